@@ -1,4 +1,4 @@
-"""What the release 9b4e2df offered still stands, and the source keeps its shape."""
+"""What each release offered still stands, and the source keeps its shape."""
 
 import inspect
 from pkgutil import resolve_name
@@ -13,12 +13,15 @@ from emulator.cli.parsing import COMMANDS
 
 
 def released(name):
-    return [line.split() for line in (ROOT / "tests" / name).read_text().splitlines()]
+    """The lines of one list, from the folder of every release."""
+    files = sorted(ROOT.glob(f"tests/released/*/{name}"))
+    assert len(files) >= 2
+    return [line.split() for file in files for line in file.read_text().splitlines()]
 
 
 def test_released_calls_keep_their_arguments():
     """A line holds a name, its positional arguments in order, and then its keywords, which start with *."""
-    for name, *arguments in released("released-calls.txt"):
+    for name, *arguments in released("calls.txt"):
         found = resolve_name(name)
         if arguments:
             parameters = {key: p for key, p in inspect.signature(found).parameters.items() if key != "self"}
@@ -31,7 +34,7 @@ def test_released_calls_keep_their_arguments():
 
 
 def test_released_commands_keep_their_flags():
-    for command, *flags in released("released-flags.txt"):
+    for command, *flags in released("flags.txt"):
         assert {flag.removeprefix("--") for flag in flags} <= set(COMMANDS[command].used), command
 
 
