@@ -26,7 +26,10 @@ def from_parts(_):
             "worst fit, %": 100 * max(row.error for row in rows),
             "predicted shift, %": 100 * rows[0].joint_shift,
             "ngspice": run.verdict if run else "",
-            "error, %": 100 * np.abs((run.x[-1] - local_optimum(problem, start)) / problem.width).max() if run else "",
+            "error, %": 100
+            * np.abs((run.x[-1] - local_optimum(problem, start)) / problem.width).max()
+            if run
+            else "",
         }
 
 

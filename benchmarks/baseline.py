@@ -32,7 +32,9 @@ def gradient(name: str, x: list[str]) -> list[str]:
     if name == "ackley":
         radius = f"sqrt(({'+'.join(f'{v}*{v}' for v in x)})/{n}+1e-12)"
         ripple = f"exp(({'+'.join(f'cos({tau}*{v})' for v in x)})/{n})"
-        return [f"4*{v}/({n}*{radius})*exp(-0.2*{radius})+{tau}/{n}*sin({tau}*{v})*{ripple}" for v in x]
+        return [
+            f"4*{v}/({n}*{radius})*exp(-0.2*{radius})+{tau}/{n}*sin({tau}*{v})*{ripple}" for v in x
+        ]
     if name == "griewank":
         roots = [math.sqrt(i + 1) for i in range(n)]
         others = lambda i: "*".join(f"cos({x[j]}/{roots[j]})" for j in range(n) if j != i)
@@ -47,7 +49,9 @@ def rate(problem: Problem):
     """The ideal equation in plain Python, with time in units of eps."""
     formulas = ", ".join(gradient(problem.name, [f"x[{i}]" for i in range(problem.n)]))
     slope = eval(f"lambda x: [{formulas}]", dict(vars(math)))  # our own text, from above
-    return lambda _, x: np.minimum(np.maximum(x - slope(x.tolist()), problem.lower), problem.upper) - x
+    return lambda _, x: (
+        np.minimum(np.maximum(x - slope(x.tolist()), problem.lower), problem.upper) - x
+    )
 
 
 @cache
@@ -67,5 +71,7 @@ def transient(problem: Problem, x0: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         circuit.C(i, nodes[i], circuit.gnd, EPSILON / 1e3)
     simulator = circuit.simulator()
     simulator.initial_condition(**dict(zip(nodes, x0.tolist())))
-    run = simulator.transient(step_time=EPSILON / 50, end_time=20 * EPSILON, use_initial_condition=True)
+    run = simulator.transient(
+        step_time=EPSILON / 50, end_time=20 * EPSILON, use_initial_condition=True
+    )
     return np.array(run.time), np.column_stack([np.array(run[node]) for node in nodes])

@@ -14,9 +14,15 @@ def _problems() -> dict[str, Problem]:
     return {
         "camel": Problem.load("camel"),
         "himmelblau": Problem.load("himmelblau"),
-        "half_plane": Problem.from_expression("(x - 1)^2 + (y - 0.8)^2", SQUARE, subject_to=["x + y <= 1"]),
-        "live inputs": Problem.from_expression("(x - p)^2 + (y - 1)^2", SQUARE, subject_to=["x + y <= q"], inputs=live),
-        "sine and exponential": Problem.from_expression("sin(x) + exp(y) - 2*y + 0.1*x*y", SQUARE | {"x": (-3, 3)}),
+        "half_plane": Problem.from_expression(
+            "(x - 1)^2 + (y - 0.8)^2", SQUARE, subject_to=["x + y <= 1"]
+        ),
+        "live inputs": Problem.from_expression(
+            "(x - p)^2 + (y - 1)^2", SQUARE, subject_to=["x + y <= q"], inputs=live
+        ),
+        "sine and exponential": Problem.from_expression(
+            "sin(x) + exp(y) - 2*y + 0.1*x*y", SQUARE | {"x": (-3, 3)}
+        ),
     }
 
 
@@ -32,7 +38,9 @@ def boards(options: Any) -> Iterator[dict[str, Any]]:
                 "parts": sum(row["quantity"] for row in order.bom),
                 "error": order.error,
                 "settling time": order.settling_time,
-                "worst of 12 with tolerances": max((error or 1.0 for error in order.drawn_errors), default=None),
+                "worst of 12 with tolerances": max(
+                    (error or 1.0 for error in order.drawn_errors), default=None
+                ),
             }
 
 

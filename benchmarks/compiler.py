@@ -26,7 +26,11 @@ CONSTRAINED = {
         dict.fromkeys("abcd", (0, 5)),
         ["a + 2*b + c + d <= 5", "3*a + b + 2*c - d <= 4", "b + 4*c >= 1.5"],
     ),
-    "HS71": ("a*d*(a + b + c) + c", dict.fromkeys("abcd", (1, 5)), ["a*b*c*d >= 25", "a^2 + b^2 + c^2 + d^2 == 40"]),
+    "HS71": (
+        "a*d*(a + b + c) + c",
+        dict.fromkeys("abcd", (1, 5)),
+        ["a*b*c*d >= 25", "a^2 + b^2 + c^2 + d^2 == 40"],
+    ),
 }
 
 
@@ -60,7 +64,9 @@ def parasitics(_):
         failed = [
             name
             for name, problem in _problems()
-            if not verify(build(problem, preset).rebuilt(hardware=doubled), starts=4, workers=2).passed
+            if not verify(
+                build(problem, preset).rebuilt(hardware=doubled), starts=4, workers=2
+            ).passed
         ]
         yield {"preset": preset, "failed": ", ".join(failed) or "none"}
 
@@ -85,10 +91,14 @@ def constrained_growth(_, sizes=(100, 1000)):
         seconds = time.process_time() - start
         tracemalloc.start()
         build(_chain(n + 2), "precision").netlist()  # of another size, so that nothing is cached
-        figures.append(np.array([len(deck) / 1e3, seconds, tracemalloc.get_traced_memory()[1] / 1e6]))
+        figures.append(
+            np.array([len(deck) / 1e3, seconds, tracemalloc.get_traced_memory()[1] / 1e6])
+        )
         tracemalloc.stop()
     for label, values in zip((*sizes, "ratio"), (*figures, figures[1] / figures[0])):
-        yield {"variables": label} | dict(zip(("netlist, kB", "build, s", "memory, MB"), values.tolist()))
+        yield {"variables": label} | dict(
+            zip(("netlist, kB", "build, s", "memory, MB"), values.tolist())
+        )
 
 
 def thousand(_, n=1000):
@@ -110,4 +120,9 @@ def thousand(_, n=1000):
         }
 
 
-SUITES = {"thousand": thousand, "opamps": opamps, "parasitics": parasitics, "constrained_growth": constrained_growth}
+SUITES = {
+    "thousand": thousand,
+    "opamps": opamps,
+    "parasitics": parasitics,
+    "constrained_growth": constrained_growth,
+}

@@ -21,12 +21,16 @@ class Case(NamedTuple):
 
     def problem(self, name):
         bounds = {f"x{i}": side for i, side in enumerate(self.bounds, 1)}
-        return Problem.from_expression(self.objective, bounds, subject_to=self.constraints.split(";"), name=name)
+        return Problem.from_expression(
+            self.objective, bounds, subject_to=self.constraints.split(";"), name=name
+        )
 
 
 _ROSENBROCK = "100*(x2 - x1^2)^2 + (1 - x1)^2"
 _SHEAR = "6000/(sqrt(2)*x1*x2)"
-_TORSION = "6000*(14 + x2/2)*sqrt(x2^2/4 + ((x1 + x3)/2)^2)/(2*sqrt(2)*x1*x2*(x2^2/12 + ((x1 + x3)/2)^2))"
+_TORSION = (
+    "6000*(14 + x2/2)*sqrt(x2^2/4 + ((x1 + x3)/2)^2)/(2*sqrt(2)*x1*x2*(x2^2/12 + ((x1 + x3)/2)^2))"
+)
 
 CASES = {
     "HS6": Case(0, "(1 - x1)^2", [FREE] * 2, "10*(x2 - x1^2) == 0"),

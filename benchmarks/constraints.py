@@ -20,8 +20,12 @@ def _right(problem, x, minimum):
     if x is None or not np.isfinite(x).all():
         return False
     (value,), (violations,) = problem.evaluate(x[None])
-    scales = np.maximum(Slopes(problem.graph, problem.n).norms(x[None], np.abs(x), order=1)[0, 1:], 1)
-    return bool(abs(value - minimum) <= 1e-5 * max(1, abs(minimum)) and (violations <= 1e-6 * scales).all())
+    scales = np.maximum(
+        Slopes(problem.graph, problem.n).norms(x[None], np.abs(x), order=1)[0, 1:], 1
+    )
+    return bool(
+        abs(value - minimum) <= 1e-5 * max(1, abs(minimum)) and (violations <= 1e-6 * scales).all()
+    )
 
 
 def _slsqp(problem, start):
@@ -29,7 +33,9 @@ def _slsqp(problem, start):
     values, jacobian = (lambda x: slopes.values(x[None])[0]), (lambda x: slopes.matrix(x).toarray())
     scale = max(np.abs(jacobian(start)[0]).max(), 1.0)
     constraints = [
-        optimize.NonlinearConstraint(lambda x, k=k: values(x)[k], floor, 0, lambda x, k=k: jacobian(x)[k])
+        optimize.NonlinearConstraint(
+            lambda x, k=k: values(x)[k], floor, 0, lambda x, k=k: jacobian(x)[k]
+        )
         for k, floor in enumerate(problem.floors, 1)
     ]
     return optimize.minimize(
@@ -52,7 +58,9 @@ def _row(name):
     starts = problem.region.sample(np.random.default_rng(0), _STARTS)
     with np.errstate(all="ignore"):
         for label, solve in (("SLSQP", _slsqp), ("IPOPT", local_optimum)):
-            row[f"{label}, of {_STARTS} starts"] = sum(_right(problem, solve(problem, x0), minimum) for x0 in starts)
+            row[f"{label}, of {_STARTS} starts"] = sum(
+                _right(problem, solve(problem, x0), minimum) for x0 in starts
+            )
     return row
 
 
@@ -68,9 +76,13 @@ def constrained(_):
 
 def quadratic_programs(options):
     if not options.data:
-        print("Not run: give --data FOLDER, whose qp/ holds Maros and Meszaros's problems as MPS, and optima.csv.")
+        print(
+            "Not run: give --data FOLDER, whose qp/ holds Maros and Meszaros's problems as MPS, and optima.csv."
+        )
         return
-    for name, minimum in list(csv.reader((options.data / "qp/optima.csv").read_text().splitlines()))[1:]:
+    for name, minimum in list(
+        csv.reader((options.data / "qp/optima.csv").read_text().splitlines())
+    )[1:]:
         problem = Problem.load(options.data / f"qp/{name}.mps")
         seconds, result = timed(lambda problem=problem: minimize(build(problem), 0, workers=2))
         yield {

@@ -34,7 +34,11 @@ CONSTRAINED = {
 }
 OTHERS = {
     "valley": ("100*(x - y - 0.2)^2 + 0.1*(x + y - 0.6)^2", {"x": (-1, 1), "y": (-1, 1)}, []),
-    "chain of 5": ("sum(x^4/4 + x^2/2 - cos(range(5))*x) + sum((x[1:] - x[:-1])^2)/2", [(-2, 2)] * 5, []),
+    "chain of 5": (
+        "sum(x^4/4 + x^2/2 - cos(range(5))*x) + sum((x[1:] - x[:-1])^2)/2",
+        [(-2, 2)] * 5,
+        [],
+    ),
 }
 # The paper's examples that need no function module, and so no part that is off sale.
 EXAMPLES = ("camel", "himmelblau", "rosenbrock")
@@ -69,8 +73,12 @@ def proofs(_):
         seconds = time.perf_counter() - started
         with tempfile.TemporaryDirectory() as folder:
             board = build(problem, found.hardware.save(Path(folder, "hardware.toml")))
-        check = verify(board, settle_within=found.settle_within, max_error=found.accuracy, rng=77, workers=None)
-        study = yield_study(board, 60, accuracy=found.accuracy, networks=1, max_iter=1, rng=77, workers=None)
+        check = verify(
+            board, settle_within=found.settle_within, max_error=found.accuracy, rng=77, workers=None
+        )
+        study = yield_study(
+            board, 60, accuracy=found.accuracy, networks=1, max_iter=1, rng=77, workers=None
+        )
         yield {
             "problem": name,
             "accuracy, %": 100 * found.accuracy,
@@ -88,12 +96,16 @@ def proofs(_):
 
 def _first_release():
     """Each problem's op-amps and settling time on `precision`, from that release's own code."""
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+    archive = subprocess.run(
+        ["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True
+    ).stdout
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
         given = json.dumps(dict.fromkeys(EXAMPLES) | CONSTRAINED)
         command = [sys.executable, "-c", _IN_FIRST_RELEASE]
-        done = subprocess.run(command, cwd=folder, input=given, capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            command, cwd=folder, input=given, capture_output=True, text=True, check=True
+        )
     return [json.loads(line) for line in done.stdout.splitlines()]
 
 

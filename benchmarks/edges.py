@@ -20,7 +20,9 @@ def problems():
     convex = "2*x^2 + 1.5*y^2 + z^2 + x*y - 0.5*y*z - 1.3*x + 0.7*y - 0.9*z"
     return [
         Problem.from_expression(convex, CUBE, name="convex QP"),
-        Problem.from_expression("(x - 1)^2 + (y - 0.5)^2", SQUARE, subject_to=["x + y <= 1"], name="half plane"),
+        Problem.from_expression(
+            "(x - 1)^2 + (y - 0.5)^2", SQUARE, subject_to=["x + y <= 1"], name="half plane"
+        ),
         Problem.load("camel"),
         Problem.load("himmelblau"),
     ]
@@ -50,10 +52,15 @@ def vendor_edges(options):
             catalogue = Hardware.load(preset).set({"opamp.part": part})
             for problem in problems():
                 ours, theirs = (
-                    limits(build(problem, hardware), starts=2, workers=None).confirmed_epsilon or float("nan")
+                    limits(build(problem, hardware), starts=2, workers=None).confirmed_epsilon
+                    or float("nan")
                     for hardware in (catalogue, characterise(catalogue.set({"opamp.model": path})))
                 )
-                row = {"catalogue, ns": 1e9 * ours, "vendor, ns": 1e9 * theirs, "ratio": ours / theirs}
+                row = {
+                    "catalogue, ns": 1e9 * ours,
+                    "vendor, ns": 1e9 * theirs,
+                    "ratio": ours / theirs,
+                }
                 yield {"model": name, "problem": problem.name} | row
 
 

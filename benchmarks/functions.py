@@ -18,7 +18,9 @@ class Case(NamedTuple):
     tolerance: float
 
 
-def _case(name: str, text: str, bounds: Any, minimum: float, scale: float = 1.0, **parameters: Any) -> Case:
+def _case(
+    name: str, text: str, bounds: Any, minimum: float, scale: float = 1.0, **parameters: Any
+) -> Case:
     problem = Problem.from_expression(text, bounds, parameters, name=name)
     return Case(problem, minimum, 1e-3 * scale)
 
@@ -39,7 +41,16 @@ def moved() -> list[Case]:
     for name, (text, reach) in formulas.items():
         shift, turn = rng.uniform(-0.6, 0.6, 5) * reach, ortho_group.rvs(5, random_state=rng)
         for label, z in (("shifted", "(x - s)"), ("rotated", "(R @ (x - s))")):
-            cases.append(_case(f"{name}, {label}", text.replace("Z", z), [(-reach, reach)] * 5, 0, s=shift, R=turn))
+            cases.append(
+                _case(
+                    f"{name}, {label}",
+                    text.replace("Z", z),
+                    [(-reach, reach)] * 5,
+                    0,
+                    s=shift,
+                    R=turn,
+                )
+            )
     return cases
 
 
@@ -51,7 +62,15 @@ def awkward() -> list[Case]:
 
     def fit(name: str, model: str, t: np.ndarray, truth: list[float], bounds: Any) -> Case:
         curve = lambda time: Problem.from_expression(model, bounds, {"t": time}).fun(truth)
-        return _case(f"fit: {name}", f"sum((y - ({model}))^2)", bounds, 0, 0.1, t=t, y=[curve(time) for time in t])
+        return _case(
+            f"fit: {name}",
+            f"sum((y - ({model}))^2)",
+            bounds,
+            0,
+            0.1,
+            t=t,
+            y=[curve(time) for time in t],
+        )
 
     case = lambda name, text, bounds, minimum: _case(name, text, bounds, minimum, 0.1)
     cubic = "(x[0] + x[1]*t + x[2]*t^2)/(1 + x[3]*t + x[4]*t^2)"

@@ -42,10 +42,14 @@ def measured(lines, pspice=False, model=""):
         Path(folder, "model.lib").write_text(model)
         Path(folder, "deck.cir").write_text("\n".join(["* bench", *lines, _BENCH]))
         try:
-            done = subprocess.run(["ngspice", "-b", "deck.cir"], cwd=folder, capture_output=True, timeout=120)
+            done = subprocess.run(
+                ["ngspice", "-b", "deck.cir"], cwd=folder, capture_output=True, timeout=120
+            )
         except subprocess.TimeoutExpired:
             return None
-    found = re.findall(r"^(?:v\(out\)|low|unity) += +(\S+)", done.stdout.decode(errors="replace"), re.MULTILINE)
+    found = re.findall(
+        r"^(?:v\(out\)|low|unity) += +(\S+)", done.stdout.decode(errors="replace"), re.MULTILINE
+    )
     return np.array(found, dtype=float) if len(found) == 3 else None
 
 
@@ -55,12 +59,21 @@ def compared(path):
     pins = model.suggested_pins or model.pins
     hardware = base.set({"opamp.model": path, "opamp.pins": pins})
     nets = {"in+": "in", "in-": "n", "v+": "vp", "v-": "vn", "out": "out", "gnd": "0"}
-    call = f"X1 {' '.join(nets.get(pin, f'open{k}') for k, pin in enumerate(pins))} {model.subcircuit}"
+    call = (
+        f"X1 {' '.join(nets.get(pin, f'open{k}') for k, pin in enumerate(pins))} {model.subcircuit}"
+    )
     for volts in (15, 5, 2.5):  # the first supply that suits the part
-        ours = measured([*macromodels.library(hardware.set({"supply.voltage": volts}), {"opamp"}), "X1 in n out opamp"])
+        ours = measured(
+            [
+                *macromodels.library(hardware.set({"supply.voltage": volts}), {"opamp"}),
+                "X1 in n out opamp",
+            ]
+        )
         if ours is not None and abs(ours[0]) < 0.05 and ours[1] > 100:
             break
-    plain = measured([".include model.lib", f"Vp vp 0 {volts}", f"Vn vn 0 -{volts}", call], True, read_text(path))
+    plain = measured(
+        [".include model.lib", f"Vp vp 0 {volts}", f"Vn vn 0 -{volts}", call], True, read_text(path)
+    )
     return ours, plain
 
 
@@ -69,12 +82,20 @@ def models(options):
     for path in sorted(folder.iterdir()) if folder and folder.is_dir() else []:
         try:
             ours, plain = compared(path)
-            verdict = "does not run" if ours is None else "runs only through us" if plain is None else ""
+            verdict = (
+                "does not run" if ours is None else "runs only through us" if plain is None else ""
+            )
         except InputError as error:
             ours, verdict = None, f"refused: {' '.join(str(error).split())[:200]}"
-        verdict = verdict or ("agrees" if np.allclose(ours, plain, AGREEMENT, 1e-7) else f"differs from {plain}")
+        verdict = verdict or (
+            "agrees" if np.allclose(ours, plain, AGREEMENT, 1e-7) else f"differs from {plain}"
+        )
         figures = ["-"] * 3 if ours is None else ours.tolist()
-        yield {"model": path.stem, **dict(zip(("offset (V)", "gain", "unity gain (Hz)"), figures)), "verdict": verdict}
+        yield {
+            "model": path.stem,
+            **dict(zip(("offset (V)", "gain", "unity gain (Hz)"), figures)),
+            "verdict": verdict,
+        }
 
 
 SUITES = {"models": models}

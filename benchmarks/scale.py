@@ -26,7 +26,9 @@ def growth(_):
             seconds, deck = min(timed(lambda: chain(n, hardware).netlist()) for _ in range(3))  # noqa: B023
             tracemalloc.start()
             chain(n, hardware).netlist()
-            figures.append(np.array([len(deck) / 1e3, seconds, tracemalloc.get_traced_memory()[1] / 1e6]))
+            figures.append(
+                np.array([len(deck) / 1e3, seconds, tracemalloc.get_traced_memory()[1] / 1e6])
+            )
             tracemalloc.stop()
         for label, values in zip((*sizes, "ratio"), (*figures, figures[1] / figures[0])):
             yield {"circuit": hardware, "variables": label} | dict(

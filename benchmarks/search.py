@@ -40,10 +40,20 @@ def _example(name, seed):
     aimed = minimize(circuit, seed, target=target, target_tolerance=TOLERANCE)
     free = minimize(circuit, seed)
     row = [found(aimed), aimed.nit, found(free), free.transients]
-    for strategy in ("paper", "restart"):  # each starts afresh until it has had as many transients as the default
+    for strategy in (
+        "paper",
+        "restart",
+    ):  # each starts afresh until it has had as many transients as the default
         rng, left, success = np.random.default_rng(seed), free.nit, False
         while left and not success:
-            result = minimize(circuit, rng, strategy=strategy, max_iter=left, target=target, target_tolerance=TOLERANCE)
+            result = minimize(
+                circuit,
+                rng,
+                strategy=strategy,
+                max_iter=left,
+                target=target,
+                target_tolerance=TOLERANCE,
+            )
             left, success = left - result.nit, found(result)
         row.append(success)
     return row
@@ -52,7 +62,9 @@ def _example(name, seed):
 def examples(options):
     seeds = options.seeds or 50
     for name in MINIMA:
-        aimed, iterations, free, transients, paper, restart = np.transpose(_each_seed(partial(_example, name), seeds))
+        aimed, iterations, free, transients, paper, restart = np.transpose(
+            _each_seed(partial(_example, name), seeds)
+        )
         yield {
             "example": name,
             f"with a target, of {seeds}": aimed.sum(),
@@ -95,7 +107,9 @@ def functions(options):
         runs = np.array(_each_seed(partial(_function, index), seeds))
         wins, (_, costs, seconds) = runs[:, :, 0].sum(axis=0).astype(int), np.median(runs, axis=0).T
         totals += wins
-        cells = (f"**{win}**, {cost:.0f}, {time:.2f}" for win, cost, time in zip(wins, costs, seconds))
+        cells = (
+            f"**{win}**, {cost:.0f}, {time:.2f}" for win, cost, time in zip(wins, costs, seconds)
+        )
         yield {"function": case.problem.name} | dict(zip(headings, cells))
     yield {"function": f"all, of {seeds * len(_cases())}"} | {
         name: f"**{total}**" for name, total in zip(headings, totals)
@@ -115,7 +129,9 @@ def _public(folder, name):
     reached = lambda result: bool(result.fun - case.fglob <= 1e-4 * max(1, abs(case.fglob)))
     try:
         circuit = build(Problem.from_function(case.fun, case.bounds))
-        ours = reached(minimize(circuit, 0, engine="ode", callback=lambda _: time.perf_counter() - started > 8))
+        ours = reached(
+            minimize(circuit, 0, engine="ode", callback=lambda _: time.perf_counter() - started > 8)
+        )
     except InputError:
         ours = None
     with np.errstate(all="ignore"):
@@ -124,10 +140,16 @@ def _public(folder, name):
 
 def collection(options):
     if not options.data or not (options.data / "go_benchmark_functions").is_dir():
-        print("Not run: give --data FOLDER, which holds SciPy's benchmarks/benchmarks/go_benchmark_functions.")
+        print(
+            "Not run: give --data FOLDER, which holds SciPy's benchmarks/benchmarks/go_benchmark_functions."
+        )
         return
     public = _collection(options.data)
-    names = [kind.__name__ for kind in public.Benchmark.__subclasses__() if not kind.__name__.startswith("Problem")]
+    names = [
+        kind.__name__
+        for kind in public.Benchmark.__subclasses__()
+        if not kind.__name__.startswith("Problem")
+    ]
     with ProcessPoolExecutor(2) as pool:
         ours, theirs = zip(*pool.map(partial(_public, options.data), names[: options.seeds]))
     yield {
@@ -140,7 +162,9 @@ def collection(options):
 
 def boxqp(options):
     if not options.boxqp:
-        print("Not run: give --boxqp FOLDER, with instances from github.com/sburer/BoxQP_instances.")
+        print(
+            "Not run: give --boxqp FOLDER, with instances from github.com/sburer/BoxQP_instances."
+        )
         return
     listing = options.boxqp / "optima.csv"  # rows of name, maximum
     optima = dict(csv.reader(listing.read_text().splitlines())) if listing.exists() else {}

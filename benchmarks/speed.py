@@ -55,7 +55,10 @@ def _race(theirs, ours):
         for k, x0 in enumerate(starts):
             for side, (run, subject) in enumerate([(theirs, problem), (ours, circuit)]):
                 trials = [timed(run, subject, x0) for _ in range(3)]
-                times[side, k], errors[side, k] = (min(t for t, _ in trials), _error(problem, x0, *trials[0][1]))
+                times[side, k], errors[side, k] = (
+                    min(t for t, _ in trials),
+                    _error(problem, x0, *trials[0][1]),
+                )
         (slow, fast), (their_error, our_error) = 1e3 * times.mean(axis=1), errors.max(axis=1)
         ratios.append(slow / fast)
         yield {
@@ -66,7 +69,10 @@ def _race(theirs, ours):
             "our error": our_error,
             "ratio": ratios[-1],
         }
-    yield dict.fromkeys("abcde", "") | {"a": "geometric mean", "ratio": float(np.exp(np.log(ratios).mean()))}
+    yield dict.fromkeys("abcde", "") | {
+        "a": "geometric mean",
+        "ratio": float(np.exp(np.log(ratios).mean())),
+    }
 
 
 def _ours(engine):
@@ -87,7 +93,9 @@ def _lsoda(make_rate):
     rates = {name: make_rate(Problem.load(name)) for name in EXAMPLES}
 
     def run(problem, x0):
-        found = solve_ivp(rates[problem.name], (0, 20), x0, "LSODA", rtol=1e-8, atol=1e-8 * problem.width / 2)
+        found = solve_ivp(
+            rates[problem.name], (0, 20), x0, "LSODA", rtol=1e-8, atol=1e-8 * problem.width / 2
+        )
         return baseline.EPSILON * found.t, found.y.T
 
     return run
@@ -106,7 +114,9 @@ def overhead(_):
         circuit = build(Problem.load(name))
         minimize(circuit, 0, max_iter=1)
         results = [minimize(circuit, seed) for seed in range(3)]
-        wall, inside = (sum(result[key] for result in results) for key in ("wall_time", "solver_time"))
+        wall, inside = (
+            sum(result[key] for result in results) for key in ("wall_time", "solver_time")
+        )
         runs = sum(result.transients for result in results)
         yield {
             "example": name,
@@ -119,7 +129,9 @@ def overhead(_):
 def startup(_):
     for words in ("solve camel", "--help"):
         command = [sys.executable, "-m", "emulator", *words.split()]
-        times = [timed(subprocess.run, command, capture_output=True, check=True)[0] for _ in range(5)]
+        times = [
+            timed(subprocess.run, command, capture_output=True, check=True)[0] for _ in range(5)
+        ]
         yield {"command": words, "median of 5, s": float(np.median(times))}
 
 
@@ -132,15 +144,24 @@ def reseeds(_):
     for thousand in range(1, 21):
         seconds = sum(timed(transient, circuit, x0, 20e-6)[0] for x0 in starts)
         if thousand in (1, 2, 10, 19, 20):
-            memory = sum(process.memory_info().rss for process in [me, *me.children(recursive=True)])
-            yield {"thousand": thousand, "ms for each run": seconds, "memory, MB": round(memory / 1e6, 1)}
+            memory = sum(
+                process.memory_info().rss for process in [me, *me.children(recursive=True)]
+            )
+            yield {
+                "thousand": thousand,
+                "ms for each run": seconds,
+                "memory, MB": round(memory / 1e6, 1),
+            }
 
 
 def boards(_):
     for name in EXAMPLES:
         circuit = build(Problem.load(name), "precision")
         starts, row = _starts(circuit.problem, 6), {"example": name, "blocks": len(circuit.blocks)}
-        for label, simulator in (("in a search, ms", Simulator(rough=True)), ("at full accuracy, ms", Simulator())):
+        for label, simulator in (
+            ("in a search, ms", Simulator(rough=True)),
+            ("at full accuracy, ms", Simulator()),
+        ):
             simulator.run([circuit], starts[:1])
             row[label] = round(1e3 * timed(simulator.run, [circuit], starts)[0] / len(starts))
         yield row

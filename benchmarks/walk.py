@@ -25,7 +25,9 @@ def _data(options):
 def _played(name, circuit, rows, optima, **options):
     started = time.perf_counter()
     result = track(circuit, rows, np.zeros(circuit.problem.n), **options)
-    errors = np.abs((np.array([row.x for row in result.rows]) - optima[: len(rows)]) / circuit.problem.width)
+    errors = np.abs(
+        (np.array([row.x for row in result.rows]) - optima[: len(rows)]) / circuit.problem.width
+    )
     warm = [1e6 * row.settling_time for row in result.rows[1:] if row.settling_time]
     return {
         "circuit": name,
@@ -48,9 +50,15 @@ def walk(options):
     board = build(problem, "precision", form="flow")
     yield _played("precision, flow", board, rows, optima, update_rate=False)
     for seed in range(BOARDS):
-        yield _played(f"board {seed}", board.drawn(seed), rows[:BOARD_ROWS], optima, update_rate=False)
-    quiet = board.rebuilt(hardware=board.hardware.set({"opamp.part": "OPA2189"}), epsilon=None, gain=None)
-    yield _played("board 0, of OPA2189", quiet.drawn(0), rows[:BOARD_ROWS], optima, update_rate=False)
+        yield _played(
+            f"board {seed}", board.drawn(seed), rows[:BOARD_ROWS], optima, update_rate=False
+        )
+    quiet = board.rebuilt(
+        hardware=board.hardware.set({"opamp.part": "OPA2189"}), epsilon=None, gain=None
+    )
+    yield _played(
+        "board 0, of OPA2189", quiet.drawn(0), rows[:BOARD_ROWS], optima, update_rate=False
+    )
 
 
 def warm_and_cold(options):
@@ -63,9 +71,16 @@ def warm_and_cold(options):
         ("behavioral", build(problem), len(rows)),
         ("precision", build(problem, "precision", form="flow"), COLD_ROWS),
     ):
-        play = lambda some, circuit=circuit: track(circuit, some, np.zeros(problem.n), update_rate=False).rows
-        for start, played in (("warm", play(rows[:count])), ("cold", [play([row])[0] for row in rows[:count]])):
-            times = [round(1e6 * row.settling_time) if row.settling_time else "none" for row in played]
+        play = lambda some, circuit=circuit: (
+            track(circuit, some, np.zeros(problem.n), update_rate=False).rows
+        )
+        for start, played in (
+            ("warm", play(rows[:count])),
+            ("cold", [play([row])[0] for row in rows[:count]]),
+        ):
+            times = [
+                round(1e6 * row.settling_time) if row.settling_time else "none" for row in played
+            ]
             columns[f"{name}, {start}"] = times + ["-"] * (len(rows) - count)
     yield from (dict(zip(columns, cells)) for cells in zip(*columns.values()))
 
@@ -84,7 +99,8 @@ def loop(_):
                         "hardware": hardware,
                         "steps": step,
                         "ms for each": 1e3 * (time.perf_counter() - started) / step,
-                        "memory (KiB)": sum(process.memory_info().rss for process in family) // 1024,
+                        "memory (KiB)": sum(process.memory_info().rss for process in family)
+                        // 1024,
                     }
 
 

@@ -41,8 +41,13 @@ def speed(_):
 def agreement(options):
     same = total = 0
     for name, changes, accuracy in CASES:
-        board, size = build(named(name), Hardware.load("precision").set(changes)), options.seeds or 50
-        model, spice = (_timed(board, size, accuracy=accuracy, engine=name)[0] for name in ("blocks", "ngspice"))
+        board, size = (
+            build(named(name), Hardware.load("precision").set(changes)),
+            options.seeds or 50,
+        )
+        model, spice = (
+            _timed(board, size, accuracy=accuracy, engine=name)[0] for name in ("blocks", "ngspice")
+        )
         outcomes = lambda row: (row.outcome, row.single_outcome)
         agreed = sum(outcomes(a) == outcomes(b) for a, b in zip(model.rows, spice.rows))
         same, total = same + agreed, total + size
@@ -59,7 +64,10 @@ def agreement(options):
 def rivals(_):
     for name, form in (("camel", "4"), ("camel", "flow"), ("half plane", "flow")):
         rows = cost(build(named(name), "precision", form=form), repeats=10, workers=None).rows
-        times = {key: row.time_to_solution for key, row in zip(("circuit", "", "annealing", "IPOPT", "compiled"), rows)}
+        times = {
+            key: row.time_to_solution
+            for key, row in zip(("circuit", "", "annealing", "IPOPT", "compiled"), rows)
+        }
         yield {"problem": name, "form": form} | {
             f"{key}, µs": time and 1e6 * time for key, time in times.items() if key
         }

@@ -12,7 +12,16 @@ if TYPE_CHECKING:
     from circuits.hardware.spec import Hardware
     from circuits.problems.problem import Problem
 
-__all__ = ["Ball", "Circuit", "Hardware", "InputError", "NeurospiceError", "Problem", "SimulatorError", "build"]
+__all__ = [
+    "Ball",
+    "Circuit",
+    "Hardware",
+    "InputError",
+    "NeurospiceError",
+    "Problem",
+    "SimulatorError",
+    "build",
+]
 
 __getattr__ = exporter(
     __name__,

@@ -7,10 +7,22 @@ from emulator.reports.kinds.designs import design_front
 from emulator.reports.kinds.limits import limit_trials
 from emulator.reports.kinds.solution import convergence
 from emulator.reports.kinds.sweep import sweep_curve
-from emulator.reports.kinds.tracking import active_constraints, input_trace, moving_optimum, tracking_error
+from emulator.reports.kinds.tracking import (
+    active_constraints,
+    input_trace,
+    moving_optimum,
+    tracking_error,
+)
 from emulator.reports.kinds.verification import settling
 from emulator.reports.kinds.yields import yield_errors
-from emulator.reports.run_plots import basin_map, headroom, landscape, multipliers, phase_portrait, transients
+from emulator.reports.run_plots import (
+    basin_map,
+    headroom,
+    landscape,
+    multipliers,
+    phase_portrait,
+    transients,
+)
 
 __all__ = [
     "active_constraints", "basin_map", "budget_ranking", "circuit_and_ode", "convergence", "costs", "design_front",

@@ -17,7 +17,11 @@ def cli(capsys):
         status = main([str(word) for word in words])
         out, err = capsys.readouterr()
         strict = lambda constant: pytest.fail(f"{constant} is not JSON")
-        return status, json.loads(out, parse_constant=strict) if "--json" in words and out else out, err
+        return (
+            status,
+            json.loads(out, parse_constant=strict) if "--json" in words and out else out,
+            err,
+        )
 
     return run
 

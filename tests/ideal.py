@@ -5,7 +5,9 @@ from scipy.integrate import solve_ivp
 
 
 def camel(x):
-    return np.array([8 * x[0] - 8.4 * x[0] ** 3 + 2 * x[0] ** 5 + x[1], x[0] - 8 * x[1] + 16 * x[1] ** 3])
+    return np.array(
+        [8 * x[0] - 8.4 * x[0] ** 3 + 2 * x[0] ** 5 + x[1], x[0] - 8 * x[1] + 16 * x[1] ** 3]
+    )
 
 
 def himmelblau(x):

@@ -63,7 +63,10 @@ def parse(text):
     section = lambda name: next(entry[1:] for entry in export[1:] if entry[0] == name)
     components = {fields(comp)["ref"]: fields(comp) for comp in section("components")}
     nodes = lambda net: [fields(entry) for entry in net[1:] if entry[0] == "node"]
-    nets = {fields(net)["name"]: [(n["ref"], n["pin"], n["pintype"]) for n in nodes(net)] for net in section("nets")}
+    nets = {
+        fields(net)["name"]: [(n["ref"], n["pin"], n["pintype"]) for n in nodes(net)]
+        for net in section("nets")
+    }
     return components, nets
 
 
@@ -78,7 +81,11 @@ def simulate(text, order, folder, swap=None):
     `swap` is a reference and two of its pins. A run that ngspice gives up returns NaN.
     """
     components, nets = parse(text)
-    at = {(ref, pin): "0" if name == "GND" else name for name, nodes in nets.items() for ref, pin, _ in nodes}
+    at = {
+        (ref, pin): "0" if name == "GND" else name
+        for name, nodes in nets.items()
+        for ref, pin, _ in nodes
+    }
     if swap:
         a, b = (swap[0], swap[1]), (swap[0], swap[2])
         at[a], at[b] = at[b], at[a]
@@ -89,21 +96,36 @@ def simulate(text, order, folder, swap=None):
             lines.append(f"{ref} {at[ref, '1']} {at[ref, '2']} {value}")
         elif ref[0] == "D":  # KiCad's diodes have the cathode on pad 1
             volts = value.removeprefix("BZT52B").replace("V", ".")
-            lines.append(f"{ref} {at[ref, '2']} {at[ref, '1']} {'small' if value == '1N4148' else 'z' + ref}")
+            lines.append(
+                f"{ref} {at[ref, '2']} {at[ref, '1']} {'small' if value == '1N4148' else 'z' + ref}"
+            )
             lines += [f".model z{ref} D(bv={volts} ibv=5m rs=10)"] * (value != "1N4148")
         elif ref[0] == "U":
-            ends = [at.get((ref, str(pin)), f"open_{ref}_{pin}") for pin in range(1, PINS[value] + 1)]
+            ends = [
+                at.get((ref, str(pin)), f"open_{ref}_{pin}") for pin in range(1, PINS[value] + 1)
+            ]
             lines.append(f"X{ref} {' '.join(ends)} {value}")
     release, outputs = 10e-6 + order.reset_time, []
     for k, row in enumerate(order.connections):
         node = at[tuple(row.pin.split("."))]
         if row.direction == "out":
-            outputs.append((node, *map(number, re.search(r": (\S+) at (.+) and (\S+) at (.+)", row.signal).groups())))
+            outputs.append(
+                (
+                    node,
+                    *map(
+                        number, re.search(r": (\S+) at (.+) and (\S+) at (.+)", row.signal).groups()
+                    ),
+                )
+            )
         elif "switches" in row.signal:
             held = number(row.apply)
-            lines.append(f"V{k} {node} 0 PWL(0 {held} {release} {held} {release + 1e-8} {3.3 - held})")
+            lines.append(
+                f"V{k} {node} 0 PWL(0 {held} {release} {held} {release + 1e-8} {3.3 - held})"
+            )
         elif node != "0":
-            lines.append(f"{'I' if row.apply.endswith('A') else 'V'}{k} {node} 0 PWL(0 0 1u {number(row.apply)})")
+            lines.append(
+                f"{'I' if row.apply.endswith('A') else 'V'}{k} {node} 0 PWL(0 0 1u {number(row.apply)})"
+            )
     end = release + 3 * order.settling_time
     lines += [
         ".options method=gear rshunt=1e10 abstol=1e-9",
@@ -111,10 +133,21 @@ def simulate(text, order, folder, swap=None):
         "stop after 20000",
         f"tran {end / 500} {end} uic",
     ]
-    lines += [f"meas tran out{k} find v({node}) at={0.999 * end}" for k, (node, *_) in enumerate(outputs)]
+    lines += [
+        f"meas tran out{k} find v({node}) at={0.999 * end}" for k, (node, *_) in enumerate(outputs)
+    ]
     (folder / "read.cir").write_text("\n".join([*lines, "quit", ".endc", ".end\n"]))
-    printed = subprocess.run(["ngspice", "-b", "read.cir"], cwd=folder, capture_output=True, text=True, timeout=300)
-    volts = [float(found) for found in re.findall(r"^out\d+\s*=\s*(\S+)", printed.stdout, re.MULTILINE)]
+    printed = subprocess.run(
+        ["ngspice", "-b", "read.cir"], cwd=folder, capture_output=True, text=True, timeout=300
+    )
+    volts = [
+        float(found) for found in re.findall(r"^out\d+\s*=\s*(\S+)", printed.stdout, re.MULTILINE)
+    ]
     if len(volts) != len(outputs):
         return np.full(len(outputs), np.nan)
-    return np.array([lo + (hi - lo) * (v - v_lo) / (v_hi - v_lo) for v, (_, lo, v_lo, hi, v_hi) in zip(volts, outputs)])
+    return np.array(
+        [
+            lo + (hi - lo) * (v - v_lo) / (v_hi - v_lo)
+            for v, (_, lo, v_lo, hi, v_hi) in zip(volts, outputs)
+        ]
+    )

@@ -55,19 +55,29 @@ def distance(problem, x):
 
 
 def parts(preset="precision", **changes):
-    return Hardware.load(preset).set({key.replace("__", "."): value for key, value in changes.items()})
+    return Hardware.load(preset).set(
+        {key.replace("__", "."): value for key, value in changes.items()}
+    )
 
 
 def better_parts(factor, **changes):
     """`precision`, with every non-ideality made `factor` times smaller."""
     base = Hardware.load("precision")
     more = ["opamp.gbw", "opamp.slew", "opamp.gain"]
-    more += [f"{part}.{key}" for part in ("multiplier", "divider") for key in ("bandwidth", "slew")] + [
-        "function.bandwidth"
+    more += [
+        f"{part}.{key}" for part in ("multiplier", "divider") for key in ("bandwidth", "slew")
+    ] + ["function.bandwidth"]
+    less = [
+        "opamp.bias",
+        "opamp.output_resistance",
+        "switch.charge",
+        "switch.resistance",
+        "limiter.capacitance",
     ]
-    less = ["opamp.bias", "opamp.output_resistance", "switch.charge", "switch.resistance", "limiter.capacitance"]
     less += ["parasitics.scale"]
-    figures = {key: base.get(key) * factor for key in more} | {key: base.get(key) / factor for key in less}
+    figures = {key: base.get(key) * factor for key in more} | {
+        key: base.get(key) / factor for key in less
+    }
     return base.set(figures | {"dac.bits": 30, "adc.bits": 30} | changes)
 
 
@@ -78,7 +88,9 @@ def refused(pattern):
 def run_deck(deck, folder, label="final"):
     """Run a deck alone in the ngspice program, and return the values that it prints under `label`."""
     (folder / "deck.cir").write_text(deck)
-    done = subprocess.run(["ngspice", "-b", "deck.cir"], cwd=folder, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        ["ngspice", "-b", "deck.cir"], cwd=folder, capture_output=True, text=True, timeout=120
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return np.array(re.findall(rf"^{label}_\d+ = (\S+)$", done.stdout, re.MULTILINE), dtype=float)
 
@@ -106,15 +118,25 @@ def _grow(inner):
                 "({})**3",
                 "tanh({})**5",
             ),
-            *("sqrt(1 + ({})**2)", "log(2 + cos({}))", "(1.5 + sin({}))**0.7", "1/(2 + sin({}))", "arcsinh({})"),
+            *(
+                "sqrt(1 + ({})**2)",
+                "log(2 + cos({}))",
+                "(1.5 + sin({}))**0.7",
+                "1/(2 + sin({}))",
+                "arcsinh({})",
+            ),
         ]
     )
     binary = st.sampled_from(["({} + {})", "({} - {})", "({})*({})", "({})/(1 + ({})**2)"])
     return st.builds(str.format, unary, inner) | st.builds(str.format, binary, inner, inner)
 
 
-expressions = st.recursive(st.sampled_from(["x", "y", "z", "x", "y", "0.5", "1.25"]), _grow, max_leaves=6)
-points = st.lists(st.floats(-0.9, 0.9).map(lambda value: round(value, 3)), min_size=3, max_size=3).map(np.array)
+expressions = st.recursive(
+    st.sampled_from(["x", "y", "z", "x", "y", "0.5", "1.25"]), _grow, max_leaves=6
+)
+points = st.lists(
+    st.floats(-0.9, 0.9).map(lambda value: round(value, 3)), min_size=3, max_size=3
+).map(np.array)
 CUBE = dict.fromkeys("xyz", (-1, 1))
 
 
@@ -124,4 +146,6 @@ def python_value(text, point):
 
 def python_gradient(text, point):
     """By the complex step, which is exact to rounding."""
-    return np.array([np.imag(python_value(text, point + 1e-30j * unit)) / 1e-30 for unit in np.eye(3)])
+    return np.array(
+        [np.imag(python_value(text, point + 1e-30j * unit)) / 1e-30 for unit in np.eye(3)]
+    )

@@ -14,10 +14,14 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(toml|python|sh)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        r"^```(toml|python|sh)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL
+    )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
 def test_examples(page, cli, file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
@@ -38,14 +42,18 @@ def test_links(page):
     for path, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / (path or page.name)
         assert target.exists()
-        assert not anchor or re.search(rf"^#+ {anchor.replace('-', '.')}$", target.read_text(), re.I | re.M)
+        assert not anchor or re.search(
+            rf"^#+ {anchor.replace('-', '.')}$", target.read_text(), re.I | re.M
+        )
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     pictures = lambda: sum(
-        "image/png" in out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])
+        "image/png" in out.get("data", {})
+        for cell in notebook.cells
+        for out in cell.get("outputs", [])
     )
     stored = pictures()
     NotebookClient(notebook, timeout=400, resources={"metadata": {"path": tmp_path}}).execute()
@@ -53,5 +61,7 @@ def test_notebooks(path, tmp_path):
 
 
 def test_the_run_script_works_from_anywhere(tmp_path):
-    done = subprocess.run([ROOT / "run", "netlist", "camel"], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [ROOT / "run", "netlist", "camel"], cwd=tmp_path, capture_output=True, text=True
+    )
     assert done.returncode == 0 and done.stdout.startswith("* neurospice deck")

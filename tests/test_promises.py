@@ -24,13 +24,17 @@ def test_released_calls_keep_their_arguments():
     for name, *arguments in released("calls.txt"):
         found = resolve_name(name)
         if arguments:
-            parameters = {key: p for key, p in inspect.signature(found).parameters.items() if key != "self"}
+            parameters = {
+                key: p for key, p in inspect.signature(found).parameters.items() if key != "self"
+            }
             positional = [key for key, p in parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
             wanted = [argument for argument in arguments if argument[0] != "*"]
             assert positional[: len(wanted)] == wanted, name
             known = {argument.lstrip("*") for argument in arguments}
             assert known <= parameters.keys(), name
-            assert all(p.default is not p.empty for key, p in parameters.items() if key not in known), name
+            assert all(
+                p.default is not p.empty for key, p in parameters.items() if key not in known
+            ), name
 
 
 def test_released_commands_keep_their_flags():
@@ -40,9 +44,14 @@ def test_released_commands_keep_their_flags():
 
 def test_public_functions_show_their_keywords():
     for package in (circuits, emulator):
-        for function in filter(inspect.isfunction, (getattr(package, name) for name in package.__all__)):
+        for function in filter(
+            inspect.isfunction, (getattr(package, name) for name in package.__all__)
+        ):
             for parameter in inspect.signature(function).parameters.values():
-                assert parameter.kind is not parameter.VAR_KEYWORD and parameter.annotation is not parameter.empty
+                assert (
+                    parameter.kind is not parameter.VAR_KEYWORD
+                    and parameter.annotation is not parameter.empty
+                )
 
 
 @pytest.mark.parametrize("package", ["circuits", "emulator"])

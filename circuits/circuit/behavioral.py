@@ -42,13 +42,19 @@ class BehavioralCircuit(Circuit):
         return [f".ic v(s{i})={value!r}" for i, value in enumerate(state.tolist())]
 
     def reseed(self, state: np.ndarray) -> list[str]:
-        inputs = [f"alter @vp{j}[dc]={volts!r}" for j, volts in enumerate(self.dynamics.inputs.tolist())]
-        return [f"alter @c.xint{i}.c1[ic]={value!r}" for i, value in enumerate(state.tolist())] + inputs
+        inputs = [
+            f"alter @vp{j}[dc]={volts!r}" for j, volts in enumerate(self.dynamics.inputs.tolist())
+        ]
+        return [
+            f"alter @c.xint{i}.c1[ic]={value!r}" for i, value in enumerate(state.tolist())
+        ] + inputs
 
     def reading(self, states: np.ndarray) -> np.ndarray:
         return states
 
-    def analysis(self, duration: float, max_step: float | None = None, from_zero: bool = False) -> str:
+    def analysis(
+        self, duration: float, max_step: float | None = None, from_zero: bool = False
+    ) -> str:
         return f"{self._transient(duration, max_step)} uic"
 
     def options(self, solver: Solver) -> str:

@@ -12,7 +12,11 @@ from circuits.problems.problem import Problem
 
 
 def is_behavioral(hardware: object) -> bool:
-    return hardware is None or isinstance(hardware, str) and hardware.strip().lower() in ("behavioral", "behavioural")
+    return (
+        hardware is None
+        or isinstance(hardware, str)
+        and hardware.strip().lower() in ("behavioral", "behavioural")
+    )
 
 
 def build(
@@ -35,17 +39,23 @@ def build(
         raise InputError(f"build takes a Problem, not {problem!r:.60}. Make one with Problem.load.")
     seconds = None if epsilon is None else positive(epsilon, "s", "epsilon")
     if seconds is not None and not 1e-15 <= seconds <= 1e3:
-        raise InputError(f"epsilon must lie between 1 fs and 1000 s, not {seconds:g} s. Check its unit.")
+        raise InputError(
+            f"epsilon must lie between 1 fs and 1000 s, not {seconds:g} s. Check its unit."
+        )
     if is_behavioral(hardware):
         dynamics = make_dynamics(problem, _first(form, 4), gain, smoothing)
-        return BehavioralCircuit(dynamics, seconds or 1e-6, None, dynamics.notes, seconds is None, build)
+        return BehavioralCircuit(
+            dynamics, seconds or 1e-6, None, dynamics.notes, seconds is None, build
+        )
     from circuits.circuit.opamp import compile_board
     from circuits.hardware.spec import Hardware
 
     parts = Hardware.load(hardware)
     design = parts.design
     form, gain = _first(form, design.form, 4), _first(gain, design.gain)
-    dynamics = make_dynamics(problem, form, gain, _first(smoothing, design.smoothing), real_parts=True)
+    dynamics = make_dynamics(
+        problem, form, gain, _first(smoothing, design.smoothing), real_parts=True
+    )
     return compile_board(dynamics, parts, _first(seconds, design.epsilon), build)
 
 

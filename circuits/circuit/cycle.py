@@ -17,10 +17,16 @@ class Switches(NamedTuple):
     run: bool
 
 
-RUN, HOLD, IDLE = Switches(reset=False, run=True), Switches(reset=True, run=True), Switches(reset=False, run=False)
+RUN, HOLD, IDLE = (
+    Switches(reset=False, run=True),
+    Switches(reset=True, run=True),
+    Switches(reset=False, run=False),
+)
 
 
-def controls(edge: float, reset_time: float, later_resets: list[float], after: Switches) -> list[str]:
+def controls(
+    edge: float, reset_time: float, later_resets: list[float], after: Switches
+) -> list[str]:
     """The two switch controls. They break before they make, and a release is when the reset has opened."""
     reset, run = [(0.0, 1.0)], [(0.0, 0.0)]
     for start in [0.0, *later_resets]:
@@ -57,16 +63,22 @@ def run_ohms(layout: Layout) -> np.ndarray:
 def reset_ohms(layout: Layout, parts: Sequence[Part]) -> np.ndarray:
     """A variable's switch carries the current of two resistors."""
     names = [block.name for block in layout.integrators]
-    switch = layout.hardware.switch.resistance * (1 + (np.arange(len(names)) < len(layout.dynamics.free)))
+    switch = layout.hardware.switch.resistance * (
+        1 + (np.arange(len(names)) < len(layout.dynamics.free))
+    )
     return values(parts, [f"R{name}_reset" for name in names]) + switch
 
 
 def reset_constants(layout: Layout, parts: Sequence[Part]) -> np.ndarray:
-    return reset_ohms(layout, parts) * values(parts, [f"C{block.name}" for block in layout.integrators])
+    return reset_ohms(layout, parts) * values(
+        parts, [f"C{block.name}" for block in layout.integrators]
+    )
 
 
 def multiplier_starts(layout: Layout, parts: Sequence[Part]) -> list[str]:
     """For a test that starts at a rest: a way in for each multiplier's start, which a board does not have."""
     names = [block.name for block in layout.integrators[len(layout.dynamics.free) :]]
     ohms = values(parts, [f"R{name}_reset" for name in names]).tolist()
-    return [f"G{name}_start 0 {name}_r {name}_dac 0 {1 / each:.10g}" for name, each in zip(names, ohms)]
+    return [
+        f"G{name}_start 0 {name}_r {name}_dac 0 {1 / each:.10g}" for name, each in zip(names, ohms)
+    ]

@@ -49,7 +49,9 @@ class Circuit(DropsCaches, ABC):
     """The length of a first attempt to settle, in eps."""
 
     def __repr__(self) -> str:
-        return f"<Circuit for {self.problem.name!r}: {self.level_name}, epsilon = {self.epsilon:g} s>"
+        return (
+            f"<Circuit for {self.problem.name!r}: {self.level_name}, epsilon = {self.epsilon:g} s>"
+        )
 
     @property
     def problem(self) -> Problem:
@@ -61,8 +63,12 @@ class Circuit(DropsCaches, ABC):
 
     def netlist(self, x0: Any = None, t_stop: Any = None) -> str:
         """A deck for `ngspice -b`, which prints the end state as final_0, final_1, ..."""
-        duration = self.horizon * self.epsilon if t_stop is None else positive(t_stop, "s", "t_stop")
-        final = decks.report(self, "final", [f"v(s{i})[last]" for i in range(len(self.dynamics.free))])
+        duration = (
+            self.horizon * self.epsilon if t_stop is None else positive(t_stop, "s", "t_stop")
+        )
+        final = decks.report(
+            self, "final", [f"v(s{i})[last]" for i in range(len(self.dynamics.free))]
+        )
         control = decks.tried(self.attempts(duration), final)
         start = ["", "* start", *self.stimulus(self.start(x0)), *self.held_inputs, ""]
         return "\n".join([*decks.header(self), *self.body, *start, *control])
@@ -71,7 +77,12 @@ class Circuit(DropsCaches, ABC):
         """A PySpice Circuit that starts at x0. State i is node s<i>; `states` and `dynamics.to_problem` unscale it."""
         from circuits.spice.pyspice import make_circuit
 
-        lines = [*self.body, *self.stimulus(self.start(x0)), *self.held_inputs, self.options(self.solver)]
+        lines = [
+            *self.body,
+            *self.stimulus(self.start(x0)),
+            *self.held_inputs,
+            self.options(self.solver),
+        ]
         return make_circuit(comment(self.problem.name), lines)
 
     def subcircuit(self, x0: Any = None, name: str | None = None) -> str:
@@ -81,13 +92,17 @@ class Circuit(DropsCaches, ABC):
         read = zip(dynamics.names, dynamics.center, dynamics.half_width, self.volts)
         inputs, outputs = (
             [
-                subcircuit.Pin(comment(text), f"{letter}{k}", center, (half or 1.0) / volts, abs(volts))
+                subcircuit.Pin(
+                    comment(text), f"{letter}{k}", center, (half or 1.0) / volts, abs(volts)
+                )
                 for k, (text, center, half, volts) in enumerate(pins)
             ]
             for letter, pins in (("p", given), ("s", read))
         )
         if name is not None and not re.fullmatch(r"[A-Za-z]\w{0,60}", str(name), re.ASCII):
-            raise InputError(f"{name!r:.60} cannot name a subcircuit. Use a letter, then letters, digits and _.")
+            raise InputError(
+                f"{name!r:.60} cannot name a subcircuit. Use a letter, then letters, digits and _."
+            )
         lines = [*self.body, "", "* reset", *self.resettable(self.start(x0))]
         name = name or subcircuit.name_for(self.problem.name)
         advice = ["* The emulator runs it with", f"* {self.options(self.solver)}"]
@@ -95,7 +110,12 @@ class Circuit(DropsCaches, ABC):
         return "\n".join([*decks.header(self), *advice, *library])
 
     def playback(
-        self, state: np.ndarray, times: np.ndarray, inputs: np.ndarray, readings: np.ndarray, max_step: float
+        self,
+        state: np.ndarray,
+        times: np.ndarray,
+        inputs: np.ndarray,
+        readings: np.ndarray,
+        max_step: float,
     ) -> str:
         """A deck in which the inputs run through rows at `times`, in seconds from the release.
 
@@ -109,17 +129,31 @@ class Circuit(DropsCaches, ABC):
             commands += [*converting, *decks.report(self, f"read{k}", values)]
         commands += decks.report(self, "final", values)
         attempts = self.attempts(max(readings[-1], first) * (1 + 1e-6), max_step)
-        lines = [*self.body, "", "* start", *self.stimulus(state), "", "* the live inputs", *sources, ""]
+        lines = [
+            *self.body,
+            "",
+            "* start",
+            *self.stimulus(state),
+            "",
+            "* the live inputs",
+            *sources,
+            "",
+        ]
         return "\n".join([*decks.header(self), *lines, *decks.tried(attempts, commands)])
 
     def sampling(self, time: float) -> tuple[list[str], list[str]]:
         """ngspice commands that read the variables' nodes at `time`, and an expression for each one's volts."""
         variables = range(len(self.dynamics.free))
-        return [f"meas tran held{i} find v(s{i}) at={time:.15g}" for i in variables], [f"held{i}" for i in variables]
+        return [f"meas tran held{i} find v(s{i}) at={time:.15g}" for i in variables], [
+            f"held{i}" for i in variables
+        ]
 
     def resettable(self, state: np.ndarray) -> list[str]:
         """In place of `stimulus`: lines that keep the circuit at `state` while the node `hold` is at 1 V."""
-        return [f"Bhold{i} s{i} 0 I=1e4*v(hold)*(v(s{i})-({value!r}))" for i, value in enumerate(state.tolist())]
+        return [
+            f"Bhold{i} s{i} 0 I=1e4*v(hold)*(v(s{i})-({value!r}))"
+            for i, value in enumerate(state.tolist())
+        ]
 
     def attempts(
         self, duration: float, max_step: float | None = None, solver: Solver | None = None
@@ -145,7 +179,9 @@ class Circuit(DropsCaches, ABC):
         # The centre would be a poor default: it is the camel's saddle, and many a problem's answer.
         starts = survey(self.problem.region)[:1] if x0 is None else self.problem.starts(x0)
         if len(starts) != 1:
-            raise InputError(f"One transient takes one start, not {len(starts)}. Give one value for each variable.")
+            raise InputError(
+                f"One transient takes one start, not {len(starts)}. Give one value for each variable."
+            )
         return self.dynamics.to_state(starts[0])
 
     def states(self, volts: np.ndarray) -> np.ndarray:
@@ -176,7 +212,10 @@ class Circuit(DropsCaches, ABC):
     @property
     def held_inputs(self) -> list[str]:
         """The sources of the live inputs."""
-        return [f"Vp{j} p{j} 0 {volts!r}" for j, volts in enumerate(self.input_volts(self.dynamics.inputs).tolist())]
+        return [
+            f"Vp{j} p{j} 0 {volts!r}"
+            for j, volts in enumerate(self.input_volts(self.dynamics.inputs).tolist())
+        ]
 
     def rebuilt(
         self,
@@ -190,7 +229,9 @@ class Circuit(DropsCaches, ABC):
     ) -> Circuit:
         """The same design, with other arguments of `build`."""
         dynamics = self.dynamics
-        uneven = None if "gain" in dynamics.chosen else dynamics.gain.tolist()  # ours are chosen anew
+        uneven = (
+            None if "gain" in dynamics.chosen else dynamics.gain.tolist()
+        )  # ours are chosen anew
         arguments = {
             "problem": (problem, self.problem),
             "hardware": (hardware, self.hardware),
@@ -199,7 +240,9 @@ class Circuit(DropsCaches, ABC):
             "gain": (gain, uneven if np.ptp(dynamics.gain) else float(dynamics.gain[0])),
             "smoothing": (smoothing, dynamics.smoothing),
         }
-        built = self.builder(**{name: old if new is _SAME else new for name, (new, old) in arguments.items()})
+        built = self.builder(
+            **{name: old if new is _SAME else new for name, (new, old) in arguments.items()}
+        )
         return built.drawn(*self.seed) if self.seed else built
 
     @abstractmethod
@@ -212,7 +255,9 @@ class Circuit(DropsCaches, ABC):
 
     def group(self, seed: int, networks: int | None = None) -> list[Circuit]:
         """Every network of the built board `seed`, for `minimize`."""
-        size = count(self.problem.networks if networks is None else networks, "networks", caps.NETWORKS)
+        size = count(
+            self.problem.networks if networks is None else networks, "networks", caps.NETWORKS
+        )
         seed = count(seed, "A board's seed", 2**63, least=0)
         return [self.drawn(seed, network) for network in range(size)]
 
@@ -238,7 +283,9 @@ class Circuit(DropsCaches, ABC):
     def options(self, solver: Solver) -> str: ...
 
     @abstractmethod
-    def analysis(self, duration: float, max_step: float | None = None, from_zero: bool = False) -> str:
+    def analysis(
+        self, duration: float, max_step: float | None = None, from_zero: bool = False
+    ) -> str:
         """`from_zero` powers the circuit up from 0 V, where it would otherwise start from an operating point."""
 
     @property

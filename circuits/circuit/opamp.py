@@ -52,10 +52,20 @@ class Prediction(NamedTuple):
 def compile_board(
     dynamics: Dynamics, hardware: Hardware, epsilon: float | None, builder: Callable[..., Circuit]
 ) -> Board:
-    made = compile_network(dynamics, hardware, epsilon, trims=hardware.design.calibrate or hardware.design.refine > 0)
+    made = compile_network(
+        dynamics, hardware, epsilon, trims=hardware.design.calibrate or hardware.design.refine > 0
+    )
     notes = (*dynamics.notes, *made.notes)
     return Board(
-        dynamics, made.epsilon, hardware, notes, epsilon is None, builder, made.model, made.parts, made.approximations
+        dynamics,
+        made.epsilon,
+        hardware,
+        notes,
+        epsilon is None,
+        builder,
+        made.model,
+        made.parts,
+        made.approximations,
     )
 
 
@@ -120,19 +130,25 @@ class Board(Circuit):
         return replace(self, dynamics=dynamics, model=replace(self.model, dynamics=dynamics))
 
     def drawn(self, seed: int, network: int = 0) -> Board:
-        seed, network = (count(number, "A board's seed or network", 2**63, least=0) for number in (seed, network))
+        seed, network = (
+            count(number, "A board's seed or network", 2**63, least=0) for number in (seed, network)
+        )
         parts = _scatter(self.model, self.epsilon).draw(seed, network)
         return replace(self, parts=parts, seed=(seed, network), asked_trim=())
 
     def improvements(self) -> Iterator[tuple[str, Circuit]]:
         pinned = self.hardware.set({"supply.level": self.level})
-        for name, changes in remedies(self.hardware, self.blocks, self.parts if self.seed else ()).items():
+        for name, changes in remedies(
+            self.hardware, self.blocks, self.parts if self.seed else ()
+        ).items():
             yield name, self.rebuilt(hardware=pinned.set(changes))
 
     def noisy(self, seed: int, interval: float, samples: int) -> Board:
         """With seeded white noise on every amplifier and multiplier, for `samples` intervals from the release."""
         times = interval * np.arange(samples + 1)
-        return replace(self, parts=with_noise(self.parts, self.hardware, times, np.random.default_rng(seed)))
+        return replace(
+            self, parts=with_noise(self.parts, self.hardware, times, np.random.default_rng(seed))
+        )
 
     @cached_property
     def primed(self) -> Board:
@@ -151,14 +167,20 @@ class Board(Circuit):
 
     @cached_property
     def hold_stiffness(self) -> np.ndarray:
-        return cycle.run_ohms(self.model) / cycle.reset_ohms(self.model, _scatter(self.model, self.epsilon).parts)
+        return cycle.run_ohms(self.model) / cycle.reset_ohms(
+            self.model, _scatter(self.model, self.epsilon).parts
+        )
 
     @cached_property
     def time_constants(self) -> np.ndarray:
         """Each integrator's own eps, as designed. Its capacitor is rounded, and its diodes add to it."""
         blocks = self.model.integrators
-        farads = cycle.values(_scatter(self.model, self.epsilon).parts, [f"C{block.name}" for block in blocks])
-        return cycle.run_ohms(self.model) * (farads + [diode_capacitance(block, self.hardware) for block in blocks])
+        farads = cycle.values(
+            _scatter(self.model, self.epsilon).parts, [f"C{block.name}" for block in blocks]
+        )
+        return cycle.run_ohms(self.model) * (
+            farads + [diode_capacitance(block, self.hardware) for block in blocks]
+        )
 
     @cached_property
     def trimmable(self) -> Board:
@@ -171,7 +193,9 @@ class Board(Circuit):
 
     def trimmed(self, rates: np.ndarray) -> Board:
         """With the trim DACs set to add `rates` to each state's gradient step, as far as they reach."""
-        return replace(self.trimmable, asked_trim=tuple(np.broadcast_to(rates, self.dynamics.size).tolist()))
+        return replace(
+            self.trimmable, asked_trim=tuple(np.broadcast_to(rates, self.dynamics.size).tolist())
+        )
 
     @property
     def trim(self) -> np.ndarray:
@@ -199,7 +223,10 @@ class Board(Circuit):
     @cached_property
     def banks(self) -> dict[str, Bank]:
         """The converters of each kind."""
-        return {kind: Bank.of(kind, self.parts, self.hardware, self.level) for kind in ("dac", "adc", "input", "trim")}
+        return {
+            kind: Bank.of(kind, self.parts, self.hardware, self.level)
+            for kind in ("dac", "adc", "input", "trim")
+        }
 
     def dac_volts(self, state: np.ndarray) -> np.ndarray:
         """The DACs' outputs for the codes nearest to the variables of `state`. The reset stage inverts them."""
@@ -214,8 +241,14 @@ class Board(Circuit):
 
     @cached_property
     def body(self) -> list[str]:
-        drawn = [f"* Network {self.seed[1]} of board {self.seed[0]}, with its drawn errors."] if self.seed else []
-        return drawn + netlist.netlist(self.blocks, self.parts, self.hardware, self.level, self.reset_time)
+        drawn = (
+            [f"* Network {self.seed[1]} of board {self.seed[0]}, with its drawn errors."]
+            if self.seed
+            else []
+        )
+        return drawn + netlist.netlist(
+            self.blocks, self.parts, self.hardware, self.level, self.reset_time
+        )
 
     @cached_property
     def watched(self) -> list[Watched]:
@@ -223,7 +256,9 @@ class Board(Circuit):
         limits = {block.name: getattr(self.hardware, block.section).swing for block in active}
         for block in active:
             for wire in limits.keys() & block.inputs if block.pins else ():
-                limits[wire] = min(limits[wire], 1.2 * getattr(self.hardware, block.kind).input_range)
+                limits[wire] = min(
+                    limits[wire], 1.2 * getattr(self.hardware, block.kind).input_range
+                )
         return [Watched(block, output_pin(block), limits[block.name]) for block in active]
 
     @cached_property
@@ -232,7 +267,9 @@ class Board(Circuit):
 
     @cached_property
     def ideal(self) -> Circuit:
-        return BehavioralCircuit(self.dynamics, self.epsilon, None, self.dynamics.notes, False, self.builder)
+        return BehavioralCircuit(
+            self.dynamics, self.epsilon, None, self.dynamics.notes, False, self.builder
+        )
 
     @cached_property
     def reset_time(self) -> float:
@@ -241,7 +278,9 @@ class Board(Circuit):
         if self.brief_reset:
             return 2 * hardware.switch.time
         constant = cycle.reset_constants(self.model, self.parts).max() + self.loop_lag
-        waits = self.banks["dac"].time + 2 * hardware.switch.time + 2 * self.level / hardware.opamp.slew
+        waits = (
+            self.banks["dac"].time + 2 * hardware.switch.time + 2 * self.level / hardware.opamp.slew
+        )
         return float(f"{waits + 17 * math.log(2) * constant:.3g}")
 
     @property
@@ -251,11 +290,18 @@ class Board(Circuit):
     @property
     def refinement_time(self) -> float:
         """What a round of refinement takes besides settling: reading, a digital gradient, trimming and a reset."""
-        return self.readout_time + self.hardware.controller.latency + self.hardware.trim.time + self.reset_time
+        return (
+            self.readout_time
+            + self.hardware.controller.latency
+            + self.hardware.trim.time
+            + self.reset_time
+        )
 
     @property
     def input_time(self) -> float:
-        return self.banks["input"].time if self.hardware.inputs.source == "dac" else super().input_time
+        return (
+            self.banks["input"].time if self.hardware.inputs.source == "dac" else super().input_time
+        )
 
     def sampling(self, time: float) -> tuple[list[str], list[str]]:
         return self.banks["adc"].commands(time)
@@ -267,7 +313,9 @@ class Board(Circuit):
     def _sources(self, state: np.ndarray) -> dict[str, float]:
         """The volts on each wire that the controller sets."""
         n = len(self.dynamics.free)
-        starts = np.append(self.dac_volts(state), -(state * self.volts)[n:] if self.brief_reset else [])
+        starts = np.append(
+            self.dac_volts(state), -(state * self.volts)[n:] if self.brief_reset else []
+        )
         sources = {f"s{i}_dac": volts for i, volts in enumerate(starts.tolist())}
         return sources | {f"t{i}": volts for i, volts in enumerate(self.trim_volts.tolist())}
 
@@ -278,22 +326,36 @@ class Board(Circuit):
         return lines + self._controls([])
 
     def reseed(self, state: np.ndarray) -> list[str]:
-        inputs = {f"p{j}": volts for j, volts in enumerate(self.input_volts(self.dynamics.inputs).tolist())}
-        return [f"alter @v{wire}[dc]={volts!r}" for wire, volts in (self._sources(state) | inputs).items()]
+        inputs = {
+            f"p{j}": volts
+            for j, volts in enumerate(self.input_volts(self.dynamics.inputs).tolist())
+        }
+        return [
+            f"alter @v{wire}[dc]={volts!r}"
+            for wire, volts in (self._sources(state) | inputs).items()
+        ]
 
-    def analysis(self, duration: float, max_step: float | None = None, from_zero: bool = False) -> str:
+    def analysis(
+        self, duration: float, max_step: float | None = None, from_zero: bool = False
+    ) -> str:
         return self._transient(duration, max_step) + " uic" * from_zero
 
     def options(self, solver: Solver) -> str:
-        capacitance = min(cycle.values(self.parts, [f"C{block.name}" for block in self.model.integrators]))
+        capacitance = min(
+            cycle.values(self.parts, [f"C{block.name}" for block in self.model.integrators])
+        )
         if self.vendor_models:
             solver = solver._replace(abstol=max(solver.abstol, decks.VENDOR_ABSTOL))
         # Every part takes the step that the most hurried needs, so in a large circuit each may ask for less.
         capacitance *= np.clip(len(self.blocks) / 40, 1, 50)
-        return solver.options(self.level, self.level * capacitance, 1e-3 if self.vendor_models else 1e-9)
+        return solver.options(
+            self.level, self.level * capacitance, 1e-3 if self.vendor_models else 1e-9
+        )
 
     def _controls(self, later_resets: list[float]) -> list[str]:
-        return cycle.controls(self.hardware.switch.time, self.reset_time, later_resets, self.switches)
+        return cycle.controls(
+            self.hardware.switch.time, self.reset_time, later_resets, self.switches
+        )
 
     def replay(self, starts: Any, durations: Any) -> str:
         """One deck that runs this network from each start in turn: reset, release, settle, convert.
@@ -303,13 +365,25 @@ class Board(Circuit):
         levels = self.dac_volts(self.dynamics.to_state(self.problem.starts(starts)))
         cycles = np.broadcast_to(durations, len(levels)) + self.reset_time + self.readout_time
         ends = np.cumsum(cycles)
-        sources = [*self._controls(ends[:-1].tolist()), *cycle.dac_steps(levels, ends, self.banks["dac"].time)]
+        sources = [
+            *self._controls(ends[:-1].tolist()),
+            *cycle.dac_steps(levels, ends, self.banks["dac"].time),
+        ]
         sources += [f"Vt{i} t{i} 0 {volts!r}" for i, volts in enumerate(self.trim_volts.tolist())]
         commands = []
         for k, sampled in enumerate(ends - self.readout_time):
             converting, readings = self.banks["adc"].commands(sampled)
             commands += [*converting, *decks.report(self, f"read{k}", readings)]
         commands += decks.report(self, "final", readings)
-        control = decks.tried(self.attempts(ends[-1] - self.reset_time, cycles.min() / 20), commands)
-        lines = [*self.body, "", "* the controller's DACs and switch drives", *sources, *self.held_inputs, ""]
+        control = decks.tried(
+            self.attempts(ends[-1] - self.reset_time, cycles.min() / 20), commands
+        )
+        lines = [
+            *self.body,
+            "",
+            "* the controller's DACs and switch drives",
+            *sources,
+            *self.held_inputs,
+            "",
+        ]
         return "\n".join([*decks.header(self), *lines, *control])

@@ -16,7 +16,9 @@ from circuits.common.errors import InputError, choose
 from circuits.common.text import AnyPath, read_bytes, read_text
 
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
-NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|-+|#(n/a|nv|[\w/]+[!?])", re.IGNORECASE)
+NO_VALUE = re.compile(
+    r"[+-]?(nan|inf|infinity)|n/?a|null|none|-+|#(n/a|nv|[\w/]+[!?])", re.IGNORECASE
+)
 _PLAIN = {ord("−"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 _MOST_UNPACKED = 8 * caps.FILE_BYTES
 
@@ -42,7 +44,9 @@ def text_cells(path: AnyPath) -> Grid:
         elif line.strip(' \t,;"|'):
             lines.append((number, line))
     texts = [line for _, line in lines]
-    delimiter = _delimiter([line for line in texts if not re.search(r"[^\W\d_eE]", line)] or texts[-1:])
+    delimiter = _delimiter(
+        [line for line in texts if not re.search(r"[^\W\d_eE]", line)] or texts[-1:]
+    )
     try:
         return Grid([Row(number, _split(line, delimiter)) for number, line in lines], remark)
     except csv.Error as error:
@@ -58,14 +62,23 @@ def _is_remark(line: str) -> bool:
 
 def _delimiter(lines: list[str]) -> str | None:
     for mark in ";\t|":
-        if any(mark in line.strip(" " if mark == "\t" and len(line.split()) == 1 else None) for line in lines):
+        if any(
+            mark in line.strip(" " if mark == "\t" and len(line.split()) == 1 else None)
+            for line in lines
+        ):
             return mark
-    spaced = any(re.search(r"\d +[+-]?[\d.]", line) and NUMBER.fullmatch(line.split()[-1]) for line in lines)
+    spaced = any(
+        re.search(r"\d +[+-]?[\d.]", line) and NUMBER.fullmatch(line.split()[-1]) for line in lines
+    )
     return "," if not spaced and any("," in line for line in lines) else None
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
+    cells = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        if delimiter
+        else line.split()
+    )
     return [cell.strip().strip('"').strip() for cell in cells]
 
 
@@ -75,8 +88,14 @@ def _opened(path: AnyPath, kind: str) -> Iterator[bytes]:
     data = read_bytes(path)
     try:
         is_zip = data.startswith(b"PK")
-        if is_zip and sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MOST_UNPACKED:
-            raise InputError(f"{path} unpacks to more than {_MOST_UNPACKED // 2**20} MiB. Save a smaller table.")
+        if (
+            is_zip
+            and sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist())
+            > _MOST_UNPACKED
+        ):
+            raise InputError(
+                f"{path} unpacks to more than {_MOST_UNPACKED // 2**20} MiB. Save a smaller table."
+            )
         with warnings.catch_warnings(action="ignore"):
             yield data
     except InputError:
@@ -91,13 +110,18 @@ def sheet_cells(path: AnyPath, sheet: str | None) -> Grid:
 
     with _opened(path, ".xlsx workbook") as data:
         values, formulas = (
-            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed) for computed in (True, False)
+            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
+            for computed in (True, False)
         )
         names = [each.title for each in values.worksheets]
         names = names if sheet is None else [choose(f"sheet of {path}:", sheet, names)]
         filled = [name for name in names if next(_sheet_rows(formulas[name], formulas[name]), None)]
         rows = list(_sheet_rows(values[filled[0]], formulas[filled[0]])) if filled else []
-    doubt = f'{path} has several sheets, and {filled[0]!r} was read. Choose with sheet = "...".' if filled[1:] else ""
+    doubt = (
+        f'{path} has several sheets, and {filled[0]!r} was read. Choose with sheet = "...".'
+        if filled[1:]
+        else ""
+    )
     return Grid(rows, notes=(doubt,) * bool(doubt))
 
 
@@ -108,7 +132,9 @@ def _sheet_rows(values: Any, formulas: Any) -> Iterator[Row]:
     size = 0
     for line, pair in enumerate(zip(values.values, formulas.values), 1):
         if (size := size + len(pair[0]) + 1) > 4 * caps.TERMS:
-            raise InputError(f"The sheet has more than {4 * caps.TERMS:,} cells. Save a smaller table.")
+            raise InputError(
+                f"The sheet has more than {4 * caps.TERMS:,} cells. Save a smaller table."
+            )
         found = (formula if value is None else value for value, formula in zip(*pair))
         cells = ["" if cell is None else str(cell).translate(_PLAIN).strip() for cell in found]
         if any(cells) and not _is_remark(cells[0]):
@@ -121,4 +147,8 @@ def named_arrays(path: AnyPath) -> dict[str, np.ndarray]:
         if not data.startswith((b"PK", b"\x93NUMPY")):
             raise ValueError("np.save did not write it")
         found = np.load(io.BytesIO(data), allow_pickle=False)
-        return {"": found} if isinstance(found, np.ndarray) else {name: np.asarray(found[name]) for name in found}
+        return (
+            {"": found}
+            if isinstance(found, np.ndarray)
+            else {name: np.asarray(found[name]) for name in found}
+        )

@@ -22,7 +22,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     shown = str(name)[:60]
     if near := get_close_matches(shown.lower(), choices, n=5):
         likeness = lambda key: SequenceMatcher(None, key, shown.lower()).ratio()
-        nearest = max((key for key in choices if key in near), key=likeness)  # a tie goes to the first
+        nearest = max(
+            (key for key in choices if key in near), key=likeness
+        )  # a tie goes to the first
         return f"Unknown {kind} {shown!r}. Did you mean {choices[nearest]!r}?"
     listed = ", ".join(list(choices.values())[:24])
     return f"Unknown {kind} {shown!r}. Choose from: {listed}."

@@ -38,8 +38,14 @@ def positive(value: object, unit: str, name: str) -> float:
 def count(value: object, name: str, most: int, least: int = 1) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r:.60}.")
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(
+            f"{name} must be a whole number from {least} to {most:,}, not {value!r:.60}."
+        )
     return int(value)
 
 
@@ -57,11 +63,15 @@ def _parse(text: str, unit: str, name: str) -> float:
         if not unit and suffix.lower() == "db":
             return 10 ** (float(digits) / 20)
         if suffix == "mhz":
-            raise InputError(f"{name} is {text!r}, which could be millihertz. Write {digits}MHz or {digits}mHz.")
+            raise InputError(
+                f"{name} is {text!r}, which could be millihertz. Write {digits}MHz or {digits}mHz."
+            )
         if (exponent := _exponent(suffix, unit)) is not None:
             mantissa, _, power = digits.lower().partition("e")
             return float(f"{mantissa}e{int(power or 0) + exponent}")
-    wanted = f"a number of {unit}, such as 2.5e-3 or 2.5m{unit}" if unit else "a number, such as 2.5e-3"
+    wanted = (
+        f"a number of {unit}, such as 2.5e-3 or 2.5m{unit}" if unit else "a number, such as 2.5e-3"
+    )
     raise InputError(f"{name} must be {wanted}, not {text!r:.60}.")
 
 
@@ -70,7 +80,11 @@ def _exponent(suffix: str, unit: str) -> int | None:
     if "/" in suffix:
         (above, _, below), (unit_above, _, unit_below) = suffix.partition("/"), unit.partition("/")
         top = _exponent(above, unit_above)
-        bottom = _exponent(below.replace("√", "rt"), unit_below) if unit_below and "/" not in below else None
+        bottom = (
+            _exponent(below.replace("√", "rt"), unit_below)
+            if unit_below and "/" not in below
+            else None
+        )
         return None if top is None or bottom is None else top - bottom
     if unit and suffix != "f" and suffix.lower().endswith(unit.lower()):
         suffix = suffix[: -len(unit)]

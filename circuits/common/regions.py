@@ -27,12 +27,18 @@ class Box:
     def checked(cls, lower: Sequence[Any], upper: Sequence[Any], names: Sequence[str]) -> "Box":
         box = cls(numbers(lower, "Bounds"), numbers(upper, "Bounds"))
         for name, low, high in zip(names, box.lower.tolist(), box.upper.tolist()):
-            if not (low < np.inf and high > -np.inf) or np.isfinite([low, high]).all() and high - low == np.inf:
+            if (
+                not (low < np.inf and high > -np.inf)
+                or np.isfinite([low, high]).all()
+                and high - low == np.inf
+            ):
                 raise InputError(
                     f"The bounds of {name} are [{low:g}, {high:g}]. Give two numbers, or None or inf for an open side."
                 )
             if low > high:
-                raise InputError(f"The bounds of {name} are reversed: {low:g} is above {high:g}. Swap them.")
+                raise InputError(
+                    f"The bounds of {name} are reversed: {low:g} is above {high:g}. Swap them."
+                )
         return box
 
     @cached_property
@@ -49,7 +55,9 @@ class Box:
         if np.isfinite(self.width).all():
             return self
         anchor = self.project(np.zeros(len(self.lower)))
-        known = np.maximum(*(np.abs(np.where(np.isfinite(side), side, 0)) for side in (self.lower, self.upper)))
+        known = np.maximum(
+            *(np.abs(np.where(np.isfinite(side), side, 0)) for side in (self.lower, self.upper))
+        )
         reach = np.maximum(reach, known)
         lower = np.where(np.isfinite(self.lower), self.lower, anchor - reach)
         return Box(lower, np.where(np.isfinite(self.upper), self.upper, anchor + reach))
@@ -81,7 +89,9 @@ class Ball:
     def __post_init__(self) -> None:
         center = numbers(self.center, "The centre of a ball")
         if center.ndim != 1 or not center.size or not np.isfinite(center).all():
-            raise InputError("The centre of a ball must be a list of finite numbers, one for each variable.")
+            raise InputError(
+                "The centre of a ball must be a list of finite numbers, one for each variable."
+            )
         object.__setattr__(self, "center", center)
         object.__setattr__(self, "radius", positive(self.radius, "", "The radius"))
 
@@ -108,7 +118,9 @@ class Ball:
     def corners(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """A ball's extreme points are its whole surface."""
         direction = rng.normal(size=(size, len(self.center)))
-        return self.center + self.radius * direction / np.linalg.norm(direction, axis=1, keepdims=True)
+        return self.center + self.radius * direction / np.linalg.norm(
+            direction, axis=1, keepdims=True
+        )
 
 
 Region = Box | Ball

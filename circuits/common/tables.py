@@ -43,9 +43,15 @@ class Table:
         """Of the column with this heading, or else with this number."""
         headings = self.header if len(self.header) == len(self.columns) else []
         for spelling in (str, str.casefold):
-            found = [k for k, heading in enumerate(headings) if spelling(heading) == spelling(str(name).strip())]
+            found = [
+                k
+                for k, heading in enumerate(headings)
+                if spelling(heading) == spelling(str(name).strip())
+            ]
             if len(found) > 1:
-                raise InputError(f"{self.source} has {len(found)} columns named {name!r:.60}. Rename them.")
+                raise InputError(
+                    f"{self.source} has {len(found)} columns named {name!r:.60}. Rename them."
+                )
             if found:
                 return found[0]
         if type(name) is int and 0 <= name < len(self.columns):
@@ -75,22 +81,35 @@ class Table:
 
 
 def read_table(
-    path: AnyPath, *, header: bool | None = None, part: str | None = None, usual: str = "", labels: bool = False
+    path: AnyPath,
+    *,
+    header: bool | None = None,
+    part: str | None = None,
+    usual: str = "",
+    labels: bool = False,
 ) -> Table:
     """`part` names a sheet or an array, and `usual` the array to prefer. `labels` keeps those that have a heading."""
     if file_kind(path) in ARRAY_FILES:
         arrays = named_arrays(path)
         if part is None and usual not in arrays and len(arrays) != 1:
-            raise InputError(f'{path} holds the arrays {", ".join(arrays):.200}. Choose one with key = "...".')
+            raise InputError(
+                f'{path} holds the arrays {", ".join(arrays):.200}. Choose one with key = "...".'
+            )
         name = usual if usual in arrays else next(iter(arrays), "")
-        return array_table(arrays[name if part is None else choose(f"array in {path}:", part, arrays)], str(path))
+        return array_table(
+            arrays[name if part is None else choose(f"array in {path}:", part, arrays)], str(path)
+        )
     if file_kind(path) in (".xls", ".ods"):
         raise InputError(f"{path} is in a format that is not read. Save it as .xlsx or .csv.")
     grid = sheet_cells(path, part) if file_kind(path) in (".xlsx", ".xlsm") else text_cells(path)
     table = _without_labels(_columns(grid, str(path), header), doubts=header is None, keep=labels)
     if header is None and not table.header:
         table = _numbered_header(table)
-    if header is None and not table.header and len(words := re.split(r"[\s,;|]+", grid.remark)) == len(table.columns):
+    if (
+        header is None
+        and not table.header
+        and len(words := re.split(r"[\s,;|]+", grid.remark)) == len(table.columns)
+    ):
         table = replace(table, header=words if grid.remark else [])
     return table
 
@@ -110,9 +129,13 @@ def read_numbers(path: AnyPath) -> list[float]:
 def array_table(array: np.ndarray, source: str) -> Table:
     """A vector is one column. The fields of a record array are headings."""
     if array.ndim > 2 or not array.size:
-        raise InputError(f"{source} has the shape {array.shape}. A table is a vector or a matrix, and is not empty.")
+        raise InputError(
+            f"{source} has the shape {array.shape}. A table is a vector or a matrix, and is not empty."
+        )
     if array.dtype.names:
-        return Table(source, list(array.dtype.names), [array[name].ravel() for name in array.dtype.names])
+        return Table(
+            source, list(array.dtype.names), [array[name].ravel() for name in array.dtype.names]
+        )
     return Table(source, [], list(array.reshape(len(np.atleast_1d(array)), -1).T))
 
 
@@ -125,12 +148,20 @@ def _columns(grid: Grid, source: str, has_header: bool | None) -> Table:
                 f"{source}: row {index} has {len(row.cells)} numbers, and the first has {len(rows[0].cells)}. "
                 "Make them equal; with decimal commas, separate the columns by semicolons."
             )
-    if len(header) == 1 and width == 2 and len(header[0].split()) == 1 and not _is_label(rows[0].cells[0]):
+    if (
+        len(header) == 1
+        and width == 2
+        and len(header[0].split()) == 1
+        and not _is_label(rows[0].cells[0])
+    ):
         raise InputError(
             f"{source} has one heading above two columns, so its commas may be decimal commas. "
             "Write decimal points, or give each column a heading."
         )
-    columns = [list(column) for column in zip(*(row.cells + [""] * (width - len(row.cells)) for row in rows))]
+    columns = [
+        list(column)
+        for column in zip(*(row.cells + [""] * (width - len(row.cells)) for row in rows))
+    ]
     if len(header) == width:  # a spacer has neither a heading nor a cell
         kept = [k for k in range(width) if header[k] or any(columns[k])]
         header, columns = [header[k] for k in kept], [columns[k] for k in kept]
@@ -148,18 +179,30 @@ def _split_off_header(
     margin = _margin([row.cells for row in rows if any(map(NUMBER.fullmatch, row.cells))])
     rows = [Row(line, cells[margin:] if not any(cells[:margin]) else cells) for line, cells in rows]
     trimmed = [_trimmed(row.cells) for row in rows]
-    start = next((k for k, cells in enumerate(trimmed) if not _is_title(cells, len(trimmed[-1]))), len(rows))
+    start = next(
+        (k for k, cells in enumerate(trimmed) if not _is_title(cells, len(trimmed[-1]))), len(rows)
+    )
     if labels and start < len(rows):
         if _is_label(trimmed[start][0]):  # a labelled row that lacks a value is no title
             wide = max(len(trimmed[-1]) - 1, 2)
-            headers = [k for k in range(start) if len(trimmed[k]) >= wide and not any(map(_is_value, trimmed[k]))]
+            headers = [
+                k
+                for k in range(start)
+                if len(trimmed[k]) >= wide and not any(map(_is_value, trimmed[k]))
+            ]
             valued = [k for k in range(start) if len(trimmed[k]) > 1 and _is_value(trimmed[k][1])]
             start = headers[-1] + 1 if headers else min([start, *valued])
         is_headed = start > 0 and len(trimmed[start - 1]) == len(trimmed[start])
-        is_pandas = _INDEX.fullmatch(trimmed[start][0]) and _counts(trimmed[start][1:]) and len(trimmed[start]) > 1
+        is_pandas = (
+            _INDEX.fullmatch(trimmed[start][0])
+            and _counts(trimmed[start][1:])
+            and len(trimmed[start]) > 1
+        )
         start += bool(not is_headed and (has_header or is_pandas and has_header is None))
     if start >= len(rows):
-        raise InputError(f"{source} holds no rows of numbers. Separate them by commas, semicolons or spaces.")
+        raise InputError(
+            f"{source} holds no rows of numbers. Separate them by commas, semicolons or spaces."
+        )
     header = trimmed[start - 1] if start else []
     return header, [Row(line, _trimmed(cells, len(header))) for line, cells in rows[start:]]
 
@@ -171,7 +214,11 @@ def _margin(rows: list[list[str]]) -> int:
 
 def _trimmed(row: list[str], headings: int = 0) -> list[str]:
     """Without the empty cells at its end. One under a heading stays, since it is a missing value."""
-    return row if row and row[-1] else row[: max([headings, *(k for k, cell in enumerate(row, 1) if cell)])]
+    return (
+        row
+        if row and row[-1]
+        else row[: max([headings, *(k for k, cell in enumerate(row, 1) if cell)])]
+    )
 
 
 def _is_title(row: list[str], columns: int) -> bool:
@@ -198,17 +245,30 @@ def _counts(cells: Sequence[str], start: int = 0) -> bool:
 def _without_labels(table: Table, doubts: bool, keep: bool) -> Table:
     while len(table.columns) > 1:
         first, fits = table.columns[0], len(table.header) == len(table.columns)
-        heading, left_out = table.header[0] if fits else None, f"{table.source}: the column of {first[0]!r:.40}"
+        heading, left_out = (
+            table.header[0] if fits else None,
+            f"{table.source}: the column of {first[0]!r:.40}",
+        )
         if heading is not None and _INDEX.fullmatch(heading) and all(first):
             is_plain = all(cell.isdecimal() or _is_label(cell) for cell in first)
-            table = table.without_first(*[f"{left_out} has no heading, and is left out as an index."] * (not is_plain))
+            table = table.without_first(
+                *[f"{left_out} has no heading, and is left out as an index."] * (not is_plain)
+            )
         elif all(map(_is_label, first)) and not (keep and fits):
-            unsure = " Its first row is read as data; header = true makes it a header." * (doubts and not table.header)
+            unsure = " Its first row is read as data; header = true makes it a header." * (
+                doubts and not table.header
+            )
             table = table.without_first(f"{left_out} holds labels, and is left out.{unsure}")
         else:
-            unnamed = len(table.header) == len(table.columns) - 1 > 1 or str(heading).lower() in ("index", "id", "row")
+            unnamed = len(table.header) == len(table.columns) - 1 > 1 or str(heading).lower() in (
+                "index",
+                "id",
+                "row",
+            )
             if unnamed and (_counts(first) or _counts(first, 1)):
-                return table.noting(f"the first column counts the rows, and is read as data. {_PICK}")
+                return table.noting(
+                    f"the first column counts the rows, and is read as data. {_PICK}"
+                )
             break
     return table
 
@@ -219,10 +279,15 @@ def _numbered_header(table: Table) -> Table:
     if not _counts(first) or not below[0]:
         return table
     styles = [{bool(re.search("[.,eE]", cell)) for cell in column} for column in below]
-    differs, shown = {True} in styles and {True, False} not in styles, ",".join(first[:4]) + ",..." * bool(first[4:])
+    differs, shown = (
+        {True} in styles and {True, False} not in styles,
+        ",".join(first[:4]) + ",..." * bool(first[4:]),
+    )
     if differs and len(first) > 1:
         table = replace(table, header=first, columns=below, lines=table.lines[1:])
-        return table.noting(f"the first row, {shown}, is read as a header. If it is data, say header = false.")
+        return table.noting(
+            f"the first row, {shown}, is read as a header. If it is data, say header = false."
+        )
     if differs or len(first) > 1:
         return table.noting(
             f"the first row, {shown}, is read as data, but may be pandas' numbered header. Say header = true or false."
@@ -253,5 +318,7 @@ def _finite(columns: list[np.ndarray], source: str) -> np.ndarray:
         raise InputError(f"{source} holds text, dates or complex numbers. Give real numbers.")
     matrix = np.array(columns, float).T
     for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
-        raise InputError(f"{source}, row {row + 1}: {matrix[row, column]} is not a finite number. Fill it in.")
+        raise InputError(
+            f"{source}, row {row + 1}: {matrix[row, column]} is not a finite number. Fill it in."
+        )
     return matrix

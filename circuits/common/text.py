@@ -37,7 +37,9 @@ def read_bytes(path: AnyPath, cap: int = caps.FILE_BYTES) -> bytes:
         if file.exists() and not file.is_file():
             raise InputError(f"{file} is not a regular file. Give the path of a file.")
         with file.open("rb") as stream:
-            data = (gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream).read(cap + 1)
+            data = (
+                gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
+            ).read(cap + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{file} is a damaged gzip file. Pack or download it again.") from None
     except OSError as error:
@@ -90,7 +92,9 @@ def known_keys(table: object, keys: Iterable[str], where: str) -> dict[str, Any]
         raise InputError(f"{where} must be a table of key = value pairs.")
     allowed, result = list(keys), {}
     for key, value in table.items():
-        spelled = choose(f"key in {where}:", str(key).strip().replace("-", "_").replace(" ", "_"), allowed)
+        spelled = choose(
+            f"key in {where}:", str(key).strip().replace("-", "_").replace(" ", "_"), allowed
+        )
         if spelled in result:
             raise InputError(f"{where} gives {spelled!r} twice. Keep one.")
         result[spelled] = value
@@ -106,13 +110,17 @@ def check_format(found: object, newest: int, where: object) -> None:
 
 def comment(text: object, width: int = 160) -> str:
     """Make text safe inside a SPICE comment: one line of ASCII, with nothing that continues a line."""
-    line = " ".join(str(text).split()).replace("\\", "/").encode("ascii", "backslashreplace").decode()
+    line = (
+        " ".join(str(text).split()).replace("\\", "/").encode("ascii", "backslashreplace").decode()
+    )
     line = "".join(c if c.isprintable() else "?" for c in line)
     return line if len(line) <= width else line[: width - 3] + "..."
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(f"`{name}`" for name in names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    return ", ".join(f"`{name}`" for name in names[:most]) + f" and {len(names) - most} more" * (
+        len(names) > most
+    )
 
 
 def said(*sentences: object) -> list[str]:

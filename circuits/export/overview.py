@@ -29,7 +29,11 @@ _ROLES = {
 def block_title(board: Board, block: Block) -> str:
     """What a designer would call the stage."""
     if block.kind == "integrator":
-        return "integrator" if _role(board, block) == "variable" else "integrator of a constraint's multiplier"
+        return (
+            "integrator"
+            if _role(board, block) == "variable"
+            else "integrator of a constraint's multiplier"
+        )
     if block.kind in ("multiplier", "divider", "log"):
         return "square root IC" if block.kind == "divider" and block.law else f"{block.kind} IC"
     return f"{block.law.op} module" if block.law else "clamped " * bool(block.clamp) + block.kind
@@ -41,7 +45,9 @@ def block_diagram(board: Board) -> Canvas:
     grouped = len(boxes) > _MOST_BOXES
     canvas, x = Canvas(), 0.0
     figures = f"ε = {engineering(board.epsilon, 's')}, full scale ±{board.level:g} V"
-    canvas.text(0, 0, f"Block diagram of one network: {len(board.blocks)} blocks, {figures}", 13, bold=True)
+    canvas.text(
+        0, 0, f"Block diagram of one network: {len(board.blocks)} blocks, {figures}", 13, bold=True
+    )
     hint = "A flag brings a reference, a trim or a fed-back state by its name. A prime marks a quantity scaled to ±1."
     canvas.text(0, 19, hint + " Like blocks share a box." * grouped, 10, colour=FAINT)
     for role, colour in _COLOURS.items():
@@ -55,7 +61,11 @@ def block_diagram(board: Board) -> Canvas:
 
 def _role(board: Board, block: Block) -> str:
     if block.kind == "integrator":
-        return "variable" if int(block.name[1:]) < len(board.dynamics.free) else "constraint's multiplier"
+        return (
+            "variable"
+            if int(block.name[1:]) < len(board.dynamics.free)
+            else "constraint's multiplier"
+        )
     return "limiter" if block.limiting else _ROLES.get(block.kind, "other stage")
 
 
@@ -72,7 +82,13 @@ def _boxes(board: Board) -> Iterator[Box]:
         if _role(board, block) == "constraint's multiplier":
             lines += (board.dynamics.state_names[int(block.name[1:])].removeprefix("multiplier "),)
         yield Box(
-            block.name, block.name, lines, colours[block.name], tuple(w for w in wires if w in drawn), tags, state
+            block.name,
+            block.name,
+            lines,
+            colours[block.name],
+            tuple(w for w in wires if w in drawn),
+            tags,
+            state,
         )
         if not state:
             drawn.add(block.name)
@@ -88,7 +104,10 @@ def _grouped(boxes: Sequence[Box]) -> list[Box]:
         first, names = group[0], defaultdict(list)
         for tag, colour in dict.fromkeys(tag for box in group for tag in box.tags):
             names[tag.rstrip("0123456789"), colour].append(tag)
-        tags = tuple((same[0] if len(same) == 1 else f"{stem}…", colour) for (stem, colour), same in names.items())
+        tags = tuple(
+            (same[0] if len(same) == 1 else f"{stem}…", colour)
+            for (stem, colour), same in names.items()
+        )
         inputs = tuple(dict.fromkeys(leader[wire] for box in group for wire in box.inputs))
         if len(group) > 1:
             first = first._replace(

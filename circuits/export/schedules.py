@@ -19,7 +19,10 @@ def _entry(board: Board, part: Part) -> tuple[str, str, str]:
     """The part's kind, its value or part number, and a remark."""
     block = board.block_named.get(part.block)
     if part.kind in VALUE_UNITS:
-        (value,), limits = (part.values.values(), [limit for _, limit in spreads(part, board.hardware).values()])
+        (value,), limits = (
+            part.values.values(),
+            [limit for _, limit in spreads(part, board.hardware).values()],
+        )
         text = engineering(abs(value), VALUE_UNITS[part.kind], 5 if part.kind == "resistor" else 4)
         return part.kind, text, f"{100 * limits[0]:g} %" if limits else "idealised"
     if part.kind == "input" and board.hardware.inputs.source != "dac":
@@ -41,7 +44,13 @@ def bill_of_materials(board: Board) -> list[dict[str, Any]]:
     for part in board.parts:
         groups[_entry(board, part)].append(part.name)
     return [
-        {"kind": kind, "value": value, "quantity": len(names), "references": " ".join(names), "remark": remark}
+        {
+            "kind": kind,
+            "value": value,
+            "quantity": len(names),
+            "references": " ".join(names),
+            "remark": remark,
+        }
         for (kind, value, remark), names in sorted(groups.items(), key=lambda group: group[0][0])
     ]
 
@@ -67,11 +76,16 @@ def supply_power(board: Board) -> dict[str, float]:
     A converter counts with the stage that fits it, a divider with its op-amp, and the reference with its buffers.
     """
     hardware, level, opamp = board.hardware, board.level, board.hardware.opamp.power
-    each = {kind: getattr(hardware, kind).power for kind in ("opamp", "multiplier", "function", "log", "switch")}
+    each = {
+        kind: getattr(hardware, kind).power
+        for kind in ("opamp", "multiplier", "function", "log", "switch")
+    }
     each |= {kind: hardware.converter(kind, level).power for kind in ("dac", "adc")}
     each["divider"] = hardware.divider.power + hardware.divider.dividing_amplifiers * opamp
     each["trim"] = hardware.trim.power + opamp
-    each["input"] = hardware.converter("input_dac", level).power if hardware.inputs.source == "dac" else opamp
+    each["input"] = (
+        hardware.converter("input_dac", level).power if hardware.inputs.source == "dac" else opamp
+    )
     counts = Counter(part.kind for part in board.parts)
     power = {kind: counts[kind] * watts for kind, watts in each.items() if counts[kind]}
     drawn: dict[str, float] = defaultdict(float)
@@ -80,7 +94,9 @@ def supply_power(board: Board) -> dict[str, float]:
         drawn[name] += block.peak * stage.leak / stage.feedback * (block.kind != "attenuator")
         for wire, resistor in zip(block.inputs, stage.inputs):
             drawn[wire] += board.model.peak(wire) / resistor.seen
-    buffers = sum(max(math.ceil(drawn[wire] / buffer_drive(hardware, level)), 1) for wire in REFERENCES)
+    buffers = sum(
+        max(math.ceil(drawn[wire] / buffer_drive(hardware, level)), 1) for wire in REFERENCES
+    )
     power["reference"] = hardware.reference.power + buffers * opamp
     power["loads"] = sum(drawn.values()) * hardware.supply.voltage
     return power | {"total": sum(power.values())}

@@ -17,7 +17,9 @@ from circuits.export.schedules import VALUE_UNITS
 from circuits.hardware.parts.inventory import Part
 from circuits.spice import behavioral
 
-_TERMINALS: dict[str, tuple[str, ...]] = dict.fromkeys(("multiplier", "divider"), ("X1", "X2", "Y1", "Y2", "Z", "W"))
+_TERMINALS: dict[str, tuple[str, ...]] = dict.fromkeys(
+    ("multiplier", "divider"), ("X1", "X2", "Y1", "Y2", "Z", "W")
+)
 _TERMINALS |= {"function": ("in", "out"), "log": ("I1", "I2", "out")}
 _CONVERTERS = {"dac": "start DAC", "adc": "ADC", "input": "live input", "trim": "trim DAC"}
 
@@ -38,15 +40,28 @@ def _(circuit: Board) -> list[Canvas]:
     return board_sheets(circuit, drawn, {"Converters": "", "References": ""})
 
 
-def board_sheets(board: Board, drawn: Mapping[str, Sequence[Symbol]], captions: Mapping[str, str]) -> list[Canvas]:
+def board_sheets(
+    board: Board, drawn: Mapping[str, Sequence[Symbol]], captions: Mapping[str, str]
+) -> list[Canvas]:
     """`drawn` holds each stage's symbols, and `captions` explains the stages that are no blocks."""
     stages = [
-        Stage(b.name, f"{b.name}  {block_title(board, b)}", f"{b.scale:.5g} per volt: {b.term}", drawn[b.name])
+        Stage(
+            b.name,
+            f"{b.name}  {block_title(board, b)}",
+            f"{b.scale:.5g} per volt: {b.term}",
+            drawn[b.name],
+        )
         for b in board.blocks
         if b.name in drawn
     ]
-    stages += [Stage(name, name, caption, drawn[name]) for name, caption in captions.items() if name in drawn]
-    return lay_sheets(f"{board.problem.name} on {board.level_name} parts", block_diagram(board), stages)
+    stages += [
+        Stage(name, name, caption, drawn[name])
+        for name, caption in captions.items()
+        if name in drawn
+    ]
+    return lay_sheets(
+        f"{board.problem.name} on {board.level_name} parts", block_diagram(board), stages
+    )
 
 
 def _symbol(board: Board, part: Part) -> Symbol:
@@ -58,10 +73,18 @@ def _symbol(board: Board, part: Part) -> Symbol:
         return Symbol(part.kind, part.name, "±" * (part.kind == "clamp") + value, pins)
     if names := _TERMINALS.get(part.kind):
         law = board.block_named[part.block].law if part.kind == "function" else None
-        value = f"{law.gain:.4g} V · {law.op}({law.center:.4g} {law.slope:+.4g} · in / V)" if law else ""
+        value = (
+            f"{law.gain:.4g} V · {law.op}({law.center:.4g} {law.slope:+.4g} · in / V)"
+            if law
+            else ""
+        )
         pins = tuple(Pin(net, name=name) for net, name in zip(part.nodes, names))
-        return Symbol(part.kind, part.name, value or board.hardware.part_name(part.kind), pins, len(pins) - 1)
-    return Symbol(part.kind, part.name, board.hardware.part_name("opamp") * (part.kind == "opamp"), pins)
+        return Symbol(
+            part.kind, part.name, value or board.hardware.part_name(part.kind), pins, len(pins) - 1
+        )
+    return Symbol(
+        part.kind, part.name, board.hardware.part_name("opamp") * (part.kind == "opamp"), pins
+    )
 
 
 def _ideal_cell(circuit: Circuit) -> Canvas:
@@ -77,7 +100,10 @@ def _ideal_cell(circuit: Circuit) -> Canvas:
     canvas.line((380, 90), (620, 90))
     shapes.ending(canvas, "state s", 620, 90, 1)
     canvas.line((430, 90), (430, 190))
-    values = engineering(behavioral.RESISTANCE, "ohm"), engineering(circuit.epsilon / behavioral.RESISTANCE, "F")
+    values = (
+        engineering(behavioral.RESISTANCE, "ohm"),
+        engineering(circuit.epsilon / behavioral.RESISTANCE, "F"),
+    )
     for y, kind, value in zip((140, 190), ("resistor", "capacitor"), values):
         shapes.chain(canvas, [(Symbol(kind, kind[0].upper(), value, ()), True)], 430, 560, y)
         shapes.ending(canvas, GROUND, 560, y, 1)

@@ -17,7 +17,9 @@ def analyse(graph: Graph, region: Region) -> tuple[list[Range], list[np.ndarray]
     return ranges(graph, region.lower.tolist(), region.upper.tolist()), graph.values(survey(region))
 
 
-def settle_choices(graph: Graph, region: Region, amount: float, blending: float) -> tuple[Graph, list[str]]:
+def settle_choices(
+    graph: Graph, region: Region, amount: float, blending: float
+) -> tuple[Graph, list[str]]:
     """Drop each piece that has no room, and write angles with atan. Each test is then in widths of its blend."""
     thin, widths = [], []
     if not graph.has("where", "zero_to", "atan2"):
@@ -27,7 +29,9 @@ def settle_choices(graph: Graph, region: Region, amount: float, blending: float)
     def choice(test: int, u: Value, a: Value, b: Value, side: float = 1.0) -> Value:
         """`a` where side * u > 0. A test such as max(x, 0) rests at zero, which must count for `b`."""
         (low, high), values = sorted(side * end for end in bounds[test]), samples[test]
-        is_zero = np.abs(values) <= 1e-13 * typical(np.sort(np.abs(np.nan_to_num(values)))[-len(values) // 8 :])
+        is_zero = np.abs(values) <= 1e-13 * typical(
+            np.sort(np.abs(np.nan_to_num(values)))[-len(values) // 8 :]
+        )
         size = typical(values[~is_zero])
         if high <= amount * size or low >= -amount * size and not is_zero.any():
             thin.append(low < 0 < high)
@@ -51,7 +55,8 @@ def settle_choices(graph: Graph, region: Region, amount: float, blending: float)
     graph = graph.rewrite(rule)
     return graph, said(
         any(thin) and f"{sum(thin)} piece(s) are narrower than the smoothing, and are left out.",
-        widths and f"{len(widths)} border(s) of pieces are blended by tanh(u/d), with d up to {max(widths):.2g}.",
+        widths
+        and f"{len(widths)} border(s) of pieces are blended by tanh(u/d), with d up to {max(widths):.2g}.",
     )
 
 

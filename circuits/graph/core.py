@@ -47,12 +47,17 @@ class Graph:
             values.append(step(index, node, [values[arg] for arg in node.args]))
         return values
 
-    def values(self, points: np.ndarray, blur: Callable[[np.ndarray], np.ndarray] = lambda v: v) -> list[np.ndarray]:
+    def values(
+        self, points: np.ndarray, blur: Callable[[np.ndarray], np.ndarray] = lambda v: v
+    ) -> list[np.ndarray]:
         """Every node's value at each row of `points`. `blur` may disturb each, to show what rounding does."""
 
         def step(_: int, node: Node, args: list[np.ndarray]) -> np.ndarray:
             if node.op == "sum":
-                return sum((w * a for w, a in zip(node.params, args)), np.full(len(points), node.params[-1]))
+                return sum(
+                    (w * a for w, a in zip(node.params, args)),
+                    np.full(len(points), node.params[-1]),
+                )
             return OPERATIONS[node.op].value(np, *args, *node.params)
 
         with np.errstate(all="ignore"):
@@ -79,7 +84,9 @@ class Builder:
         index = self._known.setdefault(node, len(self.nodes))
         if index == len(self.nodes):
             if index >= caps.GRAPH_NODES:
-                raise InputError(f"The problem has more than {caps.GRAPH_NODES:,} operations. Make it smaller.")
+                raise InputError(
+                    f"The problem has more than {caps.GRAPH_NODES:,} operations. Make it smaller."
+                )
             self.nodes.append(node)
         return index
 
@@ -111,8 +118,12 @@ class Builder:
             else:
                 node = node._replace(args=tuple(moved[arg] for arg in node.args))
             if node.op == "sum" and not all(map(math.isfinite, node.params)):
-                raise InputError("A constant in the problem is infinite or NaN. Check its data and its units.")
-            moved[index] = node.args[0] if node.op == "sum" and node.params == (1, 0) else final.intern(node)
+                raise InputError(
+                    "A constant in the problem is infinite or NaN. Check its data and its units."
+                )
+            moved[index] = (
+                node.args[0] if node.op == "sum" and node.params == (1, 0) else final.intern(node)
+            )
         return Graph(len(self.inputs), tuple(final.nodes), tuple(moved[root] for root in roots))
 
     def _flatten(self, top: Node, moved: dict[int, int]) -> Node:
@@ -134,7 +145,9 @@ def _binary(function: Callable[[Value, Value], Value]) -> Callable[[Expr, Any], 
     def method(self: Expr, other: Any) -> Any:
         if isinstance(other, Expr):
             return function(self, other)
-        return function(self, float(other)) if isinstance(other, Real | np.bool_) else NotImplemented
+        return (
+            function(self, float(other)) if isinstance(other, Real | np.bool_) else NotImplemented
+        )
 
     return method
 
@@ -144,7 +157,9 @@ class Expr:
 
     __slots__ = ("builder", "node", "scale", "offset")
 
-    def __init__(self, builder: Builder, node: int, scale: float = 1.0, offset: float = 0.0) -> None:
+    def __init__(
+        self, builder: Builder, node: int, scale: float = 1.0, offset: float = 0.0
+    ) -> None:
         self.builder, self.node, self.scale, self.offset = builder, node, scale, offset
 
     __add__ = __radd__ = _binary(lambda a, b: weighted([a, b], [1.0, 1.0]))
@@ -177,7 +192,9 @@ def weighted(values: Iterable[Value], weights: Iterable[float], constant: float 
         return constant
     if len(args) == 1:
         return Expr(builder, args[0], terms[args[0]], constant)
-    return Expr(builder, builder.intern(Node("sum", args, (*(terms[a] for a in args), 0.0))), 1.0, constant)
+    return Expr(
+        builder, builder.intern(Node("sum", args, (*(terms[a] for a in args), 0.0))), 1.0, constant
+    )
 
 
 def total(values: Sequence[Value]) -> Value:

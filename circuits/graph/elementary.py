@@ -7,7 +7,19 @@ from functools import partial
 from circuits.graph.core import Expr, Value, apply, divide, power
 from circuits.graph.pieces import maximum, minimum, positive, sign
 
-STEPS = ("floor", "ceil", "round", "rint", "trunc", "fix", "int", "mod", "fmod", "remainder", "floor_divide")
+STEPS = (
+    "floor",
+    "ceil",
+    "round",
+    "rint",
+    "trunc",
+    "fix",
+    "int",
+    "mod",
+    "fmod",
+    "remainder",
+    "floor_divide",
+)
 NO_SLOPE = "is flat or jumps at every step, so a circuit has no slope to follow. Leave it out, and round the answer"
 
 

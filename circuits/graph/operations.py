@@ -101,7 +101,9 @@ OPERATIONS = {
     **{name: _elementary(name) for name in ("sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"a{name}": _elementary(f"arc{name}", f"a{name}") for name in ("sin", "tan", "sinh")},
     "softplus": Operation(_softplus, lambda u: f"(({u}+abs({u}))/2+ln(1+exp(-abs({u}))))"),
-    "expit": Operation(lambda lib, u: lib.exp(-_softplus(lib, -u)), lambda u: f"(0.5+0.5*tanh(0.5*{u}))"),
+    "expit": Operation(
+        lambda lib, u: lib.exp(-_softplus(lib, -u)), lambda u: f"(0.5+0.5*tanh(0.5*{u}))"
+    ),
     "erf": Operation(_erf, _erf_in_spice),
     "sinc": Operation(_sinc, _sinc_in_spice),
     "sinc_slope": Operation(lambda lib, u: u * _sinc_bend(lib, u), _sinc_slope_in_spice),
@@ -110,13 +112,20 @@ OPERATIONS = {
     "where": Operation(lambda lib, u, a, b: _where(lib, u > 0, a, b), _smoothed_away),
     "ratio": Operation(lambda lib, a, b, order: a / b, _smoothed_away),
     "atan2": Operation(lambda lib, y, x: lib.arctan2(y, x), _smoothed_away),
-    "zero_to": Operation(lambda lib, p: _where(lib, p > 0, 0.0, _where(lib, p < 0, math.inf, 1.0)), _smoothed_away),
-    "softabs": Operation(lambda lib, u, d: lib.sqrt(u * u + d * d), lambda u, d: f"sqrt({u}*{u}+{literal(d * d)})"),
+    "zero_to": Operation(
+        lambda lib, p: _where(lib, p > 0, 0.0, _where(lib, p < 0, math.inf, 1.0)), _smoothed_away
+    ),
+    "softabs": Operation(
+        lambda lib, u, d: lib.sqrt(u * u + d * d), lambda u, d: f"sqrt({u}*{u}+{literal(d * d)})"
+    ),
     "softsign": Operation(
-        lambda lib, u, d: u / lib.sqrt(u * u + d * d), lambda u, d: f"({u}/sqrt({u}*{u}+{literal(d * d)}))"
+        lambda lib, u, d: u / lib.sqrt(u * u + d * d),
+        lambda u, d: f"({u}/sqrt({u}*{u}+{literal(d * d)}))",
     ),
     "ramp": Operation(lambda lib, u: lib.fmax(u, 0), lambda u: f"max({u},0)"),
-    "half_ramp_squared": Operation(lambda lib, u: lib.fmax(u, 0) ** 2 / 2, lambda u: f"(max({u},0)*{u}/2)"),
+    "half_ramp_squared": Operation(
+        lambda lib, u: lib.fmax(u, 0) ** 2 / 2, lambda u: f"(max({u},0)*{u}/2)"
+    ),
     # A clip is part of the equation. A guard never acts inside the feasible set: it keeps
     # a solver's trial points out of a function's forbidden side.
     "clip": _LIMIT,

@@ -10,7 +10,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from circuits.graph.core import Expr, Graph, Value, apply, multiply, total
-from circuits.graph.terms import arguments, node_of, proportion, substituted, summed, terms, unwrapped
+from circuits.graph.terms import (
+    arguments,
+    node_of,
+    proportion,
+    substituted,
+    summed,
+    terms,
+    unwrapped,
+)
 
 Choice = Callable[[Expr, Value, Value], Value]
 
@@ -68,13 +76,17 @@ def product(a: Value, b: Value) -> Value:
             u, *heights = arguments(flag)
             if isinstance(u, Expr) and not any(isinstance(height, Expr) for height in heights):
                 choice = _switch if node_of(other).op == "where" else if_positive
-                return choice(u, *(multiply(other, flag.scale * height + flag.offset) for height in heights))
+                return choice(
+                    u, *(multiply(other, flag.scale * height + flag.offset) for height in heights)
+                )
     return multiply(a, b)
 
 
 def choice_of(condition: Value) -> list[Value] | None:
     """Its u, and what it is where u > 0 and elsewhere; or None if it is no choice."""
-    is_choice = isinstance(condition, Expr) and node_of(condition).op == "where" and not condition.offset
+    is_choice = (
+        isinstance(condition, Expr) and node_of(condition).op == "where" and not condition.offset
+    )
     return arguments(condition) if isinstance(condition, Expr) and is_choice else None
 
 
@@ -95,7 +107,9 @@ def _follow(condition: Value, a: Value, b: Value, choice: Choice) -> Value:
 
 
 def _same(a: Value, b: Value) -> bool:
-    key = lambda value: (value.node, value.scale, value.offset) if isinstance(value, Expr) else value
+    key = lambda value: (
+        (value.node, value.scale, value.offset) if isinstance(value, Expr) else value
+    )
     return bool(key(unwrapped(a)) == key(unwrapped(b)))
 
 
@@ -128,8 +142,13 @@ def _shared(u: Expr, a: Value, b: Value) -> tuple[Value, Value, Value]:
     common = {index: min(of_a[index], of_b[index], key=abs) for index in of_a.keys() & of_b.keys()}
     rest = min(rest_a, rest_b, key=abs)
     less = lambda whole, part: 0.0 if math.isclose(whole, part, rel_tol=1e-13) else whole - part
-    left = lambda weights: {index: less(weight, common.get(index, 0.0)) for index, weight in weights.items()}
-    a, b = (summed(u.builder, left(weights), less(own, rest)) for weights, own in ((of_a, rest_a), (of_b, rest_b)))
+    left = lambda weights: {
+        index: less(weight, common.get(index, 0.0)) for index, weight in weights.items()
+    }
+    a, b = (
+        summed(u.builder, left(weights), less(own, rest))
+        for weights, own in ((of_a, rest_a), (of_b, rest_b))
+    )
     return summed(u.builder, common, rest), a, b
 
 
@@ -149,25 +168,44 @@ def _joined(u: Expr, a: Value, b: Value) -> Value | None:
 def _spliced(u: Expr, a: Value, b: Value) -> Value | None:
     pivot, border = Expr(u.builder, u.node), -u.offset / u.scale
     end_a, end_b = (substituted(piece, u.node, border) for piece in (a, b))
-    if not isinstance(end_a, float) or not isinstance(end_b, float) or not math.isfinite(end_a + end_b):
+    if (
+        not isinstance(end_a, float)
+        or not isinstance(end_b, float)
+        or not math.isfinite(end_a + end_b)
+    ):
         return None
     sides = (maximum(pivot, border), minimum(pivot, border))[:: 1 if u.scale > 0 else -1]
     parts = [substituted(piece, u.node, side) for piece, side in zip((a, b), sides)]
     if parts[0] is None or parts[1] is None:
         return None
     nearby = [
-        substituted(piece, u.node, border + side * (abs(border) or 1) / 16) for piece in (a, b) for side in (-1, 1)
+        substituted(piece, u.node, border + side * (abs(border) or 1) / 16)
+        for piece in (a, b)
+        for side in (-1, 1)
     ]
-    size = max([0.0, *(abs(value) for value in nearby if isinstance(value, float) and math.isfinite(value))])
+    size = max(
+        [
+            0.0,
+            *(abs(value) for value in nearby if isinstance(value, float) and math.isfinite(value)),
+        ]
+    )
     meet = math.isclose(end_a, end_b, rel_tol=1e-12, abs_tol=1e-14 * size)  # as sin(pi) meets 0
     return total([parts[0], parts[1], -end_a if meet else -_switch(u, end_b, end_a)])
 
 
 def interpolated(u: Value, places: Sequence[float], heights: Sequence[Value]) -> Value:
     """Straight lines through the points, and level beyond them. The places rise."""
-    slopes = [(b - a) / (end - start) for start, end, a, b in zip(places, places[1:], heights, heights[1:])]
+    slopes = [
+        (b - a) / (end - start)
+        for start, end, a, b in zip(places, places[1:], heights, heights[1:])
+    ]
     bends = [after - before for before, after in zip([0.0, *slopes], [*slopes, 0.0])]
-    return total([heights[0], *(multiply(bend, maximum(u - place, 0.0)) for bend, place in zip(bends, places))])
+    return total(
+        [
+            heights[0],
+            *(multiply(bend, maximum(u - place, 0.0)) for bend, place in zip(bends, places)),
+        ]
+    )
 
 
 def live(graph: Graph, values: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -179,7 +217,11 @@ def live(graph: Graph, values: Sequence[np.ndarray]) -> list[np.ndarray]:
         for index in reversed(range(graph.inputs, len(graph.nodes))):
             node, mask = graph.nodes[index], masks[index]
             chosen = node.op == "where" and values[node.args[0]] > 0
-            shares = [mask, mask & chosen, mask & ~chosen] if node.op == "where" else [mask] * len(node.args)
+            shares = (
+                [mask, mask & chosen, mask & ~chosen]
+                if node.op == "where"
+                else [mask] * len(node.args)
+            )
             for arg, share in zip(node.args, shares):
                 masks[arg] = masks[arg] | share
     return masks

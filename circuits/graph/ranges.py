@@ -17,7 +17,10 @@ Range = tuple[float, float]
 
 _HUGE = 1e150  # stands for infinity, and still squares without overflow
 _EVEN = ("abs", "softabs", "cosh")
-_RIPPLES = {"sinc": (-0.21724, 1.0, 1 / 3), "sinc_slope": (-0.43619, 0.43619, 1 / 4)}  # least, most, most curvature
+_RIPPLES = {
+    "sinc": (-0.21724, 1.0, 1 / 3),
+    "sinc_slope": (-0.43619, 0.43619, 1 / 4),
+}  # least, most, most curvature
 _DOMAINS = {"log": (1e-300, _HUGE), "sqrt": (0, _HUGE), "pow": (0, _HUGE), "asin": (-1, 1)}
 
 
@@ -28,7 +31,9 @@ class _Slices(NamedTuple):
     high: Any
 
 
-def ranges(graph: Graph, lower: Sequence[float], upper: Sequence[float], grid: int = 1) -> list[Range]:
+def ranges(
+    graph: Graph, lower: Sequence[float], upper: Sequence[float], grid: int = 1
+) -> list[Range]:
     """`grid` slices per axis for nodes of two variables, and `grid`**2 for nodes of one."""
 
     def step(_: int, node: Node, args: list[_Slices]) -> _Slices:
@@ -38,7 +43,10 @@ def ranges(graph: Graph, lower: Sequence[float], upper: Sequence[float], grid: i
         return _Slices(variables, np.fmax(low, -_HUGE), np.fmin(high, _HUGE))
 
     edges = np.linspace(lower, upper, grid**2 + 1).T
-    inputs = [_Slices((i,), edge[:-1], edge[1:]) if grid > 1 else _Slices((), *edge) for i, edge in enumerate(edges)]
+    inputs = [
+        _Slices((i,), edge[:-1], edge[1:]) if grid > 1 else _Slices((), *edge)
+        for i, edge in enumerate(edges)
+    ]
     with np.errstate(all="ignore"):
         return [(float(s.low.min()), float(s.high.max())) for s in graph.walk(inputs, step)]
 
@@ -59,20 +67,28 @@ def _on_axes(arg: _Slices, variables: tuple[int, ...], grid: int) -> tuple[Any, 
     if not variables:
         return arg.low.min(), arg.high.max()
     shape = (grid, 1) if arg.variables[0] == variables[0] else (1, grid)
-    return arg.low.reshape(grid, -1).min(1).reshape(shape), arg.high.reshape(grid, -1).max(1).reshape(shape)
+    return arg.low.reshape(grid, -1).min(1).reshape(shape), arg.high.reshape(grid, -1).max(
+        1
+    ).reshape(shape)
 
 
 def _bound(node: Node, args: list[tuple[Any, Any]]) -> tuple[Any, Any]:
     if node.op == "sum":
         low = high = node.params[-1]
         for weight, (a, b) in zip(node.params, args):
-            low, high = (low + weight * a, high + weight * b) if weight > 0 else (low + weight * b, high + weight * a)
+            low, high = (
+                (low + weight * a, high + weight * b)
+                if weight > 0
+                else (low + weight * b, high + weight * a)
+            )
         return low, high
     value = lambda *points: OPERATIONS[node.op].value(np, *points, *node.params)
     if node.op == "where":
         (least, most), a, b = args
         low, high = np.fmin(a[0], b[0]), np.fmax(a[1], b[1])
-        pick = lambda side, either: np.where(least > 0, a[side], np.where(most <= 0, b[side], either))
+        pick = lambda side, either: np.where(
+            least > 0, a[side], np.where(most <= 0, b[side], either)
+        )
         return pick(0, low), pick(1, high)
     if len(args) == 2:
         corners = np.array(np.broadcast_arrays(*(value(a, b) for a in args[0] for b in args[1])))
@@ -89,11 +105,15 @@ def _bound(node: Node, args: list[tuple[Any, Any]]) -> tuple[Any, Any]:
     if node.op in _RIPPLES:
         least, most, curvature = _RIPPLES[node.op]
         sag, envelope = curvature * (b - a) ** 2 / 8, 1.5 / np.maximum(np.maximum(a, -b), 1.0)
-        return np.fmax(np.fmax(low - sag, least), -envelope), np.fmin(np.fmin(high + sag, most), envelope)
+        return np.fmax(np.fmax(low - sag, least), -envelope), np.fmin(
+            np.fmin(high + sag, most), envelope
+        )
     passes = lambda phase, period: np.ceil((a - phase) / period) <= np.floor((b - phase) / period)
     if node.op in ("sin", "cos"):
         peak = math.pi / 2 if node.op == "sin" else 0.0
-        return np.where(passes(peak + math.pi, math.tau), -1.0, low), np.where(passes(peak, math.tau), 1.0, high)
+        return np.where(passes(peak + math.pi, math.tau), -1.0, low), np.where(
+            passes(peak, math.tau), 1.0, high
+        )
     if node.op == "tan":
         pole = passes(math.pi / 2, math.pi)
         return np.where(pole, -_HUGE, low), np.where(pole, _HUGE, high)

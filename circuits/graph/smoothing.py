@@ -38,7 +38,9 @@ def smooth(graph: Graph, region: Region, amount: float) -> tuple[Graph, list[str
     if edges:
         functions = ", ".join(Counter(op for op, _ in edges))
         largest = max(shift for _, shift in edges)
-        notes.append(f"{len(edges)} argument(s) of {functions} are kept off a domain edge by up to {largest:.2g}.")
+        notes.append(
+            f"{len(edges)} argument(s) of {functions} are kept off a domain edge by up to {largest:.2g}."
+        )
     return graph, notes
 
 
@@ -67,7 +69,9 @@ def _round_kinks(graph: Graph, region: Region, amount: float) -> tuple[Graph, li
     return graph.rewrite(rule), widths
 
 
-def _leave_edges(graph: Graph, region: Region, amount: float) -> tuple[Graph, list[tuple[str, float]]]:
+def _leave_edges(
+    graph: Graph, region: Region, amount: float
+) -> tuple[Graph, list[tuple[str, float]]]:
     shifts: list[tuple[str, float]] = []
     if not graph.has(*_NEEDS_POSITIVE, "div", "asin"):
         return graph, shifts
@@ -82,7 +86,9 @@ def _leave_edges(graph: Graph, region: Region, amount: float) -> tuple[Graph, li
                 shift, sign = amount * typical(values), -1.0 if is_negative else 1.0
                 shifts.append(("division" if node.op == "div" else node.op, shift))
                 inside = _guarded(sign * args[-1] + shift, low=shift / 2)
-                return divide(sign * args[0], inside) if node.op == "div" else remake(node, [inside])
+                return (
+                    divide(sign * args[0], inside) if node.op == "div" else remake(node, [inside])
+                )
         if node.op == "asin" and max(map(abs, bounds[node.args[0]])) >= 1:
             shifts.append(("asin", amount))
             return remake(node, [_guarded(args[0] * (1 - amount), amount / 2 - 1, 1 - amount / 2)])
@@ -102,7 +108,11 @@ def guard(graph: Graph, bounds: Sequence[Range]) -> Graph:
             elif node.op in ("exp", "sinh", "cosh"):
                 args[-1] = _guarded(args[-1], -math.inf if node.op == "exp" else low - 2, high + 2)
             elif graph.nodes[node.args[-1]].op != "guard" and not low <= 0 <= high:
-                args[-1] = _guarded(args[-1], low=low / 2) if low > 0 else _guarded(args[-1], high=high / 2)
+                args[-1] = (
+                    _guarded(args[-1], low=low / 2)
+                    if low > 0
+                    else _guarded(args[-1], high=high / 2)
+                )
         return remake(node, args)
 
     return graph.rewrite(rule)

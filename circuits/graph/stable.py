@@ -6,7 +6,18 @@
 import math
 from functools import reduce
 
-from circuits.graph.core import Expr, Graph, Node, Value, apply, divide, multiply, power, remake, total
+from circuits.graph.core import (
+    Expr,
+    Graph,
+    Node,
+    Value,
+    apply,
+    divide,
+    multiply,
+    power,
+    remake,
+    total,
+)
 from circuits.graph.elementary import logsumexp
 from circuits.graph.terms import arguments, factors, node_of, proportion, terms, unwrapped
 
@@ -19,7 +30,13 @@ def stabilised(graph: Graph) -> Graph:
         return graph
 
     def rule(_: int, node: Node, args: list[Value]) -> Value:
-        better = _logarithm(args[0]) if node.op == "log" else _quotient(*args) if node.op == "div" else None
+        better = (
+            _logarithm(args[0])
+            if node.op == "log"
+            else _quotient(*args)
+            if node.op == "div"
+            else None
+        )
         changes.append(better is not None)
         return remake(node, args) if better is None else better
 
@@ -36,8 +53,12 @@ def _logarithm(value: Value, depth: int = 4) -> Value | None:
         return math.log(offset) - apply("softplus", *arguments(value))
     if op == "sum" or offset:
         weights, constant = terms(value)
-        parts = [Expr(value.builder, index, weight) for index, weight in weights.items()] + [constant] * bool(constant)
-        if constant and any(node_of(part).op != "exp" for part in parts[:-1]):  # as in log(p + 1e-12), which is safe
+        parts = [Expr(value.builder, index, weight) for index, weight in weights.items()] + [
+            constant
+        ] * bool(constant)
+        if constant and any(
+            node_of(part).op != "exp" for part in parts[:-1]
+        ):  # as in log(p + 1e-12), which is safe
             return None
         logs = _logarithms(parts, depth - 1)
         return logsumexp(logs) if logs else None
@@ -53,7 +74,9 @@ def _logarithm(value: Value, depth: int = 4) -> Value | None:
             return math.log(scale / 2) + apply("softplus", 2 * args[0]) - args[0]
     if not (logs := _logarithms(args, depth - 1)):
         return None
-    return math.log(scale) + (logs[0] - logs[1] if op == "div" else total(logs) * (*node_of(value).params, 1.0)[0])
+    return math.log(scale) + (
+        logs[0] - logs[1] if op == "div" else total(logs) * (*node_of(value).params, 1.0)[0]
+    )
 
 
 def _logarithms(values: list[Value], depth: int) -> list[Value]:
@@ -72,7 +95,11 @@ def _quotient(above: Value, below: Value) -> Value | None:
     if node_of(below).op == "exp" and below.scale * below.offset > 0:
         u = arguments(below)[0] + math.log(abs(below.scale)) - math.log(abs(below.offset))
         rising = proportion(above, Expr(below.builder, below.node))
-        return rising / below.scale * apply("expit", u) if rising else above * apply("expit", -u) / below.offset
+        return (
+            rising / below.scale * apply("expit", u)
+            if rising
+            else above * apply("expit", -u) / below.offset
+        )
     return _with_sinc(above, below)
 
 
@@ -85,5 +112,7 @@ def _with_sinc(above: Value, below: Value) -> Value | None:
                 if (times := min(ups[i][1], downs[j][1])) and (k := proportion(angle, base)):
                     ups[i], downs[j] = (sine, ups[i][1] - times), (base, downs[j][1] - times)
                     found.append((sine.scale * k * apply("sinc", angle), times))
-    whole = lambda constant, parts: reduce(multiply, [power(base, times) for base, times in parts], constant)
+    whole = lambda constant, parts: reduce(
+        multiply, [power(base, times) for base, times in parts], constant
+    )
     return divide(whole(top, ups + found), whole(bottom, downs)) if found else None

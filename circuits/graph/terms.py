@@ -22,7 +22,9 @@ def arguments(value: Expr) -> list[Value]:
 def unwrapped(value: Value) -> Value:
     """The same value, on the first node that is more than a scaled copy of another."""
     while isinstance(value, Expr) and (node := node_of(value)).op == "sum" and len(node.args) < 2:
-        inner = weighted([Expr(value.builder, arg) for arg in node.args], node.params, node.params[-1])
+        inner = weighted(
+            [Expr(value.builder, arg) for arg in node.args], node.params, node.params[-1]
+        )
         value = weighted([inner], [value.scale], value.offset)
     return value
 
@@ -54,7 +56,10 @@ def proportion(a: Value, b: Value) -> float | None:
     if not below or above.keys() != below.keys():
         return None
     first = next(iter(below))
-    k, pairs = above[first] / below[first], [(rest_above, rest_below), *((above[i], below[i]) for i in below)]
+    k, pairs = (
+        above[first] / below[first],
+        [(rest_above, rest_below), *((above[i], below[i]) for i in below)],
+    )
     return k if all(math.isclose(x, k * y, rel_tol=1e-13) for x, y in pairs) else None
 
 
@@ -65,7 +70,9 @@ def factors(value: Value) -> tuple[float, list[tuple[Value, float]]]:
     while pending:
         value, times = pending.pop()
         value = unwrapped(value)
-        is_product = isinstance(value, Expr) and not value.offset and node_of(value).op in ("mul", "ipow")
+        is_product = (
+            isinstance(value, Expr) and not value.offset and node_of(value).op in ("mul", "ipow")
+        )
         if isinstance(value, Expr) and is_product and times == 1 and len(found) < 64:
             constant *= value.scale
             pending += [(arg, (node_of(value).params or (1.0,))[0]) for arg in arguments(value)]

@@ -26,13 +26,22 @@ def choose_epsilon(model: LinearModel, rests: np.ndarray, journey: float) -> tup
     times = np.max([loop.settling_times(tried) for loop in loops], axis=0)
     # Far from a kink or a narrow well, the way takes longer than the rest's own rates say.
     times += tried * max(journey - times[-1] / tried[-1], 0.0)
-    quickest = tried[times <= _NO_SOONER * times.min()].max() if np.isfinite(times).any() else limit.epsilon
+    quickest = (
+        tried[times <= _NO_SOONER * times.min()].max()
+        if np.isfinite(times).any()
+        else limit.epsilon
+    )
     stable = max(loop.edge for loop in loops)
     # A state that outruns a function module rings at every ripple that it crosses, however calm its last rest.
-    lag = any(_periods(block, model) > 1 for block in model.blocks) / (math.tau * model.hardware.function.bandwidth)
+    lag = any(_periods(block, model) > 1 for block in model.blocks) / (
+        math.tau * model.hardware.function.bandwidth
+    )
     followed = lag * max(loop.limit.curvature for loop in loops)
     wanted, reason = max(
-        (_MARGIN * stable, f"{_MARGIN} times the {engineering(stable, 's')} below which it oscillates"),
+        (
+            _MARGIN * stable,
+            f"{_MARGIN} times the {engineering(stable, 's')} below which it oscillates",
+        ),
         (
             _PAST_QUICKEST * quickest,
             f"{_PAST_QUICKEST} times the {engineering(quickest, 's')} below which it settles no sooner",
@@ -59,16 +68,12 @@ def idealised(block: Block, model: Layout) -> str:
     """Why no real part covers this block, if that is so."""
     figures = model.hardware.function
     if block.kind == "divider" and block.floor < model.level / figures.max_gain:
-        return (
-            f"its denominator spans {model.level / block.floor:.3g} to 1, and a real divider about {figures.max_gain:g}"
-        )
+        return f"its denominator spans {model.level / block.floor:.3g} to 1, and a real divider about {figures.max_gain:g}"
     if not (law := block.law) or block.kind != "function":
         return ""
     if periods := _periods(block, model):
         if periods > figures.span / 360:
-            return (
-                f"it needs {periods:.3g} periods of a {law.op}, and the {figures.part} spans {figures.span / 360:.2g}"
-            )
+            return f"it needs {periods:.3g} periods of a {law.op}, and the {figures.part} spans {figures.span / 360:.2g}"
         return ""
     volts = np.linspace(law.low, law.high, 20_001)
     steepest = np.abs(np.diff(law(volts))).max() / max(volts[1] - volts[0], 1e-300)
@@ -86,7 +91,9 @@ def warnings(model: LinearModel, rests: Callable[[], np.ndarray]) -> list[str]:
         listed = ", ".join(list(reasons)[:12]) + (", ..." if len(reasons) > 12 else "")
         notes.append(f"Idealised blocks, which no real part covers: {listed}. For {name}, {why}.")
     if model.paced and model.dynamics.graph.has("stop"):
-        notes.append("A clamped summer ahead of an integrator limits the flow's speed far from rest. It moves no rest.")
+        notes.append(
+            "A clamped summer ahead of an integrator limits the flow's speed far from rest. It moves no rest."
+        )
     if model.hardware.resistors.series != "exact":
         notes.append(_snapping_cost(model, rests()[0]))
     return notes
@@ -96,7 +103,8 @@ def _snapping_cost(model: LinearModel, rest: np.ndarray) -> str:
     point = model.at(*np.split(rest, [model.dynamics.size]))
     shift = shift_by(model, point, snapping_errors(model, point))
     worst = max(
-        np.abs(np.divide(stage.gains, model.block_named[name].gains) - 1).max() for name, stage in model.stages.items()
+        np.abs(np.divide(stage.gains, model.block_named[name].gains) - 1).max()
+        for name, stage in model.stages.items()
     )
     return (
         f"Snapping resistors to {model.hardware.resistors.series} changes a gain by up to {worst:.2%}, and moves "

@@ -72,7 +72,13 @@ class Block:
     @property
     def section(self) -> str:
         """The section of the hardware description that holds its main part."""
-        return "opamp" if self.kind in INVERTING else "resistors" if self.kind == "attenuator" else self.kind
+        return (
+            "opamp"
+            if self.kind in INVERTING
+            else "resistors"
+            if self.kind == "attenuator"
+            else self.kind
+        )
 
     def wire(self, pin: str) -> str:
         """What drives a pin. One that is not used is grounded."""

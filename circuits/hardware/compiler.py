@@ -30,7 +30,9 @@ class Network(NamedTuple):
     approximations: tuple[Approximated, ...]
 
 
-def compile_network(dynamics: Dynamics, hardware: Hardware, epsilon: float | None, trims: bool) -> Network:
+def compile_network(
+    dynamics: Dynamics, hardware: Hardware, epsilon: float | None, trims: bool
+) -> Network:
     """With `trims`, each state has a trim DAC."""
     reach = Reach(dynamics)
     made: tuple[Approximated, ...] = ()
@@ -50,17 +52,32 @@ def compile_network(dynamics: Dynamics, hardware: Hardware, epsilon: float | Non
         notes.append(reason)
     elif epsilon < (least := float(f"{model.least_epsilon:.2g}")):
         asked, epsilon = engineering(epsilon, "s"), least
-        notes.append(f"ε is {engineering(least, 's')}, and not {asked}: a smaller capacitor is lost among the strays.")
-    model = replace(model, stages=with_bias_resistors(blocks, size_stages(blocks, hardware, epsilon), hardware))
+        notes.append(
+            f"ε is {engineering(least, 's')}, and not {asked}: a smaller capacitor is lost among the strays."
+        )
+    model = replace(
+        model, stages=with_bias_resistors(blocks, size_stages(blocks, hardware, epsilon), hardware)
+    )
     if not cautions:
         ohms = loads(blocks, model.stages, hardware)
-        fit.check_loads(hardware, {block.name: (block.section, block.peak, ohms[block.name]) for block in blocks})
+        fit.check_loads(
+            hardware,
+            {block.name: (block.section, block.peak, ohms[block.name]) for block in blocks},
+        )
     parts = make_parts(model, epsilon)
     check_overrides(parts, hardware)
-    return Network(model, epsilon, parts, (*notes, *cautions, *advice.warnings(model, lambda: reach.rests)), made)
+    return Network(
+        model,
+        epsilon,
+        parts,
+        (*notes, *cautions, *advice.warnings(model, lambda: reach.rests)),
+        made,
+    )
 
 
-def _model(dynamics: Dynamics, reach: Reach, hardware: Hardware, level: float, style: Style) -> LinearModel:
+def _model(
+    dynamics: Dynamics, reach: Reach, hardware: Hardware, level: float, style: Style
+) -> LinearModel:
     blocks, scales = map_graph(reach, hardware, level, style)
     return LinearModel(dynamics, hardware, blocks, size_stages(blocks, hardware), level, scales)
 
@@ -69,4 +86,6 @@ def _gain_error(model: LinearModel, reach: Reach) -> float:
     """How far the op-amps' finite gain moves a rest, in box widths. With inputs, any of the rests may be the answer."""
     rests = reach.rests[: 6 if len(model.dynamics.inputs) else 1]
     points = [model.at(*np.split(rest, [model.dynamics.size])) for rest in rests]
-    return max(float(np.abs(shift_by(model, point, gain_errors(model, point))).max()) for point in points)
+    return max(
+        float(np.abs(shift_by(model, point, gain_errors(model, point))).max()) for point in points
+    )

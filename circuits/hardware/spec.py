@@ -12,7 +12,13 @@ from circuits.common.text import AnyPath, check_format, read_toml
 from circuits.hardware.figures.catalogue import Entry, catalogue, preset, shelf
 from circuits.hardware.figures.changes import changed
 from circuits.hardware.figures.devices import Converter
-from circuits.hardware.figures.keys import PART_SECTIONS, SECTIONS, VENDOR_KEYS, VENDOR_SECTIONS, figure_key
+from circuits.hardware.figures.keys import (
+    PART_SECTIONS,
+    SECTIONS,
+    VENDOR_KEYS,
+    VENDOR_SECTIONS,
+    figure_key,
+)
 from circuits.hardware.figures.keys import unit_of as unit_of
 from circuits.hardware.figures.packages import Package, read_package
 from circuits.hardware.figures.saving import write_hardware
@@ -47,33 +53,52 @@ class Hardware(Sections):
             return cls(**changed({"name": name.lower()}, preset(name.lower()), Path()))
         path = Path(name).expanduser()
         if not path.suffix and len(path.parts) < 2:
-            raise InputError(unknown("hardware", name, ["behavioral", *PRESETS]) + " A hardware file ends in .toml.")
+            raise InputError(
+                unknown("hardware", name, ["behavioral", *PRESETS])
+                + " A hardware file ends in .toml."
+            )
         changes = read_toml(path)
-        top = {key.strip().lower(): changes.pop(key) for key in list(changes) if not _is_setting(key, changes[key])}
+        top = {
+            key.strip().lower(): changes.pop(key)
+            for key in list(changes)
+            if not _is_setting(key, changes[key])
+        }
         try:
             for key in top:
                 choose("key", key, ("format", "preset", "name", "catalogue", *SECTIONS))
             check_format(top.get("format", FORMAT), FORMAT, "It")
             base = cls.load(choose("preset", top.get("preset", "precision"), PRESETS))
-            return cls(**changed(dict(base) | {"name": str(top.get("name", path.stem))}, changes, path.parent))
+            return cls(
+                **changed(
+                    dict(base) | {"name": str(top.get("name", path.stem))}, changes, path.parent
+                )
+            )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     def set(self, changes: Mapping[str, Any]) -> Hardware:
         """A copy with other figures, as in `hardware.set({"opamp.gbw": "50MHz"})`."""
         if not isinstance(changes, Mapping):
-            raise InputError(f'set takes keys and their values, as in {{"opamp.gbw": "50MHz"}}, not {changes!r:.60}.')
+            raise InputError(
+                f'set takes keys and their values, as in {{"opamp.gbw": "50MHz"}}, not {changes!r:.60}.'
+            )
         return Hardware(**changed(dict(self), changes, Path()))
 
     def get(self, key: str) -> Any:
         section, field = figure_key(key).split(".")
         figures = getattr(self, section)
-        return getattr(figures.model, field, None) if field in VENDOR_KEYS[1:] else getattr(figures, field)
+        return (
+            getattr(figures.model, field, None)
+            if field in VENDOR_KEYS[1:]
+            else getattr(figures, field)
+        )
 
     @property
     def vendor_models(self) -> dict[str, Model]:
         """By the section that each one fills."""
-        return {section: model for section in VENDOR_SECTIONS if (model := getattr(self, section).model)}
+        return {
+            section: model for section in VENDOR_SECTIONS if (model := getattr(self, section).model)
+        }
 
     def part_name(self, section: str) -> str:
         """What a parts list calls a section's part. A vendor's model replaces the catalogue's."""
@@ -97,16 +122,28 @@ class Hardware(Sections):
         if not part.scaled:  # the signals use only a part of its codes
             unused = max(part.range / level, 1.0)
             return part.model_copy(
-                update={"bits": max(int(part.bits - math.log2(unused) + 0.5), 2), "error": part.error * unused}
+                update={
+                    "bits": max(int(part.bits - math.log2(unused) + 0.5), 2),
+                    "error": part.error * unused,
+                }
             )
         if not (part.current or part.range):
             return part
         ratio = part.range / level or math.inf  # a current meets no resistor at the input
         gain, span = (ratio, part.range) if section == "adc" else (1 / ratio, level)
-        settling = 2 * span / opamp.slew + part.bits * math.log(2) * (1 + gain) / (math.tau * opamp.gbw)
-        resistor, offset = self.limit("tolerances.resistor"), self.limit("opamp.offset") * (1 + gain) / span
-        error = math.hypot(part.error, max(math.sqrt(2) * resistor, offset))  # it limits the gain and the offset alike
-        return part.model_copy(update={"time": part.time + settling, "error": error, "power": part.power + opamp.power})
+        settling = 2 * span / opamp.slew + part.bits * math.log(2) * (1 + gain) / (
+            math.tau * opamp.gbw
+        )
+        resistor, offset = (
+            self.limit("tolerances.resistor"),
+            self.limit("opamp.offset") * (1 + gain) / span,
+        )
+        error = math.hypot(
+            part.error, max(math.sqrt(2) * resistor, offset)
+        )  # it limits the gain and the offset alike
+        return part.model_copy(
+            update={"time": part.time + settling, "error": error, "power": part.power + opamp.power}
+        )
 
     def choices(self, section: str) -> list[str]:
         """The parts on sale that can fill a section, with the user's own. Each grade has its own name."""
@@ -130,15 +167,22 @@ class Hardware(Sections):
 
     def save(self, path: AnyPath) -> Path:
         """Write a hardware file with every figure. Vendor models are copied to a folder beside it."""
-        file, table = Path(path).expanduser(), {section: dict(getattr(self, section)) for section in SECTIONS}
-        write_hardware(file, {"format": FORMAT, "name": self.name} | table | {"catalogue": self.added})
+        file, table = (
+            Path(path).expanduser(),
+            {section: dict(getattr(self, section)) for section in SECTIONS},
+        )
+        write_hardware(
+            file, {"format": FORMAT, "name": self.name} | table | {"catalogue": self.added}
+        )
         return file
 
     def figures(self) -> dict[str, Any]:
         """Every figure by its key, as plain data. A vendor model shows as its file and a digest of its text."""
         found = {f"{name}.{key}": value for name in SECTIONS for key, value in getattr(self, name)}
         return {
-            key: str(value) if isinstance(value, Model) else value for key, value in found.items() if value is not None
+            key: str(value) if isinstance(value, Model) else value
+            for key, value in found.items()
+            if value is not None
         }
 
 

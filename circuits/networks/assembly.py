@@ -29,9 +29,13 @@ from circuits.networks.slopes import Slopes
 from circuits.problems.problem import Problem
 
 
-def make_dynamics(problem: Problem, form: Any, gain: Any, smoothing: Any, real_parts: bool = False) -> Dynamics:
+def make_dynamics(
+    problem: Problem, form: Any, gain: Any, smoothing: Any, real_parts: bool = False
+) -> Dynamics:
     form = form_named(form)
-    chosen = frozenset(name for name, value in (("gain", gain), ("smoothing", smoothing)) if value is None)
+    chosen = frozenset(
+        name for name, value in (("gain", gain), ("smoothing", smoothing)) if value is None
+    )
     smoothing = smoothing if smoothing is not None else 1e-2 if real_parts else 1e-5
     if (smoothing := positive(smoothing, "", "The smoothing")) > 0.5 or smoothing < 1e-12:
         raise InputError(f"The smoothing is a fraction from 1e-12 to 0.5, not {smoothing:g}.")
@@ -40,7 +44,9 @@ def make_dynamics(problem: Problem, form: Any, gain: Any, smoothing: Any, real_p
     n, squares = len(frame.free), frame.half_width**2
     gains = None if gain is None else _gains(gain, n)
     if gains is not None and np.ptp(gains) and isinstance(problem.region, Ball):
-        raise InputError("On a ball, unequal gains would move the optimum. Give one gain for all variables.")
+        raise InputError(
+            "On a ball, unequal gains would move the optimum. Give one gain for all variables."
+        )
 
     found = Pilot(*np.zeros((2, 0, problem.graph.inputs)))
     if len(problem.floors):
@@ -51,15 +57,23 @@ def make_dynamics(problem: Problem, form: Any, gain: Any, smoothing: Any, real_p
     graph, rows = _needed(problem, graph, n)
     if problem.penalty and len(problem.floors):
         graph, rows = penalised(graph, problem.floors[rows].tolist(), problem.penalty), rows[:0]
-        notes.append(f"The constraints are a quadratic penalty, with a weight of {problem.penalty:.3g}.")
+        notes.append(
+            f"The constraints are a quadratic penalty, with a weight of {problem.penalty:.3g}."
+        )
 
     ones, optima = np.ones(len(rows)), frame.points(found.optima)
     multipliers = Multipliers(rows, problem.floors[rows], Slopes(graph, n), ones, ones, ones, 0.0)
     if len(rows):
-        styles = (tuning.REAL, tuning.REAL_TRACKING) if real_parts else (tuning.IDEAL, tuning.IDEAL_TRACKING)
+        styles = (
+            (tuning.REAL, tuning.REAL_TRACKING)
+            if real_parts
+            else (tuning.IDEAL, tuning.IDEAL_TRACKING)
+        )
         style = styles[bool(len(problem.inputs))]
         wanted = None if gains is None else gains / squares
-        multipliers, steps = tuning.tuned(multipliers, frame.unit, frame.points(found.samples), optima, wanted, style)
+        multipliers, steps = tuning.tuned(
+            multipliers, frame.unit, frame.points(found.samples), optima, wanted, style
+        )
         gains = steps * squares if gains is None else gains
         notes.append(
             f"{len(rows)} constraint(s) have a multiplier circuit. Rough digital solves set its scale, and no answer."
@@ -67,12 +81,18 @@ def make_dynamics(problem: Problem, form: Any, gain: Any, smoothing: Any, real_p
     landscape = Landscape.of(multipliers.lagrangian() if len(rows) else graph, frame.unit)
     everywhere = landscape.at(np.pad(survey(frame.whole)[:, n:], [(0, 0), (0, len(rows))]))
     if gains is None:
-        gains = choose_gain(everywhere, frame.half_width, constrained=bool(problem.penalty and len(problem.floors)))
+        gains = choose_gain(
+            everywhere, frame.half_width, constrained=bool(problem.penalty and len(problem.floors))
+        )
         if (gains != 1).any():
             span = f"{gains.min():g}" + (f" to {gains.max():g}" if np.ptp(gains) else "")
-            notes.append(f"The gradient gain a is {span}, since at 1 this problem is too steep or too flat to settle.")
+            notes.append(
+                f"The gradient gain a is {span}, since at 1 this problem is too steep or too flat to settle."
+            )
 
-    graph, reach = _checked(_target(everywhere, multipliers, form, gains / squares), multipliers, form)
+    graph, reach = _checked(
+        _target(everywhere, multipliers, form, gains / squares), multipliers, form
+    )
     inputs = frame.scaled(problem.inputs.values)
     return Dynamics(
         problem=problem,
@@ -93,9 +113,13 @@ def make_dynamics(problem: Problem, form: Any, gain: Any, smoothing: Any, real_p
 
 
 def _gains(given: Any, n: int) -> np.ndarray:
-    listed = given if isinstance(given, list | tuple | np.ndarray) and np.ndim(given) else [given] * n
+    listed = (
+        given if isinstance(given, list | tuple | np.ndarray) and np.ndim(given) else [given] * n
+    )
     if len(listed) != n:
-        raise InputError(f"Give one gradient gain, or one for each of the {n} free variable(s), not {len(listed)}.")
+        raise InputError(
+            f"Give one gradient gain, or one for each of the {n} free variable(s), not {len(listed)}."
+        )
     return np.array([positive(gain, "", "The gradient gain") for gain in listed])
 
 
@@ -103,7 +127,12 @@ def _needed(problem: Problem, graph: Graph, n: int) -> tuple[Graph, np.ndarray]:
     """The objective to minimise, then the constraints that read a variable and can become active; and their numbers."""
     rows = []
     if len(problem.floors):
-        bounds = ranges(graph, [-1.0] * graph.inputs, [1.0] * graph.inputs, grid=8 if len(graph.nodes) < 2000 else 1)
+        bounds = ranges(
+            graph,
+            [-1.0] * graph.inputs,
+            [1.0] * graph.inputs,
+            grid=8 if len(graph.nodes) < 2000 else 1,
+        )
         varies = graph.walk([i < n for i in range(graph.inputs)], lambda _, node, args: any(args))
         for k, (output, floor) in enumerate(zip(graph.outputs[1:], problem.floors.tolist())):
             low, high = bounds[output]
@@ -111,32 +140,54 @@ def _needed(problem: Problem, graph: Graph, n: int) -> tuple[Graph, np.ndarray]:
             rows += [k] * (varies[output] and (high > rounding or low < floor - rounding))
     builder = Builder(graph.inputs)
     objective, *gaps = graph.replay(builder.inputs)
-    return builder.finish([problem.sense * objective, *(gaps[k] for k in rows)]), np.array(rows, int)
+    return builder.finish([problem.sense * objective, *(gaps[k] for k in rows)]), np.array(
+        rows, int
+    )
 
 
 def _target(landscape: Landscape, multipliers: Multipliers, form: Form, steps: np.ndarray) -> Graph:
     builder, n, size = Builder(landscape.graph.inputs), len(steps), len(steps) + len(multipliers)
     states, lambdas, inputs = builder.inputs[:n], builder.inputs[n:size], builder.inputs[size:]
-    pushes = multipliers.pushes([*(project(states, landscape.region) if form.leaves_set else states), *inputs], lambdas)
+    pushes = multipliers.pushes(
+        [*(project(states, landscape.region) if form.leaves_set else states), *inputs], lambdas
+    )
 
     def descent(at: Sequence[Value]) -> list[Value]:
-        return [step * slope for step, slope in zip(steps.tolist(), gradient(landscape.graph, [*at, *inputs, *pushes]))]
+        return [
+            step * slope
+            for step, slope in zip(
+                steps.tolist(), gradient(landscape.graph, [*at, *inputs, *pushes])
+            )
+        ]
 
-    speeds = np.nan_to_num(np.abs(steps * landscape.slopes(survey(landscape.region)[:32])).max(axis=1))
-    targets = form.targets(states, descent, landscape.region, min(float(np.quantile(speeds, 0.9)), 1e9))
+    speeds = np.nan_to_num(
+        np.abs(steps * landscape.slopes(survey(landscape.region)[:32])).max(axis=1)
+    )
+    targets = form.targets(
+        states, descent, landscape.region, min(float(np.quantile(speeds, 0.9)), 1e9)
+    )
     return builder.finish([*targets, *multipliers.targets(lambdas, pushes)])
 
 
 def _checked(graph: Graph, multipliers: Multipliers, form: Form) -> tuple[Graph, np.ndarray]:
     """The graph with its guards, and how far each state can go."""
-    if not all(abs(value) < 1e150 for node in graph.nodes if node.op not in ("guard", "rail") for value in node.params):
+    if not all(
+        abs(value) < 1e150
+        for node in graph.nodes
+        if node.op not in ("guard", "rail")
+        for value in node.params
+    ):
         raise InputError(
             "A coefficient of the gradient overflows when squared. Scale the objective or its variables down."
         )
     size, reach = len(graph.outputs), np.ones(graph.inputs)
     n = size - len(multipliers)
     reach[n:size] = multipliers.rails
-    bounds = ranges(graph, (-reach).tolist(), reach.tolist(), grid=16 if form.leaves_set and n <= 200 else 1)
+    bounds = ranges(
+        graph, (-reach).tolist(), reach.tolist(), grid=16 if form.leaves_set and n <= 200 else 1
+    )
     if form.leaves_set:
-        reach[:n] = np.maximum(np.abs([bounds[output] for output in graph.outputs[:n]]).max(axis=1), 1.0)
+        reach[:n] = np.maximum(
+            np.abs([bounds[output] for output in graph.outputs[:n]]).max(axis=1), 1.0
+        )
     return guard(graph, bounds), reach[:size]

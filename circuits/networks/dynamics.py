@@ -83,12 +83,18 @@ class Dynamics(DropsCaches):
     def spread(self) -> float:
         """How much the objective usually varies over the set."""
         values = self.problem.fun(survey(self.problem.region))
-        return typical(values - np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else values)
+        return typical(
+            values - np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else values
+        )
 
     @cached_property
     def usual_rate(self) -> float:
-        rate = typical(self.landscape.slopes(survey(self.landscape.region)[:32]) * self.root_step**2)
-        return min(rate, 1.0) if len(self.multipliers) else rate  # the feasible set may be a calm corner of the box
+        rate = typical(
+            self.landscape.slopes(survey(self.landscape.region)[:32]) * self.root_step**2
+        )
+        return (
+            min(rate, 1.0) if len(self.multipliers) else rate
+        )  # the feasible set may be a calm corner of the box
 
     @cached_property
     def feature_size(self) -> float:
@@ -96,7 +102,9 @@ class Dynamics(DropsCaches):
         points = survey(self.landscape.region)[:32]
         slopes = self.landscape.slopes(points)
         change = self.landscape.slopes(points * (1 - 1e-5)) - slopes
-        return 1e-5 * typical(points) * typical(slopes) / typical(change) if change.any() else np.inf
+        return (
+            1e-5 * typical(points) * typical(slopes) / typical(change) if change.any() else np.inf
+        )
 
     @property
     def names(self) -> list[str]:
@@ -105,7 +113,10 @@ class Dynamics(DropsCaches):
 
     @property
     def state_names(self) -> list[str]:
-        return [*self.names, *(f"multiplier of {self.problem.constraint_names[k]}" for k in self.multipliers.rows)]
+        return [
+            *self.names,
+            *(f"multiplier of {self.problem.constraint_names[k]}" for k in self.multipliers.rows),
+        ]
 
     def scaled(self, inputs: np.ndarray) -> np.ndarray:
         """Inputs in the problem's units, as the graph reads them. Each is clipped to what its constraint can reach."""
@@ -120,7 +131,9 @@ class Dynamics(DropsCaches):
         """The state that a reset to x leaves, with the multipliers at zero, unless they are given in problem units."""
         states = np.zeros((*x.shape[:-1], self.size))
         if multipliers is not None:
-            states[..., len(self.free) :] = multipliers[..., self.multipliers.rows] / self.multipliers.prices
+            states[..., len(self.free) :] = (
+                multipliers[..., self.multipliers.rows] / self.multipliers.prices
+            )
         states[..., : len(self.free)] = self.frame.states(x)
         return states
 
@@ -161,22 +174,37 @@ class Dynamics(DropsCaches):
 
     def _balance(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The variables' states, the multipliers' that suit them, and the gradient step that is left."""
-        (state, inputs), steps, rails = np.split(point, [len(self.free)]), self.root_step**2, self.multipliers.rails
-        lambdas = np.clip(self.multipliers.balancing(point, steps, self.landscape.region), -rails, rails)
-        return state, lambdas, steps * self.landscape.at(np.append(inputs, lambdas)).slopes(state[None])[0]
+        (state, inputs), steps, rails = (
+            np.split(point, [len(self.free)]),
+            self.root_step**2,
+            self.multipliers.rails,
+        )
+        lambdas = np.clip(
+            self.multipliers.balancing(point, steps, self.landscape.region), -rails, rails
+        )
+        return (
+            state,
+            lambdas,
+            steps * self.landscape.at(np.append(inputs, lambdas)).slopes(state[None])[0],
+        )
 
     def likely_rests(self, count: int) -> np.ndarray:
         """For sizing: rows of states and then inputs, near where the network rests over the inputs' range."""
         points, n = self.optima[:count], len(self.free)
         if not len(points):
             points = survey(self.frame.whole)[:count]
-            landscape = self.landscape.at(np.pad(points[:, n:], [(0, 0), (0, len(self.multipliers))]))
+            landscape = self.landscape.at(
+                np.pad(points[:, n:], [(0, 0), (0, len(self.multipliers))])
+            )
             points[:, :n] = landscape.descend(landscape.region.project(points[:, :n]))[-1]
         return np.array([np.append(self._resting(point), point[n:]) for point in points])
 
     def rates(self, states: np.ndarray) -> np.ndarray:
         """eps ds/dt at each row."""
-        return self.own_slopes.values(np.hstack([states, np.tile(self.inputs, (len(states), 1))])) - states
+        return (
+            self.own_slopes.values(np.hstack([states, np.tile(self.inputs, (len(states), 1))]))
+            - states
+        )
 
     def jacobian(self, state: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         """Of the rates by the states, at the present or at other scaled inputs."""
@@ -201,7 +229,9 @@ class Dynamics(DropsCaches):
         if len(self.problem.floors):
             with np.errstate(all="ignore"):
                 beyond = (violations / self.tolerances(x, _NEARLY_FEASIBLE)).max(axis=1)
-                fines = (self.problem.penalty or 0) * (violations**2).sum(axis=1) + violations @ self._fines
+                fines = (self.problem.penalty or 0) * (violations**2).sum(
+                    axis=1
+                ) + violations @ self._fines
                 merit = np.where(beyond <= 1, merit + fines, self._ceiling * (1 + np.log(beyond)))
         return np.where(np.isnan(merit), np.inf, merit)
 
@@ -210,12 +240,16 @@ class Dynamics(DropsCaches):
         """More than a unit of violation can gain, so that no reading wins by lying a little outside."""
         fines, multipliers, n = np.zeros(len(self.problem.floors)), self.multipliers, len(self.free)
         seen = np.abs(self.likely_rests(4)[:, n : self.size]).max(axis=0) if len(multipliers) else 0
-        fines[multipliers.rows] = 2 * multipliers.prices * np.maximum(seen, np.minimum(multipliers.rails / 4, 1))
+        fines[multipliers.rows] = (
+            2 * multipliers.prices * np.maximum(seen, np.minimum(multipliers.rails / 4, 1))
+        )
         return fines
 
     @cached_property
     def _ceiling(self) -> float:
-        return 1e6 * (float(usual(self.problem.fun(survey(self.problem.region))[:, None])[0]) + self.spread)
+        return 1e6 * (
+            float(usual(self.problem.fun(survey(self.problem.region))[:, None])[0]) + self.spread
+        )
 
     def smoothing_error(self, x: np.ndarray) -> float:
         """How far the objective that the network descends is from the true one, at x."""
@@ -226,8 +260,12 @@ class Dynamics(DropsCaches):
     def residual(self, x: np.ndarray) -> float:
         """The KKT residual max |x - P(x - a grad L)|, or the distance to a constraint, as a fraction of box width."""
         state, _, step = self._balance(point := np.append(self.frame.states(x), self.inputs))
-        outside = np.abs(self.multipliers.distances(point, np.zeros(len(self.multipliers)))).max(initial=0)
-        return float(max(np.abs(state - self.landscape.region.project(state - step)).max(), outside) / 2)
+        outside = np.abs(self.multipliers.distances(point, np.zeros(len(self.multipliers)))).max(
+            initial=0
+        )
+        return float(
+            max(np.abs(state - self.landscape.region.project(state - step)).max(), outside) / 2
+        )
 
     def ranges(self, grid: int = 1) -> list[Range]:
         reach = np.concatenate([self.state_range, np.ones(len(self.inputs))])
@@ -237,4 +275,6 @@ class Dynamics(DropsCaches):
         """What each node computes, in the problem's own names. x' is x scaled to -1..1."""
         lambdas = [f"lambda{k + 1}" for k in self.multipliers.rows]
         primed = lambda names: [f"{name}'" for name in names]
-        return describe(self.graph, [*primed(self.names), *lambdas, *primed(self.problem.inputs.names)])
+        return describe(
+            self.graph, [*primed(self.names), *lambdas, *primed(self.problem.inputs.names)]
+        )

@@ -17,7 +17,9 @@ class Frame:
 
     def __post_init__(self) -> None:
         if not 1e-100 <= self.half_width.min() <= self.half_width.max() <= 1e100:
-            raise InputError("A variable's range is under 1e-100 or over 1e100. Change its unit, or its bounds.")
+            raise InputError(
+                "A variable's range is under 1e-100 or over 1e100. Change its unit, or its bounds."
+            )
 
     @cached_property
     def free(self) -> np.ndarray:
@@ -35,19 +37,27 @@ class Frame:
     @cached_property
     def unit(self) -> Region:
         """The set, in states."""
-        return Ball(np.zeros(len(self.free)), 1.0) if isinstance(self.region, Ball) else cube(len(self.free))
+        return (
+            Ball(np.zeros(len(self.free)), 1.0)
+            if isinstance(self.region, Ball)
+            else cube(len(self.free))
+        )
 
     @cached_property
     def whole(self) -> Region:
         """A set that holds the states and the inputs."""
-        return cube(len(self.free) + len(self.inputs.lower)) if len(self.inputs.lower) else self.unit
+        return (
+            cube(len(self.free) + len(self.inputs.lower)) if len(self.inputs.lower) else self.unit
+        )
 
     def states(self, x: np.ndarray) -> np.ndarray:
         return (x[..., self.free] - self.center) / self.half_width
 
     def scaled(self, inputs: np.ndarray) -> np.ndarray:
         return (
-            2 * (self.inputs.project(inputs) - self.inputs.center) / np.where(self.inputs.width, self.inputs.width, 1)
+            2
+            * (self.inputs.project(inputs) - self.inputs.center)
+            / np.where(self.inputs.width, self.inputs.width, 1)
         )
 
     def points(self, rows: np.ndarray) -> np.ndarray:

@@ -66,7 +66,9 @@ class Landscape:
 
     def hessians(self, states: np.ndarray) -> np.ndarray:
         """Dense Hessians, for problems of at most DENSE_UP_TO variables."""
-        return self.functions._hessian(self._points(states)).reshape(len(states), self.functions.n, self.functions.n)
+        return self.functions._hessian(self._points(states)).reshape(
+            len(states), self.functions.n, self.functions.n
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,9 @@ def modes(times: Callable[[np.ndarray], np.ndarray], n: int) -> tuple[np.ndarray
         rng = np.random.default_rng(0)
         basis, vector = np.zeros((_KRYLOV_SIZE, n)), rng.normal(size=n)
         for k in range(_KRYLOV_SIZE):
-            vector = vector + 1e-9 * max(float(np.linalg.norm(vector)), 1e-100) * rng.normal(size=n)  # never break down
+            vector = vector + 1e-9 * max(float(np.linalg.norm(vector)), 1e-100) * rng.normal(
+                size=n
+            )  # never break down
             for _ in range(2):
                 vector -= basis.T @ (basis @ vector)
             basis[k] = vector / np.linalg.norm(vector)

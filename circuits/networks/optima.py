@@ -34,8 +34,12 @@ class Program(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Program":
-        floors, lower, upper = (tuple(row.tolist()) for row in (problem.floors, problem.lower, problem.upper))
-        return cls(problem.graph, problem.sense, floors, lower, upper, isinstance(problem.region, Ball))
+        floors, lower, upper = (
+            tuple(row.tolist()) for row in (problem.floors, problem.lower, problem.upper)
+        )
+        return cls(
+            problem.graph, problem.sense, floors, lower, upper, isinstance(problem.region, Ball)
+        )
 
     @property
     def region(self) -> Region:
@@ -55,41 +59,64 @@ class LocalSolver:
         point = start + units * step
         objective, *gaps = casadi.vertsplit(weights * symbolic(program.graph, point))
         if isinstance(self.region, Ball):
-            gaps.append(casadi.sumsqr((point[: self.n] - self.region.center) / self.region.radius) - 1)
+            gaps.append(
+                casadi.sumsqr((point[: self.n] - self.region.center) / self.region.radius) - 1
+            )
         problem = {
             "x": step,
             "p": casadi.vertcat(start, units, weights, pull),
             "f": casadi.if_else(pull, casadi.sumsqr(step), objective),
             "g": casadi.densify(casadi.vertcat(*gaps)),
         }
-        options = {"ipopt": _IPOPT, "print_time": False, "show_eval_warnings": False, "inputs_check": False}
+        options = {
+            "ipopt": _IPOPT,
+            "print_time": False,
+            "show_eval_warnings": False,
+            "inputs_check": False,
+        }
         self.solver = casadi.nlpsol("local", "ipopt", problem, options | {"calc_lam_p": False})
 
     def optimum(self, start: np.ndarray, units: np.ndarray) -> np.ndarray | None:
         box = self._box(Box(start[self.n :], start[self.n :]))
-        if (found := self._solve(start, units, False, box)) is not None or not self._feasible(start, units):
+        if (found := self._solve(start, units, False, box)) is not None or not self._feasible(
+            start, units
+        ):
             return found
-        for _ in range(_MOST_STRIDES):  # it lost the feasible set, so it walks, and is scaled anew at each stride
+        for _ in range(
+            _MOST_STRIDES
+        ):  # it lost the feasible set, so it walks, and is scaled anew at each stride
             stride = _own_units(start, units) / 2
             near = Box(box.project(start - stride), box.project(start + stride))
-            if (found := self._solve(start, stride, False, near)) is None or (abs(found - start) < 0.99 * stride).all():
+            if (found := self._solve(start, stride, False, near)) is None or (
+                abs(found - start) < 0.99 * stride
+            ).all():
                 break
             start = found
         return found
 
-    def nearest_feasible(self, start: np.ndarray, units: np.ndarray, inputs: Box | None = None) -> np.ndarray | None:
+    def nearest_feasible(
+        self, start: np.ndarray, units: np.ndarray, inputs: Box | None = None
+    ) -> np.ndarray | None:
         """The inputs may move too, if a range is given for them."""
-        return self._solve(start, units, True, self._box(inputs or Box(start[self.n :], start[self.n :])))
+        return self._solve(
+            start, units, True, self._box(inputs or Box(start[self.n :], start[self.n :]))
+        )
 
     def _box(self, inputs: Box) -> Box:
-        return Box(np.append(self.region.lower, inputs.lower), np.append(self.region.upper, inputs.upper))
+        return Box(
+            np.append(self.region.lower, inputs.lower), np.append(self.region.upper, inputs.upper)
+        )
 
     def _feasible(self, point: np.ndarray, units: np.ndarray) -> bool:
         gaps = self.slopes.values(point[None])[0, 1:]
-        allowed = 1e-8 * self.slopes.norms(point[None], _own_units(point, units)[: self.n])[0, 1:] + 1e-15
+        allowed = (
+            1e-8 * self.slopes.norms(point[None], _own_units(point, units)[: self.n])[0, 1:] + 1e-15
+        )
         return bool((np.maximum(gaps, self.floors - gaps) <= allowed).all())
 
-    def _solve(self, point: np.ndarray, units: np.ndarray, pull: bool, box: Box) -> np.ndarray | None:
+    def _solve(
+        self, point: np.ndarray, units: np.ndarray, pull: bool, box: Box
+    ) -> np.ndarray | None:
         """A far start scales the constraints badly, so a miss is tried again from its end."""
         for _ in range(2):
             if not np.isfinite(point := self._end(point, units, pull, box)).all():
@@ -100,7 +127,9 @@ class LocalSolver:
         return None
 
     def _end(self, start: np.ndarray, units: np.ndarray, pull: bool, box: Box) -> np.ndarray:
-        nearby = box.project(start + 0.03 * units * np.random.default_rng(0).uniform(-1, 1, (3, len(start))))
+        nearby = box.project(
+            start + 0.03 * units * np.random.default_rng(0).uniform(-1, 1, (3, len(start)))
+        )
         weights = 1 / usual(self.slopes.norms(nearby, units[: self.n]))
         weights[0] *= self.program.sense
         with interruptible():
@@ -134,14 +163,26 @@ def _without_kinks(program: Program, inputs: tuple[tuple[float, ...], ...]) -> P
     if not program.graph.has(*ROUGH):
         return program
     box = Box(np.array(program.lower + inputs[0]), np.array(program.upper + inputs[1]))
-    return program._replace(graph=smooth(program.graph, box, 1e-6)[0]) if np.isfinite(box.width).all() else program
+    return (
+        program._replace(graph=smooth(program.graph, box, 1e-6)[0])
+        if np.isfinite(box.width).all()
+        else program
+    )
 
 
-def _prepared(problem: Problem, x: Any, width: np.ndarray | None = None) -> tuple[LocalSolver, np.ndarray, np.ndarray]:
+def _prepared(
+    problem: Problem, x: Any, width: np.ndarray | None = None
+) -> tuple[LocalSolver, np.ndarray, np.ndarray]:
     inputs = problem.inputs
-    solver = solver_for(_without_kinks(Program.of(problem), (tuple(inputs.lower), tuple(inputs.upper))))
+    solver = solver_for(
+        _without_kinks(Program.of(problem), (tuple(inputs.lower), tuple(inputs.upper)))
+    )
     start = np.append(problem.region.project(np.asarray(x, float)), inputs.values)
-    return solver, start, np.append((problem.width if width is None else width) / 2, np.ones(len(inputs)))
+    return (
+        solver,
+        start,
+        np.append((problem.width if width is None else width) / 2, np.ones(len(inputs))),
+    )
 
 
 def local_optimum(problem: Problem, x0: Any, width: np.ndarray | None = None) -> np.ndarray | None:

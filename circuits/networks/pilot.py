@@ -30,7 +30,11 @@ def _pilot(program: Program, lower: tuple[float, ...], upper: tuple[float, ...])
     solver, frame = solver_for(program), Box(np.array(lower), np.array(upper))
     n, rng = solver.n, np.random.default_rng(0)
     size = int(
-        np.clip(20_000 // sum(len(node.args) + 1 for node in program.graph.nodes), 3, 12 if len(lower) == n else 32)
+        np.clip(
+            20_000 // sum(len(node.args) + 1 for node in program.graph.nodes),
+            3,
+            12 if len(lower) == n else 32,
+        )
     )
     starts, units = frame.sample(rng, size), np.where(frame.width > 0, frame.width / 2, 1.0)
     starts[:, :n] = solver.region.project(starts[:, :n])
@@ -39,11 +43,20 @@ def _pilot(program: Program, lower: tuple[float, ...], upper: tuple[float, ...])
 
     def moved(start: np.ndarray) -> np.ndarray | None:
         found = solver.nearest_feasible(start, units) if program.floors else start
-        return solver.nearest_feasible(start, units, inputs) if found is None and len(start) > n else found
+        return (
+            solver.nearest_feasible(start, units, inputs)
+            if found is None and len(start) > n
+            else found
+        )
 
     feasible = [point for point in map(moved, starts) if point is not None]
-    solves = [(solver.optimum(point, units), solver.converged) for point in [*feasible, *starts[len(feasible) :]]]
-    ends = [solve for solve in solves if solve[0] is not None] or [(point, False) for point in feasible]
+    solves = [
+        (solver.optimum(point, units), solver.converged)
+        for point in [*feasible, *starts[len(feasible) :]]
+    ]
+    ends = [solve for solve in solves if solve[0] is not None] or [
+        (point, False) for point in feasible
+    ]
     optima, converged = (
         np.reshape([end for end, _ in ends], (-1, len(units))),
         np.array([done for _, done in ends], bool),
@@ -51,4 +64,6 @@ def _pilot(program: Program, lower: tuple[float, ...], upper: tuple[float, ...])
     order = np.argsort(program.sense * solver.slopes.values(optima)[:, 0])
     # A solve that gave up counts only if it did better than all that finished.
     order = order[converged[order] | (converged[order].cumsum() == 0)]
-    return Pilot(np.array(feasible) if feasible else optima if len(optima) else starts, optima[order])
+    return Pilot(
+        np.array(feasible) if feasible else optima if len(optima) else starts, optima[order]
+    )

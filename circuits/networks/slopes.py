@@ -24,12 +24,16 @@ class Slopes(DropsCaches):
 
     def matrix(self, point: np.ndarray) -> Any:
         """The sparse Jacobian."""
-        return sparse.csr_array((self._at(point[None])[0], self._pattern), (len(self.graph.outputs), self.n))
+        return sparse.csr_array(
+            (self._at(point[None])[0], self._pattern), (len(self.graph.outputs), self.n)
+        )
 
     def norms(self, points: np.ndarray, weights: Any = 1.0, order: int = 2) -> np.ndarray:
         """At each point, the norm of each output's gradient, with each variable's share times its weight."""
         outputs, variables = self._pattern
-        shares = np.abs(self._at(points) * np.broadcast_to(weights, (len(points), self.n))[:, variables])
+        shares = np.abs(
+            self._at(points) * np.broadcast_to(weights, (len(points), self.n))[:, variables]
+        )
         with np.errstate(over="ignore"):
             sums = [np.bincount(outputs, row**order, len(self.graph.outputs)) for row in shares]
         return np.array(sums) ** (1 / order)

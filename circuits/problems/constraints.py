@@ -22,7 +22,9 @@ class Constraint(NamedTuple):
 def between(name: str, low: float, value: Value, high: float) -> list[Constraint]:
     """The constraint low <= value <= high, or none if both sides are open."""
     if not low <= high or low == math.inf or high == -math.inf:
-        raise InputError(f"The constraint {name} asks for a value from {low:g} to {high:g}. Put the lower limit first.")
+        raise InputError(
+            f"The constraint {name} asks for a value from {low:g} to {high:g}. Put the lower limit first."
+        )
     if math.isfinite(high):
         return [Constraint(name, value - high, low - high)]
     return [Constraint(name, low - value)] if math.isfinite(low) else []
@@ -33,9 +35,15 @@ def each_between(name: str, lows: Any, values: Sequence[Value], highs: Any) -> l
     sides = [numbers(side, f"The limits of {name}").ravel() for side in (lows, highs)]
     for side in sides:
         if len(side) not in (1, len(values)):
-            raise InputError(f"{name} has {len(values)} value(s) and {len(side)} limits. Give one limit for each.")
+            raise InputError(
+                f"{name} has {len(values)} value(s) and {len(side)} limits. Give one limit for each."
+            )
     lows, highs = (np.broadcast_to(side, len(values)).tolist() for side in sides)
-    return [row for sides in zip(numbered(name, len(values)), lows, values, highs) for row in between(*sides)]
+    return [
+        row
+        for sides in zip(numbered(name, len(values)), lows, values, highs)
+        for row in between(*sides)
+    ]
 
 
 def numbered(name: str, size: int) -> list[str]:

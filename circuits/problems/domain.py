@@ -25,7 +25,9 @@ def examined(
     corners = region.corners(np.random.default_rng(0), min(len(inner), 64))
     points = np.vstack([inner, corners + 1e-9 * (inner[: len(corners)] - corners)])
     points = np.hstack([points, inputs.sample(np.random.default_rng(1), len(points))])
-    probes = np.array([[*x, *inputs.values] for x in (region.center, region.project(0 * region.center))])
+    probes = np.array(
+        [[*x, *inputs.values] for x in (region.center, region.project(0 * region.center))]
+    )
     graph, names = harmless_divisions(stabilised(graph), points, probes), [*names, *inputs.names]
     try:
         _check_defined(graph, points, len(inner), names, floors)
@@ -36,9 +38,14 @@ def examined(
     return graph, _jumps(graph, points, names)
 
 
-def _on_equalities(graph: Graph, region: Region, points: np.ndarray, floors: Sequence[float]) -> np.ndarray:
+def _on_equalities(
+    graph: Graph, region: Region, points: np.ndarray, floors: Sequence[float]
+) -> np.ndarray:
     """No sample meets an equality by chance. These are the ones that Newton's steps bring onto them all."""
-    outputs, n = tuple(output for output, floor in zip(graph.outputs[1:], floors) if not floor), len(region.center)
+    outputs, n = (
+        tuple(output for output, floor in zip(graph.outputs[1:], floors) if not floor),
+        len(region.center),
+    )
     if not outputs or len(outputs) * n > 20_000:
         return points[:0]
     x, points = casadi.SX.sym("x", graph.inputs), points.copy()
@@ -46,15 +53,22 @@ def _on_equalities(graph: Graph, region: Region, points: np.ndarray, floors: Seq
     misses, slopes = Rows.of([x], gap), Rows.of([x], casadi.jacobian(gap, x)[:, :n].T)
     finite = lambda values: np.nan_to_num(values, posinf=0, neginf=0)
     with np.errstate(all="ignore"):
-        allowed, spread = 1e-7 * np.abs(finite(misses(points))).mean(axis=0), np.ptp(points[:, :n], axis=0)
+        allowed, spread = (
+            1e-7 * np.abs(finite(misses(points))).mean(axis=0),
+            np.ptp(points[:, :n], axis=0),
+        )
         for _ in range(25):
             inverse = np.linalg.pinv(finite(slopes(points).reshape(len(points), -1, n) * spread))
-            moved = region.project(points[:, :n] - finite(spread * (inverse @ misses(points)[..., None])[..., 0]))
+            moved = region.project(
+                points[:, :n] - finite(spread * (inverse @ misses(points)[..., None])[..., 0])
+            )
             points[:, :n] = moved + 1e-9 * (points[:, :n] - moved)  # never quite onto a bound
     return points[(np.abs(misses(points)) <= allowed).all(axis=1)]
 
 
-def _check_defined(graph: Graph, points: np.ndarray, inner: int, names: Sequence[str], floors: Sequence[float]) -> None:
+def _check_defined(
+    graph: Graph, points: np.ndarray, inner: int, names: Sequence[str], floors: Sequence[float]
+) -> None:
     """A point at which an inequality is violated does not count. The first `inner` points lie off the bounds."""
     values, feasible = graph.values(points), np.ones(len(points), bool)
     for output, floor in zip(graph.outputs[1:], floors):
@@ -62,8 +76,17 @@ def _check_defined(graph: Graph, points: np.ndarray, inner: int, names: Sequence
             feasible &= ~((values[output] > 0) | (values[output] < floor))
     for index, (node, matters) in enumerate(zip(graph.nodes, live(graph, values))):
         counts, value = feasible & matters, values[index]
-        if (bad := counts & (np.isnan(value) | (np.isinf(value) & (np.arange(len(points)) < inner)))).any():
-            overflows = np.isinf(value[bad.argmax()]) and node.op in ("exp", "sinh", "cosh", "ipow", "mul", "sum")
+        if (
+            bad := counts & (np.isnan(value) | (np.isinf(value) & (np.arange(len(points)) < inner)))
+        ).any():
+            overflows = np.isinf(value[bad.argmax()]) and node.op in (
+                "exp",
+                "sinh",
+                "cosh",
+                "ipow",
+                "mul",
+                "sum",
+            )
             cause = f"{'overflows' if overflows else 'has no value'} at {_place(names, points[bad.argmax()])}"
         elif node.op in ("div", "tan"):
             below = values[node.args[1]] if node.op == "div" else np.cos(values[node.args[0]])
@@ -89,17 +112,23 @@ def _jumps(graph: Graph, points: np.ndarray, names: Sequence[str]) -> list[str]:
     if not sizes.any():
         return []
     output, row = np.unravel_index(sizes.argmax(), sizes.shape)
-    place = np.where(np.abs(zeros.points[row]) < 1e-12 * np.abs(zeros.across[row]), 0.0, zeros.points[row])
+    place = np.where(
+        np.abs(zeros.points[row]) < 1e-12 * np.abs(zeros.across[row]), 0.0, zeros.points[row]
+    )
     return [
         f"The pieces do not meet: {'a constraint' if output else 'the objective'} jumps by {sizes.max():.3g} at "
         f"{_place(names, place)}. A circuit follows slopes, so it can rest on the wrong side of a jump."
     ]
 
 
-def with_limits(graph: Graph, x: np.ndarray, held: np.ndarray, region: Region, values: np.ndarray) -> np.ndarray:
+def with_limits(
+    graph: Graph, x: np.ndarray, held: np.ndarray, region: Region, values: np.ndarray
+) -> np.ndarray:
     """The outputs' `values` at rows x, mended close to a 0/0, where the formula gives only its own rounding."""
     step = 1e-5 * slant(x.shape[1]) * np.minimum(region.width, 20 * np.maximum(np.abs(x), 1))
-    here, *sides = (graph.values(np.hstack([x + k * step, np.tile(held, (len(x), 1))])) for k in (0, -1, 1))
+    here, *sides = (
+        graph.values(np.hstack([x + k * step, np.tile(held, (len(x), 1))])) for k in (0, -1, 1)
+    )
     near = np.zeros(len(x), bool)
     for node, matters in zip(graph.nodes, live(graph, here)):
         if node.op == "ratio":

@@ -42,7 +42,9 @@ class Draft:
         """The symbol, or the vector of symbols, for each input's name; or its share of `values`."""
         if not self.inputs:
             return {}
-        return self.inputs.bind(self.builder.inputs[len(self.variables.names) :] if values is None else values)
+        return self.inputs.bind(
+            self.builder.inputs[len(self.variables.names) :] if values is None else values
+        )
 
     def scope(self) -> dict[str, Any]:
         """What each name in an expression stands for."""
@@ -55,13 +57,17 @@ class Draft:
         regions, points = [self.variables.region], survey(self.variables.region)
         if self.inputs:
             regions.append(self.inputs.region)
-            points = np.hstack([points, self.inputs.region.sample(np.random.default_rng(1), len(points))])
+            points = np.hstack(
+                [points, self.inputs.region.sample(np.random.default_rng(1), len(points))]
+            )
         box = Box(*np.hstack([[region.lower, region.upper] for region in regions]))
         return trace(fun, of_point, self.builder, box, points)
 
     def subject_to(self, given: Any) -> "Draft":
         """With more constraints, as users write them: one, a list, or a table by name."""
-        return replace(self, constraints=[*self.constraints, *self._read(given, None, len(self.constraints))])
+        return replace(
+            self, constraints=[*self.constraints, *self._read(given, None, len(self.constraints))]
+        )
 
     def _read(self, given: Any, name: str | None, before: int) -> list[Constraint]:
         """`before` counts the constraints so far, for those that have no name but their number."""
@@ -85,11 +91,19 @@ class Draft:
         if isinstance(given, Mapping):
             kind = str(given.get("type")).lower()
             if kind in _DICTIONARY_LIMITS and "fun" in given:
-                return 0.0, self.traced(given["fun"], given.get("args", ())), _DICTIONARY_LIMITS[kind]
+                return (
+                    0.0,
+                    self.traced(given["fun"], given.get("args", ())),
+                    _DICTIONARY_LIMITS[kind],
+                )
         elif hasattr(given, "lb") and hasattr(given, "ub"):
             if hasattr(given, "fun"):
                 return given.lb, self.traced(given.fun), given.ub
-            return given.lb, times(given.A, self.x, "A LinearConstraint") if hasattr(given, "A") else self.x, given.ub
+            return (
+                given.lb,
+                times(given.A, self.x, "A LinearConstraint") if hasattr(given, "A") else self.x,
+                given.ub,
+            )
         raise InputError(
             f'{given!r:.60} is no constraint. Give text such as "x + y <= 1", or SciPy\'s LinearConstraint, '
             'NonlinearConstraint, Bounds, or {"type": "ineq", "fun": g} with the type "ineq" or "eq".'

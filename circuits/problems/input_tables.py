@@ -35,7 +35,9 @@ def read_input_table(source: Any, inputs: Inputs) -> InputTable:
     An input that has no column keeps the value that it was set to, and is refused if it was not set.
     """
     if not inputs:
-        raise InputError("The problem has no inputs, so a table of them has no use. Declare them under [inputs].")
+        raise InputError(
+            "The problem has no inputs, so a table of them has no use. Declare them under [inputs]."
+        )
     if isinstance(source, InputTable):
         return source._replace(values=inputs.rows(source.values))
     table = _headed(_table(source, inputs), inputs)
@@ -48,7 +50,9 @@ def read_input_table(source: Any, inputs: Inputs) -> InputTable:
         raise InputError(f"{table.source}: {error}") from None
     overruled = [inputs.names[j] for j in places if inputs.names[j] in inputs.pinned]
     if overruled and len(inputs.pinned) < len(inputs):
-        table = table.noting(f"its columns take the place of the values set for {', '.join(overruled):.80}.")
+        table = table.noting(
+            f"its columns take the place of the values set for {', '.join(overruled):.80}."
+        )
     return InputTable(values, None if clock is None else _times(table, clock), table.notes)
 
 
@@ -57,7 +61,11 @@ def _table(source: Any, inputs: Inputs) -> Table:
         if file_kind(source) != ".npz":
             return read_table(source, labels=True)
         arrays = named_arrays(source)
-        return array_table(arrays["arr_0"], str(source)) if list(arrays) == ["arr_0"] else _of(arrays, str(source))
+        return (
+            array_table(arrays["arr_0"], str(source))
+            if list(arrays) == ["arr_0"]
+            else _of(arrays, str(source))
+        )
     if hasattr(source, "columns"):  # a DataFrame
         names, index = list(source.columns), getattr(source, "index", None)
         if names != list(range(len(names))):
@@ -65,12 +73,22 @@ def _table(source: Any, inputs: Inputs) -> Table:
             return _of(clock | {name: source[name] for name in names}, _SOURCE)
     if isinstance(source, Mapping):
         return _of(source, _SOURCE)
-    if isinstance(source, list | tuple) and source and all(isinstance(row, Mapping) for row in source):
+    if (
+        isinstance(source, list | tuple)
+        and source
+        and all(isinstance(row, Mapping) for row in source)
+    ):
         for number, row in enumerate(source, 1):
             if row.keys() != source[0].keys():
-                raise InputError(f"Row {number} of the inputs has other names than the first. Give each the same.")
+                raise InputError(
+                    f"Row {number} of the inputs has other names than the first. Give each the same."
+                )
         return _of({name: [row[name] for row in source] for name in source[0]}, _SOURCE)
-    array = source if getattr(getattr(source, "dtype", None), "names", None) else numbers(source, "The inputs")
+    array = (
+        source
+        if getattr(getattr(source, "dtype", None), "names", None)
+        else numbers(source, "The inputs")
+    )
     return array_table(np.atleast_2d(array) if len(inputs) > 1 else array, _SOURCE)
 
 
@@ -80,12 +98,24 @@ def _of(given: Mapping[Any, Any], source: str) -> Table:
     for name, values in given.items():
         array = _array(values, f"The values of {name}")
         if array.ndim > 2:
-            raise InputError(f"The values of {name} have the shape {array.shape}. Give one row for each step.")
-        columns |= {f"{name}[{k}]": each for k, each in enumerate(array.T)} if array.ndim == 2 else {str(name): array}
+            raise InputError(
+                f"The values of {name} have the shape {array.shape}. Give one row for each step."
+            )
+        columns |= (
+            {f"{name}[{k}]": each for k, each in enumerate(array.T)}
+            if array.ndim == 2
+            else {str(name): array}
+        )
     lengths = {len(column) for column in columns.values() if column.ndim} or {1}
     if not columns or len(lengths) > 1 or 0 in lengths:
-        raise InputError(f"{source} is empty, or its columns differ in length. Give each a value for every row.")
-    return Table(source, list(columns), [np.broadcast_to(column, max(lengths)) for column in columns.values()])
+        raise InputError(
+            f"{source} is empty, or its columns differ in length. Give each a value for every row."
+        )
+    return Table(
+        source,
+        list(columns),
+        [np.broadcast_to(column, max(lengths)) for column in columns.values()],
+    )
 
 
 def _array(values: Any, what: str) -> np.ndarray:
@@ -96,7 +126,9 @@ def _array(values: Any, what: str) -> np.ndarray:
     try:
         return np.asarray(values, str) if kind in ("M", "c") else numbers(values, what)
     except InputError:
-        if isinstance(values, Mapping) or not all(map(np.isscalar, np.ravel(np.array(values, object)))):
+        if isinstance(values, Mapping) or not all(
+            map(np.isscalar, np.ravel(np.array(values, object)))
+        ):
             raise
         return np.array(values, str)
 
@@ -111,14 +143,20 @@ def _headed(table: Table, inputs: Inputs) -> Table:
             f"Give it a header with a name for each column, as in {','.join(inputs.names[:4])}."
         )
     if table.lines and width > 1:
-        table = table.noting(f"it has no names, so its columns are read in the order {', '.join(inputs.names):.80}.")
+        table = table.noting(
+            f"it has no names, so its columns are read in the order {', '.join(inputs.names):.80}."
+        )
     return replace(table, header=list(inputs.names))
 
 
 def _places(table: Table, inputs: Inputs) -> tuple[dict[int, int], int | None]:
     """The column of each input that has one, and that of the time. A column with no number in it is a remark."""
     exact = {canonical(name): j for j, name in enumerate(inputs.names)}
-    exact |= {name[:-3]: j for name, j in exact.items() if name.endswith("[0]") and f"{name[:-3]}[1]" not in exact}
+    exact |= {
+        name[:-3]: j
+        for name, j in exact.items()
+        if name.endswith("[0]") and f"{name[:-3]}[1]" not in exact
+    }
     folded = {name.casefold(): j for name, j in exact.items()}
     places: dict[int, int] = {}
     for place, heading in enumerate(table.header):
@@ -131,8 +169,12 @@ def _places(table: Table, inputs: Inputs) -> tuple[dict[int, int], int | None]:
         if j is not None:
             places[j] = place
         elif any(NUMBER.fullmatch(str(cell)) for cell in table.columns[place]):
-            raise InputError(f"{table.source}: {unknown('input', heading, inputs.names)} The time's column is t.")
-    missing = [name for j, name in enumerate(inputs.names) if j not in places and name not in inputs.pinned]
+            raise InputError(
+                f"{table.source}: {unknown('input', heading, inputs.names)} The time's column is t."
+            )
+    missing = [
+        name for j, name in enumerate(inputs.names) if j not in places and name not in inputs.pinned
+    ]
     clock = places.pop(-1, None)
     if missing or not places:
         raise InputError(
@@ -152,7 +194,9 @@ def _times(table: Table, place: int) -> np.ndarray:
     unit = found[1].lower() if found and found[1] else ""
     if not unit and any(isinstance(cell, str) and not NUMBER.fullmatch(cell) for cell in cells):
         where = lambda row: f"{table.source}: the time in row {row}"
-        times = np.array([quantity(str(cell), "s", where(row)) for row, cell in enumerate(cells, 1)])
+        times = np.array(
+            [quantity(str(cell), "s", where(row)) for row, cell in enumerate(cells, 1)]
+        )
     else:
         times = table.numbers([place])[:, 0] * quantity(f"1{unit}", "s")
     for row in np.flatnonzero(np.diff(times) <= 0)[:1]:

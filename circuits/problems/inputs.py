@@ -28,31 +28,54 @@ class Inputs:
     def at(self, given: Any) -> Inputs:
         """Held at other values: a row of all of them, or some by name. The name of a vector takes a list."""
         if not isinstance(given, Mapping):
-            return replace(self, values=self.rows(numbers(given, "The inputs").reshape(1, -1))[0], pinned=self.names)
+            return replace(
+                self,
+                values=self.rows(numbers(given, "The inputs").reshape(1, -1))[0],
+                pinned=self.names,
+            )
         values, pinned = self.values.copy(), set(self.pinned)
         for name, value in given.items():
-            columns, entries = self.columns(str(name)), numbers(value, f"The values of {name}").ravel()
+            columns, entries = (
+                self.columns(str(name)),
+                numbers(value, f"The values of {name}").ravel(),
+            )
             if len(entries) not in (1, len(columns)):
-                raise InputError(f"The input {name} takes {len(columns)} value(s), not {len(entries)}.")
+                raise InputError(
+                    f"The input {name} takes {len(columns)} value(s), not {len(entries)}."
+                )
             values[columns] = entries
             pinned |= {self.names[column] for column in columns}
-        return replace(self, values=self.rows(values[None])[0], pinned=tuple(n for n in self.names if n in pinned))
+        return replace(
+            self,
+            values=self.rows(values[None])[0],
+            pinned=tuple(n for n in self.names if n in pinned),
+        )
 
     def columns(self, name: str) -> list[int]:
         """Of the input, or of the whole vector, with this name."""
-        if found := [j for j, known in enumerate(self.names) if name.strip() in (known, known.partition("[")[0])]:
+        if found := [
+            j
+            for j, known in enumerate(self.names)
+            if name.strip() in (known, known.partition("[")[0])
+        ]:
             return found
         if not self.names:
-            raise InputError(f"The problem has no inputs, so {name!r:.60} cannot be set. Declare it under [inputs].")
+            raise InputError(
+                f"The problem has no inputs, so {name!r:.60} cannot be set. Declare it under [inputs]."
+            )
         raise InputError(unknown("input", name, self.names))
 
     def rows(self, given: Any, numbered: bool = False) -> np.ndarray:
         """Check rows that hold a value for each input. A lone row is named only if it is `numbered`."""
         table = np.atleast_2d(numbers(given, "The inputs"))
         if table.ndim != 2 or table.shape[1] != len(self):
-            raise InputError(f"The problem has {len(self)} input(s), and {table.shape[-1]} value(s) were given.")
+            raise InputError(
+                f"The problem has {len(self)} input(s), and {table.shape[-1]} value(s) were given."
+            )
         slack = 1e-9 * (self.upper - self.lower)
-        for row, j in np.argwhere(~((table >= self.lower - slack) & (table <= self.upper + slack)))[:1]:
+        for row, j in np.argwhere(~((table >= self.lower - slack) & (table <= self.upper + slack)))[
+            :1
+        ]:
             raise InputError(
                 f"{f'In row {row + 1}, the' if numbered or len(table) > 1 else 'The'} "
                 f"input {self.names[j]} is {table[row, j]:.10g}, "

@@ -14,13 +14,19 @@ from circuits.graph.core import Value, multiply, total, weighted
 
 def as_matrix(given: Any, what: str) -> Any:
     """A lone row is a matrix of one row."""
-    return given.reshape(-1, given.shape[-1]) if hasattr(given, "tocoo") else np.atleast_2d(numbers(given, what))
+    return (
+        given.reshape(-1, given.shape[-1])
+        if hasattr(given, "tocoo")
+        else np.atleast_2d(numbers(given, what))
+    )
 
 
 def times(given: Any, x: Sequence[Value], what: str) -> list[Value]:
     matrix = as_matrix(given, what)
     if matrix.ndim != 2 or matrix.shape[1] != len(x):
-        raise InputError(f"{what} has shape {matrix.shape}. It needs a column for each of the {len(x)} variables.")
+        raise InputError(
+            f"{what} has shape {matrix.shape}. It needs a column for each of the {len(x)} variables."
+        )
     if isinstance(matrix, np.ndarray):
         places = matrix.nonzero()
         entries = matrix[places]

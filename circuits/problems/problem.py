@@ -20,7 +20,12 @@ from circuits.problems.domain import examined, with_limits
 from circuits.problems.draft import Draft
 from circuits.problems.inputs import NO_INPUTS, Inputs
 from circuits.problems.readers.files import read
-from circuits.problems.readers.python import read_expression, read_function, read_quadratic, with_rows
+from circuits.problems.readers.python import (
+    read_expression,
+    read_function,
+    read_quadratic,
+    with_rows,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +71,9 @@ class Problem(DropsCaches):
         name: str | None = None,
     ) -> Problem:
         """`constraints` is SciPy's name for `subject_to`."""
-        draft = read_expression(objective, bounds, parameters, inputs).subject_to([subject_to, constraints])
+        draft = read_expression(objective, bounds, parameters, inputs).subject_to(
+            [subject_to, constraints]
+        )
         return cls._of(replace(draft, maximize=maximize, penalty=penalty, networks=networks), name)
 
     @classmethod
@@ -110,7 +117,9 @@ class Problem(DropsCaches):
     ) -> Problem:
         """x'Qx/2 + c'x with G x <= h and A x == b. c, h and b may be expressions or functions of the inputs."""
         draft = read_quadratic(Q, c, bounds, parameters, inputs)
-        draft = with_rows(with_rows(draft, "G x <= h", G, h), "A x == b", A, b).subject_to([subject_to, constraints])
+        draft = with_rows(with_rows(draft, "G x <= h", G, h), "A x == b", A, b).subject_to(
+            [subject_to, constraints]
+        )
         return cls._of(replace(draft, maximize=maximize, penalty=penalty, networks=networks), name)
 
     @classmethod
@@ -118,12 +127,18 @@ class Problem(DropsCaches):
         variables = draft.variables
         graph = draft.builder.finish([draft.objective, *(row.gap for row in draft.constraints)])
         if not variables.region.width.any():
-            raise InputError("Every variable is fixed, so there is nothing to optimise. Widen a bound.")
+            raise InputError(
+                "Every variable is fixed, so there is nothing to optimise. Widen a bound."
+            )
         inputs, floors = NO_INPUTS, [row.floor for row in draft.constraints]
         if live := draft.inputs:
             inputs = Inputs(live.names, live.region.lower, live.region.upper, live.region.center)
         graph, notes = examined(graph, variables.region, variables.names, inputs, floors)
-        networks = int(np.clip(10 + len(variables.names), 12, 30)) if draft.networks is None else draft.networks
+        networks = (
+            int(np.clip(10 + len(variables.names), 12, 30))
+            if draft.networks is None
+            else draft.networks
+        )
         return cls(
             name=str(draft.name if name is None else name),
             names=variables.names,
@@ -134,7 +149,9 @@ class Problem(DropsCaches):
             penalty=None if draft.penalty is None else positive(draft.penalty, "", "The penalty"),
             networks=count(networks, "The number of networks", caps.NETWORKS),
             labels=tuple(row.name for row in draft.constraints),
-            ranged=tuple((k, float(floor)) for k, floor in enumerate(floors) if -np.inf < floor < 0),
+            ranged=tuple(
+                (k, float(floor)) for k, floor in enumerate(floors) if -np.inf < floor < 0
+            ),
             inputs=inputs,
             notes=(*draft.notes, *notes),
         )
@@ -157,7 +174,9 @@ class Problem(DropsCaches):
     @cached_property
     def width(self) -> np.ndarray:
         """The box's width, by which errors are divided; 1 for a fixed or an open variable."""
-        return np.where((self.region.width > 0) & (self.region.width < np.inf), self.region.width, 1.0)
+        return np.where(
+            (self.region.width > 0) & (self.region.width < np.inf), self.region.width, 1.0
+        )
 
     @property
     def sense(self) -> float:
@@ -200,17 +219,27 @@ class Problem(DropsCaches):
         values = self._outputs(points, self.inputs.values)
         if (undefined := np.isnan(values).any(axis=1)).any():  # x*log(x) at a bound: take the limit
             edge = self.region.project(points[undefined])
-            values[undefined] = self._outputs(edge + 1e-13 * (self.region.center - edge), self.inputs.values)
-        return with_limits(self.graph, points, self.inputs.values, self.region, values) if self._has_ratio else values
+            values[undefined] = self._outputs(
+                edge + 1e-13 * (self.region.center - edge), self.inputs.values
+            )
+        return (
+            with_limits(self.graph, points, self.inputs.values, self.region, values)
+            if self._has_ratio
+            else values
+        )
 
     def starts(self, x0: Any) -> np.ndarray:
         """Check one start, or rows of starts, and return rows."""
         points = np.atleast_2d(numbers(x0, "A start"))
         if points.ndim != 2 or points.shape[1] != self.n:
             shown = ", ".join(self.names[:6]) + (", ..." if self.n > 6 else "")
-            raise InputError(f"A start needs {self.n} value(s) ({shown}), and this one has {points.shape[-1]}.")
+            raise InputError(
+                f"A start needs {self.n} value(s) ({shown}), and this one has {points.shape[-1]}."
+            )
         if not len(points) or not np.isfinite(points).all():
-            raise InputError("A start is empty, infinite or NaN. Give a finite value for each variable.")
+            raise InputError(
+                "A start is empty, infinite or NaN. Give a finite value for each variable."
+            )
         inside = (self.given or self.region).project(points)
         for row, column in np.argwhere(np.abs(inside - points) > 1e-9 * self.width)[:1]:
             raise InputError(

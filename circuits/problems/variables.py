@@ -50,9 +50,13 @@ def _names(sizes: Mapping[str, int | None]) -> tuple[str, ...]:
 def _checked_name(name: object, taken: Mapping[str, Any]) -> str:
     text = str(name).strip()
     if not is_name(canonical(text)):
-        raise InputError(f"{text!r:.60} cannot be a name. Use letters, digits and underscores, a letter first.")
+        raise InputError(
+            f"{text!r:.60} cannot be a name. Use letters, digits and underscores, a letter first."
+        )
     if canonical(text) in taken:
-        raise InputError(f"{text!r} is defined twice. Give each variable and parameter its own name.")
+        raise InputError(
+            f"{text!r} is defined twice. Give each variable and parameter its own name."
+        )
     return text
 
 
@@ -89,13 +93,17 @@ def _opened(side: Any, infinity: float) -> Any:
     return infinity if side is None else side
 
 
-def _size(name: str, given: Any, columns: list[np.ndarray], parameters: Mapping[str, Any]) -> int | None:
+def _size(
+    name: str, given: Any, columns: list[np.ndarray], parameters: Mapping[str, Any]
+) -> int | None:
     lengths = {len(column) for column in columns if column.ndim}
     if given is not None:
         size = np.asarray(_constant(given, parameters, f"The size of {name}")).tolist()
         lengths.add(count(size, f"The size of {name}", caps.VARIABLES))
     if len(lengths) > 1 or 0 in lengths or any(column.ndim > 1 for column in columns):
-        raise InputError(f"The size and the lists given for {name} do not agree. Give one value for each entry.")
+        raise InputError(
+            f"The size and the lists given for {name} do not agree. Give one value for each entry."
+        )
     return lengths.pop() if lengths else None
 
 
@@ -112,7 +120,9 @@ def _declare(
         if not isinstance(entry, Mapping):
             values = [entry] if len(fields) == 1 else entry
             if not isinstance(values, list | tuple | np.ndarray) or len(values) != len(fields):
-                raise InputError(f"The bounds of {name} must be a pair, [lower, upper]; to fix it, repeat the value.")
+                raise InputError(
+                    f"The bounds of {name} must be a pair, [lower, upper]; to fix it, repeat the value."
+                )
             entry = dict(zip(fields, values))
         entry = known_keys(entry, ("size", *fields), f"the entry for {name}")
         sides = [_opened(entry.get(field), _OPEN[field]) for field in fields]
@@ -122,7 +132,9 @@ def _declare(
             column += np.broadcast_to(values, size or 1).tolist()
         count(len(columns[0]), "The number of variables", caps.VARIABLES)
     if not sizes:
-        raise InputError("The problem has no variables. Give each one its bounds, as in x = [-1, 1].")
+        raise InputError(
+            "The problem has no variables. Give each one its bounds, as in x = [-1, 1]."
+        )
     return sizes, columns
 
 
@@ -132,7 +144,9 @@ def read_ball(table: Any, parameters: Mapping[str, Any]) -> Variables:
     center = ball.get("center", ball.get("centre"))
     if center is None or "radius" not in ball:
         raise InputError("[ball] needs a radius and a center, as in center = { x = 0, y = 0 }.")
-    sizes, (values,) = _declare(center if isinstance(center, Mapping) else {"x": center}, ("center",), parameters)
+    sizes, (values,) = _declare(
+        center if isinstance(center, Mapping) else {"x": center}, ("center",), parameters
+    )
     radius = np.asarray(_constant(ball["radius"], parameters, "The radius")).tolist()
     return Variables(sizes, Ball(np.array(values), radius))
 
@@ -150,7 +164,9 @@ def read_bounds(bounds: Any, parameters: Mapping[str, Any], size: int | None = N
             numbers(bounds, "Bounds")
             pairs = np.atleast_2d(np.array(bounds, object))
             if pairs.ndim != 2 or pairs.shape[1] != 2:
-                raise InputError("Bounds must be one (lower, upper) pair for each variable, SciPy Bounds or a Ball.")
+                raise InputError(
+                    "Bounds must be one (lower, upper) pair for each variable, SciPy Bounds or a Ball."
+                )
             lower, upper = pairs.T
         if size and len(lower) == 1:
             lower, upper = lower.repeat(size), upper.repeat(size)
@@ -159,10 +175,14 @@ def read_bounds(bounds: Any, parameters: Mapping[str, Any], size: int | None = N
     return Variables(sizes, Box.checked(lows, highs, _names(sizes)))
 
 
-def read_inputs(table: Any, variables: Variables, parameters: Mapping[str, Any]) -> Variables | None:
+def read_inputs(
+    table: Any, variables: Variables, parameters: Mapping[str, Any]
+) -> Variables | None:
     """Live inputs are declared as named bounds are."""
     if not isinstance(table or {}, Mapping):
-        raise InputError("The inputs must be a table that gives each one's range, as in p = [-1, 1].")
+        raise InputError(
+            "The inputs must be a table that gives each one's range, as in p = [-1, 1]."
+        )
     if not table:
         return None
     for name in table:
@@ -170,5 +190,7 @@ def read_inputs(table: Any, variables: Variables, parameters: Mapping[str, Any])
     inputs = read_bounds(table, parameters)
     for name, width in zip(inputs.names, inputs.region.width.tolist()):
         if not 0 < width < np.inf:
-            raise InputError(f"The input {name} is a voltage, and needs a finite range that is no single value.")
+            raise InputError(
+                f"The input {name} is a voltage, and needs a finite range that is no single value."
+            )
     return inputs

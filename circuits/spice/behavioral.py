@@ -36,7 +36,10 @@ def netlist(dynamics: Dynamics, epsilon: float) -> list[str]:
             cells.append(f"Gdrive{i} 0 s{i} {network.on_node(output, f'u{i}')} 0 {conductance}")
         cells.append(f"Xint{i} s{i} integrator")
     for k in network.steep:
-        cells += ["", "* Feeds nothing. Its charge keeps a time step from passing over this edge unseen."]
+        cells += [
+            "",
+            "* Feeds nothing. Its charge keeps a time step from passing over this edge unseen.",
+        ]
         cells += [f"Bedge{k} 0 edge{k} I={network.texts[k].whole}", f"Redge{k} edge{k} 0 1"]
         cells += [f"Cedge{k} edge{k} 0 {literal(epsilon / 1000)}"]
     return [
@@ -75,28 +78,47 @@ class _Network:
         anywhere = ranges(self.graph, [-reach for reach in far], far) if is_guarded else []
         readers = Counter(arg for node in self.graph.nodes for arg in node.args)
         nodes = self.graph.nodes
-        self.limited = {index for index in self.graph.outputs if nodes[index].op == "clip" and not readers[index]}
+        self.limited = {
+            index
+            for index in self.graph.outputs
+            if nodes[index].op == "clip" and not readers[index]
+        }
         """The targets whose limiter feeds the integrator directly."""
-        drives = {nodes[index].args[0] if index in self.limited else index for index in self.graph.outputs}
+        drives = {
+            nodes[index].args[0] if index in self.limited else index for index in self.graph.outputs
+        }
         for index in range(self.graph.inputs, len(self.graph.nodes)):
             node = self.graph.nodes[index]
             if node.op == "clip" and index not in self.limited:
-                self.lines += [f"Xlimit_n{index} {self.on_node(node.args[0], f'c{index}')} n{index} limiter g=1"]
+                self.lines += [
+                    f"Xlimit_n{index} {self.on_node(node.args[0], f'c{index}')} n{index} limiter g=1"
+                ]
                 self.lines += [f"Rn{index} n{index} 0 1"]
                 self.texts.append(voltage(f"n{index}"))
                 continue
             args = [self.texts[arg] for arg in node.args]
             # A guard is idle if no trial voltage of the states could reach it. A node between could be anywhere.
-            is_idle = node.op == "guard" and args[0].reads <= sources and _within(anywhere[node.args[0]], node.params)
+            is_idle = (
+                node.op == "guard"
+                and args[0].reads <= sources
+                and _within(anywhere[node.args[0]], node.params)
+            )
             text = args[0] if is_idle else applied(node, args)
             if node.op == "tanh" and abs(samples[node.args[0]]).max() > 100:
                 self.steep.append(index)
             longest = _LONGEST if readers[index] <= 1 else _LONGEST_SHARED
-            fits = len(text.reads) <= (_MOST_READS if readers[index] <= 1 else 1) and len(text.formula) <= longest
+            fits = (
+                len(text.reads) <= (_MOST_READS if readers[index] <= 1 else 1)
+                and len(text.formula) <= longest
+            )
             self.texts.append(text)
             # A guard on a node of its own would start at 0 V, and so guard nothing.
-            if not (fits or node.op in ("guard", "clip") or (index in drives and not readers[index] > 1)):
-                scale = 10.0 ** math.ceil(math.log10(min(max(1e-100, abs(samples[index]).max()), 1e100)))
+            if not (
+                fits or node.op in ("guard", "clip") or (index in drives and not readers[index] > 1)
+            ):
+                scale = 10.0 ** math.ceil(
+                    math.log10(min(max(1e-100, abs(samples[index]).max()), 1e100))
+                )
                 scale = 1.0 if node.op in ("rail", "ramp") and len(dynamics.multipliers) else scale
                 self.texts[index] = voltage(self.on_node(index, f"n{index}", scale), scale)
 
@@ -107,7 +129,9 @@ class _Network:
             return text.node
         terms, constant = [(1 / scale, text)], 0.0
         if node.op == "sum" and not text.node:
-            terms = [(weight / scale, self.texts[arg]) for weight, arg in zip(node.params, node.args)]
+            terms = [
+                (weight / scale, self.texts[arg]) for weight, arg in zip(node.params, node.args)
+            ]
             constant = node.params[-1] / scale
         per_volt = "" if scale == 1 else f", {scale:g} per volt"
         self.lines += [f"* {name} = {comment(self.terms[index])}{per_volt}", f"R{name} {name} 0 1"]
@@ -116,7 +140,9 @@ class _Network:
         groups: dict[frozenset[str], list[tuple[float, Text]]] = {}
         for k, (weight, term) in enumerate(terms):
             if term.node:
-                self.lines.append(f"G{name}_{k} 0 {name} {term.node} 0 {literal(weight * term.scale)}")
+                self.lines.append(
+                    f"G{name}_{k} 0 {name} {term.node} 0 {literal(weight * term.scale)}"
+                )
             else:
                 groups.setdefault(term.reads, []).append((weight, term))
         for k, group in enumerate(groups.values()):

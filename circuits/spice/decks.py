@@ -34,7 +34,9 @@ class Deckable(Protocol):
 
 def header(circuit: Deckable) -> list[str]:
     problem, dynamics = circuit.dynamics.problem, circuit.dynamics
-    objective = describe(problem.graph, [*problem.names, *problem.inputs.names])[problem.graph.outputs[0]]
+    objective = describe(problem.graph, [*problem.names, *problem.inputs.names])[
+        problem.graph.outputs[0]
+    ]
     gain = f"{dynamics.gain[0]:g}" if not np.ptp(dynamics.gain) else "chosen for each variable"
     notes = [
         f"{dynamics.form.equation}, with eps = {plain(circuit.epsilon, 's')} and a = {gain}",
@@ -42,14 +44,20 @@ def header(circuit: Deckable) -> list[str]:
         *(note.replace("µ", "u").replace("ε", "eps") for note in circuit.notes),
     ]
 
-    lines = [f"* neurospice deck, format {FORMAT}: {comment(problem.name)}, {comment(circuit.level_name)}"]
+    lines = [
+        f"* neurospice deck, format {FORMAT}: {comment(problem.name)}, {comment(circuit.level_name)}"
+    ]
     lines += [f"* {line}" for note in notes for line in textwrap.wrap(comment(note, 2000), 108)]
     for i, name in enumerate(dynamics.names):
         per_volt = dynamics.half_width[i] / circuit.volts[i]
         lines.append(f"* {comment(name)} = {dynamics.center[i]:.10g} + {per_volt:.10g} * v(s{i})")
     for k, price in enumerate(dynamics.multipliers.prices, len(dynamics.free)):
-        lines.append(f"* {comment(dynamics.state_names[k])} = {price / circuit.volts[k]:.10g} * v(s{k})")
-    lines += [f"* v(p{j}) is the input {comment(name)}" for j, name in enumerate(problem.inputs.names)]
+        lines.append(
+            f"* {comment(dynamics.state_names[k])} = {price / circuit.volts[k]:.10g} * v(s{k})"
+        )
+    lines += [
+        f"* v(p{j}) is the input {comment(name)}" for j, name in enumerate(problem.inputs.names)
+    ]
     return [*lines, ""]
 
 
@@ -74,7 +82,11 @@ def report(circuit: Deckable, label: str, volts: list[str]) -> list[str]:
 
 def pwl(start: str, points: Iterable[tuple[float, float]]) -> str:
     pairs = [f"{time:.15g} {value:.15g}" for time, value in points]
-    return f"{start} PWL(" + "\n+ ".join(" ".join(pairs[k : k + 4]) for k in range(0, len(pairs), 4)) + ")"
+    return (
+        f"{start} PWL("
+        + "\n+ ".join(" ".join(pairs[k : k + 4]) for k in range(0, len(pairs), 4))
+        + ")"
+    )
 
 
 def source(node: str, times: np.ndarray, volts: np.ndarray) -> str:
@@ -91,7 +103,12 @@ def tried(attempts: list[tuple[str, str]], commands: list[str]) -> list[str]:
     check = ["let last = length(time) - 1", f"let finished = time[last] ge {end:.10g}"]
     retries = []
     for patient, again in later:
-        steps = ["echo Trying again with more patient settings.", "reset", f"option {patient.partition(' ')[2]}", again]
+        steps = [
+            "echo Trying again with more patient settings.",
+            "reset",
+            f"option {patient.partition(' ')[2]}",
+            again,
+        ]
         retries += ["if finished = 0", *(f"  {step}" for step in steps + check), "end"]
     return [
         options,

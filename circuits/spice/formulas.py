@@ -12,7 +12,15 @@ from circuits.graph.operations import OPERATIONS, literal
 _HIGHEST_POWER = 8
 _WIDEST_SCALE = 1e30
 # Each of these takes a positive factor out of its argument, to this power, once its parameters are divided by it.
-_HOMOGENEOUS = {"softsign": 0.0, "sqrt": 0.5, "softabs": 1.0, "abs": 1.0, "ramp": 1.0, "guard": 1.0, "rail": 1.0}
+_HOMOGENEOUS = {
+    "softsign": 0.0,
+    "sqrt": 0.5,
+    "softabs": 1.0,
+    "abs": 1.0,
+    "ramp": 1.0,
+    "guard": 1.0,
+    "rail": 1.0,
+}
 
 
 class Text(NamedTuple):
@@ -53,7 +61,11 @@ def applied(node: Node, args: Sequence[Text]) -> Text:
     """The text of a node, from those of its arguments."""
     if node.op == "sum":
         return weighted(list(zip(node.params, args)), node.params[-1])
-    reads, first, spice = frozenset[str]().union(*(arg.reads for arg in args)), args[0], OPERATIONS[node.op].spice
+    reads, first, spice = (
+        frozenset[str]().union(*(arg.reads for arg in args)),
+        args[0],
+        OPERATIONS[node.op].spice,
+    )
     if all(1 / _WIDEST_SCALE < abs(arg.scale) < _WIDEST_SCALE for arg in args):
         if node.op == "mul" or (node.op == "ipow" and node.params[0] <= _HIGHEST_POWER):
             factors = args if node.op == "mul" else [first] * int(node.params[0])
@@ -71,7 +83,10 @@ def applied(node: Node, args: Sequence[Text]) -> Text:
 
 def _expanded(factors: Sequence[Text]) -> dict[int, float] | None:
     """Only a product with single powers is multiplied out. A power of a sum would lose its digits near a root."""
-    if not all(factor.powers for factor in factors) or sum(len(factor.powers or {}) > 1 for factor in factors) > 1:
+    if (
+        not all(factor.powers for factor in factors)
+        or sum(len(factor.powers or {}) > 1 for factor in factors) > 1
+    ):
         return None
     powers = {0: 1.0}
     for factor in factors:
@@ -88,7 +103,9 @@ def _polynomial(powers: dict[int, float], reads: frozenset[str]) -> Text:
     if len(order) == 1:
         formula = "*".join(times(order[0]))
         return Text(f"({formula})", reads, powers[order[0]], powers={order[0]: 1.0})
-    formula = f"({literal(powers[order[-1]])})" if powers[order[-1]] < 0 else literal(powers[order[-1]])
+    formula = (
+        f"({literal(powers[order[-1]])})" if powers[order[-1]] < 0 else literal(powers[order[-1]])
+    )
     for lower, higher in zip(order[-2::-1], order[::-1]):
         formula = _joined(["*".join([formula, *times(higher - lower)]), literal(powers[lower])])
     formula = f"({'*'.join([formula, *times(order[0])])})" if order[0] else formula

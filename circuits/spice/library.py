@@ -40,4 +40,6 @@ def find_library() -> str:
                 return str(folder / name)
     if found := ctypes.util.find_library("ngspice"):
         return found
-    raise SimulatorError(f"ngspice's shared library is missing. Run `{install_command()}`, or set {VARIABLE}.")
+    raise SimulatorError(
+        f"ngspice's shared library is missing. Run `{install_command()}`, or set {VARIABLE}."
+    )

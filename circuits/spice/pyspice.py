@@ -38,7 +38,10 @@ class _Forgiving:
 
 class PySpiceCircuit(Circuit):
     def simulator(self, *args: Any, **options: Any) -> Any:
-        if options.get("simulator", "ngspice-shared") == "ngspice-shared" and "ngspice_shared" not in options:
+        if (
+            options.get("simulator", "ngspice-shared") == "ngspice-shared"
+            and "ngspice_shared" not in options
+        ):
             options["ngspice_shared"] = _Forgiving(NgSpiceShared.new_instance())
         return super().simulator(*args, **options)
 

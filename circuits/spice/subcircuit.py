@@ -23,21 +23,34 @@ def name_for(text: str) -> str:
     return "ns_" + (re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:40] or "circuit")
 
 
-def library(name: str, lines: Sequence[str], inputs: Sequence[Pin], outputs: Sequence[Pin], clip: bool) -> list[str]:
+def library(
+    name: str, lines: Sequence[str], inputs: Sequence[Pin], outputs: Sequence[Pin], clip: bool
+) -> list[str]:
     """`name` has the circuit's own voltages on its pins. `name`_units has one volt for each unit of the problem."""
     ins, outs = [pin.node for pin in inputs], [pin.node for pin in outputs]
     given, read = [f"in{j}" for j in range(len(ins))], [f"out{i}" for i in range(len(outs))]
     scaling = []
     for pin, node in zip(inputs, given):
         volts = f"(v({node})-({literal(pin.center)}))/({literal(pin.per_volt)})"
-        scaling.append(f"B{node} {pin.node} 0 V=min(max({volts},-{pin.reach:.10g}),{pin.reach:.10g})")
+        scaling.append(
+            f"B{node} {pin.node} 0 V=min(max({volts},-{pin.reach:.10g}),{pin.reach:.10g})"
+        )
     for pin, node in zip(outputs, read):
-        volts = f"min(max(v({pin.node}),-{pin.reach:.10g}),{pin.reach:.10g})" if clip else f"v({pin.node})"
-        scaling.append(f"B{node} {node} 0 V={literal(pin.center)}+({literal(pin.per_volt)})*{volts}")
+        volts = (
+            f"min(max(v({pin.node}),-{pin.reach:.10g}),{pin.reach:.10g})"
+            if clip
+            else f"v({pin.node})"
+        )
+        scaling.append(
+            f"B{node} {node} 0 V={literal(pin.center)}+({literal(pin.per_volt)})*{volts}"
+        )
     return [
         "* Pins: the inputs, the outputs, reset, vcc, vee. Above 0.5 V, reset holds the circuit at its start.",
         "* Only a vendor's model draws on vcc and vee. The built-in parts take their rails from the design.",
-        *(f"* {pin.node}: {pin.name} = {pin.center:.10g} + {pin.per_volt:.10g} * volts" for pin in [*inputs, *outputs]),
+        *(
+            f"* {pin.node}: {pin.name} = {pin.center:.10g} + {pin.per_volt:.10g} * volts"
+            for pin in [*inputs, *outputs]
+        ),
         "",
         f".subckt {name} {' '.join([*ins, *outs])} reset_pin vcc vee",
         "Bhold hold 0 V=min(max(2.5*v(reset_pin)-0.75,0),1)",

@@ -28,7 +28,10 @@ def map_basins(circuit: Circuit, engine: str, workers: int) -> Basins | None:
     starts = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     inside = (problem.region.project(starts) == starts).all(axis=1)
     runs = simulator.run([circuit], starts[inside])
-    ends, settled = (np.array([run.reading for run in runs]), np.array([run.verdict == "settled" for run in runs]))
+    ends, settled = (
+        np.array([run.reading for run in runs]),
+        np.array([run.verdict == "settled" for run in runs]),
+    )
     minima, labels = Minima(problem.width, 3e-3), np.where(inside, -1, -2)
     minima.add(ends[settled], circuit.dynamics.merit(ends[settled]))
     if len(minima):

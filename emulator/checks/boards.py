@@ -75,21 +75,39 @@ def check_board(
     rng: Any,
     workers: int | None,
 ) -> BoardOrder:
-    boards, workers = count(boards, "The number of boards", caps.NETWORKS, least=0), worker_count(workers)
-    limits: dict[str, Any] = {"max_error": positive(accuracy, "", "The accuracy"), "settle_within": settle_within}
+    boards, workers = (
+        count(boards, "The number of boards", caps.NETWORKS, least=0),
+        worker_count(workers),
+    )
+    limits: dict[str, Any] = {
+        "max_error": positive(accuracy, "", "The accuracy"),
+        "settle_within": settle_within,
+    }
     calibrate, rounds = trimming.trimming_of(checked(circuit), calibrate, refine)
     board = AssembledBoard.of(circuit)
     board = board.trimmable if calibrate or rounds else board
     problem, assembly = board.problem, board.assembly
     held = board.at(problem.inputs.values) if problem.inputs else board
-    found = verify(held, _starts(board, x0, starts, rng), calibrate=calibrate, refine=rounds, workers=workers, **limits)
+    found = verify(
+        held,
+        _starts(board, x0, starts, rng),
+        calibrate=calibrate,
+        refine=rounds,
+        workers=workers,
+        **limits,
+    )
     shown = _shown_run(board, found.runs)
     exported, last = _trimmed(board, shown, calibrate, rounds, workers)
-    duration = float(f"{max(board.horizon * board.epsilon, 2 * shown.trajectory.t[-1], 2 * last.t[-1]):.3g}")
+    duration = float(
+        f"{max(board.horizon * board.epsilon, 2 * shown.trajectory.t[-1], 2 * last.t[-1]):.3g}"
+    )
     # A converter would read the bound, but board.cir prints the voltage itself.
     ends = np.array([shown.x0, *(run.x for run in found.runs if run.verdict == "settled")])
     beyond = distance(board, ends, problem.region.project(ends))
-    soft = beyond > (found.max_error or 0) and f"A run rests {percent(beyond)} beyond its bounds: the limiter is soft."
+    soft = (
+        beyond > (found.max_error or 0)
+        and f"A run rests {percent(beyond)} beyond its bounds: the limiter is soft."
+    )
     unordered = assembly.missing and f"It cannot be ordered yet: {assembly.missing[0]}"
     remark = bool(problem.inputs) and "The live inputs were held; verify and track try their range."
     times = [run.settling_time for run in found.runs if run.settling_time is not None]
@@ -126,7 +144,9 @@ def _starts(board: AssembledBoard, x0: Any, size: int, rng: Any) -> np.ndarray:
     if x0 is not None:
         return points
     coarse = survey(board.problem.region)[:32]
-    return np.insert(points, (len(points) + 1) // 2, coarse[np.argmin(board.dynamics.merit(coarse))], axis=0)
+    return np.insert(
+        points, (len(points) + 1) // 2, coarse[np.argmin(board.dynamics.merit(coarse))], axis=0
+    )
 
 
 def _trimmed(
@@ -142,7 +162,9 @@ def _trimmed(
     return replace(AssembledBoard.of(answer.circuit), notes=(*board.notes, note)), answer.run
 
 
-def _drawn_errors(board: AssembledBoard, nominal: Run, boards: int, workers: int) -> list[float | None]:
+def _drawn_errors(
+    board: AssembledBoard, nominal: Run, boards: int, workers: int
+) -> list[float | None]:
     """Unlike `yield`, this has the errors of the real references, clamps and output stages."""
     end = nominal.trajectory.reading
     if not boards or nominal.verdict != "settled" or (rest := ideal_rest(board, end)) is None:

@@ -39,22 +39,34 @@ class Connection(Row):
     """For bringing the board up."""
 
 
-def probes(board: AssembledBoard, start: np.ndarray, duration: float, boards: int, workers: int) -> list[Probe]:
+def probes(
+    board: AssembledBoard, start: np.ndarray, duration: float, boards: int, workers: int
+) -> list[Probe]:
     assembly, state = board.assembly, board.dynamics.to_state(start)
     points = {point.pins[0].net: point.reference for point in assembly.of_kind("test point")}
     signals = tuple(net for net in points if net != GROUND)
     held, *built = _held([board, *map(board.drawn, range(boards))], state, signals, workers)
-    ((_, wave),) = Ngspice().run([(replace(board, recorded=signals), state)], Plan(duration, board.solver), 1)
+    ((_, wave),) = Ngspice().run(
+        [(replace(board, recorded=signals), state)], Plan(duration, board.solver), 1
+    )
     at_rest = held * np.nan if wave.fault or wave.capped else wave.signals[-1]
     errors = [volts - held for volts in built if np.isfinite(volts).all()] or [held * np.nan]
     spread = np.hypot(3 * np.sqrt(np.mean(np.square(errors), axis=0)), _METER)
-    spread[np.isin(signals, [port.net for port in assembly.ports if port.kind == "switch"])] = _LOGIC_MARGIN
+    spread[np.isin(signals, [port.net for port in assembly.ports if port.kind == "switch"])] = (
+        _LOGIC_MARGIN
+    )
     found = dict(zip(signals, zip(held, spread, at_rest)))
-    found |= {net: (volts, _SUPPLY_TOLERANCE * abs(volts), volts) for net, volts in assembly.supplies.items()}
-    shown = {
-        net: [None if np.isnan(volts) else round(float(volts), 3) + 0.0 for volts in row] for net, row in found.items()
+    found |= {
+        net: (volts, _SUPPLY_TOLERANCE * abs(volts), volts)
+        for net, volts in assembly.supplies.items()
     }
-    carried = assembly.captions | {b.name: f"{b.term}, at {b.scale:.5g} per volt" for b in board.blocks}
+    shown = {
+        net: [None if np.isnan(volts) else round(float(volts), 3) + 0.0 for volts in row]
+        for net, row in found.items()
+    }
+    carried = assembly.captions | {
+        b.name: f"{b.term}, at {b.scale:.5g} per volt" for b in board.blocks
+    }
     return [
         Probe(
             test_point=reference, net=net_name(net), held=shown[net][0], within=shown[net][1], at_rest=shown[net][2],
@@ -64,9 +76,16 @@ def probes(board: AssembledBoard, start: np.ndarray, duration: float, boards: in
     ]  # fmt: skip
 
 
-def _held(boards: list[AssembledBoard], state: np.ndarray, signals: tuple[str, ...], workers: int) -> np.ndarray:
+def _held(
+    boards: list[AssembledBoard], state: np.ndarray, signals: tuple[str, ...], workers: int
+) -> np.ndarray:
     """Each board's operating point, which is that of its reset."""
-    lines = lambda board: [*board.body, *board.stimulus(state), *board.held_inputs, board.options(board.solver)]
+    lines = lambda board: [
+        *board.body,
+        *board.stimulus(state),
+        *board.held_inputs,
+        board.options(board.solver),
+    ]
     jobs = [(client.make_deck(lines(board), signals, scale=signals[0]), ["op"]) for board in boards]
     volts = np.full((len(boards), len(signals)), np.nan)
     for k, output in client.run_all(jobs, workers):
@@ -80,7 +99,9 @@ def connections(board: AssembledBoard, start: np.ndarray) -> Iterator[Connection
     assembly, members = board.assembly, nets(board.assembly.of_kind("connector"))
     where = {net: f"{part.reference}.{pin.number}" for net, ((part, pin), *_) in members.items()}
     for net, volts in assembly.supplies.items():
-        yield Connection(pin=where[net], net=net_name(net), direction="in", signal="supply", apply=f"{volts:g} V")
+        yield Connection(
+            pin=where[net], net=net_name(net), direction="in", signal="supply", apply=f"{volts:g} V"
+        )
     spans = _spans(board, start)
     for port in assembly.ports:
         span = spans[port.wire]
@@ -110,17 +131,29 @@ def _spans(board: AssembledBoard, start: np.ndarray) -> dict[str, _Span]:
         return _Span(subject, ((f"{low:.6g}", -volts), (f"{high:.6g}", volts)), volts * scaled)
 
     spans = {
-        wire: _Span(f"the {wire} switches", (("closed", 1.0), ("open", 0.0)), float(wire == "reset"))
+        wire: _Span(
+            f"the {wire} switches", (("closed", 1.0), ("open", 0.0)), float(wire == "reset")
+        )
         for wire in ("reset", "run")
     }
-    lower, upper, states = frame.center - frame.half_width, frame.center + frame.half_width, frame.states(start)
+    lower, upper, states = (
+        frame.center - frame.half_width,
+        frame.center + frame.half_width,
+        frame.states(start),
+    )
     for i, name in enumerate(dynamics.names):
         spans[f"s{i}"] = linear(name, lower[i], upper[i], board.volts[i])
-        spans[f"s{i}_dac"] = linear(f"the start of {name}", lower[i], upper[i], -board.volts[i], states[i])
+        spans[f"s{i}_dac"] = linear(
+            f"the start of {name}", lower[i], upper[i], -board.volts[i], states[i]
+        )
     for i, (name, per_unit) in enumerate(zip(dynamics.state_names, board.model.source_volts("t"))):
         reach = board.level / per_unit
         spans[f"t{i}"] = linear(
-            f"what is added to the scaled step of {name}", -reach, reach, board.level, board.trim_volts[i] / board.level
+            f"what is added to the scaled step of {name}",
+            -reach,
+            reach,
+            board.level,
+            board.trim_volts[i] / board.level,
         )
     for j, name in enumerate(board.problem.inputs.names):
         ends = frame.inputs.lower[j], frame.inputs.upper[j]

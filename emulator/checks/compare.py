@@ -103,19 +103,32 @@ def compare(
     simulator = Simulator(engine, worker_count(workers))
     if inputs is not None:
         if t_stop is not None or simulator.engine != "ngspice":
-            raise InputError("A table of inputs is played in ngspice, to its end. Leave out t_stop and the engine.")
+            raise InputError(
+                "A table of inputs is played in ngspice, to its end. Leave out t_stop and the engine."
+            )
         cases = [_played(circuit, x0, inputs, hold, width)]
     elif hold is not None:
-        raise InputError("--hold is for the rows of a table. Give one with --inputs, or use --t-stop.")
+        raise InputError(
+            "--hold is for the rows of a table. Give one with --inputs, or use --t-stop."
+        )
     else:
         points = given_or_spread(problem, x0, starts, rng)
         reference, runs = Reference(circuit), simulator.run([circuit], points, t_stop)
-        cases = [_released(reference, simulator, x, run, width, t_stop is None) for x, run in zip(points, runs)]
+        cases = [
+            _released(reference, simulator, x, run, width, t_stop is None)
+            for x, run in zip(points, runs)
+        ]
     pairs = [case.pair for case in cases]
     # Across the edge of a basin, the least error grows to the whole box and says nothing about its cause.
-    k = max(range(len(pairs)), key=lambda k: (pairs[k].verdict != "failed", pairs[k].same_basin, pairs[k].max_error))
+    k = max(
+        range(len(pairs)),
+        key=lambda k: (pairs[k].verdict != "failed", pairs[k].same_basin, pairs[k].max_error),
+    )
     own, causes = _explain(engine_named(simulator.engine).subject(circuit), cases[k])
-    worst = {name: max(getattr(pair, name) for pair in pairs) for name in ("max_error", "rms_error", "final_error")}
+    worst = {
+        name: max(getattr(pair, name) for pair in pairs)
+        for name in ("max_error", "rms_error", "final_error")
+    }
     cause = causes[0].name if causes and causes[0].share > 0.1 else None
     failed = any(pair.verdict == "failed" for pair in pairs)
     return Comparison(
@@ -131,7 +144,9 @@ def compare(
         band=width,
         runs=pairs,
         design=Design.of(circuit),
-        basins=map_basins(circuit, simulator.engine, simulator.workers) if basins and inputs is None else None,
+        basins=map_basins(circuit, simulator.engine, simulator.workers)
+        if basins and inputs is None
+        else None,
     )
 
 
@@ -149,7 +164,12 @@ def _errors(run: Trajectory, path: Path) -> tuple[np.ndarray, float]:
 
 
 def _released(
-    reference: Reference, simulator: Simulator, start: np.ndarray, run: Trajectory, band: float, until_rest: bool
+    reference: Reference,
+    simulator: Simulator,
+    start: np.ndarray,
+    run: Trajectory,
+    band: float,
+    until_rest: bool,
 ) -> _Case:
     forever = max(TIME_LIMIT * reference.circuit.epsilon, run.t[-1])
     steps, path = reference.solve(reference.circuit.dynamics.to_state(start), forever)
@@ -159,25 +179,39 @@ def _released(
     times = run.settling_time(band), settling_time(steps, whole / run.width, band)
 
     def again(circuit: Circuit, tighten: float) -> Trajectory:
-        return replace(simulator, probes=False, tighten=tighten).run([circuit], start[None], float(run.t[-1]))[0]
+        return replace(simulator, probes=False, tighten=tighten).run(
+            [circuit], start[None], float(run.t[-1])
+        )[0]
 
-    return _Case(_pair(start, run, path, end, (reference.rest(run.reading, forever), whole[-1]), times), path, again)
+    return _Case(
+        _pair(start, run, path, end, (reference.rest(run.reading, forever), whole[-1]), times),
+        path,
+        again,
+    )
 
 
 def _played(circuit: Circuit, x0: Any, inputs: Any, hold: float | str | None, band: float) -> _Case:
     table, stage = read_table_for(circuit, inputs, hold), Stage(circuit, circuit.start(x0))
     if table.times is None:
-        playback = stage.rows(table.values, None if hold is None else checked_hold(circuit, hold, "The hold"))
+        playback = stage.rows(
+            table.values, None if hold is None else checked_hold(circuit, hold, "The hold")
+        )
     else:
         playback = stage.moving(table, wait=x0 is None)
     run, script, end = stage.trajectory(playback), playback.script, float(playback.wave.t[-1])
     steps, path = Reference(circuit).solve(stage.state, max(end, circuit.epsilon), script)
     last, ideal_end = Reference(circuit.at(script.values[-1])), path(run.t[-1:])[0]
-    rests = last.rest(run.reading, TIME_LIMIT * circuit.epsilon), last.rest(ideal_end, TIME_LIMIT * circuit.epsilon)
+    rests = (
+        last.rest(run.reading, TIME_LIMIT * circuit.epsilon),
+        last.rest(ideal_end, TIME_LIMIT * circuit.epsilon),
+    )
 
     def longest(t: np.ndarray, x: np.ndarray) -> float:
         """The settling time of the slowest row."""
-        spans = [(t >= held.began) & (t <= held.began + held.wave.t[-1] * (1 + 1e-9)) for held in playback.held]
+        spans = [
+            (t >= held.began) & (t <= held.began + held.wave.t[-1] * (1 + 1e-9))
+            for held in playback.held
+        ]
         return max(settling_time(t[span] - t[span][0], x[span] / run.width, band) for span in spans)
 
     times: tuple[float | None, float] = (None, np.nan)
@@ -203,18 +237,24 @@ def _pair(
 ) -> Pair:
     """`rests` are where the ideal equation goes from the circuit's end, and from its own."""
     ideal = path(run.t)
-    errors, final = (run.x - ideal) / run.width, float(np.abs((run.reading - ideal_end) / run.width).max())
+    errors, final = (
+        (run.x - ideal) / run.width,
+        float(np.abs((run.reading - ideal_end) / run.width).max()),
+    )
     return Pair(
         x0=start,
         x=run.reading,
         ideal_x=ideal_end,
         verdict=run.verdict,
         max_error=max(float(np.abs(errors).max()), final),
-        rms_error=float(np.sqrt(np.trapezoid((errors**2).mean(axis=1), run.t) / run.t[-1])) if run.t[-1] else 0.0,
+        rms_error=float(np.sqrt(np.trapezoid((errors**2).mean(axis=1), run.t) / run.t[-1]))
+        if run.t[-1]
+        else 0.0,
         final_error=final,
         settling_time=settling_times[0],
         ideal_settling_time=settling_times[1],
-        same_basin=run.verdict != "failed" and bool(np.abs(np.subtract(*rests) / run.width).max() < 1e-3),
+        same_basin=run.verdict != "failed"
+        and bool(np.abs(np.subtract(*rests) / run.width).max() < 1e-3),
         trajectory=run,
         ideal=ideal,
     )
@@ -235,7 +275,9 @@ def _explain(circuit: Circuit, case: _Case) -> tuple[float, list[Cause]]:
     tight = again(circuit, 20)
     theirs = [np.interp(pair.trajectory.t, tight.t, column) for column in _errors(tight, path)[0].T]
     own = (
-        np.abs(_errors(pair.trajectory, path)[0] - np.transpose(theirs)).max() if tight.verdict != "failed" else np.nan
+        np.abs(_errors(pair.trajectory, path)[0] - np.transpose(theirs)).max()
+        if tight.verdict != "failed"
+        else np.nan
     )
     causes = cause(SIMULATOR, tight)
     for name, improved in circuit.improvements():
@@ -243,7 +285,9 @@ def _explain(circuit: Circuit, case: _Case) -> tuple[float, list[Cause]]:
     return float(own), sorted(causes, key=lambda found: -found.share)
 
 
-def _message(pairs: list[Pair], worst: dict[str, float], own: float, cause: str | None, allowed: float) -> str:
+def _message(
+    pairs: list[Pair], worst: dict[str, float], own: float, cause: str | None, allowed: float
+) -> str:
     unsettled = [pair for pair in pairs if pair.verdict not in ("settled", MOVING)]
     strays = sum(not pair.same_basin for pair in pairs)
     sentences = said(
@@ -255,6 +299,10 @@ def _message(pairs: list[Pair], worst: dict[str, float], own: float, cause: str 
         strays and f"{strays} of {len(pairs)} runs reach another basin.",
         np.isfinite(own) and f"The simulator's own error is about {own:.1g}.",
         np.isfinite(own)
-        and (f"The main cause is {'the ' * (cause == SIMULATOR)}{cause}." if cause else "No single cause stands out."),
+        and (
+            f"The main cause is {'the ' * (cause == SIMULATOR)}{cause}."
+            if cause
+            else "No single cause stands out."
+        ),
     )
     return " ".join(sentences)

@@ -9,7 +9,17 @@ from importlib import metadata
 from circuits.common.errors import NeurospiceError, SimulatorError
 from circuits.spice.library import UNPACKED, find_library, install_command
 
-_PACKAGES = ("numpy", "scipy", "casadi", "PySpice", "pydantic", "matplotlib", "highspy", "numba", "rich")
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "casadi",
+    "PySpice",
+    "pydantic",
+    "matplotlib",
+    "highspy",
+    "numba",
+    "rich",
+)
 
 
 @dataclass(frozen=True)
@@ -52,14 +62,25 @@ def _program() -> str:
 
 def doctor() -> Diagnosis:
     pip = f"{sys.executable} -m pip install"
-    checks = [_check(name, lambda name=name: metadata.version(name), f"{pip} {name}") for name in _PACKAGES]  # type: ignore[misc]
+    checks = [
+        _check(name, lambda name=name: metadata.version(name), f"{pip} {name}")
+        for name in _PACKAGES
+    ]  # type: ignore[misc]
     checks += [
         _check("libngspice", find_library, install_command()),
         _check("simulation", lambda: _divider("B1 out 0 V=2*v(b)"), install_command()),
         _check(
-            "code models, for vendor models", lambda: _divider("E1 out 0 POLY(1) b 0 0 1 1"), install_command(), False
+            "code models, for vendor models",
+            lambda: _divider("E1 out 0 POLY(1) b 0 0 1 1"),
+            install_command(),
+            False,
         ),
         _check("ngspice program", _program, install_command(), False),
-        _check("Dask, for --scheduler", lambda: metadata.version("distributed"), f"{pip} distributed", False),
+        _check(
+            "Dask, for --scheduler",
+            lambda: metadata.version("distributed"),
+            f"{pip} distributed",
+            False,
+        ),
     ]
     return Diagnosis(all(check.ok for check in checks if check.required), checks)

@@ -29,14 +29,26 @@ def measure_limiter(hardware: Hardware, level: float) -> Clamping:
     assert isinstance(board, Board)
     *_, integrator = board.blocks
     parts = [part for part in board.parts if part.block != integrator.name]
-    loads = [f"Rload{k} {wire} 0 {10 * unit_resistance(hardware)}" for k, wire in enumerate(integrator.inputs)]
+    loads = [
+        f"Rload{k} {wire} 0 {10 * unit_resistance(hardware)}"
+        for k, wire in enumerate(integrator.inputs)
+    ]
     hold = 200 * board.loop_lag + 20 * level / hardware.opamp.slew
     drives = [0.0, 1.05, -1.05, -11, 11, 0.5]
-    points = [(hold * (k + edge), drive * level / 11) for k, drive in enumerate(drives) for edge in (1e-4, 1)]
+    points = [
+        (hold * (k + edge), drive * level / 11)
+        for k, drive in enumerate(drives)
+        for edge in (1e-4, 1)
+    ]
     bench = Bench(hardware, "opamp")
     bench.lines = [*netlist(board.blocks, parts, hardware, level), *loads, OPTIONS]
-    t, *volts = bench.run(pwl("Vin s0 0", points), f"tran {hold / 1e3} {6 * hold} 0 {hold / 400}", integrator.inputs)
+    t, *volts = bench.run(
+        pwl("Vin s0 0", points), f"tran {hold / 1e3} {6 * hold} 0 {hold / 400}", integrator.inputs
+    )
     out = -np.dot(integrator.gains, volts) / level
     errors = np.abs(np.interp(hold * np.array([1.99, 2.99, 3.99, 4.99]), t, out)) - 1
     last = t >= 5 * hold
-    return Clamping(float(np.abs(errors).max() / 2), settling_time(t[last] - 5 * hold, out[last, None] / 2, 0.01))
+    return Clamping(
+        float(np.abs(errors).max() / 2),
+        settling_time(t[last] - 5 * hold, out[last, None] / 2, 0.01),
+    )

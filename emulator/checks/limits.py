@@ -68,7 +68,9 @@ def limits(
     rows = input_cases(circuit, inputs, max(len(points) // 2, 4), rng)
     if not isinstance(circuit, Board):
         message = "Ideal parts have no lag, so a behavioural circuit is stable at any ε. Give hardware to find a limit."
-        return Limits(True, message, 0.0, 0.0, circuit.epsilon, None, None, None, None, [], Design.of(circuit))
+        return Limits(
+            True, message, 0.0, 0.0, circuit.epsilon, None, None, None, None, [], Design.of(circuit)
+        )
     cases = cases_of(*rows.paired(points, each=x0 is not None))
     bounds = [case.board.model.speed_limit(case.rest) for case in cases]
     stiffest = int(np.argmax([bound.epsilon for bound in bounds]))
@@ -80,9 +82,14 @@ def limits(
     edge = bench.confirm(predicted, telling)
     trials = [bench.trial(epsilon) for epsilon in bench.outcomes]
 
-    if bound.cause not in ("bandwidth", "slew") and bound.epsilon < predicted / 1.5:  # that floor is not what limits it
+    if (
+        bound.cause not in ("bandwidth", "slew") and bound.epsilon < predicted / 1.5
+    ):  # that floor is not what limits it
         bound = bound._replace(cause="bandwidth", block=max(circuit.blocks, key=circuit.model.lag))
-    block, kind = f"{bound.block.kind} {bound.block.name}", edge and ("settling" if edge.is_cliff else "speed")
+    block, kind = (
+        f"{bound.block.kind} {bound.block.name}",
+        edge and ("settling" if edge.is_cliff else "speed"),
+    )
     seconds = edge and bench.trial(edge.epsilon).settling_time
     forecast = f"{engineering(predicted, 's')} was predicted, set by the {bound.cause} of {block} ({bound.block.term})."
     if edge and kind and seconds is not None:

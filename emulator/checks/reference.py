@@ -26,10 +26,14 @@ class Reference:
         rate = symbolic(dynamics.graph, point) - point[:n]
         self.rate = Rows.of([point], rate)
         jacobian = casadi.Function("jacobian", [point], [casadi.jacobian(rate, point)[:, :n]])
-        self.jacobian = lambda point: jacobian(point).full() if n <= DENSE_UP_TO else jacobian(point).sparse()
+        self.jacobian = lambda point: (
+            jacobian(point).full() if n <= DENSE_UP_TO else jacobian(point).sparse()
+        )
         self.methods = (LSODA, Radau) if n <= DENSE_UP_TO else (BDF,)
 
-    def solve(self, state: np.ndarray, duration: float, script: Script | None = None) -> tuple[np.ndarray, Path]:
+    def solve(
+        self, state: np.ndarray, duration: float, script: Script | None = None
+    ) -> tuple[np.ndarray, Path]:
         """The solver's own time steps in seconds, and x as a function of time.
 
         The inputs follow the script, or else stay where the circuit holds them.
@@ -40,19 +44,31 @@ class Reference:
         inputs = dynamics.scaled(script.at(corners))
         pieces = []
         for k, span in enumerate(np.diff(corners) / epsilon):
-            tries = (self._integrate(method, state, span, inputs[k], inputs[k + 1]) for method in self.methods)
+            tries = (
+                self._integrate(method, state, span, inputs[k], inputs[k + 1])
+                for method in self.methods
+            )
             if not (piece := next(filter(None, tries), None)):
-                raise NeurospiceError("SciPy cannot integrate the ideal equation from this start. Raise the smoothing.")
+                raise NeurospiceError(
+                    "SciPy cannot integrate the ideal equation from this start. Raise the smoothing."
+                )
             pieces.append(piece)
             state = piece(piece.t_max)
 
         def path(t: np.ndarray) -> np.ndarray:
-            states, places = np.zeros((len(t), dynamics.size)), corners[1:-1].searchsorted(t, "right")
+            states, places = (
+                np.zeros((len(t), dynamics.size)),
+                corners[1:-1].searchsorted(t, "right"),
+            )
             for k in np.unique(places):
-                states[places == k] = pieces[k](np.minimum((t[places == k] - corners[k]) / epsilon, pieces[k].t_max)).T
+                states[places == k] = pieces[k](
+                    np.minimum((t[places == k] - corners[k]) / epsilon, pieces[k].t_max)
+                ).T
             return dynamics.to_problem(states)
 
-        return np.concatenate([start + epsilon * piece.ts for start, piece in zip(corners, pieces)]), path
+        return np.concatenate(
+            [start + epsilon * piece.ts for start, piece in zip(corners, pieces)]
+        ), path
 
     def rest(self, x: np.ndarray, duration: float) -> np.ndarray:
         """Where the equation goes from x, with the multipliers that suit x."""
@@ -65,7 +81,10 @@ class Reference:
     ) -> OdeSolution | None:
         """Step by step, so as to stop at rest: LSODA can take a million steps to do nothing."""
         point = lambda t, state: np.append(state, first + (last - first) * (t / span))
-        rate, slopes = lambda *at: self.rate(point(*at)[None])[0], lambda *at: self.jacobian(point(*at))
+        rate, slopes = (
+            lambda *at: self.rate(point(*at)[None])[0],
+            lambda *at: self.jacobian(point(*at)),
+        )
         solver = method(rate, 0, state, span, rtol=1e-10, atol=1e-12, jac=slopes)
         steps, pieces, still, is_held = [0.0], [], 0, np.array_equal(first, last)
         while solver.status == "running" and still < _STILL_STEPS:

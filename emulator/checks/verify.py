@@ -107,7 +107,11 @@ def verify(
         "kkt_residual": max_residual,
         "headroom": min_headroom,
     }
-    limits = {name: quantity(value, "", f"The limit on {name}") for name, value in given.items() if value is not None}
+    limits = {
+        name: quantity(value, "", f"The limit on {name}")
+        for name, value in given.items()
+        if value is not None
+    }
     limits["error"] = positive(ACCURACY if max_error is None else max_error, "", "max_error")
     if settle_within is not None:
         limits["settling_time"] = positive(settle_within, "s", "settle_within")
@@ -115,7 +119,9 @@ def verify(
     points = given_or_spread(checked(circuit).problem, x0, starts, rng)
     simulator = Simulator(engine, worker_count(workers), tighten=max(1.0, 1e-4 / width))
     calibrate, rounds = trimming.trimming_of(circuit, calibrate, refine)
-    calibration = trimming.calibrate(circuit, simulator) if calibrate else trimming.Calibration(circuit)
+    calibration = (
+        trimming.calibrate(circuit, simulator) if calibrate else trimming.Calibration(circuit)
+    )
     cases = input_cases(calibration.circuit, inputs, max(len(points) // 2, 4), rng)
     networks, points = cases.paired(points, each=x0 is not None)
     trajectories = simulator.run(networks, points, t_stop)
@@ -133,28 +139,42 @@ def verify(
         limits=limits,
         runs=runs,
         design=Design.of(circuit),
-        basins=map_basins(calibration.circuit, simulator.engine, simulator.workers) if basins else None,
+        basins=map_basins(calibration.circuit, simulator.engine, simulator.workers)
+        if basins
+        else None,
         max_error=max((run.error for run in runs if run.error is not None), default=None),
         skipped=cases.skipped if circuit.problem.inputs else None,
         gradients=gradients or None,
     )
 
 
-def _headline(runs: list[Run], answers: list[trimming.Refinement], band: float, accuracy: float) -> list[str]:
+def _headline(
+    runs: list[Run], answers: list[trimming.Refinement], band: float, accuracy: float
+) -> list[str]:
     if failed := [run for run in runs if run.failures]:
         parts = [f"{len(failed)} of {len(runs)} runs fail. The first: {failed[0].failures[0]}"]
     else:
         slowest = engineering(max(run.settling_time or 0 for run in runs), "s")
         parts = [f"All {len(runs)} runs settle to {100 * band:g} % of box width within {slowest}."]
-    if errors := {k: run.error for k, run in enumerate(runs) if run.verdict == "settled" and run.error is not None}:
+    if errors := {
+        k: run.error
+        for k, run in enumerate(runs)
+        if run.verdict == "settled" and run.error is not None
+    }:
         worst = max(errors, key=errors.__getitem__)
         parts.append(f"The worst error at rest is {percent(errors[worst])} of box width.")
         if errors[worst] > accuracy:
             parts.append(likely_cause(answers[worst].circuit, answers[worst].run.reading))
-    remarks = [f"Overload: {peak}." for run in runs for peak in run.trajectory.peaks if peak.overloaded][:1]
-    if (missed := max(run.reset_error or 0 for run in runs)) > accuracy and "reset missed" not in parts[0]:
+    remarks = [
+        f"Overload: {peak}." for run in runs for peak in run.trajectory.peaks if peak.overloaded
+    ][:1]
+    if (
+        missed := max(run.reset_error or 0 for run in runs)
+    ) > accuracy and "reset missed" not in parts[0]:
         remarks.append(missed_start(missed))
-    return parts + [remark for remark in remarks if remark.removeprefix("Overload: ")[:-1] not in parts[0]]
+    return parts + [
+        remark for remark in remarks if remark.removeprefix("Overload: ")[:-1] not in parts[0]
+    ]
 
 
 def _rule_out_ringing(
@@ -168,28 +188,44 @@ def _rule_out_ringing(
     suspects = [k for k, run in enumerate(runs) if run.verdict == "oscillating"]
     if suspects:
         finer = replace(simulator, method="trap", tighten=4 * simulator.tighten)
-        for k, again in zip(suspects, finer.run([networks[k] for k in suspects], points[suspects], t_stop)):
+        for k, again in zip(
+            suspects, finer.run([networks[k] for k in suspects], points[suspects], t_stop)
+        ):
             if again.verdict == "oscillating":
-                runs[k] = replace(runs[k], message=runs[k].message + " A second integration method agrees.")
+                runs[k] = replace(
+                    runs[k], message=runs[k].message + " A second integration method agrees."
+                )
             elif again.verdict == "settled":
-                runs[k] = replace(again, message=again.message + " A coarser run rang, which was numerical.")
+                runs[k] = replace(
+                    again, message=again.message + " A coarser run rang, which was numerical."
+                )
 
 
 def _ripple(run: Trajectory, offsets: np.ndarray, band: float) -> float:
     if len(run.t) < 2:
         return 0.0
     t, tail = window(run.t, offsets, max(0.75, (run.settling_time(band) or 0) / run.t[-1]))
-    return float((np.ptp(tail, axis=0) if run.verdict == "oscillating" else ripple(t, tail).size).max())
+    return float(
+        (np.ptp(tail, axis=0) if run.verdict == "oscillating" else ripple(t, tail).size).max()
+    )
 
 
 def _measure(
-    start: np.ndarray, run: Trajectory, answer: trimming.Refinement, band: float, limits: dict[str, float]
+    start: np.ndarray,
+    run: Trajectory,
+    answer: trimming.Refinement,
+    band: float,
+    limits: dict[str, float],
 ) -> Run:
     circuit, reading, settled = answer.circuit, answer.run.reading, run.settling_time(band)
     rest = None if run.verdict == "failed" else ideal_rest(circuit, reading)
     problem, end = circuit.problem, run.x[-1]
     offsets, inside = (run.x - end) / problem.width, problem.region.project(run.x)
-    merit = problem.sense * problem.fun(inside) if problem.equalities else circuit.dynamics.merit(inside)
+    merit = (
+        problem.sense * problem.fun(inside)
+        if problem.equalities
+        else circuit.dynamics.merit(inside)
+    )
     merit = merit[np.isfinite(merit)]
     figures: dict[str, Any] = {
         "settling_time": None if settled is None else settled + answer.circuit_time,
@@ -206,23 +242,45 @@ def _measure(
     for name, limit in limits.items():
         value, unit = figures[name], "s" * (name == "settling_time")
         if value is not None and (value < limit if name == "headroom" else value > limit):
-            shown = [percent(number) if name == "error" else engineering(number, unit) for number in (value, limit)]
-            failures.append(f"its {name.replace('_', ' ')} is {shown[0]}, and the limit is {shown[1]}.")
-    inputs, refined = problem.inputs.values if problem.inputs else None, reading if answer.gradients else None
-    return Run(start, end, run.verdict, failures=failures, trajectory=run, inputs=inputs, refined=refined, **figures)
+            shown = [
+                percent(number) if name == "error" else engineering(number, unit)
+                for number in (value, limit)
+            ]
+            failures.append(
+                f"its {name.replace('_', ' ')} is {shown[0]}, and the limit is {shown[1]}."
+            )
+    inputs, refined = (
+        problem.inputs.values if problem.inputs else None,
+        reading if answer.gradients else None,
+    )
+    return Run(
+        start,
+        end,
+        run.verdict,
+        failures=failures,
+        trajectory=run,
+        inputs=inputs,
+        refined=refined,
+        **figures,
+    )
 
 
-def doubts(circuit: Circuit, run: Trajectory, rest: np.ndarray | None, accuracy: float) -> list[str]:
+def doubts(
+    circuit: Circuit, run: Trajectory, rest: np.ndarray | None, accuracy: float
+) -> list[str]:
     """What fails a run, whatever its limits."""
     if run.verdict != "settled":
         return [f"{run.verdict}: {run.message}"]
     dynamics, missed = circuit.dynamics, run.reset_error or 0
-    unmeasured = rest is None and bool(run.peaks)  # ideal sources have no peaks, and rest on the equation's own rests
+    unmeasured = rest is None and bool(
+        run.peaks
+    )  # ideal sources have no peaks, and rest on the equation's own rests
     return said(
         unmeasured
         and "the ideal equation finds no rest from its reading, so only the parts' errors may hold it there.",
         rest is not None
         and not dynamics.feasible(rest, max(dynamics.smoothing, BAND))
         and "it rests where the constraints are not met. They may conflict; solve names those that do.",
-        missed > max(accuracy, ACCURACY) and f"it did not start where it should. {missed_start(missed)}",
+        missed > max(accuracy, ACCURACY)
+        and f"it did not start where it should. {missed_start(missed)}",
     )

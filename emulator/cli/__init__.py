@@ -18,7 +18,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         options = parse(sys.argv[1:] if arguments is None else arguments)
-        if options.command in _SOON_IN_NGSPICE and options.workers is None and options.engine is None:
+        if (
+            options.command in _SOON_IN_NGSPICE
+            and options.workers is None
+            and options.engine is None
+        ):
             from emulator.engines.ngspice import client
             from emulator.engines.pool import worker_count
 

@@ -32,9 +32,14 @@ def whole(text: str, name: str) -> int:
 def keywords(options: Namespace) -> dict[str, Any]:
     """The options that the command's library call takes as they are."""
     given = {
-        key: value for key, value in vars(options).items() if value is not None and key not in _NOT_KEYWORDS.split()
+        key: value
+        for key, value in vars(options).items()
+        if value is not None and key not in _NOT_KEYWORDS.split()
     }
-    return {_RENAMED.get(key, key): whole(value, key) if key in WHOLE else value for key, value in given.items()}
+    return {
+        _RENAMED.get(key, key): whole(value, key) if key in WHOLE else value
+        for key, value in given.items()
+    }
 
 
 def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
@@ -43,7 +48,10 @@ def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
             raise InputError(
                 f"--{option} takes key=value, as in {_EXAMPLES.get(option, 'opamp.gbw=50MHz')}, not {text!r:.60}."
             )
-    return {key.strip(): value.strip() for key, _, value in (text.partition("=") for text in texts or [])}
+    return {
+        key.strip(): value.strip()
+        for key, _, value in (text.partition("=") for text in texts or [])
+    }
 
 
 def take_varied(options: Namespace) -> dict[str, str]:
@@ -55,7 +63,9 @@ def take_varied(options: Namespace) -> dict[str, str]:
             setattr(options, name, None)
     settings = pairs(options.set, "set")
     varied |= {
-        key: value for key, value in settings.items() if is_list(value) and not key.endswith((".pins", ".model"))
+        key: value
+        for key, value in settings.items()
+        if is_list(value) and not key.endswith((".pins", ".model"))
     }
     options.set = [f"{key}={value}" for key, value in settings.items() if key not in varied]
     if options.hardware is None and any("." in key or key.lower() == "bits" for key in varied):
@@ -79,13 +89,20 @@ def problem_of(options: Namespace) -> Problem:
     problem = Problem.load(options.problem)
     if options.penalty is not None:
         problem = replace(problem, penalty=positive(options.penalty, "", "The penalty"))
-    held = {name: _values(text, f"--input {name}") for name, text in pairs(options.input, "input").items()}
+    held = {
+        name: _values(text, f"--input {name}")
+        for name, text in pairs(options.input, "input").items()
+    }
     return problem.at(held) if held else problem
 
 
 def circuit(options: Namespace, parts: Any) -> Circuit:
     problem = problem_of(options)
-    design = {key: value for key in ("form", "gain", "smoothing") if (value := getattr(options, key)) is not None}
+    design = {
+        key: value
+        for key in ("form", "gain", "smoothing")
+        if (value := getattr(options, key)) is not None
+    }
     built = build(problem, parts, options.epsilon, **design)
     if options.board is None:
         if options.network is not None:
@@ -94,7 +111,9 @@ def circuit(options: Namespace, parts: Any) -> Circuit:
             )
         return built
     numbers = [whole(getattr(options, name) or "0", name) for name in ("board", "network")]
-    return built.drawn(*(count(number, "A board's seed or network", 2**63, least=0) for number in numbers))
+    return built.drawn(
+        *(count(number, "A board's seed or network", 2**63, least=0) for number in numbers)
+    )
 
 
 def starts(texts: list[str], problem: Problem) -> np.ndarray:
@@ -102,11 +121,16 @@ def starts(texts: list[str], problem: Problem) -> np.ndarray:
 
 
 def _start(text: str, problem: Problem) -> Any:
-    if len(text) < 250 and (Path(text).is_file() or re.search(r"\.(csv|tsv|txt|dat)$", text, re.IGNORECASE)):
+    if len(text) < 250 and (
+        Path(text).is_file() or re.search(r"\.(csv|tsv|txt|dat)$", text, re.IGNORECASE)
+    ):
         header, table = read_matrix(text)
         if len(header) == problem.n == table.shape[1]:
             for spelling in (str, str.lower):
-                names, found = [spelling(name) for name in problem.names], [spelling(name) for name in header]
+                names, found = (
+                    [spelling(name) for name in problem.names],
+                    [spelling(name) for name in header],
+                )
                 if len(set(names)) == problem.n and sorted(names) == sorted(found):
                     return table[:, [found.index(name) for name in names]]
         return table.T if table.shape == (problem.n, 1) else table
@@ -115,5 +139,9 @@ def _start(text: str, problem: Problem) -> Any:
 
 def _values(text: str, option: str) -> list[float]:
     inner = text.strip().strip("[]()").strip()
-    cells = [cell.replace(",", ".") for cell in inner.split(";")] if ";" in inner else re.split(r"\s*,\s*|\s+", inner)
+    cells = (
+        [cell.replace(",", ".") for cell in inner.split(";")]
+        if ";" in inner
+        else re.split(r"\s*,\s*|\s+", inner)
+    )
     return [quantity(cell, "", f"Each value of {option}") for cell in cells]

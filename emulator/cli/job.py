@@ -56,7 +56,9 @@ class Job:
         """The circuit, for a command that draws no boards."""
         for key in arguments.pairs(self.options.set, "set"):
             if acts_when_drawn(key.lower()) and not self.circuit.seed:
-                self.note(f"{key} limits a random error, and this circuit is nominal. Add --board SEED, or run yield.")
+                self.note(
+                    f"{key} limits a random error, and this circuit is nominal. Add --board SEED, or run yield."
+                )
         return self.circuit
 
     def undrawn(self) -> Circuit:
@@ -70,7 +72,12 @@ class Job:
     def study(self, call: Callable[..., Any], circuit: Circuit, **more: Any) -> int:
         keywords = self.keywords() | more
         with self.progress("cases") as update:
-            result = call(circuit, checkpoint=self.out and self.out / "rows.jsonl", progress=update, **keywords)
+            result = call(
+                circuit,
+                checkpoint=self.out and self.out / "rows.jsonl",
+                progress=update,
+                **keywords,
+            )
         return self.deliver(result, circuit)
 
     def print_json(self, document: dict[str, Any]) -> None:
@@ -87,4 +94,8 @@ class Job:
         finally:  # a closed pipe must not cost the report
             if self.out:
                 self.note(f"Wrote {emulator.report(result, self.out, circuit)}")
-        return 128 + signal.SIGINT if getattr(result, "interrupted", False) else int(not summary.passed)
+        return (
+            128 + signal.SIGINT
+            if getattr(result, "interrupted", False)
+            else int(not summary.passed)
+        )

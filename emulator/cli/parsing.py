@@ -9,7 +9,9 @@ from circuits.common.errors import InputError, unknown
 from circuits.common.lazy import modules
 from emulator.cli.options import CIRCUIT, GROUPS, OPTIONS, REPEATED, SEARCH, Command
 
-COMMANDS: dict[str, Command] = {module.COMMAND.name: module.COMMAND for module in modules("emulator.cli.commands")}
+COMMANDS: dict[str, Command] = {
+    module.COMMAND.name: module.COMMAND for module in modules("emulator.cli.commands")
+}
 _ACCEPTED = f"{CIRCUIT} {SEARCH} out".split()
 """Every command takes these, and says which of them have no effect on it."""
 
@@ -48,7 +50,9 @@ def _parser() -> _Parser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
-    choices = parser.add_subparsers(dest="command", metavar="COMMAND", required=True, help="one of those above")
+    choices = parser.add_subparsers(
+        dest="command", metavar="COMMAND", required=True, help="one of those above"
+    )
     for name, command in COMMANDS.items():
         description = f"{command.purpose[0].upper()}{command.purpose[1:]}."
         own = choices.add_parser(name, description=description, allow_abbrev=False)
@@ -59,7 +63,10 @@ def _parser() -> _Parser:
             own.add_argument("problem", metavar="PROBLEM", help=sources)
         for option in dict.fromkeys([*command.used, *_ACCEPTED]):
             placeholder, text = (OPTIONS | command.own)[option]
-            kind: dict[str, Any] = {"action": "append" if option in REPEATED else "store", "metavar": placeholder}
+            kind: dict[str, Any] = {
+                "action": "append" if option in REPEATED else "store",
+                "metavar": placeholder,
+            }
             kind = kind if placeholder else {"action": "store_true", "default": None}
             shown = text.replace("%", "%%") if option in command.used else argparse.SUPPRESS
             own.add_argument(f"--{option}", help=shown, **kind)
@@ -69,7 +76,11 @@ def _parser() -> _Parser:
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     words: list[str] = []
     for word in arguments:  # argparse would take the -1,2 of `--x0 -1,2` for an option
-        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-([\d.]|inf|nan|pi)", word):
+        if (
+            words
+            and re.fullmatch(r"--[\w-]+", words[-1])
+            and re.match(r"-([\d.]|inf|nan|pi)", word)
+        ):
             words[-1] += f"={word}"
         else:
             words.append(word)
@@ -79,13 +90,21 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     used = COMMANDS[options.command].used
     if rest and rest[0].startswith("--"):
         raise InputError(
-            unknown(f"option of {options.command}:", rest[0].partition("=")[0], (f"--{name}" for name in used))
+            unknown(
+                f"option of {options.command}:",
+                rest[0].partition("=")[0],
+                (f"--{name}" for name in used),
+            )
         )
     if rest:
         raise InputError(
             f"Unexpected {rest[0]!r:.60}. Put a value that holds spaces in quotes, as in --epsilon '1 us'."
         )
-    options.unused = [name for name in _ACCEPTED if name not in used and getattr(options, name.replace("-", "_"), None)]
+    options.unused = [
+        name
+        for name in _ACCEPTED
+        if name not in used and getattr(options, name.replace("-", "_"), None)
+    ]
     for name in options.unused:
         setattr(options, name.replace("-", "_"), None)
     return options

@@ -36,7 +36,11 @@ class _Time(TimeRemainingColumn):
     """The time left, where that can be known, and else the time spent."""
 
     def render(self, task: Task) -> Text:
-        return TimeElapsedColumn().render(task) + " spent" if task.total is None else super().render(task) + " left"
+        return (
+            TimeElapsedColumn().render(task) + " spent"
+            if task.total is None
+            else super().render(task) + " left"
+        )
 
 
 def _text(text: str, style: str = "") -> Text:
@@ -66,13 +70,21 @@ def show(summary: Summary) -> None:
                 drawn.add_row(*map(_text, cells))
             console.print(_text(""), _text(table.title, "bold"), drawn, sep="\n")
             if len(table.rows) > _MOST_ROWS:
-                console.print(_text(f"and {len(table.rows) - _MOST_ROWS} more rows: use --json or --out."))
+                console.print(
+                    _text(f"and {len(table.rows) - _MOST_ROWS} more rows: use --json or --out.")
+                )
 
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[..., None]]:
     """Gives `update(done, total, detail)`; a total of None is unknown. With no terminal, it logs now and then."""
-    columns = (TextColumn(label), BarColumn(), MofNCompleteColumn(), _Time(), TextColumn("{task.description}"))
+    columns = (
+        TextColumn(label),
+        BarColumn(),
+        MofNCompleteColumn(),
+        _Time(),
+        TextColumn("{task.description}"),
+    )
     bar = Progress(
         *columns,
         console=Console(stderr=True),
@@ -84,13 +96,17 @@ def progress(label: str) -> Iterator[Callable[..., None]]:
 
     def update(done: int, total: int | None, detail: str = "") -> None:
         nonlocal logged
-        if total and (bar.tasks[0].total is None or done < bar.tasks[0].completed):  # resumed rows tell no speed
+        if total and (
+            bar.tasks[0].total is None or done < bar.tasks[0].completed
+        ):  # resumed rows tell no speed
             bar.reset(task, total=total, completed=done)
         bar.update(task, completed=done, total=total, description=detail)
         if bar.disable and time.monotonic() > logged + _LOG_EVERY:
             logged, left = time.monotonic(), bar.tasks[0].time_remaining
             count = f"{done}/{total}" if total else f"{done}:"
-            note(f"{label} {count} {detail}".strip() + (f", about {left:.0f} s left" if left else ""))
+            note(
+                f"{label} {count} {detail}".strip() + (f", about {left:.0f} s left" if left else "")
+            )
 
     if bar.disable:
         yield update

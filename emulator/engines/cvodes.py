@@ -19,9 +19,13 @@ from emulator.engines.protocol import Plan
 class _Integrator:
     """CVODES on the dynamics graph, over a time that is scaled to end at 1."""
 
-    def __init__(self, slopes: Slopes, tolerance: float, decades: int, cautious: bool, rough: bool) -> None:
+    def __init__(
+        self, slopes: Slopes, tolerance: float, decades: int, cautious: bool, rough: bool
+    ) -> None:
         logarithmic = np.geomspace(10.0**-decades, 1, (5 if rough else 30) * decades)
-        self.grid = np.unique(np.concatenate([[0], logarithmic, np.linspace(0, 1, 5 if rough else 101)]).round(15))
+        self.grid = np.unique(
+            np.concatenate([[0], logarithmic, np.linspace(0, 1, 5 if rough else 101)]).round(15)
+        )
         s, span = casadi.SX.sym("s", slopes.n), casadi.SX.sym("span")
         inputs = casadi.SX.sym("p", slopes.graph.inputs - slopes.n)
         rates = symbolic(slopes.graph, casadi.vertcat(s, inputs)) - s
@@ -59,8 +63,14 @@ def run(circuit: Circuit, state: np.ndarray, plan: Plan) -> tuple[np.ndarray, np
     decades = min(max(int(math.log10(span)) + 4, 4), 12)
     try:
         with interruptible():
-            integrate = _integrator(circuit.dynamics.own_slopes, plan.solver.step_error, decades, cautious, plan.rough)
-            return plan.duration * integrate.grid, integrate(state, span, circuit.dynamics.inputs), ""
+            integrate = _integrator(
+                circuit.dynamics.own_slopes, plan.solver.step_error, decades, cautious, plan.rough
+            )
+            return (
+                plan.duration * integrate.grid,
+                integrate(state, span, circuit.dynamics.inputs),
+                "",
+            )
     except RuntimeError as error:
         code = re.search(r"CV_\w+", str(error))
         return np.zeros(1), state[None], code[0] if code else str(error).splitlines()[-1][-120:]

@@ -37,9 +37,15 @@ class Ode:
         """A search's tolerance can be wider than a rounded kink, and then the steps chatter."""
         return solver._replace(step_error=min(solver.step_error, _TOLERANCE))
 
-    def run(self, launches: Sequence[Launch], plan: Plan, workers: int) -> Iterator[tuple[int, Waveform]]:
+    def run(
+        self, launches: Sequence[Launch], plan: Plan, workers: int
+    ) -> Iterator[tuple[int, Waveform]]:
         """It runs in this process, being quicker than a message. The last retry is always CVODES's."""
-        compiled = launches and plan.solver.method != "trap" and _compiled(launches[0][0].dynamics.own_slopes)
+        compiled = (
+            launches
+            and plan.solver.method != "trap"
+            and _compiled(launches[0][0].dynamics.own_slopes)
+        )
         called_off = Event()
 
         def one(launch: Launch) -> Waveform:
@@ -49,7 +55,9 @@ class Ode:
             else:
                 t, states, fault = cvodes.run(circuit, state, plan)
             fault = fault and f"the ODE solver gave up: {fault}"
-            return Waveform(t, states, np.zeros((len(t), 0)), fault, seconds=time.perf_counter() - started)
+            return Waveform(
+                t, states, np.zeros((len(t), 0)), fault, seconds=time.perf_counter() - started
+            )
 
         if not compiled or min(workers, len(launches)) == 1:
             yield from enumerate(map(one, launches))
@@ -65,14 +73,18 @@ def _couplings(slopes: Slopes) -> int:
     """The entries of the Jacobian, counting at most _MOST_COUNTED in a row so that the work stays linear."""
     graph = slopes.graph
     states = (frozenset([i] * (i < slopes.n)) for i in range(graph.inputs))
-    reads = graph.walk(states, lambda _, __, args: frozenset(islice(frozenset[int]().union(*args), _MOST_COUNTED)))
+    reads = graph.walk(
+        states, lambda _, __, args: frozenset(islice(frozenset[int]().union(*args), _MOST_COUNTED))
+    )
     return sum(len(reads[output]) for output in graph.outputs)
 
 
 @lru_cache(maxsize=16)
 def _compiled(slopes: Slopes) -> Runner | None:
     graph = slopes.graph
-    if slopes.n**2 < _LEAST_COUPLINGS or _couplings(slopes) < max(_LEAST_COUPLINGS, _LEAST_FOR_EACH_STATE * slopes.n):
+    if slopes.n**2 < _LEAST_COUPLINGS or _couplings(slopes) < max(
+        _LEAST_COUPLINGS, _LEAST_FOR_EACH_STATE * slopes.n
+    ):
         return None
     from emulator.engines.compiled.integrate import Steps, integrate  # these load Numba
     from emulator.engines.compiled.tape import network_tape
@@ -81,7 +93,9 @@ def _compiled(slopes: Slopes) -> Runner | None:
         return None
     has_stops = graph.has("stop")  # on which explicit steps would chatter
 
-    def run(circuit: Circuit, state: np.ndarray, plan: Plan, called_off: Event) -> tuple[np.ndarray, np.ndarray, str]:
+    def run(
+        circuit: Circuit, state: np.ndarray, plan: Plan, called_off: Event
+    ) -> tuple[np.ndarray, np.ndarray, str]:
         end, n = plan.duration / circuit.epsilon, len(state)
         steps = Steps(
             end=end,
@@ -92,8 +106,12 @@ def _compiled(slopes: Slopes) -> Runner | None:
             stiff=has_stops,
             spacing=0.1 if plan.rough else 0.02,
         )
-        t, states, stuck = integrate(*written, state, circuit.dynamics.inputs, steps, called_off=called_off)
-        fault = "the step became too small" if stuck else "it took too many steps" * bool(t[-1] < end)
+        t, states, stuck = integrate(
+            *written, state, circuit.dynamics.inputs, steps, called_off=called_off
+        )
+        fault = (
+            "the step became too small" if stuck else "it took too many steps" * bool(t[-1] < end)
+        )
         return np.append(t[:-1] * circuit.epsilon, t[-1] / end * plan.duration), states, fault
 
     return run

@@ -32,7 +32,11 @@ class Lost(NamedTuple):
 def worker_count(workers: int | None) -> int:
     """None and -1 mean every core."""
     if workers is None or workers == -1:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
     return count(workers, "workers", caps.WORKERS)
 
 
@@ -64,7 +68,9 @@ class _Worker:
         """One message holds all of the jobs. Each is answered by itself, as soon as it is done."""
         calls = []
         for context, job in jobs.values():
-            known = self.task[0] is function and (self.task[1] is context or self.task[1] == context)
+            known = self.task[0] is function and (
+                self.task[1] is context or self.task[1] == context
+            )
             self.task = function, context
             calls.append((None if known else self.task, job))
         if not self.pending:
@@ -134,7 +140,9 @@ class Pool:
                 for worker in crew:
                     if waiting and len(worker.pending) <= depth:
                         share = len(waiting) // (3 * len(crew) - 2) if ahead else 1
-                        indices = [waiting.popleft() for _ in range(min(max(share, 1), _LARGEST_SHARE))]
+                        indices = [
+                            waiting.popleft() for _ in range(min(max(share, 1), _LARGEST_SHARE))
+                        ]
                         worker.send(function, {index: jobs[index] for index in indices})
 
         try:
@@ -155,7 +163,11 @@ class Pool:
                     worker.kill()
                     crew[crew.index(worker)] = _Worker()
                     waiting.extendleft(reversed(worker.pending))
-                    cause = f"crashed (status {worker.process.returncode})" if ready else f"hung for {timeout:g} s"
+                    cause = (
+                        f"crashed (status {worker.process.returncode})"
+                        if ready
+                        else f"hung for {timeout:g} s"
+                    )
                     done, result = True, Lost(f"the worker {cause}, twice")
                     if index >= 0:
                         attempts[index] += 1

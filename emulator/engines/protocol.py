@@ -66,5 +66,7 @@ class Engine(Protocol):
     def patient(self, solver: Solver) -> Solver:
         """The settings for another attempt, after a run has failed."""
 
-    def run(self, launches: Sequence[Launch], plan: Plan, workers: int) -> Iterator[tuple[int, Waveform]]:
+    def run(
+        self, launches: Sequence[Launch], plan: Plan, workers: int
+    ) -> Iterator[tuple[int, Waveform]]:
         """Each launch's index and waveform, as they finish."""

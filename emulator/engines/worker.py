@@ -30,7 +30,9 @@ def serve(connection: Connection) -> None:
                 if task is not None:
                     function, context = task
                 assert function is not None
-                connection.send_bytes(pickle.dumps((True, function(context, job)), pickle.HIGHEST_PROTOCOL))
+                connection.send_bytes(
+                    pickle.dumps((True, function(context, job)), pickle.HIGHEST_PROTOCOL)
+                )
         except Exception as error:  # the pool raises it, and ends us with whatever jobs are left
             ours = type(error).__module__ == "circuits.common.errors"
             told = error if ours else RuntimeError(f"{type(error).__name__}: {error}")

@@ -17,7 +17,9 @@ def writing(path: AnyPath) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Free some space, or choose another folder.") from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Free some space, or choose another folder."
+        ) from None
 
 
 @contextmanager

@@ -21,4 +21,6 @@ class Row(dict[str, Any]):
 
 
 def _column(name: str, default: Any) -> property:
-    return property(lambda row: row.get(name, default), lambda row, value: row.__setitem__(name, value))
+    return property(
+        lambda row: row.get(name, default), lambda row, value: row.__setitem__(name, value)
+    )

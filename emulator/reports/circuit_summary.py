@@ -12,7 +12,14 @@ from emulator.reports.summary import Summary, Table
 
 def _built(circuit: Circuit, message: str, facts: dict[str, str], tables: list[Table]) -> Summary:
     kind = f"{circuit.level_name}, form ({circuit.dynamics.form.name}), ε = {engineering(circuit.epsilon, 's')}"
-    return Summary(f"Circuit for {circuit.problem.name}", "BUILT", True, message, {"circuit": kind} | facts, tables)
+    return Summary(
+        f"Circuit for {circuit.problem.name}",
+        "BUILT",
+        True,
+        message,
+        {"circuit": kind} | facts,
+        tables,
+    )
 
 
 @singledispatch

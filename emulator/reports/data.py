@@ -17,7 +17,11 @@ FORMAT = 1
 
 def _cell(value: Any) -> Any:
     # A spreadsheet runs a cell that starts like a formula.
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        else value
+    )
 
 
 def _csv(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
@@ -30,18 +34,34 @@ def _csv(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
 
 def _spread(key: str, value: Any) -> list[tuple[str, Any]]:
     """A list takes one column for each entry."""
-    return [(f"{key}[{i}]", item) for i, item in enumerate(value)] if isinstance(value, list) else [(key, value)]
+    return (
+        [(f"{key}[{i}]", item) for i, item in enumerate(value)]
+        if isinstance(value, list)
+        else [(key, value)]
+    )
 
 
 def table_csv(rows: Sequence[dict[str, Any]]) -> str:
-    flat = [dict(cell for key, value in plain(row).items() for cell in _spread(key, value)) for row in rows]
+    flat = [
+        dict(cell for key, value in plain(row).items() for cell in _spread(key, value))
+        for row in rows
+    ]
     columns = list(dict.fromkeys(key for row in flat for key in row))
     return _csv(columns, ([row.get(key) for key in columns] for row in flat))
 
 
-def waveforms_csv(runs: Sequence[Trajectory], problem: Problem, ideals: Sequence[np.ndarray] = ()) -> str:
-    header = ["run #", "time (s)", *problem.names, *(f"ideal {name}" for name in problem.names if ideals)]
-    tables = (np.column_stack([run.t, run.x, *ideals[k : k + 1]]).tolist() for k, run in enumerate(runs))
+def waveforms_csv(
+    runs: Sequence[Trajectory], problem: Problem, ideals: Sequence[np.ndarray] = ()
+) -> str:
+    header = [
+        "run #",
+        "time (s)",
+        *problem.names,
+        *(f"ideal {name}" for name in problem.names if ideals),
+    ]
+    tables = (
+        np.column_stack([run.t, run.x, *ideals[k : k + 1]]).tolist() for k, run in enumerate(runs)
+    )
     return _csv(header, ([k, *row] for k, table in enumerate(tables) for row in table))
 
 
@@ -61,5 +81,7 @@ def spice_raw(runs: Sequence[Trajectory], problem: Problem) -> bytes:
             *(f"\t{i + 1}\tv(x{i})\tvoltage" for i in range(problem.n)),
             "Binary:\n",
         ]
-        plots.append("\n".join(header).encode() + np.column_stack([run.t, run.x]).astype("<f8").tobytes())
+        plots.append(
+            "\n".join(header).encode() + np.column_stack([run.t, run.x]).astype("<f8").tobytes()
+        )
     return b"".join(plots)

@@ -44,7 +44,12 @@ def render(figure: Figure, kind: str = "png") -> bytes:
     stream, label = io.BytesIO(), f"neurospice picture, format {FORMAT}"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a glyph that the font lacks, or an axis with no data
-        figure.savefig(stream, format=kind, dpi=100, metadata={"Software" if kind == "png" else "Creator": label})
+        figure.savefig(
+            stream,
+            format=kind,
+            dpi=100,
+            metadata={"Software" if kind == "png" else "Creator": label},
+        )
     return stream.getvalue()
 
 
@@ -69,7 +74,9 @@ def label_text(name: str) -> str:
     return name[:40].replace("$", r"\$").replace("_", " _", name.startswith("_"))
 
 
-def time_axis(ax: Axes, runs: Sequence[Trajectory], band: float = 1e-3, stretch: float = 1.5) -> float:
+def time_axis(
+    ax: Axes, runs: Sequence[Trajectory], band: float = 1e-3, stretch: float = 1.5
+) -> float:
     """Show the runs up to a little after they settle. Return the axis's units for one second."""
     ends = [min(stretch * (run.settling_time(band) or np.inf), run.t[-1]) for run in runs]
     end = max([end for end, run in zip(ends, runs) if run.settling_time(band)] or ends) or 1e-6

@@ -42,7 +42,9 @@ def report(result: Any, folder: AnyPath, circuit: Circuit | None = None) -> Path
 def _inside(folder: Path, name: str) -> Path:
     """A loaded result brings its files' names with it, and may have come from anybody."""
     if not re.fullmatch(r"\w[\w-]*\.(cir|csv|html|net|png|svg)", name):
-        raise InputError(f"The result names a file {name!r:.60}, which no report has. Make the result again.")
+        raise InputError(
+            f"The result names a file {name!r:.60}, which no report has. Make the result again."
+        )
     return folder / name
 
 
@@ -53,16 +55,27 @@ def _write_files(files: Mapping[str, str], out: Path) -> list[tuple[str, bytes]]
     drawn = [name for name in files if is_sheet(name)]
     with writing(out):
         for stale in out.iterdir() if drawn else ():  # of an earlier, longer schematic
-            if is_sheet(stale.name) and stale.name not in files and b"<desc>neurospice" in stale.read_bytes():
+            if (
+                is_sheet(stale.name)
+                and stale.name not in files
+                and b"<desc>neurospice" in stale.read_bytes()
+            ):
                 stale.unlink()
     return [
-        (f"The schematic, sheet {k} of {len(drawn)}: {name}", files[name].encode("utf-8", "backslashreplace"))
+        (
+            f"The schematic, sheet {k} of {len(drawn)}: {name}",
+            files[name].encode("utf-8", "backslashreplace"),
+        )
         for k, name in enumerate(drawn[:_SHEETS_ON_THE_PAGE], 1)
     ]
 
 
 def _publish(
-    summary: Summary, design: Design | None, drawn: Iterable[Picture], files: Mapping[str, str], out: Path
+    summary: Summary,
+    design: Design | None,
+    drawn: Iterable[Picture],
+    files: Mapping[str, str],
+    out: Path,
 ) -> Path:
     images = []
     for name, caption, figure in drawn:
@@ -75,7 +88,9 @@ def _publish(
             for key, value in design.figures.items()
             if value != {}
         ]
-        summary = summary._replace(tables=[*summary.tables, Table("Hardware", rows, ["figure", "present"])])
+        summary = summary._replace(
+            tables=[*summary.tables, Table("Hardware", rows, ["figure", "present"])]
+        )
     return write(out / "report.html", page(summary, design.notes if design else [], images))
 
 

@@ -13,7 +13,9 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def _table(table: Table, most_rows: int) -> str:
-    row = lambda tag, cells: "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+    row = lambda tag, cells: (
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+    )
     rows = [row("th", table.headings), *(row("td", cells) for cells in table.cells(most_rows))]
     more = f"<p>result.json holds all {len(table.rows):,} rows.</p>" * (len(table.rows) > most_rows)
     return f'<h2>{escape(table.title)}</h2>\n<div class="scroll"><table>{"".join(rows)}</table></div>{more}'
@@ -29,9 +31,14 @@ def _figure(caption: str, picture: bytes) -> str:
 
 
 def page(
-    summary: Summary, notes: Sequence[str], pictures: Iterable[tuple[str, bytes]], most_rows: int = _MOST_ROWS
+    summary: Summary,
+    notes: Sequence[str],
+    pictures: Iterable[tuple[str, bytes]],
+    most_rows: int = _MOST_ROWS,
 ) -> str:
-    facts = "".join(f"<dt>{escape(name)}</dt><dd>{escape(value)}</dd>" for name, value in summary.facts.items())
+    facts = "".join(
+        f"<dt>{escape(name)}</dt><dd>{escape(value)}</dd>" for name, value in summary.facts.items()
+    )
     tables = [_table(table, most_rows) for table in summary.tables if table.rows]
     return "\n".join(
         [

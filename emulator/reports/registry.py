@@ -17,7 +17,9 @@ def kinds() -> dict[type, Kind]:
 
 def kind_of(result: Any) -> Kind:
     if type(result) not in kinds():
-        raise InputError(f"{result!r:.60} has no report. Give the result of minimize, verify, compare or a study.")
+        raise InputError(
+            f"{result!r:.60} has no report. Give the result of minimize, verify, compare or a study."
+        )
     return kinds()[type(result)]
 
 
@@ -28,5 +30,6 @@ def summarise(result: Any) -> Summary:
     circuit = f"{design.hardware}, form ({design.form}), ε = {engineering(design.epsilon, 's')}"
     circuit += "" if design.board is None else f", board {design.board}"
     return summary._replace(
-        title=f"{summary.title} of {design.problem.name}", facts=summary.facts | {"circuit": circuit}
+        title=f"{summary.title} of {design.problem.name}",
+        facts=summary.facts | {"circuit": circuit},
     )

@@ -31,8 +31,14 @@ def _classes() -> dict[str, type]:
     found: dict[str, type] = {"Ball": Ball, "Box": Box, "Inputs": Inputs}
     hints: list[Any] = list(kinds())
     for hint in hints:
-        if hint not in found.values() and (hint in kinds() or dataclasses.is_dataclass(hint)) and hint is not Graph:
-            assert hint.__name__ not in found, f"A file names its records, so two cannot be called {hint.__name__}."
+        if (
+            hint not in found.values()
+            and (hint in kinds() or dataclasses.is_dataclass(hint))
+            and hint is not Graph
+        ):
+            assert hint.__name__ not in found, (
+                f"A file names its records, so two cannot be called {hint.__name__}."
+            )
             found[hint.__name__] = hint
             hints += _hints(hint).values()
         hints += get_args(hint)
@@ -66,13 +72,19 @@ def _problem(record: dict[str, Any]) -> Problem:
     given, inputs = record["graph"], record.get("inputs", NO_INPUTS)
     nodes = tuple(Node(op, tuple(args), tuple(params)) for op, args, params in given["nodes"])
     for index, node in enumerate(nodes):
-        if node.op not in ("input", "sum", *OPERATIONS) or not all(0 <= arg < index for arg in node.args):
+        if node.op not in ("input", "sum", *OPERATIONS) or not all(
+            0 <= arg < index for arg in node.args
+        ):
             raise ValueError(f"node {index} of the graph is damaged")
-    if not isinstance(record["region"], Ball | Box) or given["inputs"] != len(record["names"]) + len(inputs):
+    if not isinstance(record["region"], Ball | Box) or given["inputs"] != len(
+        record["names"]
+    ) + len(inputs):
         raise ValueError("the problem's variables do not match")
     record["graph"] = Graph(given["inputs"], nodes, tuple(given["outputs"]))
     if inputs:
-        record["inputs"] = dataclasses.replace(inputs, names=tuple(inputs.names), pinned=tuple(inputs.pinned))
+        record["inputs"] = dataclasses.replace(
+            inputs, names=tuple(inputs.names), pinned=tuple(inputs.pinned)
+        )
     record |= {key: tuple(value) for key, value in record.items() if isinstance(value, list)}
     return Problem(**record)
 
@@ -80,7 +92,9 @@ def _problem(record: dict[str, Any]) -> Problem:
 def save(result: Any, path: AnyPath) -> Path:
     """Write any result, waveforms and problem included, as one JSON file."""
     if type(result) not in _classes().values():
-        raise InputError(f"{result!r:.60} is not a neurospice result. Save what minimize, verify and the like return.")
+        raise InputError(
+            f"{result!r:.60} is not a neurospice result. Save what minimize, verify and the like return."
+        )
     return write(path, json.dumps({"format": FORMAT} | encode(result), allow_nan=False) + "\n")
 
 
@@ -96,5 +110,14 @@ def load(path: AnyPath) -> Any:
         return json.loads(text, object_hook=_decode)
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError) as error:
-        raise InputError(f"{file} is damaged, or no neurospice result ({error!r:.100}). Save it again.") from None
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+        OverflowError,
+    ) as error:
+        raise InputError(
+            f"{file} is damaged, or no neurospice result ({error!r:.100}). Save it again."
+        ) from None

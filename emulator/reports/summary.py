@@ -10,12 +10,27 @@ from circuits.common.quantities import engineering
 Cells = dict[str, Any]
 UNITS = {
     **dict.fromkeys(
-        ["epsilon", "settling_time", "ideal_settling_time", "circuit_time", "time_per_run", "time_to_solution"], "s"
+        [
+            "epsilon",
+            "settling_time",
+            "ideal_settling_time",
+            "circuit_time",
+            "time_per_run",
+            "time_to_solution",
+        ],
+        "s",
     ),
     **dict.fromkeys(["peak", "rail"], "V"),
     **{"power": "W", "energy_to_solution": "J"},
 }
-_HEADINGS = {"x0": "start", "x": "end", "fun": "f", "nit": "iterations", "kkt_residual": "KKT residual", "epsilon": "ε"}
+_HEADINGS = {
+    "x0": "start",
+    "x": "end",
+    "fun": "f",
+    "nit": "iterations",
+    "kkt_residual": "KKT residual",
+    "epsilon": "ε",
+}
 
 
 class Table(NamedTuple):
@@ -28,13 +43,21 @@ class Table(NamedTuple):
 
     @property
     def headings(self) -> list[str]:
-        return [_HEADINGS.get(column, column if "." in column else column.replace("_", " ")) for column in self.columns]
+        return [
+            _HEADINGS.get(column, column if "." in column else column.replace("_", " "))
+            for column in self.columns
+        ]
 
     def cells(self, most: int) -> list[list[str]]:
         units = UNITS | self.units
-        unit = lambda row, column: row["unit"] if column in ("present", "required") else units.get(column, "")
+        unit = lambda row, column: (
+            row["unit"] if column in ("present", "required") else units.get(column, "")
+        )
         return [
-            [show(row.get(column), unit(row, column), 7 if column == "fun" else 3) for column in self.columns]
+            [
+                show(row.get(column), unit(row, column), 7 if column == "fun" else 3)
+                for column in self.columns
+            ]
             for row in self.rows[:most]
         ]
 
@@ -51,7 +74,9 @@ class Summary(NamedTuple):
     @property
     def tone(self) -> str:
         """Green is for a check that was made and passed, and not for a job that merely ran."""
-        return "fail" if not self.passed else "pass" if self.verdict in ("PASS", "SOLVED") else "plain"
+        return (
+            "fail" if not self.passed else "pass" if self.verdict in ("PASS", "SOLVED") else "plain"
+        )
 
 
 def show(value: Any, unit: str = "", digits: int = 3) -> str:
@@ -62,7 +87,9 @@ def show(value: Any, unit: str = "", digits: int = 3) -> str:
     if isinstance(value, float):
         return engineering(value, unit, digits)
     if isinstance(value, list | np.ndarray):
-        return ", ".join(show(item, unit, max(digits, 4)) for item in value[:5]) + ", …" * (len(value) > 5)
+        return ", ".join(show(item, unit, max(digits, 4)) for item in value[:5]) + ", …" * (
+            len(value) > 5
+        )
     return str(value)
 
 
@@ -71,7 +98,10 @@ def cells_of(record: Any) -> Cells:
 
 
 def peak_tables(runs: list[Any]) -> list[Table]:
-    worst = {peak.block: peak for peak in sorted((p for run in runs for p in run.peaks), key=lambda peak: peak.volts)}
+    worst = {
+        peak.block: peak
+        for peak in sorted((p for run in runs for p in run.peaks), key=lambda peak: peak.volts)
+    }
     rows = [
         {
             "block": p.block,
@@ -83,9 +113,15 @@ def peak_tables(runs: list[Any]) -> list[Table]:
         }
         for p in sorted(worst.values(), key=lambda peak: -peak.volts / peak.rail)
     ]
-    return [Table("Each block's peak against its rail", rows, list(rows[0]), brief=False)] if rows else []
+    return (
+        [Table("Each block's peak against its rail", rows, list(rows[0]), brief=False)]
+        if rows
+        else []
+    )
 
 
-def judged_summary(title: str, result: Any, facts: dict[str, str], *tables: Table, judged: bool = False) -> Summary:
+def judged_summary(
+    title: str, result: Any, facts: dict[str, str], *tables: Table, judged: bool = False
+) -> Summary:
     verdict = ("PASS" if judged else "DONE") if result.passed else "FAIL"
     return Summary(title, verdict, result.passed, result.message, facts, list(tables))

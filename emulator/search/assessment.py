@@ -38,7 +38,9 @@ class Goal(NamedTuple):
 
     def met_at(self, circuit: Circuit, x: np.ndarray) -> bool:
         problem = circuit.problem
-        return self.target is None or problem.sense * (problem.fun(x) - self.target) <= self.tolerance
+        return (
+            self.target is None or problem.sense * (problem.fun(x) - self.target) <= self.tolerance
+        )
 
     def reached(self, ledger: Ledger) -> bool:
         x, circuit = ledger.history[-1].best_x, ledger.circuit
@@ -55,7 +57,9 @@ def _smoothing_loss(circuit: Circuit, x: np.ndarray) -> float | None:
     sharper = build(circuit.problem, smoothing=max(dynamics.smoothing / 100, 1e-12))
     if examine(sharper.dynamics, sharper.dynamics.resting_state(x), None).remaining < 1e-9:
         return 0.0  # dead on a symmetric kink, where the ODE would only chatter
-    runs = [Simulator("ode", rough=True).run([network], x[None])[0] for network in (circuit, sharper)]
+    runs = [
+        Simulator("ode", rough=True).run([network], x[None])[0] for network in (circuit, sharper)
+    ]
     before, after = dynamics.merit(np.array([run.reading for run in runs])).tolist()
     if before - after > tolerance and runs[0].verdict != "failed":
         return before - after
@@ -68,7 +72,11 @@ def _smoothing_caution(circuit: Circuit, x: np.ndarray) -> str:
             f"Smoothing changes f by {circuit.dynamics.smoothing_error(x):.2g} here, and may have moved this optimum: "
             "we could not check, since the sharper run failed. Lower the smoothing."
         )
-    return f"Smoothing has moved this optimum, and costs {loss:.2g} in f. Lower the smoothing." if loss else ""
+    return (
+        f"Smoothing has moved this optimum, and costs {loss:.2g} in f. Lower the smoothing."
+        if loss
+        else ""
+    )
 
 
 def _outdone(circuit: Circuit, x: np.ndarray) -> str:
@@ -81,21 +89,21 @@ def _outdone(circuit: Circuit, x: np.ndarray) -> str:
     if problem.sense * (problem.fun(x) - known) <= margin:
         return ""
     # Real parts and wide kinks hold x beside its optimum, which must be worse too.
-    if (own := local_optimum(problem, x)) is None or problem.sense * (problem.fun(own) - known) <= margin:
+    if (own := local_optimum(problem, x)) is None or problem.sense * (
+        problem.fun(own) - known
+    ) <= margin:
         return ""
-    return (
-        f"This optimum is only local: a digital solve has found a feasible point with f = {known:.7g}. Search longer."
-    )
+    return f"This optimum is only local: a digital solve has found a feasible point with f = {known:.7g}. Search longer."
 
 
 def _inaccuracy(network: Circuit, x: np.ndarray, offset: float | None, accuracy: float) -> str:
     if offset is None:
-        return "The ideal equation does not come to rest from this reading, so its error is unknown."
+        return (
+            "The ideal equation does not come to rest from this reading, so its error is unknown."
+        )
     if offset <= accuracy:
         return ""
-    missed = (
-        f"It rests {offset:.2%} of the range from where the ideal equation does, past the accuracy of {accuracy:.2%}."
-    )
+    missed = f"It rests {offset:.2%} of the range from where the ideal equation does, past the accuracy of {accuracy:.2%}."
     return f"{missed} {likely_cause(network, x)}"
 
 
@@ -110,12 +118,18 @@ def conclude(ledger: Ledger, goal: Goal, reason: str, interrupted: bool = False)
         refined = refine(network, run, goal.refinements, Simulator(ledger.simulator.engine))
         network, run = refined.circuit, refined.run
         ledger.charge(refined.gradients, refined.transients, refined.circuit_time)
-    x, verdict, message = (run.reading, run.verdict, run.message) if run else (best.x, best.verdict, best.message)
+    x, verdict, message = (
+        (run.reading, run.verdict, run.message) if run else (best.x, best.verdict, best.message)
+    )
     confirmed, exact = run is not None and verdict == "settled", ledger.procedure.exact
     slack = leeway(circuit, exact, goal.accuracy)
-    rows = constraint_rows(circuit, x, run.multipliers[-1] if run and run.multipliers is not None else None, slack)
+    rows = constraint_rows(
+        circuit, x, run.multipliers[-1] if run and run.multipliers is not None else None, slack
+    )
     infeasible = infeasibility(circuit, x, rows, slack)
-    cramped = [] if infeasible else [problem.names[i] for i in np.flatnonzero(cramped_sides(problem, x))]
+    cramped = (
+        [] if infeasible else [problem.names[i] for i in np.flatnonzero(cramped_sides(problem, x))]
+    )
     missed_better = ledger.missed_better(x)
     overloads = [str(peak) for peak in run.peaks if peak.overloaded] if run else []
     offset = rest_error(network, x) if confirmed and not exact else None
@@ -130,16 +144,22 @@ def conclude(ledger: Ledger, goal: Goal, reason: str, interrupted: bool = False)
         and missed_better
         and "A run that did not settle passed a better point, so the circuit cannot hold the optimum.",
         not goal.met_at(circuit, x) and f"The target {goal.target:g} was not reached.",
-        not np.isfinite(problem.fun(x)) and "The objective is not finite at this point. Narrow the bounds.",
+        not np.isfinite(problem.fun(x))
+        and "The objective is not finite at this point. Narrow the bounds.",
     )
     cautions = said(
-        *(f"{ledger.counts[v]} run(s) were {v}." for v in ("oscillating", "saturated", "failed") if ledger.counts[v]),
+        *(
+            f"{ledger.counts[v]} run(s) were {v}."
+            for v in ("oscillating", "saturated", "failed")
+            if ledger.counts[v]
+        ),
         ledger.retries and f"{ledger.retries} run(s) were retried with other solver settings.",
         overloads and f"Overload: {overloads[0]}.",
         not infeasible and (problem.penalty or not exact) and unearned_gain(rows, problem.fun(x)),
         retuned
         and "The answer is that of a second circuit, built for this optimum with other gains or a narrower range.",
-        ledger.gradients and f"Trimming used {ledger.gradients} gradient(s) that the controller evaluated.",
+        ledger.gradients
+        and f"Trimming used {ledger.gradients} gradient(s) that the controller evaluated.",
         ledger.reset_error > goal.accuracy and missed_start(ledger.reset_error),
         (offset or 0) > _NOTABLE_OFFSET
         and not inaccurate
@@ -168,7 +188,8 @@ def conclude(ledger: Ledger, goal: Goal, reason: str, interrupted: bool = False)
         retries=ledger.retries,
         overloads=overloads,
         missed_better=missed_better,
-        kkt_residual=network.dynamics.residual(x) * float((network.problem.width / problem.width).max()),
+        kkt_residual=network.dynamics.residual(x)
+        * float((network.problem.width / problem.width).max()),
         violation=max((row.violation for row in rows), default=0.0),
         constraints=rows,
         offset=offset,

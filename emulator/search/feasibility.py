@@ -36,15 +36,29 @@ def constraint_rows(
     gaps, violations = problem.outputs(x[None])[0, 1:], problem.evaluate(x[None])[1][0]
     room = np.minimum(-gaps, gaps - problem.floors)
     active = room <= dynamics.tolerances(x[None], min(slack, 2e-3))[0]
-    if multipliers is not None:  # real parts hold x a little to either side of a constraint that pushes
+    if (
+        multipliers is not None
+    ):  # real parts hold x a little to either side of a constraint that pushes
         wired = dynamics.multipliers
         active[wired.rows] |= np.abs(multipliers[wired.rows]) > 0.02 * wired.prices
-    read = [None] * len(gaps) if multipliers is None else np.where(active, multipliers, 0.0).tolist()
+    read = (
+        [None] * len(gaps) if multipliers is None else np.where(active, multipliers, 0.0).tolist()
+    )
     columns = zip(
-        problem.constraint_names, violations.tolist(), read, active.tolist(), dynamics.tolerances(x[None], slack)[0]
+        problem.constraint_names,
+        violations.tolist(),
+        read,
+        active.tolist(),
+        dynamics.tolerances(x[None], slack)[0],
     )
     return [
-        ConstraintRow(name=name, violation=violation, multiplier=multiplier, active=held, tolerance=float(tolerance))
+        ConstraintRow(
+            name=name,
+            violation=violation,
+            multiplier=multiplier,
+            active=held,
+            tolerance=float(tolerance),
+        )
         for name, violation, multiplier, held, tolerance in columns
     ]
 
@@ -68,19 +82,35 @@ def infeasibility(circuit: Circuit, x: np.ndarray, rows: list[ConstraintRow], sl
     if not broken and (not rows or not slack and not problem.penalty):
         return ""
     near = x if not any(row.violation for row in rows) else nearest_feasible(problem, x)
-    if near is not None and not broken and np.abs((near - x) / problem.width).max() <= max(2 * slack, 0.01):
+    if (
+        near is not None
+        and not broken
+        and np.abs((near - x) / problem.width).max() <= max(2 * slack, 0.01)
+    ):
         return ""
     broken = broken or [row for row in rows if row.violation]
     worst = max(broken, key=lambda row: row.violation / row.tolerance)
     missed = f"`{worst.name}` is violated by {worst.violation:.3g}"
     if near is not None or len(circuit.dynamics.optima) and not len(problem.inputs):
-        remedy = "Raise the penalty, or leave it out." if problem.penalty else "Narrow the bounds, or search longer."
+        remedy = (
+            "Raise the penalty, or leave it out."
+            if problem.penalty
+            else "Narrow the bounds, or search longer."
+        )
         return f"No run came to rest on a feasible point, though there is one: {missed}. {remedy}"
     strained = {
-        k for k, rail in zip(wired.rows, wired.rails * wired.prices) if abs(rows[k].multiplier or 0) > rail / 20
+        k
+        for k, rail in zip(wired.rows, wired.rails * wired.prices)
+        if abs(rows[k].multiplier or 0) > rail / 20
     }
     names = [
-        row.name for k, row in enumerate(rows) if k in strained or row in broken or problem.penalty and row.violation
+        row.name
+        for k, row in enumerate(rows)
+        if k in strained or row in broken or problem.penalty and row.violation
     ]
-    clash = "conflict with each other or with the bounds" if len(names) > 1 else "cannot be met within the bounds"
+    clash = (
+        "conflict with each other or with the bounds"
+        if len(names) > 1
+        else "cannot be met within the bounds"
+    )
     return f"No feasible point was found, so the problem looks infeasible: {listed(names)} {clash}. At best, {missed}."

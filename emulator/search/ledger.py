@@ -29,7 +29,9 @@ class Reading:
 
 
 class Ledger:
-    def __init__(self, copies: list[Circuit], simulator: Simulator, t_stop: float | str | None) -> None:
+    def __init__(
+        self, copies: list[Circuit], simulator: Simulator, t_stop: float | str | None
+    ) -> None:
         self.copies, self.simulator, self.t_stop = copies, simulator, t_stop
         self.circuit, self.problem, self.dynamics = copies[0], copies[0].problem, copies[0].dynamics
         self.procedure = simulator.procedure(self.circuit)
@@ -61,17 +63,26 @@ class Ledger:
 
     def run(self, starts: np.ndarray) -> Round:
         keys = [(k % len(self.copies), start.tobytes()) for k, start in enumerate(starts)]
-        fresh = {key: k for k, key in enumerate(keys) if key not in self.known}  # a circuit repeats itself
+        fresh = {
+            key: k for k, key in enumerate(keys) if key not in self.known
+        }  # a circuit repeats itself
         networks = [self.copies[copy] for copy, _ in fresh]
-        runs = self.simulator.run(networks, starts[list(fresh.values())], self.t_stop) if fresh else []
+        runs = (
+            self.simulator.run(networks, starts[list(fresh.values())], self.t_stop) if fresh else []
+        )
         self.tally(runs)
         self.first_runs = self.first_runs or runs[:_SHOWN_RUNS]
         for (key, k), network, run in zip(fresh.items(), networks, runs):
             settled = run.settling_time()
             duration = float(run.t[-1]) if settled is None else settled
-            self.known[key] = Reading(network, starts[k], run.reading, run.verdict, run.message, duration)
+            self.known[key] = Reading(
+                network, starts[k], run.reading, run.verdict, run.message, duration
+            )
         readings = [self.known[key] for key in keys]
-        ends, verdicts = (np.array([reading.x for reading in readings]), [reading.verdict for reading in readings])
+        ends, verdicts = (
+            np.array([reading.x for reading in readings]),
+            [reading.verdict for reading in readings],
+        )
         merit = self.dynamics.merit(ends)
         self.evaluations += len(ends) * (1 if self.history else 2)
         on_chosen_side = np.asarray(chosen_sides(self.problem, ends).any(axis=1))
@@ -85,21 +96,36 @@ class Ledger:
             if reading.verdict in ("oscillating", "saturated"):
                 self.best_unusable = min(self.best_unusable, value)
         assert self.best is not None
-        self.minima.add(ends, np.where([verdict == "settled" for verdict in verdicts], merit, np.inf))
+        self.minima.add(
+            ends, np.where([verdict == "settled" for verdict in verdicts], merit, np.inf)
+        )
         durations = np.array([reading.duration for reading in readings])
         self.circuit_time += self.circuit.reset_time + durations.max() + self.circuit.readout_time
         *values, best_fun = self.problem.fun(np.vstack([ends, self.best.x])).tolist()
         start_merit = None if self.history else self.dynamics.merit(starts)
-        self.history.append(Iteration(starts, ends, np.array(values), verdicts, durations, self.best.x, best_fun))
-        return Round(starts, ends, np.where([verdict in _USABLE for verdict in verdicts], merit, np.inf), start_merit)
+        self.history.append(
+            Iteration(starts, ends, np.array(values), verdicts, durations, self.best.x, best_fun)
+        )
+        return Round(
+            starts,
+            ends,
+            np.where([verdict in _USABLE for verdict in verdicts], merit, np.inf),
+            start_merit,
+        )
 
     def missed_better(self, x: np.ndarray) -> bool:
         """Whether a run that could not settle has passed a better point than x."""
-        return bool(self.best_unusable < self.dynamics.merit(x[None])[0] - 1e-6 * self.dynamics.spread)
+        return bool(
+            self.best_unusable < self.dynamics.merit(x[None])[0] - 1e-6 * self.dynamics.spread
+        )
 
     def progress(self) -> OptimizeResult:
         last = self.history[-1]
-        counts = {"nit": len(self.history), "nfev": self.evaluations, "transients": self.counts.total()}
+        counts = {
+            "nit": len(self.history),
+            "nfev": self.evaluations,
+            "transients": self.counts.total(),
+        }
         return OptimizeResult(x=last.best_x, fun=last.best_fun, **counts)
 
     def confirm(self, best: Reading) -> Trajectory:

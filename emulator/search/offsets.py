@@ -35,14 +35,21 @@ def measure_offsets(board: Board, simulator: Simulator) -> Offsets:
     rates, pause = np.zeros(dynamics.size), 20 * board.epsilon
     rates[:n] = [_intercept(steps, column) for column in errors.T] + _droop(board, pause, simulator)
     overhead = board.reset_time + 3 * board.readout_time + board.hardware.controller.latency
-    return Offsets(rates, _CANDIDATES + len(cases), len(cases) + 1, len(cases) * (wait + overhead) + pause + overhead)
+    return Offsets(
+        rates,
+        _CANDIDATES + len(cases),
+        len(cases) + 1,
+        len(cases) * (wait + overhead) + pause + overhead,
+    )
 
 
 def _calm_points(board: Board) -> tuple[list[Board], np.ndarray]:
     """Of a fixed spread of points and inputs, those with the least gradient. A large one would hide its offset."""
     problem, rng = board.problem, np.random.default_rng(0)
     center = problem.region.center
-    states = board.dynamics.to_state(center + _CLEAR * (problem.region.sample(rng, _CANDIDATES) - center))
+    states = board.dynamics.to_state(
+        center + _CLEAR * (problem.region.sample(rng, _CANDIDATES) - center)
+    )
     rows = problem.inputs.sample(rng, _CANDIDATES)
     networks = [board.dynamics.at(row) if problem.inputs else board.dynamics for row in rows]
     sizes = [np.linalg.norm(network.rates(state[None])) for network, state in zip(networks, states)]
@@ -50,16 +57,24 @@ def _calm_points(board: Board) -> tuple[list[Board], np.ndarray]:
     return [board.at(row) if problem.inputs else board for row in rows[calm]], states[calm]
 
 
-def _true_step(dynamics: Dynamics, variables: np.ndarray, stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _true_step(
+    dynamics: Dynamics, variables: np.ndarray, stiffness: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The gradient step of each held variable, and whether it keeps clear of its limiter."""
     n, multipliers = len(variables), dynamics.multipliers
     pushes = lambdas = np.zeros(len(multipliers))
-    for _ in range(30 * bool(len(multipliers))):  # no ADC reads them, but they give way from zero as variables do
+    for _ in range(
+        30 * bool(len(multipliers))
+    ):  # no ADC reads them, but they give way from zero as variables do
         pushes = multipliers.pushes_at(np.append(variables, dynamics.inputs), lambdas)
         lambdas = multipliers.pace * pushes / (multipliers.pace + stiffness[n:])
     step = -(dynamics.root_step**2) * dynamics.lagrangian(pushes).slopes(variables[None])[0]
-    passed = np.isclose(dynamics.rates(np.append(variables, lambdas)[None])[0, :n], step, 1e-3, 1e-6)
-    return step, passed & (np.abs(variables) < _CLEAR) & (np.abs(np.abs(variables + step) - 1) > 1 - _CLEAR)
+    passed = np.isclose(
+        dynamics.rates(np.append(variables, lambdas)[None])[0, :n], step, 1e-3, 1e-6
+    )
+    return step, passed & (np.abs(variables) < _CLEAR) & (
+        np.abs(np.abs(variables + step) - 1) > 1 - _CLEAR
+    )
 
 
 def _intercept(steps: np.ndarray, errors: np.ndarray) -> float:
@@ -74,7 +89,9 @@ def _intercept(steps: np.ndarray, errors: np.ndarray) -> float:
     along, fits = left.T @ (errors - errors.mean()), []
     for damping in (sizes[0] ** 2 + 1e-30) * 10.0 ** np.arange(-7, 3):
         kept = sizes**2 / (sizes**2 + damping)
-        misses = (errors - errors.mean() - left @ (kept * along)) / (1 - 1 / len(errors) - left**2 @ kept + 1e-12)
+        misses = (errors - errors.mean() - left @ (kept * along)) / (
+            1 - 1 / len(errors) - left**2 @ kept + 1e-12
+        )
         slopes = (along * sizes / (sizes**2 + damping)) @ right
         fits.append((misses @ misses, errors.mean() - slopes @ steps.mean(axis=0)))
     return float(min(fits)[1])
@@ -86,19 +103,31 @@ def _droop(board: Board, pause: float, simulator: Simulator) -> np.ndarray:
     fractions = 2.0 ** np.arange(-9, 1)
     readings = _read(board, wave, fractions.tolist())
     columns = np.arange(readings.shape[1])
-    last = np.maximum((np.abs(readings) < _CLEAR).sum(axis=0) - 1, 2)  # before it meets a clamp or a rail
+    last = np.maximum(
+        (np.abs(readings) < _CLEAR).sum(axis=0) - 1, 2
+    )  # before it meets a clamp or a rail
     drift = readings[last, columns] - readings[last - 2, columns]
-    return drift * board.time_constants[columns] / (0.75 * fractions[last] * pause) * (not wave.fault)
+    return (
+        drift * board.time_constants[columns] / (0.75 * fractions[last] * pause) * (not wave.fault)
+    )
 
 
-def _run(boards: list[Board], states: np.ndarray, duration: float, simulator: Simulator) -> list[Waveform]:
+def _run(
+    boards: list[Board], states: np.ndarray, duration: float, simulator: Simulator
+) -> list[Waveform]:
     procedure = simulator.procedure(boards[0])
-    plan = Plan(duration, procedure.engine.solver(procedure.solver(boards[0], duration), False), max_points=5000)
+    plan = Plan(
+        duration,
+        procedure.engine.solver(procedure.solver(boards[0], duration), False),
+        max_points=5000,
+    )
     waves = {k: wave for k, wave, _ in procedure.advance(list(zip(boards, states)), [], plan)}
     return [waves[k] for k in range(len(boards))]
 
 
 def _read(board: Board, wave: Waveform, fractions: list[float]) -> np.ndarray:
     """The ADCs' readings at these fractions of the run."""
-    states = np.array([np.interp(np.multiply(fractions, wave.t[-1]), wave.t, column) for column in wave.states.T]).T
+    states = np.array(
+        [np.interp(np.multiply(fractions, wave.t[-1]), wave.t, column) for column in wave.states.T]
+    ).T
     return np.array([board.reading(state)[: len(board.dynamics.free)] for state in states])

@@ -30,7 +30,10 @@ def retune(ledger: Ledger, network: Circuit, run: Trajectory) -> tuple[Circuit, 
     if network.hardware or ledger.t_stop is not None or not isinstance(network.problem.region, Box):
         return network, run
     for _ in range(_ROUNDS):
-        tries = ((other, _better_run(ledger, other, run)) for other in _alternatives(ledger, network, run))
+        tries = (
+            (other, _better_run(ledger, other, run))
+            for other in _alternatives(ledger, network, run)
+        )
         if not (found := next(((other, better) for other, better in tries if better), None)):
             break
         network, run = found
@@ -43,12 +46,19 @@ def _noise(ledger: Ledger, x: np.ndarray) -> float:
 
 
 def _alternatives(ledger: Ledger, network: Circuit, run: Trajectory) -> Iterator[Circuit]:
-    dynamics, problem, chosen, x = network.dynamics, network.problem, ledger.dynamics.chosen, run.reading
+    dynamics, problem, chosen, x = (
+        network.dynamics,
+        network.problem,
+        ledger.dynamics.chosen,
+        run.reading,
+    )
     if not np.isfinite(problem.fun(x)) or run.verdict == "saturated" or "gain" not in chosen:
         return
     if "smoothing" in chosen and dynamics.smoothing_error(x) > 10 * _noise(ledger, x):
         whole, reach = Box(ledger.problem.lower, ledger.problem.upper), problem.region.width / _ZOOM
-        near = replace(problem, region=Box(whole.project(x - reach), whole.project(x + reach)), given=whole)
+        near = replace(
+            problem, region=Box(whole.project(x - reach), whole.project(x + reach)), given=whole
+        )
         with suppress(InputError):  # the range has shrunk to nothing
             closer = network.rebuilt(problem=near, gain=None)
             if (
@@ -67,7 +77,10 @@ def _better_run(ledger: Ledger, network: Circuit, old: Trajectory) -> Trajectory
     """From the old answer, and in a narrower range also from a few other starts, since it may show finer ripples."""
     zoomed = network.problem.region is not ledger.problem.region
     others = network.problem.region.sample(np.random.default_rng(0), _RIVALS * zoomed)
-    noise, merit = _noise(ledger, old.reading), lambda run: float(ledger.dynamics.merit(run.reading[None])[0])
+    noise, merit = (
+        _noise(ledger, old.reading),
+        lambda run: float(ledger.dynamics.merit(run.reading[None])[0]),
+    )
 
     def improves(new: Trajectory) -> bool:
         if zoomed and chosen_sides(network.problem, new.reading).any():

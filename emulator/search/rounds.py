@@ -35,14 +35,22 @@ class Minima:
         """Return, for each point, whether it is new."""
         if len(merit) > _BATCH:
             return np.concatenate(
-                [self.add(points[k : k + _BATCH], merit[k : k + _BATCH]) for k in range(0, len(merit), _BATCH)]
+                [
+                    self.add(points[k : k + _BATCH], merit[k : k + _BATCH])
+                    for k in range(0, len(merit), _BATCH)
+                ]
             )
         new, usable = np.zeros(len(merit), bool), np.flatnonzero(np.isfinite(merit))
         if not len(usable):
             return new
-        every, merits = (np.concatenate([self.points, points[usable]]), np.concatenate([self.merit, merit[usable]]))
+        every, merits = (
+            np.concatenate([self.points, points[usable]]),
+            np.concatenate([self.merit, merit[usable]]),
+        )
         scaled, own = every / self.reach, np.arange(len(self), len(every))
-        first = (cdist(scaled[own], scaled, "chebyshev") <= 1).argmax(axis=1)  # at the latest, the point itself
+        first = (cdist(scaled[own], scaled, "chebyshev") <= 1).argmax(
+            axis=1
+        )  # at the latest, the point itself
         new[usable] = first == own
         for k, twin in zip(own.tolist(), first.tolist()):
             if merits[k] < merits[twin]:
@@ -90,5 +98,12 @@ class Progress:
         n = len(self.setting.width)
         all_known = self.runs_since_new >= 20 + 8 * min(n, 10) + 2 * len(self.minima)
         # Ever new minima of one height are the face of a degenerate program. With no constraints, they are a plateau.
-        flat = len(self.minima) >= 20 + 8 * min(n, 10) and np.ptp(self.minima.merit) <= 1e3 * self.setting.tie
-        return all_known or (flat and self.setting.constrained) or (self.stalls >= 30 and self.runs_since_better >= 400)
+        flat = (
+            len(self.minima) >= 20 + 8 * min(n, 10)
+            and np.ptp(self.minima.merit) <= 1e3 * self.setting.tie
+        )
+        return (
+            all_known
+            or (flat and self.setting.constrained)
+            or (self.stalls >= 30 and self.runs_since_better >= 400)
+        )

@@ -8,7 +8,14 @@ import numpy as np
 
 from emulator.search.rounds import Minima, Progress, Round, Setting
 
-_SHARES = {"anywhere": 0.15, "coordinates": 0.3, "hop": 0.15, "blend": 0.15, "difference": 0.15, "bowl": 0.1}
+_SHARES = {
+    "anywhere": 0.15,
+    "coordinates": 0.3,
+    "hop": 0.15,
+    "blend": 0.15,
+    "difference": 0.15,
+    "bowl": 0.1,
+}
 _MEMORY = 0.9
 _FRESH_START_AFTER = 18
 
@@ -36,7 +43,9 @@ class ScoutSearch:
         self.stalls = 0 if improved.any() else self.stalls + 1
         if len(self.made):
             good = new & (last.merit <= self.family.merit[:5].max(initial=-np.inf))
-            self.wins = _MEMORY * self.wins + np.bincount(self.made, improved + 0.5 * good, len(self.moves))
+            self.wins = _MEMORY * self.wins + np.bincount(
+                self.made, improved + 0.5 * good, len(self.moves)
+            )
             self.turns = _MEMORY * self.turns + np.bincount(self.made, minlength=len(self.moves))
         if self.stalls * size >= 15 * _FRESH_START_AFTER and self.stalls >= _FRESH_START_AFTER // 2:
             self.begin()
@@ -48,7 +57,8 @@ class ScoutSearch:
             chances = (shares + success / success.sum()) / 2
             # Evenly spaced picks give each move its share, even in a small group.
             self.made = np.minimum(
-                chances.cumsum().searchsorted((self.rng.random() + np.arange(size)) / size), len(shares) - 1
+                chances.cumsum().searchsorted((self.rng.random() + np.arange(size)) / size),
+                len(shares) - 1,
             )
         self.fitted: tuple[np.ndarray, np.ndarray] | None = None
         return lower + width * np.array([self.moves[k]() for k in self.made])
@@ -64,7 +74,9 @@ class ScoutSearch:
         """A step of random size, seldom much below the spacing of the minima."""
         points = self.family.points
         spacing = np.abs(points[1:40] - points[0]).max(axis=1).min(initial=0.3)
-        return float(np.exp(self.rng.uniform(np.log(min(max(spacing, 1e-4), 0.2) / 2), np.log(0.5))))
+        return float(
+            np.exp(self.rng.uniform(np.log(min(max(spacing, 1e-4), 0.2) / 2), np.log(0.5)))
+        )
 
     def anywhere(self) -> np.ndarray:
         region = self.setting.region
@@ -73,7 +85,10 @@ class ScoutSearch:
     def coordinates(self) -> np.ndarray:
         """Change a few variables of a leader: for objectives that are nearly separable, and for corners."""
         point = self.leader()
-        size = min(self.rng.geometric(max(0.6 if self.rng.random() < 0.7 else 0.0, min(4 / self.n, 0.6))), self.n)
+        size = min(
+            self.rng.geometric(max(0.6 if self.rng.random() < 0.7 else 0.0, min(4 / self.n, 0.6))),
+            self.n,
+        )
         chosen, kind = self.rng.permutation(self.n)[:size], self.rng.random()
         if kind < 0.3:
             values = point[chosen] + self.scale() * self.rng.normal(size=size)

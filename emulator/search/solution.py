@@ -53,5 +53,15 @@ class Solution(OptimizeResult):
     bulky = ("history", "run", "first_runs")
 
     def __repr__(self) -> str:
-        shown = ("message", "success", "fun", "x", "nit", "transients", "verdicts", "circuit_time", "wall_time")
+        shown = (
+            "message",
+            "success",
+            "fun",
+            "x",
+            "nit",
+            "transients",
+            "verdicts",
+            "circuit_time",
+            "wall_time",
+        )
         return repr(OptimizeResult({key: self[key] for key in shown if key in self}))

@@ -27,12 +27,18 @@ class PaperSearch:
     def propose(self, last: Round) -> np.ndarray | None:
         if last.start_merit is not None:
             self.own, self.own_merit = last.starts.copy(), last.start_merit.copy()
-            self.group, self.group_merit = self.own[self.own_merit.argmin()].copy(), self.own_merit.min()
+            self.group, self.group_merit = (
+                self.own[self.own_merit.argmin()].copy(),
+                self.own_merit.min(),
+            )
         better = last.merit < self.own_merit
         self.own[better], self.own_merit[better] = last.ends[better], last.merit[better]
         before = self.group
         if self.own_merit.min() < self.group_merit:
-            self.group, self.group_merit = self.own[self.own_merit.argmin()].copy(), self.own_merit.min()
+            self.group, self.group_merit = (
+                self.own[self.own_merit.argmin()].copy(),
+                self.own_merit.min(),
+            )
         moved = np.linalg.norm((self.group - before) / self.setting.width) > self.setting.resolution
         self.stalls = 0 if moved else self.stalls + 1
         if self.stalls >= self.STALLS:
@@ -54,7 +60,11 @@ class RestartSearch:
         self.setting, self.progress = setting, Progress(setting)
 
     def propose(self, last: Round) -> np.ndarray | None:
-        return None if self.progress.exhausted(last) else self.setting.region.sample(self.setting.rng, len(last.starts))
+        return (
+            None
+            if self.progress.exhausted(last)
+            else self.setting.region.sample(self.setting.rng, len(last.starts))
+        )
 
 
 STRATEGIES = ("scout", "paper", "restart")

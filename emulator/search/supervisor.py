@@ -54,7 +54,10 @@ def minimize(
     Real parts that rest more than `accuracy` (5 % of the range) from where the ideal equation does are no success.
     `calibrate` trims each network once. `refine` corrects the answer in that many rounds, with digital gradients.
     """
-    copies = [checked(copy) for copy in (circuit if isinstance(circuit, list | tuple) and circuit else [circuit])]
+    copies = [
+        checked(copy)
+        for copy in (circuit if isinstance(circuit, list | tuple) and circuit else [circuit])
+    ]
     value = None if target is None else quantity(target, "", "The target")
     if target_tolerance is None:
         target_tolerance = usual_tolerance(copies[0], value or 0)
@@ -62,7 +65,10 @@ def minimize(
         target_tolerance = positive(target_tolerance, "", "target_tolerance")
     calibrated, rounds = trimming.trimming_of(copies[0], calibrate, refine)
     goal = Goal(
-        value, target_tolerance, ACCURACY if accuracy is None else positive(accuracy, "", "The accuracy"), rounds
+        value,
+        target_tolerance,
+        ACCURACY if accuracy is None else positive(accuracy, "", "The accuracy"),
+        rounds,
     )
     simulator, random = Simulator(engine, worker_count(workers), rough=True), generator(rng)
 
@@ -75,7 +81,9 @@ def minimize(
         trims = trimming.calibrate_all(group, simulator) if calibrated else []
         ledger = Ledger([trim.circuit for trim in trims] or list(group), simulator, t_stop)
         for trim in trims:
-            ledger.charge(trim.gradients, trim.transients, trim.circuit_time / len(trims))  # side by side
+            ledger.charge(
+                trim.gradients, trim.transients, trim.circuit_time / len(trims)
+            )  # side by side
         try:
             reason = explore(
                 ledger,
@@ -91,7 +99,9 @@ def minimize(
         except KeyboardInterrupt:
             if not ledger.history:
                 raise
-            return conclude(ledger, goal, "Interrupted; this is the best point so far.", interrupted=True), True
+            return conclude(
+                ledger, goal, "Interrupted; this is the best point so far.", interrupted=True
+            ), True
 
     return until_inside(copies, search)
 
@@ -113,7 +123,13 @@ def explore(
     size = count(usual if networks is None else networks, "networks", caps.NETWORKS)
     limit = count(100 if max_iter is None else max_iter, "max_iter", caps.ITERATIONS)
     setting = Setting(
-        problem.region, problem.width, generator(rng), ledger.resolution, tie, persist, bool(problem.equalities)
+        problem.region,
+        problem.width,
+        generator(rng),
+        ledger.resolution,
+        tie,
+        persist,
+        bool(problem.equalities),
     )
     search = make_search(strategy, setting)
     starts = problem.region.sample(setting.rng, size)

@@ -46,7 +46,11 @@ def trimming_of(circuit: Circuit, calibrate: bool | None, refine: int | None) ->
 
 def _trimmable(circuit: Circuit, simulator: Simulator) -> Board | None:
     """The ideal equation has nothing to trim."""
-    return circuit.trimmable if isinstance(circuit, Board) and not simulator.procedure(circuit).exact else None
+    return (
+        circuit.trimmable
+        if isinstance(circuit, Board) and not simulator.procedure(circuit).exact
+        else None
+    )
 
 
 def calibrate(circuit: Circuit, simulator: Simulator) -> Calibration:
@@ -54,7 +58,12 @@ def calibrate(circuit: Circuit, simulator: Simulator) -> Calibration:
     if not (board := _trimmable(circuit, simulator)):
         return Calibration(circuit)
     found = measure_offsets(board, simulator)
-    return Calibration(board.trimmed(board.trim - found.rates), found.gradients, found.transients, found.circuit_time)
+    return Calibration(
+        board.trimmed(board.trim - found.rates),
+        found.gradients,
+        found.transients,
+        found.circuit_time,
+    )
 
 
 def calibrate_all(circuits: Sequence[Circuit], simulator: Simulator) -> list[Calibration]:
@@ -71,7 +80,11 @@ def refine_all(
 ) -> list[Refinement]:
     """An answer leaves the rounds early once its reading stays put, or if a round does not come to rest."""
     results = [Refinement(circuit, run, 0, 0, 0.0) for circuit, run in zip(circuits, runs)]
-    boards = {k: _trimmable(circuits[k], simulator) for k, run in enumerate(runs) if rounds and run.verdict in AT_REST}
+    boards = {
+        k: _trimmable(circuits[k], simulator)
+        for k, run in enumerate(runs)
+        if rounds and run.verdict in AT_REST
+    }
     open_ = {k: _Corrector(board) for k, board in boards.items() if board}
     latest = [run.reading for run in runs]
     for _ in range(rounds):
@@ -79,12 +92,16 @@ def refine_all(
             break
         starts = np.array([latest[k] for k in open_])
         trimmed = [corrector.after(x) for corrector, x in zip(open_.values(), starts)]
-        for k, board, start, run in zip(list(open_), trimmed, starts, simulator.run(trimmed, starts)):
+        for k, board, start, run in zip(
+            list(open_), trimmed, starts, simulator.run(trimmed, starts)
+        ):
             circuit, best, gradients, transients, seconds = results[k]
             if run.verdict in AT_REST and not _is_setback(board, best.reading, run.reading):
                 circuit, best = board, run
             latest[k] = run.reading
-            results[k] = Refinement(circuit, best, gradients + 1, transients + 1, seconds + _round_time(board, run))
+            results[k] = Refinement(
+                circuit, best, gradients + 1, transients + 1, seconds + _round_time(board, run)
+            )
             if run.verdict not in AT_REST or (run.reading == start).all():
                 del open_[k]
     return results
@@ -92,7 +109,9 @@ def refine_all(
 
 def _is_setback(board: Board, old: np.ndarray, new: np.ndarray) -> bool:
     """Errors that outweigh the curvature can throw a round far off. Close by, the ADC's steps would decide on merit."""
-    return distance(board, old, new) > _FAR and bool(np.diff(board.dynamics.merit(np.array([old, new]))) > 0)
+    return distance(board, old, new) > _FAR and bool(
+        np.diff(board.dynamics.merit(np.array([old, new]))) > 0
+    )
 
 
 def _round_time(board: Board, run: Trajectory) -> float:
@@ -122,7 +141,9 @@ class _Corrector:
         if self.aim is not None:
             self.misses.append(point - self.aim)
         self.readings.append(point)
-        self.cures.append(np.clip(board.trim + _true_rates(board, reading), -board.trim_reach, board.trim_reach))
+        self.cures.append(
+            np.clip(board.trim + _true_rates(board, reading), -board.trim_reach, board.trim_reach)
+        )
         shares = self._shares()
         self.aim = shares @ self.readings[-len(shares) :]
         self.board = board.trimmed(shares @ self.cures[-len(shares) :])

@@ -17,11 +17,15 @@ def for_range(circuit: Circuit, problem: Problem) -> Circuit:
     """The circuit for another range of its problem, with every automatic choice made anew."""
     if problem.region is circuit.problem.region:
         return circuit
-    anew: dict[str, Any] = dict.fromkeys([*circuit.dynamics.chosen, *["epsilon"] * circuit.epsilon_was_chosen])
+    anew: dict[str, Any] = dict.fromkeys(
+        [*circuit.dynamics.chosen, *["epsilon"] * circuit.epsilon_was_chosen]
+    )
     return circuit.rebuilt(problem=problem, **anew)
 
 
-def until_inside(copies: Sequence[Circuit], search: Callable[[Sequence[Circuit]], tuple[Solution, bool]]) -> Solution:
+def until_inside(
+    copies: Sequence[Circuit], search: Callable[[Sequence[Circuit]], tuple[Solution, bool]]
+) -> Solution:
     """`search` also says whether the user stopped it."""
     result, stopped = search(copies)
     for times, factor in enumerate(_FACTORS, 1):
@@ -33,7 +37,9 @@ def until_inside(copies: Sequence[Circuit], search: Callable[[Sequence[Circuit]]
             nominal = for_range(copies[0], wider)
         except InputError:  # the objective overflows out there
             break
-        result, stopped = search([nominal.drawn(*copy.seed) if copy.seed else nominal for copy in copies])
+        result, stopped = search(
+            [nominal.drawn(*copy.seed) if copy.seed else nominal for copy in copies]
+        )
         if result.verdict == "failed" and not stopped:
             result = cramped
             break
@@ -43,5 +49,7 @@ def until_inside(copies: Sequence[Circuit], search: Callable[[Sequence[Circuit]]
         if not (result.success or stopped or result.status == Status.UNBOUNDED):
             result.message += " The problem may be unbounded."
     if result.status == Status.UNBOUNDED and not stopped:
-        result.message = f"The problem looks unbounded: add a bound or a constraint. {result.message}"
+        result.message = (
+            f"The problem looks unbounded: add a bound or a constraint. {result.message}"
+        )
     return result

@@ -34,7 +34,9 @@ def fits(hardware: Hardware, section: str) -> bool:
 
 
 def ten_times_worse(figures: Mapping[str, float]) -> dict[str, float]:
-    worse = {key: 10 * value if unit_of(key) else min(10 * value, 0.9) for key, value in figures.items()}
+    worse = {
+        key: 10 * value if unit_of(key) else min(10 * value, 0.9) for key, value in figures.items()
+    }
     return worse | {"opamp.gain": figures["opamp.gain"] / 10, "adc.bits": figures["adc.bits"] - 3}
 
 
@@ -49,15 +51,24 @@ class Allocation:
 
     def total(self, figures: Mapping[str, float]) -> float:
         errors = {key: self.error(key, value) for key, value in figures.items()}
-        return math.hypot(*(errors.pop(key) for key in list(errors) if key not in _SYSTEMATIC)) + sum(errors.values())
+        return math.hypot(
+            *(errors.pop(key) for key in list(errors) if key not in _SYSTEMATIC)
+        ) + sum(errors.values())
 
     def candidates(self, section: str) -> dict[str, dict[str, float]]:
         """The figures of each catalogue part that could fill this section."""
         keys = [key for key in self.weights if key.startswith(f"{section}.")]
         if section == "tolerances":
             return {"": dict.fromkeys(keys, _FINEST_TOLERANCE)}
-        parts = {name: self.hardware.set({f"{section}.part": name}) for name in self.hardware.choices(section)}
-        return {name: {key: part.get(key) for key in keys} for name, part in parts.items() if fits(part, section)}
+        parts = {
+            name: self.hardware.set({f"{section}.part": name})
+            for name in self.hardware.choices(section)
+        }
+        return {
+            name: {key: part.get(key) for key in keys}
+            for name, part in parts.items()
+            if fits(part, section)
+        }
 
     def required(self, accuracy: float, slack: float) -> dict[str, float]:
         """Cut the largest random errors down to one level; or, if there is room, loosen all alike.
@@ -66,24 +77,42 @@ class Allocation:
         unless a catalogue part does.
         """
         present = {
-            key: self.hardware.get(key) for key, weight in self.weights.items() if weight > 1e-12 or key in _SYSTEMATIC
+            key: self.hardware.get(key)
+            for key, weight in self.weights.items()
+            if weight > 1e-12 or key in _SYSTEMATIC
         }
-        errors = {key: self.error(key, value) for key, value in present.items() if key not in _SYSTEMATIC}
+        errors = {
+            key: self.error(key, value) for key, value in present.items() if key not in _SYSTEMATIC
+        }
         sizes, room = np.sort(list(errors.values())), _SCATTER * accuracy
         level = math.sqrt(
-            max(((room**2 - sizes[:k] @ sizes[:k]) / (len(sizes) - k) for k in range(len(sizes))), default=0)
+            max(
+                ((room**2 - sizes[:k] @ sizes[:k]) / (len(sizes) - k) for k in range(len(sizes))),
+                default=0,
+            )
         )
         loosening = room / max(math.hypot(*sizes), 1e-300)
-        allowed = {key: error * loosening if loosening >= 1 else min(error, level) for key, error in errors.items()}
-        allowed = {key: max(error, room / 20) for key, error in allowed.items()}  # in a sum of squares, this is nothing
+        allowed = {
+            key: error * loosening if loosening >= 1 else min(error, level)
+            for key, error in errors.items()
+        }
+        allowed = {
+            key: max(error, room / 20) for key, error in allowed.items()
+        }  # in a sum of squares, this is nothing
         allowed |= {key: share * accuracy for key, share in _SYSTEMATIC.items()}
         figures = {}
         for key, error in allowed.items():
             now = size(key, present[key])
-            sold = [size(key, part[key]) for part in self.candidates(key.split(".")[0]).values() if slack > 1]
+            sold = [
+                size(key, part[key])
+                for part in self.candidates(key.split(".")[0]).values()
+                if slack > 1
+            ]
             most = max([now * (min(slack, 3) if key in _SYSTEMATIC else slack), *sold])
             most = most if unit_of(key) else min(most, max(now, _COARSEST_FRACTION))
-            wanted = min(error / max(self.weights[key], 1e-300), math.inf if key == "adc.bits" else most)
+            wanted = min(
+                error / max(self.weights[key], 1e-300), math.inf if key == "adc.bits" else most
+            )
             figure = _figure(key, wanted)
             rounded_past = size(key, figure) < now <= wanted * (1 + 1e-9)
             figures[key] = present[key] if rounded_past else figure
@@ -91,15 +120,37 @@ class Allocation:
 
     def good_enough(self, section: str, figures: Mapping[str, float], accuracy: float) -> list[str]:
         """The parts whose errors together stay within those that `figures` allow this section."""
-        shares = {key: share * accuracy for key, share in _SYSTEMATIC.items() if key.startswith(f"{section}.")}
-        own = {key: value for key, value in figures.items() if key.startswith(f"{section}.") and key not in shares}
+        shares = {
+            key: share * accuracy
+            for key, share in _SYSTEMATIC.items()
+            if key.startswith(f"{section}.")
+        }
+        own = {
+            key: value
+            for key, value in figures.items()
+            if key.startswith(f"{section}.") and key not in shares
+        }
         allowed = self.total(own) + sum(shares.values())
-        return [name for name, part in self.candidates(section).items() if self.total(part) <= allowed * (1 + 1e-9)]
+        return [
+            name
+            for name, part in self.candidates(section).items()
+            if self.total(part) <= allowed * (1 + 1e-9)
+        ]
 
     def unavailable(self, figures: Mapping[str, float], accuracy: float) -> list[str]:
         """The sections that stand in the way, if even the best part of every kind cannot reach the accuracy."""
         sections = sorted({key.split(".")[0] for key in figures})
-        best = {section: min(self.candidates(section).values(), key=self.total, default={}) for section in sections}
-        if self.total({key: value for part in best.values() for key, value in part.items()}) <= accuracy:
+        best = {
+            section: min(self.candidates(section).values(), key=self.total, default={})
+            for section in sections
+        }
+        if (
+            self.total({key: value for part in best.values() for key, value in part.items()})
+            <= accuracy
+        ):
             return []
-        return [section for section in sections if best[section] and not self.good_enough(section, figures, accuracy)]
+        return [
+            section
+            for section in sections
+            if best[section] and not self.good_enough(section, figures, accuracy)
+        ]

@@ -16,7 +16,14 @@ from emulator.records.design import Design
 from emulator.records.rows import Row
 from emulator.search import trimming
 from emulator.search.strategies import Paper
-from emulator.studies.cases.attempts import Search, board_of, interval, search_with, seeds, whole_seed
+from emulator.studies.cases.attempts import (
+    Search,
+    board_of,
+    interval,
+    search_with,
+    seeds,
+    whole_seed,
+)
 from emulator.studies.cases.optimum import Attempt, Optimum, Referee
 from emulator.studies.rivals import libraries
 from emulator.studies.rivals.program import Program
@@ -76,16 +83,32 @@ def cost(
     progress: Callable[[int, int], Any] | None = None,
 ) -> Cost:
     """Every solver stops by its own rule, and succeeds if it is within `accuracy` box widths of a global minimiser."""
-    search = Search.checked(circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine)
+    search = Search.checked(
+        circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine
+    )
     execution = Execution(workers, executor, checkpoint, progress)
-    board, wanted = (board_of(circuit, "Time and energy to solution", search), positive(accuracy, "", "The accuracy"))
+    board, wanted = (
+        board_of(circuit, "Time and energy to solution", search),
+        positive(accuracy, "", "The accuracy"),
+    )
     if search.modelled:
         raise InputError("cost times its few searches in ngspice. Leave --engine out.")
-    trials, referee = seeds(whole_seed(rng), repeats, "repeats"), Referee.of(circuit.problem, target)
-    calibration = trimming.calibrate(board, Simulator()) if search.calibrate else trimming.Calibration(board)
-    with Runner(circuit, {"study": "cost", "repeats": len(trials), "seed": rng, **vars(search)}, execution) as runner:
-        searched = runner.run_all(one_by_one(_search), (calibration.circuit, search, referee), trials, "search")
-    from emulator.studies.rivals.descent import Descent  # every command loads this module, and Numba loads slowly
+    trials, referee = (
+        seeds(whole_seed(rng), repeats, "repeats"),
+        Referee.of(circuit.problem, target),
+    )
+    calibration = (
+        trimming.calibrate(board, Simulator()) if search.calibrate else trimming.Calibration(board)
+    )
+    with Runner(
+        circuit, {"study": "cost", "repeats": len(trials), "seed": rng, **vars(search)}, execution
+    ) as runner:
+        searched = runner.run_all(
+            one_by_one(_search), (calibration.circuit, search, referee), trials, "search"
+        )
+    from emulator.studies.rivals.descent import (
+        Descent,  # every command loads this module, and Numba loads slowly
+    )
 
     program = Program.of(referee.ideal.problem)
     annealed = libraries.annealing(program, trials)
@@ -98,16 +121,33 @@ def cost(
     judged = lambda solves: referee.successes(solves.x, optimum, wanted)
 
     latency, watts = board.hardware.controller.latency, supply_power(board)["total"]
-    cycle = lambda key: float(np.mean([row[key] + latency * row["nit"] for row in simulated if key in row] or [0]))
+    cycle = lambda key: float(
+        np.mean([row[key] + latency * row["nit"] for row in simulated if key in row] or [0])
+    )
     compiled = [
         _row("compiled projected gradient", "measured", successes, len(solves.x), solves.seconds)
         for successes, solves in descent.trials(judged, wanted)
     ]
     parallel = f"circuit, {search.networks} networks in parallel"
     rows = [
-        _row(parallel, "simulated", hits, len(trials), cycle("circuit_time"), search.networks * watts),
-        _row("circuit, one network time-shared", "simulated", hits, len(trials), cycle("shared_time"), watts),
-        _row("scipy.optimize.dual_annealing", "measured", judged(annealed), len(annealed.x), annealed.seconds),
+        _row(
+            parallel, "simulated", hits, len(trials), cycle("circuit_time"), search.networks * watts
+        ),
+        _row(
+            "circuit, one network time-shared",
+            "simulated",
+            hits,
+            len(trials),
+            cycle("shared_time"),
+            watts,
+        ),
+        _row(
+            "scipy.optimize.dual_annealing",
+            "measured",
+            judged(annealed),
+            len(annealed.x),
+            annealed.seconds,
+        ),
         _row("multistart IPOPT", "measured", judged(local), len(local.x), local.seconds),
         min(compiled, key=_time),
     ]
@@ -127,7 +167,9 @@ def cost(
         runner.history,
         str(optimum),
     )
-    return Cost(hits > 0, " ".join(sentences), wanted, latency, optimum, rows, simulated, Design.of(circuit))
+    return Cost(
+        hits > 0, " ".join(sentences), wanted, latency, optimum, rows, simulated, Design.of(circuit)
+    )
 
 
 def _search(context: tuple[Circuit, Search, Referee], seed: int) -> Attempt:
@@ -145,15 +187,14 @@ def _time(row: CostRow) -> float:
 
 def _headline(rows: list[CostRow]) -> str:
     circuit, rival = (
-        min((row for row in rows if row.basis == basis), key=_time) for basis in ("simulated", "measured")
+        min((row for row in rows if row.basis == basis), key=_time)
+        for basis in ("simulated", "measured")
     )
     ours, theirs = (engineering(_time(row), "s") for row in (circuit, rival))
     if not circuit.successes and not rival.successes:
         return "Neither the circuit nor any digital solver succeeded."
     if not circuit.successes:
-        return (
-            f"A digital solver wins: the {rival.solver} reaches 99 % success in {theirs}. The circuit never succeeded."
-        )
+        return f"A digital solver wins: the {rival.solver} reaches 99 % success in {theirs}. The circuit never succeeded."
     if not rival.successes:
         return f"The circuit wins: it reaches 99 % success in {ours}, in simulation. No digital solver succeeded."
     ratio = f"{float(f'{max(_time(circuit), _time(rival)) / min(_time(circuit), _time(rival)):.2g}'):,g}"
@@ -173,7 +214,9 @@ def runs_needed(successes: int, trials: int) -> float:
     return max(1.0, math.log(0.01) / math.log(1 - (successes + 0.5) / (trials + 1)))
 
 
-def _row(solver: str, basis: str, successes: int, trials: int, seconds: float, watts: float | None = None) -> CostRow:
+def _row(
+    solver: str, basis: str, successes: int, trials: int, seconds: float, watts: float | None = None
+) -> CostRow:
     runs = runs_needed(successes, trials)
     return CostRow(
         solver=solver,

@@ -81,11 +81,22 @@ def budget(
     progress: Callable[[int, int], Any] | None = None,
 ) -> Budget:
     """Rank the errors at the optimum, share `accuracy` (in box widths) among them, and confirm that in ngspice."""
-    search = Search.checked(circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, False, 0)
+    search = Search.checked(
+        circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, False, 0
+    )
     execution = Execution(workers, executor, checkpoint, progress)
-    board, wanted = (_by_class(board_of(circuit, "An error budget", search)), positive(accuracy, "", "The accuracy"))
+    board, wanted = (
+        _by_class(board_of(circuit, "An error budget", search)),
+        positive(accuracy, "", "The accuracy"),
+    )
     built, referee = seeds(whole_seed(rng), boards, "boards"), Referee.of(circuit.problem, target)
-    settings = {"study": "budget", "accuracy": wanted, "boards": len(built), "seed": rng, "engine": search.engine}
+    settings = {
+        "study": "budget",
+        "accuracy": wanted,
+        "boards": len(built),
+        "seed": rng,
+        "engine": search.engine,
+    }
     with Runner(circuit, settings, execution) as runner:
         optimum = referee.optimum([])
         if not len(points := optimum.minimisers[:4]):
@@ -94,7 +105,9 @@ def budget(
         allocation, room = Allocation(board.hardware, weights), max(wanted - floor, wanted / 4)
 
         def bench(figures: dict[str, float], how: Search) -> Bench:
-            return Bench(on_parts(board, board.hardware.set(figures)), how, [referee], rng, groups=False)
+            return Bench(
+                on_parts(board, board.hardware.set(figures)), how, [referee], rng, groups=False
+            )
 
         def trial(figures: dict[str, float], stage: str) -> Tested:
             tested = bench(figures, search).test(runner, built, wanted, stage)
@@ -103,9 +116,14 @@ def budget(
             return tested
 
         for round_, slack in enumerate(_SLACK):
-            figures, last = allocation.required(room / 1.5**round_, slack), slack == _SLACK[-1] or floor >= wanted
+            figures, last = (
+                allocation.required(room / 1.5**round_, slack),
+                slack == _SLACK[-1] or floor >= wanted,
+            )
             if not last and (quick := search.screening(board)) != search:
-                screened = bench(figures, quick).screen(runner, built, wanted, f"screening {round_}")
+                screened = bench(figures, quick).screen(
+                    runner, built, wanted, f"screening {round_}"
+                )
                 if screened.single_yield < _CONFIRMED:
                     continue
             tested = trial(figures, f"figures {round_}")
@@ -113,7 +131,10 @@ def budget(
                 break
         worse = trial(ten_times_worse(figures), "worse figures")
 
-    confirmed, checks = tested.single_yield, [done.checks for done in (tested, worse) if done.checks]
+    confirmed, checks = (
+        tested.single_yield,
+        [done.checks for done in (tested, worse) if done.checks],
+    )
     present = {key: board.hardware.get(key) for key in weights}
     rows = [
         BudgetRow(
@@ -128,7 +149,10 @@ def budget(
         for key, value in sorted(present.items(), key=lambda item: -allocation.error(*item))
     ]
     unavailable = allocation.unavailable(figures, room)
-    successes, passed = round(confirmed * len(built)), confirmed >= _CONFIRMED and all(done.passed for done in checks)
+    successes, passed = (
+        round(confirmed * len(built)),
+        confirmed >= _CONFIRMED and all(done.passed for done in checks),
+    )
     short = [row["figure"] for row in rows if not row["met"]]
     sentences = [
         f"At the required figures, {successes} of {len(built)} boards are within {100 * wanted:g} % of box width "
@@ -158,7 +182,10 @@ def budget(
         rows=rows,
         boards=[Attempt.of({"seed": seed}, tested.row(k)) for k, seed in enumerate(built)],
         design=Design.of(board),
-        **{key: sum(done.counts[key] for done in checks) for key in (checks[0].counts if checks else ())},
+        **{
+            key: sum(done.counts[key] for done in checks)
+            for key in (checks[0].counts if checks else ())
+        },
     )
 
 
@@ -176,23 +203,45 @@ def _weights(board: Board, points: np.ndarray) -> tuple[dict[str, float], float]
         runs = Simulator().run([on_parts(board, hardware.set(changes))], points)
         for run in runs:
             if run.verdict != "settled":
-                raise InputError(f"A budget needs rest at the optimum, and the circuit is {run.verdict}: {run.message}")
+                raise InputError(
+                    f"A budget needs rest at the optimum, and the circuit is {run.verdict}: {run.message}"
+                )
         return np.array([run.x[-1] for run in runs])
 
     ideal = {"opamp.gain": 1e4 * hardware.opamp.gain, "opamp.bias": 0.0, "opamp.model": ""}
     rest({})
-    best, weights = rest(ideal), {"adc.bits": float(board.dynamics.state_range[: len(board.dynamics.free)].max()) / 2}
-    for key, value in (("opamp.gain", hardware.opamp.gain), ("opamp.bias", max(hardware.opamp.bias, 1e-7))):
-        weights[key] = float(np.abs((rest(ideal | {key: value}) - best) / width).max()) / size(key, value)
+    best, weights = (
+        rest(ideal),
+        {"adc.bits": float(board.dynamics.state_range[: len(board.dynamics.free)].max()) / 2},
+    )
+    for key, value in (
+        ("opamp.gain", hardware.opamp.gain),
+        ("opamp.bias", max(hardware.opamp.bias, 1e-7)),
+    ):
+        weights[key] = float(np.abs((rest(ideal | {key: value}) - best) / width).max()) / size(
+            key, value
+        )
     for point in points:
-        for key, weight in sensitivities(board.model, board.parts, board.dynamics.resting_state(point)).items():
+        for key, weight in sensitivities(
+            board.model, board.parts, board.dynamics.resting_state(point)
+        ).items():
             weights[key] = max(weights.get(key, 0.0), weight)
-    sources = sorted({f"{part.kind}.noise" for part in board.parts if part.kind in ("opamp", "multiplier", "divider")})
+    sources = sorted(
+        {
+            f"{part.kind}.noise"
+            for part in board.parts
+            if part.kind in ("opamp", "multiplier", "divider")
+        }
+    )
     for key in sources:
         density = hardware.get(key) or 1e-8
         alone = on_parts(board, hardware.set(dict.fromkeys(sources, 0.0) | {key: density}))
         shifts = [noise_shift(alone, points[0], 2 * board.epsilon, seed) for seed in range(8)]
         weights[key] = (
-            3 * float(np.sqrt(np.mean([(s / width) ** 2 for s in shifts if s is not None], axis=0)).max()) / density
+            3
+            * float(
+                np.sqrt(np.mean([(s / width) ** 2 for s in shifts if s is not None], axis=0)).max()
+            )
+            / density
         )
     return weights, float(np.abs((best - points) / width).max())

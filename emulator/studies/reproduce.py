@@ -87,12 +87,19 @@ def reproduce(
 
     Searches use the paper's supervisor, `repeats` times each.
     """
-    names = [choose("example", name, EXAMPLES) for name in ([examples] if isinstance(examples, str) else examples)]
+    names = [
+        choose("example", name, EXAMPLES)
+        for name in ([examples] if isinstance(examples, str) else examples)
+    ]
     seeds = generator(rng).integers(2**32, size=count(repeats, "repeats", 1000)).tolist()
     simulator = Simulator(workers=worker_count(workers))
     rows: dict[tuple[str, str], Claim] = {}
     experiments: list[Experiment] = []
-    levels = ["behavioral"] if build(Problem.load("camel"), hardware).hardware is None else ["behavioral", hardware]
+    levels = (
+        ["behavioral"]
+        if build(Problem.load("camel"), hardware).hardware is None
+        else ["behavioral", hardware]
+    )
     for name in names:
         for parts, column in zip(levels, ("behavioral", parts_name(hardware))):
             if progress:
@@ -106,7 +113,8 @@ def reproduce(
                 row.update({column: found, f"{column} holds": bool(holds)})
     columns = list(dict.fromkeys(experiment.column for experiment in experiments))
     held = " and ".join(
-        f"{sum(row[f'{column} holds'] for row in rows.values())} on the {column} circuit" for column in columns
+        f"{sum(row[f'{column} holds'] for row in rows.values())} on the {column} circuit"
+        for column in columns
     )
     message = (
         f"Of {len(rows)} claims, these hold: {held}. Settling is to 0.1 % of box width. The paper gives ε only for "
@@ -130,16 +138,24 @@ def parts_name(hardware: Any) -> str:
 
 
 def _audit(
-    name: str, circuit: Circuit, simulator: Simulator, runs: list[Trajectory], solutions: list[Solution]
+    name: str,
+    circuit: Circuit,
+    simulator: Simulator,
+    runs: list[Trajectory],
+    solutions: list[Solution],
 ) -> Iterator[Finding]:
     problem, listed = circuit.problem, np.array(_MINIMA[name])
-    distance = lambda x: np.abs((listed[: _GLOBAL.get(name, 1)] - x) / problem.width).max(axis=1).min()
+    distance = lambda x: (
+        np.abs((listed[: _GLOBAL.get(name, 1)] - x) / problem.width).max(axis=1).min()
+    )
 
     held = simulator.run([circuit], listed + 2e-4 * problem.width)
     errors = np.abs((np.array([run.reading for run in held]) - listed) / problem.width).max(axis=1)
     good = sum(run.verdict == "settled" and error <= _NEAR for run, error in zip(held, errors))
     yield (
-        f"the {len(listed)} listed points are minima" if len(listed) > 1 else "the listed point is a minimum",
+        f"the {len(listed)} listed points are minima"
+        if len(listed) > 1
+        else "the listed point is a minimum",
         f"rests at {good} of {len(listed)}; off by up to {errors.max():.1g} of box width",
         good == len(listed),
     )
@@ -167,7 +183,8 @@ def _audit(
         )
 
     hits = [
-        next((k for k, step in enumerate(s.history, 1) if distance(step.best_x) <= _NEAR), np.inf) for s in solutions
+        next((k for k, step in enumerate(s.history, 1) if distance(step.best_x) <= _NEAR), np.inf)
+        for s in solutions
     ]
     reached = sum(distance(solution.x) <= _NEAR for solution in solutions)
     yield (
@@ -184,7 +201,14 @@ def _audit(
         )
     if name == "camel":
         second = [solution.history[1].ends for solution in solutions]
-        there, size = sum(distance(end) <= _NEAR for ends in second for end in ends), sum(map(len, second))
-        yield "all networks are at a global minimum in iteration 2", f"{there} of {size} are", there == size
+        there, size = (
+            sum(distance(end) <= _NEAR for ends in second for end in ends),
+            sum(map(len, second)),
+        )
+        yield (
+            "all networks are at a global minimum in iteration 2",
+            f"{there} of {size} are",
+            there == size,
+        )
         time = float(np.median([solution.circuit_time for solution in solutions]))
         yield "a search takes microseconds, read as under 1 ms", engineering(time, "s"), time < 1e-3

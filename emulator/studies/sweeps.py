@@ -28,7 +28,14 @@ from emulator.studies.pareto import pareto
 from emulator.studies.running.journal import Cells
 from emulator.studies.running.runner import Execution, Runner, one_by_one
 
-_DESIGN_UNITS = {"epsilon": "s", "gain": "", "smoothing": "", "form": "", "networks": "", "bits": ""}
+_DESIGN_UNITS = {
+    "epsilon": "s",
+    "gain": "",
+    "smoothing": "",
+    "form": "",
+    "networks": "",
+    "bits": "",
+}
 _BUILD_KEYS = ("epsilon", "gain", "smoothing", "form")
 
 
@@ -91,28 +98,53 @@ def sweep(
     Values are a list, or text: "1u,2u,5u", "8:16:5" (from, to, count) or "1u:1m:4:log".
     docs/studies.md lists the keys.
     """
-    search = Search.checked(circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine)
+    search = Search.checked(
+        circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine
+    )
     execution = Execution(workers, executor, checkpoint, progress)
     if not isinstance(vary, Mapping) or not vary:
-        raise InputError("A sweep needs something to vary, as in --vary epsilon=1u,10u or --vary adc.bits=8:16:5.")
+        raise InputError(
+            "A sweep needs something to vary, as in --vary epsilon=1u,10u or --vary adc.bits=8:16:5."
+        )
     axes = dict(_axis(circuit, search, key, values) for key, values in vary.items())
-    wanted, trials = positive(accuracy, "", "The accuracy"), seeds(whole_seed(rng), repeats, "repeats")
-    count(math.prod(map(len, axes.values())) * len(trials), "The number of searches in a sweep", caps.STUDY_CASES)
+    wanted, trials = (
+        positive(accuracy, "", "The accuracy"),
+        seeds(whole_seed(rng), repeats, "repeats"),
+    )
+    count(
+        math.prod(map(len, axes.values())) * len(trials),
+        "The number of searches in a sweep",
+        caps.STUDY_CASES,
+    )
     cases = [dict(zip(axes, values)) for values in product(*axes.values())]
     drawn, referee = any(map(acts_when_drawn, axes)), Referee.of(circuit.problem, target)
-    settings = {"study": "sweep", "vary": list(axes.items()), "repeats": len(trials), "seed": rng, **vars(search)}
+    settings = {
+        "study": "sweep",
+        "vary": list(axes.items()),
+        "repeats": len(trials),
+        "seed": rng,
+        **vars(search),
+    }
     with Runner(circuit, settings, execution) as runner:
-        run = lambda how, *more: runner.run(one_by_one(_run_case), (circuit, how, referee, trials, drawn), *more)
+        run = lambda how, *more: runner.run(
+            one_by_one(_run_case), (circuit, how, referee, trials, drawn), *more
+        )
         found = run(search, cases)
-        optimum = referee.optimum([row for case in found.values() for row in case.get("attempts", [])])
+        optimum = referee.optimum(
+            [row for case in found.values() for row in case.get("attempts", [])]
+        )
 
         def graded(stored: dict[int, Cells]) -> dict[int, list[Attempt]]:
-            grade = lambda case: [referee.grade(row, optimum, wanted) for row in case.get("attempts", [])]
+            grade = lambda case: [
+                referee.grade(row, optimum, wanted) for row in case.get("attempts", [])
+            ]
             return {k: grade(case) for k, case in stored.items()}
 
         attempts, checks = graded(found), None
         if search.modelled and not runner.interrupted:
-            in_ngspice = lambda chosen: graded(run(search.in_ngspice, {k: cases[k] for k in chosen}, "case in ngspice"))
+            in_ngspice = lambda chosen: graded(
+                run(search.in_ngspice, {k: cases[k] for k in chosen}, "case in ngspice")
+            )
             checks = spot_check(attempts, in_ngspice, wanted, rng)
     rows = [SweepRow.of(cases[k], _row(case, attempts[k])) for k, case in found.items()]
     _mark_best(rows)
@@ -128,8 +160,21 @@ def sweep(
     ]
     units = {key: _unit(key) for key in axes}
     message = " ".join(filter(None, sentences))
-    passed, counts = not runner.interrupted and (not checks or checks.passed), checks.counts if checks else {}
-    return Sweep(passed, message, units, wanted, optimum, runner.interrupted, rows, Design.of(circuit), **counts)
+    passed, counts = (
+        not runner.interrupted and (not checks or checks.passed),
+        checks.counts if checks else {},
+    )
+    return Sweep(
+        passed,
+        message,
+        units,
+        wanted,
+        optimum,
+        runner.interrupted,
+        rows,
+        Design.of(circuit),
+        **counts,
+    )
 
 
 def _unit(key: str) -> str:
@@ -140,11 +185,21 @@ def _axis(circuit: Circuit, search: Search, given: str, values: Any) -> tuple[st
     key = str(given).strip().lower().replace("ε", "epsilon")
     if not key.startswith("tolerances.parts."):
         key = figure_key(key) if "." in key else choose("sweep key", key, _DESIGN_UNITS)
-    if key not in (*_BUILD_KEYS, "networks") and (circuit.hardware is None or search.engine == "ode"):
-        raise InputError(f"{key} belongs to real parts. Give hardware, such as precision, and not the engine ode.")
+    if key not in (*_BUILD_KEYS, "networks") and (
+        circuit.hardware is None or search.engine == "ode"
+    ):
+        raise InputError(
+            f"{key} belongs to real parts. Give hardware, such as precision, and not the engine ode."
+        )
     if isinstance(values, str):
-        values = _spaced(key, values) if ":" in values else [text for text in values.split(",") if text.strip()]
-    listed = list(islice(values, caps.STUDY_CASES + 1)) if isinstance(values, Iterable) else [values]
+        values = (
+            _spaced(key, values)
+            if ":" in values
+            else [text for text in values.split(",") if text.strip()]
+        )
+    listed = (
+        list(islice(values, caps.STUDY_CASES + 1)) if isinstance(values, Iterable) else [values]
+    )
     count(len(listed), f"The number of values for {key}", caps.STUDY_CASES)
     return key, list(dict.fromkeys(_value(circuit.hardware, key, value) for value in listed))
 
@@ -158,7 +213,10 @@ def _spaced(key: str, text: str) -> list[float]:
     read, space = (positive, np.geomspace) if parts[3:] == ["log"] else (quantity, np.linspace)
     number = count(quantity(size), f"The number of values for {key}", caps.STUDY_CASES)
     values = space(*(read(end, _unit(key), key) for end in ends), number)  # type: ignore[operator, call-overload]
-    return [round(v) if key.endswith(("bits", "networks")) else float(f"{v:.6g}") for v in values.tolist()]
+    return [
+        round(v) if key.endswith(("bits", "networks")) else float(f"{v:.6g}")
+        for v in values.tolist()
+    ]
 
 
 def _value(hardware: Hardware | None, key: str, given: Any) -> Any:
@@ -173,7 +231,9 @@ def _value(hardware: Hardware | None, key: str, given: Any) -> Any:
     changed = hardware.set(_figures({key: given}))
     if key.count(".") > 1:
         return quantity(given, "", key)
-    return str(given) if key.endswith(".model") else changed.get("adc.bits" if key == "bits" else key)
+    return (
+        str(given) if key.endswith(".model") else changed.get("adc.bits" if key == "bits" else key)
+    )
 
 
 def _figures(case: dict[str, Any]) -> dict[str, Any]:
@@ -181,23 +241,33 @@ def _figures(case: dict[str, Any]) -> dict[str, Any]:
     return both | {key: value for key, value in case.items() if "." in key}
 
 
-def _run_case(context: tuple[Circuit, Search, Referee, list[int], bool], case: dict[str, Any]) -> Cells:
+def _run_case(
+    context: tuple[Circuit, Search, Referee, list[int], bool], case: dict[str, Any]
+) -> Cells:
     base, search, referee, trials, drawn = context
     search = replace(search, networks=case.get("networks", search.networks))
     changes: dict[str, Any] = {"epsilon": None} if base.epsilon_was_chosen else {}
     try:
         hardware = base.hardware and base.hardware.set(_figures(case))
-        circuit = base.rebuilt(hardware=hardware, **changes | {key: case[key] for key in _BUILD_KEYS if key in case})
+        circuit = base.rebuilt(
+            hardware=hardware, **changes | {key: case[key] for key in _BUILD_KEYS if key in case}
+        )
         if isinstance(circuit, Board) and (search.calibrate or search.refine):
             circuit = circuit.trimmable
-        attempts = [attempt(circuit, search, referee, seed, seed if drawn else None) for seed in trials]
+        attempts = [
+            attempt(circuit, search, referee, seed, seed if drawn else None) for seed in trials
+        ]
     except InputError as error:
         return {"message": str(error)}
     copies = 1 if search.time_shared else search.networks
     return {
         "epsilon": circuit.epsilon,
         "power": copies * supply_power(circuit)["total"] if isinstance(circuit, Board) else None,
-        "time": float(np.mean([row["shared_time" if search.time_shared else "circuit_time"] for row in attempts])),
+        "time": float(
+            np.mean(
+                [row["shared_time" if search.time_shared else "circuit_time"] for row in attempts]
+            )
+        ),
         "attempts": attempts,
     }
 
@@ -205,11 +275,15 @@ def _run_case(context: tuple[Circuit, Search, Referee, list[int], bool], case: d
 def _row(case: Cells, attempts: list[Attempt]) -> Cells:
     settled = [row for row in attempts if row["verdict"] == "settled"]
     errors = [row["error"] for row in settled if row["error"] is not None]
-    worst = next((row for row in attempts if row["outcome"] != "success"), attempts[0] if attempts else case)
+    worst = next(
+        (row for row in attempts if row["outcome"] != "success"), attempts[0] if attempts else case
+    )
     return {key: case[key] for key in ("epsilon", "earlier") if key in case} | {
         "success": sum(row["outcome"] == "success" for row in attempts) / max(len(attempts), 1),
         "error": float(np.median(errors)) if errors else None,
-        "settling_time": float(np.median([row["settling_time"] for row in settled])) if settled else None,
+        "settling_time": float(np.median([row["settling_time"] for row in settled]))
+        if settled
+        else None,
         "circuit_time": case.get("time") if settled else None,
         "power": case.get("power"),
         "outcome": worst.get("outcome", "failed"),
@@ -222,7 +296,12 @@ def _row(case: Cells, attempts: list[Attempt]) -> Cells:
 
 def _mark_best(rows: list[SweepRow]) -> None:
     """The Pareto front of the stable cases, at two digits so that the solver's noise decides nothing."""
-    figures = lambda row: (-row["success"], max(row["error"] or 0, 1e-6), row["circuit_time"], row["power"] or 0)
+    figures = lambda row: (
+        -row["success"],
+        max(row["error"] or 0, 1e-6),
+        row["circuit_time"],
+        row["power"] or 0,
+    )
     stable = [k for k, row in enumerate(rows) if row["success"] and not row["unstable_runs"]]
     costs = np.array([[float(f"{value:.2g}") for value in figures(rows[k])] for k in stable])
     front = {stable[k] for k in pareto(costs, ties=True)}

@@ -83,7 +83,9 @@ def yield_study(
     `target` is the optimum's value, if it is known. `temperature` is in °C. A board must work at every row of the
     table `inputs`; without one, the live inputs that are not set are sampled.
     """
-    search = Search.checked(circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine)
+    search = Search.checked(
+        circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine
+    )
     execution = Execution(workers, executor, checkpoint, progress)
     board, seed = board_of(circuit, "A yield study", search), whole_seed(rng)
     if temperature is not None:
@@ -101,8 +103,15 @@ def yield_study(
     singles = [row.single_outcome == "success" for row in rows if row.single_outcome]
     fraction, checks = outcomes["success"] / len(rows), tested.checks
     others = [f"{size} {name}" for name, size in outcomes.items() if size and name != "success"]
-    lost, degrees = sum(row.get("failed_runs", 0) for row in rows), board.hardware.environment.temperature
-    group = "one time-shared copy" if search.time_shared else f"the best of its {search.networks} network(s)"
+    lost, degrees = (
+        sum(row.get("failed_runs", 0) for row in rows),
+        board.hardware.environment.temperature,
+    )
+    group = (
+        "one time-shared copy"
+        if search.time_shared
+        else f"the best of its {search.networks} network(s)"
+    )
     sentences = said(
         runner.interrupted and f"Interrupted after {len(rows)} of {len(built)} boards.",
         f"{outcomes['success']} of {len(rows)} boards end within {100 * wanted:g} % of box width of a global "
@@ -114,7 +123,8 @@ def yield_study(
         len(referees) > 1 and f"Each must work at all of {len(referees)} rows of inputs.",
         cases.remark,
         search.trimming,
-        degrees != ROOM_TEMPERATURE and f"Offsets, resistors and references have drifted to {degrees:g} °C.",
+        degrees != ROOM_TEMPERATURE
+        and f"Offsets, resistors and references have drifted to {degrees:g} °C.",
         lost and f"{lost} transient(s) failed on the way.",
         fraction < least and f"The boards' yield is below the wanted {100 * least:g} %.",
         checks and str(checks),
@@ -122,7 +132,9 @@ def yield_study(
         "For the first row of inputs:" * (len(referees) > 1),
         str(tested.optima[0]),
     )
-    judged = all(np.isfinite(optimum.fun) for optimum in tested.optima) and (not checks or checks.passed)
+    judged = all(np.isfinite(optimum.fun) for optimum in tested.optima) and (
+        not checks or checks.passed
+    )
     return Yield(
         passed=fraction >= least and not runner.interrupted and judged,
         message=" ".join(sentences),
@@ -148,5 +160,8 @@ def wanted_yield(given: float | str) -> float:
 
 
 def share(successes: int, trials: int) -> str:
-    low, high = (f"{100 * end:.4g}" if 0.99 < end < 1 else f"{100 * end:.3g}" for end in interval(successes, trials))
+    low, high = (
+        f"{100 * end:.4g}" if 0.99 < end < 1 else f"{100 * end:.3g}"
+        for end in interval(successes, trials)
+    )
     return f"{100 * successes / trials:.4g} % ({low} to {high} % at 95 % confidence)"

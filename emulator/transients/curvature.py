@@ -24,7 +24,9 @@ class Finding(NamedTuple):
     is_saddle: bool
 
 
-def examine(dynamics: Dynamics, state: np.ndarray, measured: np.ndarray | None, relax: bool = True) -> Finding:
+def examine(
+    dynamics: Dynamics, state: np.ndarray, measured: np.ndarray | None, relax: bool = True
+) -> Finding:
     """Real parts rest beside the ideal equilibrium, so they are judged by a `measured` velocity, in states per eps."""
     n, multipliers = len(dynamics.free), dynamics.multipliers
     state, lambdas = dynamics.landscape.region.project(state[:n]), state[n:]
@@ -37,7 +39,9 @@ def examine(dynamics: Dynamics, state: np.ndarray, measured: np.ndarray | None, 
     across, looked_at = 0.0, np.arange(n)
     if measured is None and n > _FEW and not isinstance(landscape.region, Ball):
         free = along(np.ones((1, n)))[0] > 0
-        looked_at = np.union1d(np.flatnonzero(free), free.argmin())  # one held variable stands for all of them
+        looked_at = np.union1d(
+            np.flatnonzero(free), free.argmin()
+        )  # one held variable stands for all of them
     if len(lambdas):
         along, across = _within_constraints(dynamics, along, point, lambdas, pushes, measured)
     if n <= DENSE_UP_TO:
@@ -49,13 +53,19 @@ def examine(dynamics: Dynamics, state: np.ndarray, measured: np.ndarray | None, 
     def rate_times(rows: np.ndarray) -> np.ndarray:
         """A direction that a bound holds gets an ordinary rate, so that it raises no doubt."""
         free = along(rows)
-        return along(root * (bend(root * free) + pressure * root * free)) + dynamics.usual_rate * (rows - free)
+        return along(root * (bend(root * free) + pressure * root * free)) + dynamics.usual_rate * (
+            rows - free
+        )
 
     rates, vectors = _modes_among(rate_times, n, looked_at)
     whole_slope, slope = slope, along((root * slope)[None])[0] / root
     # Newton's step does not depend on the gain, so a network that is merely too slow to move cannot pass.
     speeds = vectors @ (
-        root * slope if measured is None else along((measured[:n] / root)[None])[0] if len(lambdas) else measured / root
+        root * slope
+        if measured is None
+        else along((measured[:n] / root)[None])[0]
+        if len(lambdas)
+        else measured / root
     )
     slowest = max(1e-15 * rates[-1], 1e-300) if measured is None else 1e-6
     remaining = np.abs(root * ((speeds / np.maximum(np.abs(rates), slowest)) @ vectors)).max() / 2
@@ -68,7 +78,9 @@ def examine(dynamics: Dynamics, state: np.ndarray, measured: np.ndarray | None, 
         stiff = rates > max(0.01 * rates[-1], 1e-300)
         step = root * ((vectors[stiff] @ (root * slope) / rates[stiff]) @ vectors[stiff])
         if np.abs(step).max() < 0.02:
-            is_saddle = examine(dynamics, np.append(state - step, lambdas), measured, relax=False).is_saddle
+            is_saddle = examine(
+                dynamics, np.append(state - step, lambdas), measured, relax=False
+            ).is_saddle
     return Finding(max(float(remaining), across), is_saddle)
 
 
@@ -100,18 +112,29 @@ def _within_constraints(
     if measured is None:
         distances, least = multipliers.distances(point, lambdas), 1e-10
     else:
-        distances, least = measured[n:] / (multipliers.pace * multipliers.stiffness * norms), 1e-3 * multipliers.rails
+        distances, least = (
+            measured[n:] / (multipliers.pace * multipliers.stiffness * norms),
+            1e-3 * multipliers.rails,
+        )
     active = (np.abs(pushes) > least) | (multipliers.floors == 0)
     across = float(np.abs(distances).max() / 2)
     if not active.any():
         return along, across
-    normals, padding = multipliers.slopes.matrix(point), lambda gram: 1e-13 * gram.diagonal() + 1e-30  # if redundant
+    normals, padding = (
+        multipliers.slopes.matrix(point),
+        lambda gram: 1e-13 * gram.diagonal() + 1e-30,
+    )  # if redundant
     if max(n, len(lambdas)) <= DENSE_UP_TO or isinstance(dynamics.landscape.region, Ball):
         normals = along(normals.toarray()[1:][active] * (root / root.max()) / norms[active, None])
         gram = normals @ normals.T
         solve = partial(np.linalg.solve, gram + np.diag(padding(gram)))
     else:
-        normals = normals[1:][active].multiply(along(root[None] / root.max())).multiply(1 / norms[active, None]).tocsr()
+        normals = (
+            normals[1:][active]
+            .multiply(along(root[None] / root.max()))
+            .multiply(1 / norms[active, None])
+            .tocsr()
+        )
         gram = normals @ normals.T
         solve = splu((gram + sparse.diags_array(padding(gram))).tocsc()).solve
 
@@ -124,7 +147,9 @@ def _within_constraints(
     return narrower, across
 
 
-def _tangent(dynamics: Dynamics, state: np.ndarray, slope: np.ndarray, slack: float) -> tuple[Projection, float]:
+def _tangent(
+    dynamics: Dynamics, state: np.ndarray, slope: np.ndarray, slack: float
+) -> tuple[Projection, float]:
     """The projection onto the directions that no active bound holds, and the multiplier of a ball's surface."""
     push, least = -slope * dynamics.root_step**2, 1e-9 * dynamics.usual_rate
     if isinstance(dynamics.landscape.region, Ball):
@@ -138,7 +163,11 @@ def _tangent(dynamics: Dynamics, state: np.ndarray, slope: np.ndarray, slack: fl
 
 
 def _falls_away(
-    landscape: Landscape, spread: float, state: np.ndarray, slope: np.ndarray, directions: np.ndarray
+    landscape: Landscape,
+    spread: float,
+    state: np.ndarray,
+    slope: np.ndarray,
+    directions: np.ndarray,
 ) -> bool:
     """Whether f drops along a direction of flat or negative curvature. This also tells x^3 from x^4.
 

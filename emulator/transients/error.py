@@ -13,10 +13,17 @@ from emulator.transients.verdicts import REST, window
 
 ACCURACY = 0.05
 """The error past which an answer is wrong, unless the user says otherwise."""
-_HORIZONS = (1e4, 1e7, 1e10, 1e13)  # in eps. The floor of a valley may be far slower than any circuit is followed.
+_HORIZONS = (
+    1e4,
+    1e7,
+    1e10,
+    1e13,
+)  # in eps. The floor of a valley may be far slower than any circuit is followed.
 _NUDGE = 2e-3
 _FLAT = 30
-_MOST_NODES = 150  # above this, rebuilding the circuit for each suspect costs more than the run itself
+_MOST_NODES = (
+    150  # above this, rebuilding the circuit for each suspect costs more than the run itself
+)
 
 
 def ideal_rest(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
@@ -30,7 +37,11 @@ def ideal_rest(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
         nudge = _NUDGE * circuit.problem.width * np.random.default_rng(0).uniform(-1, 1, len(x))
         for side in (nudge, -nudge):  # an inflection falls away on one side only
             lower, verdict = _follow(circuit, circuit.problem.region.project(end + side))
-            if lower is not None and verdict != "saddle" and np.diff(dynamics.merit(np.array([end, lower]))) < 0:
+            if (
+                lower is not None
+                and verdict != "saddle"
+                and np.diff(dynamics.merit(np.array([end, lower]))) < 0
+            ):
                 return lower
     return end
 
@@ -38,10 +49,15 @@ def ideal_rest(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
 def _follow(circuit: Circuit, x: np.ndarray) -> tuple[np.ndarray | None, str]:
     procedure, ideal = Simulator("ode", rough=True).procedure(circuit), circuit.ideal
     # A search's loose tolerance would take a slow valley for rest.
-    solver, state = procedure.engine.solver(ideal.solver, rough=False), circuit.dynamics.resting_state(x)
+    solver, state = (
+        procedure.engine.solver(ideal.solver, rough=False),
+        circuit.dynamics.resting_state(x),
+    )
     end, verdict = None, "failed"
     for horizon in _HORIZONS:
-        ((_, wave, _),) = procedure.advance([(ideal, state)], [None], Plan(horizon * ideal.epsilon, solver, rough=True))
+        ((_, wave, _),) = procedure.advance(
+            [(ideal, state)], [None], Plan(horizon * ideal.epsilon, solver, rough=True)
+        )
         if wave.fault:
             break
         state, verdict = wave.states[-1], procedure.judge(ideal, wave).verdict
@@ -86,7 +102,9 @@ def _scattered_figure(board: Board, rest: np.ndarray, error: float) -> str:
         return ""
     limits = dict(limit for part in board.parts for limit in spreads(part, board.hardware).values())
     weights = sensitivities(board.model, board.parts, board.dynamics.resting_state(rest))
-    shift, figure = max((weight * limits.get(figure, 0), figure) for figure, weight in weights.items())
+    shift, figure = max(
+        (weight * limits.get(figure, 0), figure) for figure, weight in weights.items()
+    )
     return figure if shift > error / 2 else ""
 
 

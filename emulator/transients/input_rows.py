@@ -35,7 +35,9 @@ class InputCases(NamedTuple):
         """A circuit and a start for every run: `each` start at every row, or else just enough runs to use them all."""
         rows = len(self.circuits)
         if each:
-            return [circuit for circuit in self.circuits for _ in starts], np.tile(starts, (rows, 1))
+            return [circuit for circuit in self.circuits for _ in starts], np.tile(
+                starts, (rows, 1)
+            )
         turns = np.arange(max(rows, len(starts)))
         return [self.circuits[k] for k in turns % rows], starts[turns % len(starts)]
 
@@ -68,4 +70,6 @@ def input_cases(circuit: Circuit, table: Any = None, size: int = 4, rng: Any = 0
 
 def _is_feasible(problem: Problem) -> bool:
     starts = survey(problem.region)[:_FEASIBILITY_STARTS]
-    return not len(problem.floors) or any(local_optimum(problem, start) is not None for start in starts)
+    return not len(problem.floors) or any(
+        local_optimum(problem, start) is not None for start in starts
+    )

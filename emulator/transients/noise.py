@@ -21,10 +21,19 @@ def noise_shift(
     noisy = board.noisy(seed, duration / _SAMPLES, _SAMPLES)
     if not any(volts for part in noisy.parts for _, volts in part.waveform):
         return np.zeros(len(rest))
-    procedure, state = Simulator(engine).procedure(board), dynamics.resting_state(board.problem.region.project(rest))
+    procedure, state = (
+        Simulator(engine).procedure(board),
+        dynamics.resting_state(board.problem.region.project(rest)),
+    )
     solver = procedure.engine.solver(procedure.solver(board, duration), rough=False)
-    plan = Plan(duration, solver._replace(step_error=_LOOSER * solver.step_error), max_step=duration / _SAMPLES)
-    waves = {k: wave for k, wave, _ in procedure.advance([(noisy, state), (board, state)], [], plan)}
+    plan = Plan(
+        duration,
+        solver._replace(step_error=_LOOSER * solver.step_error),
+        max_step=duration / _SAMPLES,
+    )
+    waves = {
+        k: wave for k, wave, _ in procedure.advance([(noisy, state), (board, state)], [], plan)
+    }
     if any(wave.fault or wave.capped for wave in waves.values()):
         return None
     return dynamics.to_problem(waves[0].states[-1]) - dynamics.to_problem(waves[1].states[-1])

@@ -79,45 +79,78 @@ class Simulator:
         retried = [""] * len(launches)
         runs: dict[int, Trajectory] = {}
         trim = t_stop is None and not self.rough
-        finished = lambda k: _trajectory(procedure, *launches[k], waves[k], judged[k], retried[k], trim)
+        finished = lambda k: _trajectory(
+            procedure, *launches[k], waves[k], judged[k], retried[k], trim
+        )
         open_runs = list(range(len(launches)))
         for plan in self._plans(procedure, subjects[0], t_stop):
             batch, before = [launches[k] for k in open_runs], [waves.get(k) for k in open_runs]
             for position, wave, fault in procedure.advance(batch, before, plan):
                 k = open_runs[position]
                 waves[k], retried[k] = wave, fault or retried[k]
-                judged[k] = Judgement("failed", wave.fault) if wave.fault else procedure.judge(launches[k][0], wave)
+                judged[k] = (
+                    Judgement("failed", wave.fault)
+                    if wave.fault
+                    else procedure.judge(launches[k][0], wave)
+                )
                 if self.rough and t_stop is None and not procedure.unfinished(judged[k], wave):
                     runs[k] = finished(k)  # while the workers are still busy
-            if not (open_runs := [k for k in open_runs if procedure.unfinished(judged[k], waves[k])]):
+            if not (
+                open_runs := [k for k in open_runs if procedure.unfinished(judged[k], waves[k])]
+            ):
                 break
         for k, wave in waves.items():
             if wave.capped and t_stop is not None and judged[k].verdict != "oscillating":
-                judged[k] = Judgement("failed", f"the run needs more than {len(wave.t):,} time points. Shorten t_stop.")
+                judged[k] = Judgement(
+                    "failed",
+                    f"the run needs more than {len(wave.t):,} time points. Shorten t_stop.",
+                )
         if self.probes and not self.rough:
             resting = [k for k in waves if judged[k].verdict in AT_REST]
-            for k, upset in zip(resting, procedure.probe([(launches[k][0], waves[k].states[-1]) for k in resting])):
+            for k, upset in zip(
+                resting, procedure.probe([(launches[k][0], waves[k].states[-1]) for k in resting])
+            ):
                 judged[k] = upset or judged[k]
         return [runs.get(k) or finished(k) for k in range(len(launches))]
 
-    def _plans(self, procedure: Procedure, circuit: Circuit, t_stop: float | str | None) -> Iterator[Plan]:
+    def _plans(
+        self, procedure: Procedure, circuit: Circuit, t_stop: float | str | None
+    ) -> Iterator[Plan]:
         duration = None if t_stop is None else positive(t_stop, "s", "t_stop")
         if duration is not None and not 1e-9 <= duration / circuit.epsilon <= 1e12:
-            raise InputError(f"t_stop is {duration / circuit.epsilon:.3g} times epsilon. Check its unit, as in 20us.")
+            raise InputError(
+                f"t_stop is {duration / circuit.epsilon:.3g} times epsilon. Check its unit, as in 20us."
+            )
         if self.max_step and duration is None:
             raise InputError("A fixed step needs an end. Give t_stop as well as max_step.")
         # Among thousands of variables one is always at a limiter's corner, which keeps the steps short anyway.
-        crowd = 1.0 if self.rough else min(max((2 * len(circuit.nodes) - len(circuit.volts)) / 500, 1.0), 20.0)
+        crowd = (
+            1.0
+            if self.rough
+            else min(max((2 * len(circuit.nodes) - len(circuit.volts)) / 500, 1.0), 20.0)
+        )
         wanted = procedure.solver(circuit, duration)
-        solver = procedure.engine.solver(wanted._replace(step_error=wanted.step_error * crowd), self.rough)
-        solver = solver._replace(step_error=solver.step_error / self.tighten, method=self.method or solver.method)
+        solver = procedure.engine.solver(
+            wanted._replace(step_error=wanted.step_error * crowd), self.rough
+        )
+        solver = solver._replace(
+            step_error=solver.step_error / self.tighten, method=self.method or solver.method
+        )
         if duration is None:
             return procedure.plans(circuit, solver)
-        return iter([Plan(duration, solver, self.max_points, max_step=self.max_step, rough=self.rough)])
+        return iter(
+            [Plan(duration, solver, self.max_points, max_step=self.max_step, rough=self.rough)]
+        )
 
 
 def _trajectory(
-    procedure: Procedure, circuit: Circuit, start: np.ndarray, wave: Waveform, judged: Judgement, retry: str, trim: bool
+    procedure: Procedure,
+    circuit: Circuit,
+    start: np.ndarray,
+    wave: Waveform,
+    judged: Judgement,
+    retry: str,
+    trim: bool,
 ) -> Trajectory:
     dynamics, keep = circuit.dynamics, len(wave.t)
     if trim and judged.verdict in AT_REST:
@@ -128,7 +161,9 @@ def _trajectory(
         t=wave.t[:keep],
         x=dynamics.to_problem(wave.states[:keep]),
         verdict=judged.verdict,
-        message=judged.message + remarks + f" Retried with other solver settings after: {retry}" * bool(retry),
+        message=judged.message
+        + remarks
+        + f" Retried with other solver settings after: {retry}" * bool(retry),
         reading=circuit.answer(wave.states[-1]),
         width=circuit.problem.width,
         engine=procedure.engine.name,
@@ -136,5 +171,7 @@ def _trajectory(
         retried=bool(retry),
         solver_seconds=wave.seconds,
         reset_error=None if procedure.exact else reset_miss(circuit, start, wave),
-        multipliers=dynamics.to_multipliers(wave.states[:keep]) if len(circuit.problem.floors) else None,
+        multipliers=dynamics.to_multipliers(wave.states[:keep])
+        if len(circuit.problem.floors)
+        else None,
     )

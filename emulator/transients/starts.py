@@ -14,7 +14,9 @@ def generator(rng: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
-        raise InputError(f"The seed must be a whole number from 0 up, or a NumPy Generator, not {rng!r:.40}.") from None
+        raise InputError(
+            f"The seed must be a whole number from 0 up, or a NumPy Generator, not {rng!r:.40}."
+        ) from None
 
 
 def given_or_spread(problem: Problem, x0: Any, size: int, rng: Any) -> np.ndarray:

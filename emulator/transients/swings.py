@@ -51,7 +51,9 @@ def oscillation(circuit: Board, wave: Waveform, from_rest: bool = False) -> str:
         early = ripple(*window(wave.t, scaled, 0.5, 0.75))
     k = int(late.size.argmax())
     # A constraint's integrator and the variables' make a pendulum, so there a swing may take long to die away.
-    is_pendulum = len(circuit.dynamics.multipliers) and late.frequency[k] * circuit.loop_lag < _SLOW_SWING
+    is_pendulum = (
+        len(circuit.dynamics.multipliers) and late.frequency[k] * circuit.loop_lag < _SLOW_SWING
+    )
     before = (early.size if from_rest else early.span)[k]
     if late.size[k] < max(_FAINTEST_RIPPLE, (0.99 if is_pendulum else 0.9) * before):
         return ""
@@ -68,7 +70,9 @@ def oscillation(circuit: Board, wave: Waveform, from_rest: bool = False) -> str:
 def _travels(states: np.ndarray, straightness: float) -> bool:
     """Whether the path leads somewhere, and not back and forth."""
     gone = np.linalg.norm(states[-1] - states[0])
-    return bool(gone > max(REST, straightness * np.linalg.norm(np.diff(states, axis=0), axis=1).sum()))
+    return bool(
+        gone > max(REST, straightness * np.linalg.norm(np.diff(states, axis=0), axis=1).sum())
+    )
 
 
 def peaks(circuit: Board, signals: np.ndarray) -> list[Peak]:
@@ -81,4 +85,8 @@ def peaks(circuit: Board, signals: np.ndarray) -> list[Peak]:
 def saturation(circuit: Board, wave: Waveform) -> str:
     least = np.abs(window(wave.t, wave.signals, 0.75)[1]).min(axis=0)
     stuck = [peak for peak in peaks(circuit, least[None]) if peak.overloaded]
-    return f"{stuck[0]}, and stays there. Lower supply.level, or use parts with more swing." if stuck else ""
+    return (
+        f"{stuck[0]}, and stays there. Lower supply.level, or use parts with more swing."
+        if stuck
+        else ""
+    )

@@ -26,9 +26,7 @@ class Peak:
         return self.volts >= 0.98 * self.rail
 
     def __str__(self) -> str:
-        return (
-            f"{self.kind} {self.block}, which computes {self.term}, reaches {self.volts:.3g} V of its {self.rail:.3g} V"
-        )
+        return f"{self.kind} {self.block}, which computes {self.term}, reaches {self.volts:.3g} V of its {self.rail:.3g} V"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +67,8 @@ def settling_time(t: np.ndarray, fractions: np.ndarray, band: float) -> float:
     before, after = errors[k], max(errors[k + 1], 1e-300)
     # A tail is exponential, so interpolate its logarithm, unless the step was too long for that to hold.
     share = (
-        np.log(before / band) / np.log(before / after) if after > before / 20 else (before - band) / (before - after)
+        np.log(before / band) / np.log(before / after)
+        if after > before / 20
+        else (before - band) / (before - after)
     )
     return float(t[k] + share * (t[k + 1] - t[k]))

@@ -50,13 +50,20 @@ class Canvas:
     def line(self, *points: Point, colour: str = INK, fill: str = "none") -> None:
         self.lines.append(Line(points, colour, fill))
 
-    def box(self, x: float, y: float, width: float, height: float, colour: str = INK, fill: str = "none") -> None:
+    def box(
+        self, x: float, y: float, width: float, height: float, colour: str = INK, fill: str = "none"
+    ) -> None:
         right, bottom = x + width, y + height
-        self.line((x, y), (right, y), (right, bottom), (x, bottom), (x, y), colour=colour, fill=fill)
+        self.line(
+            (x, y), (right, y), (right, bottom), (x, bottom), (x, y), colour=colour, fill=fill
+        )
 
     def dot(self, x: float, y: float, radius: float = 2.2, fill: str = INK) -> None:
         turns = [k * math.tau / 12 for k in range(13)]
-        self.line(*((x + radius * math.cos(turn), y + radius * math.sin(turn)) for turn in turns), fill=fill)
+        self.line(
+            *((x + radius * math.cos(turn), y + radius * math.sin(turn)) for turn in turns),
+            fill=fill,
+        )
 
     def text(
         self,
@@ -76,7 +83,10 @@ class Canvas:
         """Add a drawing, with its top left corner at (x, y)."""
         left, top, _, _ = other.bounds()
         dx, dy = x - left, y - top
-        self.lines += [line._replace(points=tuple((a + dx, b + dy) for a, b in line.points)) for line in other.lines]
+        self.lines += [
+            line._replace(points=tuple((a + dx, b + dy) for a, b in line.points))
+            for line in other.lines
+        ]
         self.texts += [text._replace(x=text.x + dx, y=text.y + dy) for text in other.texts]
 
     def bounds(self) -> tuple[float, float, float, float]:
@@ -108,10 +118,17 @@ class Canvas:
         ]
         for line in self.lines:
             points = " ".join(f"{x:.1f},{y:.1f}" for x, y in line.points)
-            rows.append(f'<polyline points="{points}" stroke="{line.colour}" stroke-width="1.1" fill="{line.fill}"/>')
+            rows.append(
+                f'<polyline points="{points}" stroke="{line.colour}" stroke-width="1.1" fill="{line.fill}"/>'
+            )
         for x, y, text, size, anchor, colour, bold in self.texts:
-            style = f'font-size="{size}" text-anchor="{anchor}" fill="{colour}"' + ' font-weight="bold"' * bold
-            rows.append(f'<text x="{x:.1f}" y="{y + 0.35 * size:.1f}" {style}>{escape(text)}</text>')
+            style = (
+                f'font-size="{size}" text-anchor="{anchor}" fill="{colour}"'
+                + ' font-weight="bold"' * bold
+            )
+            rows.append(
+                f'<text x="{x:.1f}" y="{y + 0.35 * size:.1f}" {style}>{escape(text)}</text>'
+            )
         return "\n".join([*rows, "</svg>\n"])
 
     def figure(self) -> Figure:
@@ -124,9 +141,22 @@ class Canvas:
         ax = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))
         ax.axis("off")
         for points, colour, fill in self.lines:
-            ax.add_artist(Polygon(points, closed=points[0] == points[-1], edgecolor=colour, facecolor=fill, lw=0.8))
+            ax.add_artist(
+                Polygon(
+                    points, closed=points[0] == points[-1], edgecolor=colour, facecolor=fill, lw=0.8
+                )
+            )
         for x, y, text, size, anchor, colour, bold in self.texts:
             side = {"start": "left", "middle": "center", "end": "right"}[anchor]
             weight = "bold" if bold else "normal"
-            ax.text(x, y + 0.35 * size, text, size=0.72 * size, ha=side, color=colour, weight=weight, parse_math=False)
+            ax.text(
+                x,
+                y + 0.35 * size,
+                text,
+                size=0.72 * size,
+                ha=side,
+                color=colour,
+                weight=weight,
+                parse_math=False,
+            )
         return figure

@@ -35,7 +35,9 @@ class Box(NamedTuple):
 
     @property
     def height(self) -> float:
-        return max(26 + 14 * len(self.lines), _PORT * (len(self.shown_tags) + min(len(self.inputs), 8)) + 8)
+        return max(
+            26 + 14 * len(self.lines), _PORT * (len(self.shown_tags) + min(len(self.inputs), 8)) + 8
+        )
 
 
 _Place = tuple[str, int]
@@ -62,14 +64,20 @@ def draw_diagram(boxes: Sequence[Box]) -> Canvas:
     sources: dict[_Place, list[_Place]] = {}
     for box in boxes:
         sources[box.name, column[box.name]] = [(wire, column[box.name] - 1) for wire in box.inputs]
-        sources |= {(w, k): [(w, k - 1)] for w in box.inputs for k in range(column[w] + 1, column[box.name])}
-    heights = {(name, k): named[name].height + 18 if k == column[name] else 12.0 for name, k in sources}
+        sources |= {
+            (w, k): [(w, k - 1)] for w in box.inputs for k in range(column[w] + 1, column[box.name])
+        }
+    heights = {
+        (name, k): named[name].height + 18 if k == column[name] else 12.0 for name, k in sources
+    }
     y = _heights_on_the_page(sources, heights)
     tag_room: dict[int, float] = defaultdict(float)
     for box in boxes:
         for tag, _ in box.shown_tags:
             tag_room[column[box.name]] = max(tag_room[column[box.name]], width_of(tag, 9) + 14)
-    lefts = np.cumsum([_WIDTH + _CHANNEL + max(tag_room[k], 16) for k in range(max(column.values()) + 1)]).tolist()
+    lefts = np.cumsum(
+        [_WIDTH + _CHANNEL + max(tag_room[k], 16) for k in range(max(column.values()) + 1)]
+    ).tolist()
     canvas = Canvas()
     for place, feeding in sources.items():
         name, k = place
@@ -82,11 +90,19 @@ def draw_diagram(boxes: Sequence[Box]) -> Canvas:
             bend = _bend((lefts[k - 1] + _WIDTH, y[source]), (left - max(tag_room[k], 8), port))
             canvas.line(*bend, (left, port), colour=_WIRE)
             if k == column[name]:
-                canvas.line((left - 6, port - 2.5), (left, port), (left - 6, port + 2.5), colour=_WIRE, fill=_WIRE)
+                canvas.line(
+                    (left - 6, port - 2.5),
+                    (left, port),
+                    (left - 6, port + 2.5),
+                    colour=_WIRE,
+                    fill=_WIRE,
+                )
     return canvas
 
 
-def _heights_on_the_page(sources: dict[_Place, list[_Place]], heights: dict[_Place, float]) -> dict[_Place, float]:
+def _heights_on_the_page(
+    sources: dict[_Place, list[_Place]], heights: dict[_Place, float]
+) -> dict[_Place, float]:
     """Sweep to and fro, drawing each place towards its neighbours. Keep the sweep with the fewest crossings."""
     readers, columns = defaultdict(list), defaultdict(list)
     for place, feeding in sources.items():
@@ -97,7 +113,9 @@ def _heights_on_the_page(sources: dict[_Place, list[_Place]], heights: dict[_Pla
     for sweep in range(2 * _SWEEPS):
         backwards = sweep % 2 == 0
         for k in sorted(columns, reverse=backwards):
-            neighbours = lambda p: (readers[p] if backwards else sources[p]) or readers[p] + sources[p] or [p]  # noqa: B023
+            neighbours = lambda p: (
+                (readers[p] if backwards else sources[p]) or readers[p] + sources[p] or [p]
+            )  # noqa: B023
             wanted = {place: fmean(y[other] for other in neighbours(place)) for place in columns[k]}
             columns[k].sort(key=wanted.__getitem__)
             sizes = np.array([heights[place] for place in columns[k]])
@@ -105,9 +123,14 @@ def _heights_on_the_page(sources: dict[_Place, list[_Place]], heights: dict[_Pla
             shifts = isotonic_regression([wanted[place] for place in columns[k]] - stacked).x
             y.update(zip(columns[k], (stacked + shifts).tolist()))
         wires = [
-            [(y[source], y[place]) for place in places for source in sources[place]] for places in columns.values()
+            [(y[source], y[place]) for place in places for source in sources[place]]
+            for places in columns.values()
         ]
-        crossings = sum((a[0] - b[0]) * (a[1] - b[1]) < 0 for channel in wires for a, b in combinations(channel, 2))
+        crossings = sum(
+            (a[0] - b[0]) * (a[1] - b[1]) < 0
+            for channel in wires
+            for a, b in combinations(channel, 2)
+        )
         tried.append((crossings, sum(abs(a - b) for channel in wires for a, b in channel), dict(y)))
     return min(tried, key=lambda found: found[:2])[2]
 
@@ -119,12 +142,26 @@ def _box(canvas: Canvas, box: Box, left: float, middle: float) -> list[float]:
     first = middle - 7 * len(box.lines)
     canvas.text(left + _WIDTH / 2, first, shortened(box.title, 18), 11, "middle", bold=True)
     for k, line in enumerate(box.lines, 1):
-        canvas.text(left + _WIDTH / 2, first + 14 * k, shortened(line, 21), 9, "middle", FAINT if k > 1 else _WIRE)
+        canvas.text(
+            left + _WIDTH / 2,
+            first + 14 * k,
+            shortened(line, 21),
+            9,
+            "middle",
+            FAINT if k > 1 else _WIRE,
+        )
     wired = _PORT * min(len(box.inputs), 8)
     start = middle - (wired + _PORT * len(tags)) / 2
     for k, (tag, colour) in enumerate(tags):
         y, back = start + wired + _PORT * (k + 0.5), left - width_of(tag, 9) - 12
-        outline = (left, y), (left - 6, y - 6), (back, y - 6), (back, y + 6), (left - 6, y + 6), (left, y)
+        outline = (
+            (left, y),
+            (left - 6, y - 6),
+            (back, y - 6),
+            (back, y + 6),
+            (left - 6, y + 6),
+            (left, y),
+        )
         canvas.line(*outline, colour=FAINT, fill=colour)
         canvas.text(back + 3, y, tag, 9)
     return [start + wired * (k + 0.5) / len(box.inputs) for k in range(len(box.inputs))]

@@ -39,7 +39,13 @@ class Layout(NamedTuple):
     def cost(self) -> float:
         rows = [row for taps in self.taps.values() for row in taps]
         wire = sum(max(taps) - min(taps) for taps in self.taps.values())
-        return 1000 * self.clashes + 30 * self.crossings + 2 * max(rows) + 3 * len(set(self.columns)) + wire
+        return (
+            1000 * self.clashes
+            + 30 * self.crossings
+            + 2 * max(rows)
+            + 3 * len(set(self.columns))
+            + wire
+        )
 
 
 def lay_out(wiring: Wiring) -> Layout:
@@ -51,7 +57,10 @@ def lay_out(wiring: Wiring) -> Layout:
 def _search(wiring: Wiring) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The columns, and the order in which rungs and stubs take their rows, by seeded hill climbing."""
     rng, free = random.Random(0), range(len(wiring.fixed), len(wiring.stubs))
-    items = [*range(len(wiring.rungs)), *(~rail for rail, stubs in enumerate(wiring.stubs) if stubs)]
+    items = [
+        *range(len(wiring.rungs)),
+        *(~rail for rail, stubs in enumerate(wiring.stubs) if stubs),
+    ]
     found = []
     for _ in range(_RESTARTS if free else 1):
         columns = [*wiring.fixed, *(rng.choice(_FREE_COLUMNS) for _ in free)]
@@ -93,11 +102,17 @@ def _placed(wiring: Wiring, columns: tuple[int, ...], order: tuple[int, ...]) ->
         else:
             rail, column = ~item, columns[~item]
             for _ in range(wiring.stubs[rail]):
-                stub_rows[rail].append(take(previous[column], column, min(taps[rail], default=0), -1))
+                stub_rows[rail].append(
+                    take(previous[column], column, min(taps[rail], default=0), -1)
+                )
                 taps[rail].append(stub_rows[rail][-1])
     extents = [(columns[rail], min(rows), max(rows)) for rail, rows in taps.items()]
     clashes = sum(
         a[0] == b[0] and a[1] <= b[2] and b[1] <= a[2] for k, a in enumerate(extents) for b in extents[:k]
     )  # fmt: skip
-    crossings = sum(left < at < right and low <= row <= high for left, right, row in spans for at, low, high in extents)
+    crossings = sum(
+        left < at < right and low <= row <= high
+        for left, right, row in spans
+        for at, low, high in extents
+    )
     return Layout(columns, rung_rows, dict(stub_rows), dict(taps), clashes, crossings)

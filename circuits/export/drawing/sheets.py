@@ -13,7 +13,9 @@ _MARGIN, _INSET, _GAP, _FOOT = 14, 26, 44, 34
 
 def lay_sheets(title: str, first: Canvas, stages: Sequence[Stage]) -> list[Canvas]:
     """`first` has a sheet to itself. A sheet grows where one drawing is larger than A3."""
-    stages_on = Counter(net for stage in stages for net in {pin.net for part in stage.symbols for pin in part.pins})
+    stages_on = Counter(
+        net for stage in stages for net in {pin.net for part in stage.symbols for pin in part.pins}
+    )
     shared = {net for net, count in stages_on.items() if count > 1}
     edge = 2 * (_MARGIN + _INSET)
     pages, room = [first], _HEIGHT - edge - _FOOT
@@ -28,7 +30,9 @@ def lay_sheets(title: str, first: Canvas, stages: Sequence[Stage]) -> list[Canva
 
 
 def sheet_files(sheets: Sequence[Canvas]) -> dict[str, str]:
-    return {f"schematic{f'-{k:02}' * (k > 1)}.svg": sheet.svg() for k, sheet in enumerate(sheets, 1)}
+    return {
+        f"schematic{f'-{k:02}' * (k > 1)}.svg": sheet.svg() for k, sheet in enumerate(sheets, 1)
+    }
 
 
 def is_sheet(file_name: str) -> bool:

@@ -42,22 +42,39 @@ def draw_stage(stage: Stage, shared: Collection[str]) -> Canvas:
     """`shared` are the nets that other stages touch too, and that must therefore be named."""
     inline = [symbol for symbol in stage.symbols if symbol.in_line]
     probes = [symbol for symbol in stage.symbols if symbol.kind == "test point"]
-    boxed = [symbol for symbol in stage.symbols if not symbol.in_line and symbol.kind != "test point"]
-    named = {GROUND, stage.output, *shared, *(pin.net for symbol in (*boxed, *probes) for pin in symbol.pins)}
+    boxed = [
+        symbol for symbol in stage.symbols if not symbol.in_line and symbol.kind != "test point"
+    ]
+    named = {
+        GROUND,
+        stage.output,
+        *shared,
+        *(pin.net for symbol in (*boxed, *probes) for pin in symbol.pins),
+    }
     loose, pieces = _chains(inline, named), []
     for symbol in boxed:
         if symbol.kind == "opamp":
             inner = {pin.net for other in boxed if other is not symbol for pin in other.pins}
-            pieces.append(_amplifier(symbol, stage.output, loose, probes, {GROUND, *shared, *inner}))
+            pieces.append(
+                _amplifier(symbol, stage.output, loose, probes, {GROUND, *shared, *inner})
+            )
         else:
             pieces.append(shapes.package(symbol))
     pieces += [_alone(chain) for chain in loose] + [_lone_probe(symbol) for symbol in probes]
     canvas, body = Canvas(), Canvas()
     shelves = shelved(pieces, _WIDEST, _GAP)
-    for shelf, y in zip(shelves, accumulate((shelf.size()[1] + _GAP for shelf in shelves), initial=0.0)):
+    for shelf, y in zip(
+        shelves, accumulate((shelf.size()[1] + _GAP for shelf in shelves), initial=0.0)
+    ):
         body.paste(shelf, 0, y)
     canvas.text(0, 0, stage.title, 13, bold=True)
-    canvas.text(0, 17, shortened(stage.caption, max(int(body.size()[0] / width_of("x", 10)), 44)), 10, colour=FAINT)
+    canvas.text(
+        0,
+        17,
+        shortened(stage.caption, max(int(body.size()[0] / width_of("x", 10)), 44)),
+        10,
+        colour=FAINT,
+    )
     canvas.paste(body, 0, 36)
     return canvas
 
@@ -77,13 +94,21 @@ def shelved(pieces: Sequence[Canvas], width: float, gap: float) -> list[Canvas]:
 
 
 def _chains(inline: Sequence[Symbol], named: Collection[str]) -> list[_Chain]:
-    chains = [_Chain(symbol.pins[0].net, symbol.pins[1].net, ((symbol, True),)) for symbol in inline]
+    chains = [
+        _Chain(symbol.pins[0].net, symbol.pins[1].net, ((symbol, True),)) for symbol in inline
+    ]
     for net, meeting in Counter(net for chain in chains for net in chain[:2]).items():
-        pair = [chain for chain in chains if net in chain[:2]] if meeting == 2 and net not in named else []
+        pair = (
+            [chain for chain in chains if net in chain[:2]]
+            if meeting == 2 and net not in named
+            else []
+        )
         if len(pair) == 2 and set(pair[0][:2]) != set(pair[1][:2]):
             before, after = (chain.towards(net) for chain in pair)
             after = after.towards(after.start)
-            chains[chains.index(pair[0])] = _Chain(before.start, after.end, before.links + after.links)
+            chains[chains.index(pair[0])] = _Chain(
+                before.start, after.end, before.links + after.links
+            )
             chains.remove(pair[1])
     return chains
 
@@ -104,7 +129,9 @@ def _lone_probe(symbol: Symbol) -> Canvas:
     return canvas
 
 
-def _amplifier(opamp: Symbol, output: str, loose: list[_Chain], probes: list[Symbol], foreign: set[str]) -> Canvas:
+def _amplifier(
+    opamp: Symbol, output: str, loose: list[_Chain], probes: list[Symbol], foreign: set[str]
+) -> Canvas:
     """Draws the op-amp with the chains and the test point that belong to it, and takes those from their lists."""
     plus, minus, pin = (pin.net for pin in opamp.pins)
     follower = minus == pin
@@ -118,7 +145,9 @@ def _amplifier(opamp: Symbol, output: str, loose: list[_Chain], probes: list[Sym
         rails = [*fixed, *free]
         rungs = [chain for chain in others if chain.start in rails and chain.end in rails]
         rungs += [_Chain("", pin, ())] * follower
-        stubs = [[c.towards(rail) for c in others if rail in c[:2] and c not in rungs] for rail in rails]
+        stubs = [
+            [c.towards(rail) for c in others if rail in c[:2] and c not in rungs] for rail in rails
+        ]
         ends = tuple((rails.index(chain.start), rails.index(chain.end)) for chain in rungs)
         layout = lay_out(Wiring(tuple(fixed.values()), ends, tuple(map(len, stubs))))
         if not layout.clashes:
@@ -127,7 +156,11 @@ def _amplifier(opamp: Symbol, output: str, loose: list[_Chain], probes: list[Sym
     loose[:] = [chain for chain in others if chain.start not in rails and chain.end not in rails]
     canvas, last = Canvas(), rails[len(fixed) - 1]
     xs = _column_places(
-        layout, rails, rungs, stubs, max([130 + width_of(opamp.label, 10), *(c.length + 90 for c in own_plus)])
+        layout,
+        rails,
+        rungs,
+        stubs,
+        max([130 + width_of(opamp.label, 10), *(c.length + 90 for c in own_plus)]),
     )
     _ladder(canvas, layout, xs, rails, rungs, stubs, last)
     _opamp(canvas, opamp, xs[MINUS], xs[PIN], own_plus)
@@ -143,12 +176,20 @@ def _amplifier(opamp: Symbol, output: str, loose: list[_Chain], probes: list[Sym
 def _inner_nets(chains: Sequence[_Chain], fixed: set[str], foreign: set[str]) -> list[str]:
     """The stage's own junctions next to the op-amp's nets, the busiest first."""
     meeting = Counter(net for chain in chains for net in chain[:2])
-    near = {net for chain in chains if fixed & set(chain[:2]) for net in chain[:2]} - fixed - foreign
-    return [net for net, parts in meeting.most_common() if net in near and parts > 1][:_MOST_FREE_RAILS]
+    near = (
+        {net for chain in chains if fixed & set(chain[:2]) for net in chain[:2]} - fixed - foreign
+    )
+    return [net for net, parts in meeting.most_common() if net in near and parts > 1][
+        :_MOST_FREE_RAILS
+    ]
 
 
 def _column_places(
-    layout: Layout, rails: list[str], rungs: list[_Chain], stubs: list[list[_Chain]], opamp_room: float
+    layout: Layout,
+    rails: list[str],
+    rungs: list[_Chain],
+    stubs: list[list[_Chain]],
+    opamp_room: float,
 ) -> dict[int, float]:
     """Each column as far left as all that ends on it allows."""
     columns = sorted(set(layout.columns))
@@ -158,8 +199,13 @@ def _column_places(
         needs[right].append((left, chain.length))
     xs = {columns[0]: 0.0}
     for before, column in zip(columns, columns[1:]):
-        own = [chain for chains, at in zip(stubs, layout.columns) if at == column for chain in chains]
-        needs[column] += [(before, 50), *((before, chain.length + shapes.ending_width(chain.start)) for chain in own)]
+        own = [
+            chain for chains, at in zip(stubs, layout.columns) if at == column for chain in chains
+        ]
+        needs[column] += [
+            (before, 50),
+            *((before, chain.length + shapes.ending_width(chain.start)) for chain in own),
+        ]
         xs[column] = max(xs[left] + room for left, room in needs[column])
     return xs
 

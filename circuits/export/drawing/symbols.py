@@ -39,18 +39,29 @@ class Symbol(NamedTuple):
         return self.kind in _STROKES
 
 
-_DIODE: list[list[Point]] = [[(-15, 0), (-6, 0)], [(6, 0), (15, 0)], [(-6, -6), (6, 0), (-6, 6), (-6, -6)]]
+_DIODE: list[list[Point]] = [
+    [(-15, 0), (-6, 0)],
+    [(6, 0), (15, 0)],
+    [(-6, -6), (6, 0), (-6, 6), (-6, -6)],
+]
 _STROKES: dict[str, list[list[Point]]] = {
-    "resistor": [[(-15, 0), (-12.5, -5), (-7.5, 5), (-2.5, -5), (2.5, 5), (7.5, -5), (12.5, 5), (15, 0)]],
+    "resistor": [
+        [(-15, 0), (-12.5, -5), (-7.5, 5), (-2.5, -5), (2.5, 5), (7.5, -5), (12.5, 5), (15, 0)]
+    ],
     "capacitor": [[(-15, 0), (-3, 0)], [(-3, -8), (-3, 8)], [(3, -8), (3, 8)], [(3, 0), (15, 0)]],
     "diode": [*_DIODE, [(6, -6), (6, 6)]],
     "zener": [*_DIODE, [(2, -8), (6, -6), (6, 6), (10, 8)]],
     "switch": [[(-15, 0), (-11, 0), (10, -8)], [(11, -3), (11, 0), (15, 0)], [(0, -4), (0, 6)]],
-    "clamp": [[(-15, -8), (15, -8), (15, 8), (-15, 8), (-15, -8)], [(-11, 4), (-4, 4), (4, -4), (11, -4)]],
+    "clamp": [
+        [(-15, -8), (15, -8), (15, 8), (-15, 8), (-15, -8)],
+        [(-11, 4), (-4, 4), (4, -4), (11, -4)],
+    ],
 }
 
 
-def chain(canvas: Canvas, links: Sequence[tuple[Symbol, bool]], left: float, right: float, y: float) -> None:
+def chain(
+    canvas: Canvas, links: Sequence[tuple[Symbol, bool]], left: float, right: float, y: float
+) -> None:
     """Parts in series along a wire. Each comes with whether its first pin is the left one."""
     at, edge = left, (left + right - sum(symbol.length for symbol, _ in links)) / 2
     for symbol, forwards in links:
@@ -95,7 +106,11 @@ def opamp(canvas: Canvas, symbol: Symbol, x: float, y: float) -> None:
 def package(symbol: Symbol) -> Canvas:
     """A box, with each pin's name inside, and its number and net outside."""
     canvas, sides = Canvas(), {-1: symbol.pins[: symbol.left], 1: symbol.pins[symbol.left :]}
-    width = max(30 + sum(max((width_of(pin.name, 10) for pin in pins), default=0) for pins in sides.values()), 56)
+    width = max(
+        30
+        + sum(max((width_of(pin.name, 10) for pin in pins), default=0) for pins in sides.values()),
+        56,
+    )
     canvas.box(0, 0, width, _PITCH * max(map(len, sides.values())) + 8, INK, "#fefce8")
     canvas.text(width / 2, -10, symbol.label, 10, "middle")
     for side, pins in sides.items():

@@ -36,13 +36,18 @@ class Assembly:
     @property
     def packages(self) -> int:
         """The number of ICs."""
-        return sum(component.reference.startswith("U") and bool(component.footprint) for component in self.components)
+        return sum(
+            component.reference.startswith("U") and bool(component.footprint)
+            for component in self.components
+        )
 
 
 def assemble(board: Board) -> Assembly:
     parts, ports, added = _with_support(board)
     names = [*(block.name for block in board.blocks), *(stage.name for stage in added)]
-    parts = scale_stages(parts, {GROUND, *names}, {port.net for port in ports if port.unit == "A"}, board.hardware)
+    parts = scale_stages(
+        parts, {GROUND, *names}, {port.net for port in ports if port.unit == "A"}, board.hardware
+    )
     stages, packer = defaultdict[str, list[Part]](list), Packer(board.hardware)
     for part in stock_values(parts, board.hardware):
         stages[part.block] += real_clamp(part, board) if part.kind == "clamp" else [part]
@@ -51,26 +56,41 @@ def assemble(board: Board) -> Assembly:
     supplies = _connect(packer, ports)
     # In the order in which a held network's signals follow from each other.
     last = {name for port in ports if not port.incoming for name in (port.net, f"{port.wire}_adc")}
-    first = [stage.name for stage in added if stage.name not in last] + [b.name for b in board.model.integrators]
+    first = [stage.name for stage in added if stage.name not in last] + [
+        b.name for b in board.model.integrators
+    ]
     for net in dict.fromkeys(first + names):
         packer.test_point(net, net)
-    captions = {stage.name: stage.caption for stage in added} | {POWER: "", EDGE: "bringup.html gives each signal"}
-    missing = dict.fromkeys([*_terms_with_no_circuit(board), *packer.missing] or violations(packer.components))
+    captions = {stage.name: stage.caption for stage in added} | {
+        POWER: "",
+        EDGE: "bringup.html gives each signal",
+    }
+    missing = dict.fromkeys(
+        [*_terms_with_no_circuit(board), *packer.missing] or violations(packer.components)
+    )
     scaled = {part.name: part for part in parts if part.kind in ("resistor", "capacitor")}
-    return Assembly(tuple(packer.components), tuple(ports), supplies, captions, tuple(missing), scaled)
+    return Assembly(
+        tuple(packer.components), tuple(ports), supplies, captions, tuple(missing), scaled
+    )
 
 
 def _connect(packer: Packer, ports: list[Port]) -> dict[str, float]:
     """Adds the connectors, and returns the supplies that they must bring."""
     rail, used = packer.hardware.supply.voltage, nets(packer.components)
-    supplies = {POSITIVE: rail, GROUND: 0.0, NEGATIVE: -rail} | ({LOGIC: _LOGIC_SUPPLY} if LOGIC in used else {})
+    supplies = {POSITIVE: rail, GROUND: 0.0, NEGATIVE: -rail} | (
+        {LOGIC: _LOGIC_SUPPLY} if LOGIC in used else {}
+    )
     packer.header("power", [Pin("", net, "power_out") for net in supplies], POWER)
     for net in supplies:
         packer.test_point(net, POWER)
         if net != GROUND:
             packer.bypass(net, POWER, bulk=True)
     for kind, purpose in CONNECTORS.items():
-        signals = [Pin("", port.net, "output" if port.incoming else "input") for port in ports if port.kind == kind]
+        signals = [
+            Pin("", port.net, "output" if port.incoming else "input")
+            for port in ports
+            if port.kind == kind
+        ]
         packer.signal_headers(purpose, signals, EDGE)
     return supplies
 
@@ -87,7 +107,9 @@ def _with_support(board: Board) -> tuple[list[Part], list[Port], list[Added]]:
         for part in board.parts
         if part.kind == "switch" or part.kind not in (*CONNECTORS, "noise")
     ]
-    parts, added = buffer_references(parts + [part for _, stage in edge for part in stage.parts], hardware, board.level)
+    parts, added = buffer_references(
+        parts + [part for _, stage in edge for part in stage.parts], hardware, board.level
+    )
     parts += [part for stage in added for part in stage.parts]
     return parts, [port for port, _ in edge], added + [stage for _, stage in edge]
 

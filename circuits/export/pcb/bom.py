@@ -14,7 +14,11 @@ def order_list(components: Sequence[Component]) -> list[dict[str, Any]]:
         groups[part.value, part.footprint, part.mpn, part.maker, part.remark].append(part.reference)
     columns = ("value", "footprint", "mpn", "manufacturer", "remark")
     return [
-        {"references": " ".join(references), "quantity": len(references), **dict(zip(columns, cells))}
+        {
+            "references": " ".join(references),
+            "quantity": len(references),
+            **dict(zip(columns, cells)),
+        }
         for cells, references in groups.items()
     ]
 

@@ -33,7 +33,12 @@ def resistor(stage: str, role: object, a: str, b: str, ohms: float) -> Part:
 
 
 def inverting(
-    name: str, feedback: float, inputs: Mapping[str, float], hardware: Hardware, lag: float = 0, more_stray: float = 0
+    name: str,
+    feedback: float,
+    inputs: Mapping[str, float],
+    hardware: Hardware,
+    lag: float = 0,
+    more_stray: float = 0,
 ) -> list[Part]:
     """`inputs` gives the ohms from each net to the summing node, <name>_n. It lags by at least `lag` seconds."""
     minus, plus = f"{name}_n", f"{name}_p"
@@ -42,8 +47,16 @@ def inverting(
     return [
         *(resistor(name, k, net, minus, ohms) for k, (net, ohms) in enumerate(inputs.items(), 1)),
         resistor(name, "f", name, minus, feedback),
-        Part(f"C{name}_f", "capacitor", name, (name, minus), {"value": max(damping, lag / feedback, 1e-12)}),
-        resistor(name, "b", plus, GROUND, 1 / sum(1 / ohms for ohms in (feedback, *inputs.values()))),
+        Part(
+            f"C{name}_f",
+            "capacitor",
+            name,
+            (name, minus),
+            {"value": max(damping, lag / feedback, 1e-12)},
+        ),
+        resistor(
+            name, "b", plus, GROUND, 1 / sum(1 / ohms for ohms in (feedback, *inputs.values()))
+        ),
         amplifier(name, plus, minus, hardware),
     ]
 
@@ -59,7 +72,9 @@ def buffer_drive(hardware: Hardware, level: float) -> float:
     return max(_DRIVE_USED * most - level / unit_resistance(hardware), most / 2)
 
 
-def buffer_references(parts: Sequence[Part], hardware: Hardware, level: float) -> tuple[list[Part], list[Added]]:
+def buffer_references(
+    parts: Sequence[Part], hardware: Hardware, level: float
+) -> tuple[list[Part], list[Added]]:
     """Puts one reference IC and its buffers in the place of the ideal references.
 
     Where one buffer cannot drive all of a reference's readers, further ones take a share: refp_2, refp_3, ...
@@ -80,7 +95,9 @@ def buffer_references(parts: Sequence[Part], hardware: Hardware, level: float) -
     for part in parts:
         if part.kind != "reference":
             amperes = level / part.values["value"] if part.kind == "resistor" else 0.0
-            nodes = tuple(buffer_for(net, amperes) if net in REFERENCES else net for net in part.nodes)
+            nodes = tuple(
+                buffer_for(net, amperes) if net in REFERENCES else net for net in part.nodes
+            )
             readers.append(replace(part, nodes=nodes))
     added = []
     for wire, source, size in (("refn", SOURCE, volts), ("refp", "refn", level)):

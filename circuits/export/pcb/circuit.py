@@ -41,11 +41,17 @@ class AssembledBoard(Board):
         if isinstance(circuit, cls):
             return circuit
         if not isinstance(circuit, Board):
-            raise InputError("A behavioural circuit has no parts to order. Build it with hardware, such as precision.")
+            raise InputError(
+                "A behavioural circuit has no parts to order. Build it with hardware, such as precision."
+            )
         if circuit.seed:
-            raise InputError("A board is ordered from its nominal design. Leave the seed of the built board out.")
+            raise InputError(
+                "A board is ordered from its nominal design. Leave the seed of the built board out."
+            )
         hardware = circuit.hardware.set({"approximation.enabled": True})
-        modules = not circuit.hardware.approximation.enabled and any(block.law for block in circuit.blocks)
+        modules = not circuit.hardware.approximation.enabled and any(
+            block.law for block in circuit.blocks
+        )
         if hardware.resistors.series == "exact" and not modules:
             return cls._assembled(circuit, hardware)
         epsilon = None if circuit.epsilon_was_chosen else circuit.epsilon
@@ -75,18 +81,26 @@ class AssembledBoard(Board):
 
     @cached_property
     def body(self) -> list[str]:
-        parts = tuple(unit.part for component in self.assembly.components for unit in component.units)
+        parts = tuple(
+            unit.part for component in self.assembly.components for unit in component.units
+        )
         if self.seed:
             # A Zener diode sets a clamp's level, and scatters as that does.
-            alike = [replace(part, kind="clamp") if part.kind == "zener" else part for part in parts]
+            alike = [
+                replace(part, kind="clamp") if part.kind == "zener" else part for part in parts
+            ]
             parts = Scatter(alike, self.hardware, self.level).draw(*self.seed)
         return deck_lines(self, self.assembly, [part.values for part in parts])
 
     @cached_property
     def watched(self) -> list[Watched]:
-        amplifiers = {unit.part.nodes[2] for opamp in self.assembly.of_kind("opamp") for unit in opamp.units}
+        amplifiers = {
+            unit.part.nodes[2] for opamp in self.assembly.of_kind("opamp") for unit in opamp.units
+        }
         buffers = [
-            Watched(Block(name, "buffer", caption, 1.0, self.level, ()), name, self.hardware.opamp.swing)
+            Watched(
+                Block(name, "buffer", caption, 1.0, self.level, ()), name, self.hardware.opamp.swing
+            )
             for name, caption in self.assembly.captions.items()
             if name in amplifiers
         ]
@@ -109,7 +123,10 @@ class AssembledBoard(Board):
         """The design's sources, each moved to the far side of its converter."""
         wires = {port.wire for port in self.assembly.ports}
         split = [source.split(" ", 2) for source in sources]
-        return [f"{name} {bench_node(node) if node in wires else node} {rest}" for name, node, rest in split]
+        return [
+            f"{name} {bench_node(node) if node in wires else node} {rest}"
+            for name, node, rest in split
+        ]
 
     def netlist(self, x0: Any = None, t_stop: Any = None) -> str:
         """The answer is read at the outputs' connector."""

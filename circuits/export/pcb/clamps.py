@@ -14,7 +14,10 @@ from circuits.export.pcb.values import nearest, series_of
 from circuits.hardware.figures.catalogue import zeners
 from circuits.hardware.parts.inventory import Part, output_pin
 
-_ONSET, _ZENER_BIAS = 1e-6, 5e-4  # amperes. The design's level is that at the diode's rated current.
+_ONSET, _ZENER_BIAS = (
+    1e-6,
+    5e-4,
+)  # amperes. The design's level is that at the diode's rated current.
 _SWING_USED = 0.95
 _SHARP_KNEE = 5.0  # volts; a Zener diode for less conducts long before its voltage
 
@@ -37,7 +40,9 @@ def real_clamp(clamp: Part, board: Board) -> Iterator[Part]:
         tap, rail, order = f"{block.name}_{role}", NEGATIVE if side > 0 else POSITIVE, int(side)
         yield Part(f"D{tap}", "diode", block.name, (tap, minus)[::order])
         if upper < least and fitting:
-            yield Part(f"D{tap}z", "zener", block.name, (tap, pin)[::order], {"level": min(fitting)})
+            yield Part(
+                f"D{tap}z", "zener", block.name, (tap, pin)[::order], {"level": min(fitting)}
+            )
             yield resistor(block.name, f"{role}2", tap, rail, stocked(supply / _ZENER_BIAS))
         else:
             first = stocked(max(upper, least / 2))

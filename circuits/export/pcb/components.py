@@ -52,7 +52,9 @@ class Component:
         for part, numbers, letter in self.units:
             name = self.reference + letter
             name = name if name[0] == part.name[0] else part.name[0] + name
-            nodes = (self.pin(number).net if number else net for number, net in zip(numbers, part.nodes))
+            nodes = (
+                self.pin(number).net if number else net for number, net in zip(numbers, part.nodes)
+            )
             yield replace(part, name=name, nodes=tuple(nodes))
 
 

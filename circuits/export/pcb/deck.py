@@ -29,16 +29,27 @@ def deck_lines(board: Board, assembly: Assembly, values: Sequence[dict[str, floa
     stages = defaultdict(list)
     for unit, element, own in zip(units, elements, values, strict=True):
         note = "* in its divider's macromodel: " * unit.part.name.endswith(HELPER)
-        stages[element.block].append(f"{note}{element.name} {' '.join(element.nodes)} {_model(element, own)}")
-    lines = list(_library(board, [replace(element, values=own) for element, own in zip(elements, values)]))
+        stages[element.block].append(
+            f"{note}{element.name} {' '.join(element.nodes)} {_model(element, own)}"
+        )
+    lines = list(
+        _library(board, [replace(element, values=own) for element, own in zip(elements, values)])
+    )
     for name, own_lines in stages.items():
         block, caption = board.block_named.get(name), assembly.captions.get(name, "")
-        caption = f"{block.kind}, {block.term} = {block.scale:.6g} * v({name})" if block else caption
+        caption = (
+            f"{block.kind}, {block.term} = {block.scale:.6g} * v({name})" if block else caption
+        )
         lines += ["", f"* {name}: {comment(caption.replace('±', '+-'))}".rstrip(": "), *own_lines]
     lines += ["", "* Beyond the connectors: the supplies, the converters and the logic levels."]
     for net, volts in assembly.supplies.items():
-        if net != GROUND:  # with no lead, rounding in the decoupling's current would stall short time steps
-            lines += [f"V{net}_supply {bench_node(net)} 0 {volts!r}", f"R{net}_lead {bench_node(net)} {net} 0.01"]
+        if (
+            net != GROUND
+        ):  # with no lead, rounding in the decoupling's current would stall short time steps
+            lines += [
+                f"V{net}_supply {bench_node(net)} 0 {volts!r}",
+                f"R{net}_lead {bench_node(net)} {net} 0.01",
+            ]
     return lines + [line for port in assembly.ports for line in _bench(port)]
 
 
@@ -57,11 +68,17 @@ def _zener(volts: float) -> str:
 
 def _library(board: Board, elements: Sequence[Part]) -> Iterator[str]:
     hardware, package = board.hardware, board.hardware.package("switch")
-    yield from macromodels.library(hardware, {"switch", "diode", *(element.kind for element in elements)})
+    yield from macromodels.library(
+        hardware, {"switch", "diode", *(element.kind for element in elements)}
+    )
     for block in board.blocks:
         if block.law and block.kind == "function":
-            yield from macromodels.function(f"{block.name}_module", block.law, hardware, board.level)
-    for volts in sorted({element.values["level"] for element in elements if element.kind == "zener"}):
+            yield from macromodels.function(
+                f"{block.name}_module", block.law, hardware, board.level
+            )
+    for volts in sorted(
+        {element.values["level"] for element in elements if element.kind == "zener"}
+    ):
         yield f"* a {volts:g} V Zener diode, at 5 mA. Its resistance and capacitance are assumed."
         yield f".model {_zener(volts)} D(is=1e-14 bv={volts:g} ibv=5e-3 rs=8 cjo=100p)"
     high = f"v(logic)/{LOGIC_HIGH}"

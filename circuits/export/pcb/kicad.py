@@ -23,7 +23,9 @@ def kicad_netlist(title: str, components: Sequence[Component]) -> str:
     ]
     for component in components:
         given = {"MPN": component.mpn, "Manufacturer": component.maker, "Remark": component.remark}
-        fields = " ".join(f'(field (name "{name}") {_quoted(text)})' for name, text in given.items() if text)
+        fields = " ".join(
+            f'(field (name "{name}") {_quoted(text)})' for name, text in given.items() if text
+        )
         lines += [
             f'    (comp (ref "{component.reference}")',
             f"      (value {_quoted(component.value)})",
@@ -33,7 +35,9 @@ def kicad_netlist(title: str, components: Sequence[Component]) -> str:
             f'      (tstamps "{uuid.uuid5(_NAMESPACE, component.reference)}"))',
         ]
     lines += ["  )", "  (nets"]
-    for code, (net, members) in enumerate(nets(part for part in components if part.footprint).items(), 1):
+    for code, (net, members) in enumerate(
+        nets(part for part in components if part.footprint).items(), 1
+    ):
         lines.append(f'    (net (code "{code}") (name "{net_name(net)}")')
         for component, pin in members:
             function = f" (pinfunction {_quoted(pin.name)})" * bool(pin.name)

@@ -6,7 +6,17 @@ from string import ascii_uppercase
 
 from circuits.common.quantities import engineering
 from circuits.export.pcb.buffers import SOURCE
-from circuits.export.pcb.components import GROUND, LOGIC, NEGATIVE, POSITIVE, Component, Pin, Role, Unit, marking
+from circuits.export.pcb.components import (
+    GROUND,
+    LOGIC,
+    NEGATIVE,
+    POSITIVE,
+    Component,
+    Pin,
+    Role,
+    Unit,
+    marking,
+)
 from circuits.export.pcb.values import series_of
 from circuits.hardware.figures.catalogue import zeners
 from circuits.hardware.figures.packages import PORTS, Package
@@ -56,7 +66,9 @@ class Packer:
                     self._fill(package, waiting.pop(part.kind))
         for rest in waiting.values():
             if package := self._package(rest[0]):
-                self._fill(package, rest + [self._spare(rest[0]) for _ in package.units[len(rest) :]])
+                self._fill(
+                    package, rest + [self._spare(rest[0]) for _ in package.units[len(rest) :]]
+                )
 
     def _package(self, part: Part) -> Package | None:
         if part.kind == "zener":
@@ -67,7 +79,12 @@ class Packer:
     def _helpers(self, part: Part) -> list[Part]:
         package = self._package(part)
         return [
-            Part(f"X{part.block}{HELPER}", kind, part.block, tuple(self._net(part, end) for end in ends))
+            Part(
+                f"X{part.block}{HELPER}",
+                kind,
+                part.block,
+                tuple(self._net(part, end) for end in ends),
+            )
             for kind, *ends in (package.beside if package else ())
         ]
 
@@ -84,7 +101,12 @@ class Packer:
     def _fill(self, package: Package, parts: Sequence[Part]) -> None:
         kind, two_pins = parts[0].kind, len(package.names) == 2
         pins = {
-            number: Pin(number, _TIES.get(tie, ""), _tied_role(tie, package.names[number]), package.names[number])
+            number: Pin(
+                number,
+                _TIES.get(tie, ""),
+                _tied_role(tie, package.names[number]),
+                package.names[number],
+            )
             for number, tie in package.shared.items()
         }
         units = []
@@ -95,8 +117,13 @@ class Packer:
                 pins[number] = Pin(number, self._net(part, terminal), role, package.names[number])
             numbers = tuple(number_of.get(port, "") for port in PORTS[kind])
             units.append(Unit(part, numbers, letter * (len(package.units) > 1)))
-        if "unit" in package.shared.values() and self.hardware.reference.voltage != self.hardware.divider.scale:
-            self.missing.append(f"The {package.mpn} as a divider needs a {self.hardware.divider.scale:g} V reference.")
+        if (
+            "unit" in package.shared.values()
+            and self.hardware.reference.voltage != self.hardware.divider.scale
+        ):
+            self.missing.append(
+                f"The {package.mpn} as a divider needs a {self.hardware.divider.scale:g} V reference."
+            )
         value = package.mpn if kind == "zener" else getattr(self.hardware, kind).part
         ordered = tuple(pins[number] for number in package.names)
         reference = self._reference("D" if two_pins else "U")
@@ -121,61 +148,89 @@ class Packer:
                 "or give its package, with the source of its pins, in the hardware file's catalogue."
             )
         reference = self._reference("D" if part.kind == "diode" else "U")
-        self.components.append(Component(reference, part.kind, name, "", pins, part.block, (unit,), remark="missing"))
+        self.components.append(
+            Component(reference, part.kind, name, "", pins, part.block, (unit,), remark="missing")
+        )
 
     def _passive(self, part: Part) -> None:
         value, tolerances = part.values["value"], self.hardware.tolerances
-        tolerance = f"{100 * tolerances.parts.get(part.name.lower(), getattr(tolerances, part.kind)):g} %"
+        tolerance = (
+            f"{100 * tolerances.parts.get(part.name.lower(), getattr(tolerances, part.kind)):g} %"
+        )
         if part.kind == "resistor":
             self._two_pins(part, _RESISTOR, f"{tolerance}, {series_of(self.hardware)}")
-        elif fitting := [(footprint, kind) for most, footprint, kind in _CAPACITORS if value <= most]:
+        elif fitting := [
+            (footprint, kind) for most, footprint, kind in _CAPACITORS if value <= most
+        ]:
             tolerance = tolerance if value >= 10e-12 else "0.1 pF"
             self._two_pins(part, fitting[0][0], f"{tolerance}, E24, {fitting[0][1]}, 50 V")
         else:
-            self.missing.append(f"No low-loss capacitor of {engineering(value, 'F')} is stocked. Shorten epsilon.")
+            self.missing.append(
+                f"No low-loss capacitor of {engineering(value, 'F')} is stocked. Shorten epsilon."
+            )
             self._two_pins(part, "", "missing")
 
     def _two_pins(self, part: Part, footprint: str, remark: str) -> None:
-        pins, value = (Pin("1", part.nodes[0]), Pin("2", part.nodes[1])), marking(part.values["value"])
+        pins, value = (
+            (Pin("1", part.nodes[0]), Pin("2", part.nodes[1])),
+            marking(part.values["value"]),
+        )
         units = (Unit(part, ("1", "2")),)
         reference = self._reference(part.name[0])
         self.components.append(
-            Component(reference, part.kind, value, footprint, pins, part.block, units, remark=remark)
+            Component(
+                reference, part.kind, value, footprint, pins, part.block, units, remark=remark
+            )
         )
 
     def bypass(self, net: str, stage: str, bulk: bool = False) -> None:
-        part = Part("Cbypass", "capacitor", stage, (net, GROUND), {"value": _BULK if bulk else _DECOUPLING})
+        part = Part(
+            "Cbypass", "capacitor", stage, (net, GROUND), {"value": _BULK if bulk else _DECOUPLING}
+        )
         size = "1210_3225" if bulk else "0805_2012"
         self._two_pins(part, f"Capacitor_SMD:C_{size}Metric", "decoupling, X7R, 50 V")
 
     def test_point(self, net: str, stage: str) -> None:
         pins, footprint = (Pin("1", net),), "TestPoint:TestPoint_Keystone_5000-5004_Miniature"
-        self.components.append(Component(self._reference("TP"), "test point", "test point", footprint, pins, stage))
+        self.components.append(
+            Component(self._reference("TP"), "test point", "test point", footprint, pins, stage)
+        )
 
     def header(self, purpose: str, pins: Sequence[Pin], stage: str, columns: int = 1) -> None:
         footprint = f"Connector_PinHeader_2.54mm:PinHeader_{columns}x{len(pins) // columns:02}_P2.54mm_Vertical"
         numbered = tuple(pin._replace(number=str(k)) for k, pin in enumerate(pins, 1))
-        self.components.append(Component(self._reference("J"), "connector", purpose, footprint, numbered, stage))
+        self.components.append(
+            Component(self._reference("J"), "connector", purpose, footprint, numbered, stage)
+        )
 
     def signal_headers(self, purpose: str, signals: Sequence[Pin], stage: str) -> None:
         """Each signal has a ground beside it."""
         for first in range(0, len(signals), _HEADER_ROWS):
             rows = signals[first : first + _HEADER_ROWS]
-            self.header(purpose, [pin for signal in rows for pin in (signal, Pin("", GROUND))], stage, columns=2)
+            self.header(
+                purpose,
+                [pin for signal in rows for pin in (signal, Pin("", GROUND))],
+                stage,
+                columns=2,
+            )
 
 
 def _role(package: Package, kind: str, terminal: str, last: bool) -> Role:
     """Of pins that are strapped together, the datasheet's last is the one that drives them."""
     if terminal in ("a", "b", "k"):
         return "passive"
-    private = terminal not in PORTS[kind] and not any(terminal == helper[-1] for helper in package.beside)
+    private = terminal not in PORTS[kind] and not any(
+        terminal == helper[-1] for helper in package.beside
+    )
     return "output" if last and (terminal == "out" or private) else "input"
 
 
 def _tied_role(tie: str, name: str) -> Role:
     if not _TIES.get(tie):
         return "no_connect"
-    supply = name.upper().lstrip("+-").startswith(("V", "GND"))  # and not an input that is strapped to a rail
+    supply = (
+        name.upper().lstrip("+-").startswith(("V", "GND"))
+    )  # and not an input that is strapped to a rail
     return "power_in" if supply and tie != "unit" else "input"
 
 

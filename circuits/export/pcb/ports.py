@@ -9,7 +9,13 @@ from circuits.hardware.parts.inventory import Part
 from circuits.hardware.passes.sizing import unit_resistance
 from circuits.hardware.spec import Hardware
 
-CONNECTORS = {"switch": "controller", "dac": "starts", "input": "inputs", "trim": "trims", "adc": "outputs"}
+CONNECTORS = {
+    "switch": "controller",
+    "dac": "starts",
+    "input": "inputs",
+    "trim": "trims",
+    "adc": "outputs",
+}
 """For each kind of part that leads off the board, its connector."""
 LOGIC_HIGH = 3.3
 _PULL, _ISOLATION = 100e3, 100.0
@@ -36,16 +42,31 @@ class Port(NamedTuple):
         return self.offset + self.gain * volts
 
 
-def converter_ports(parts: Sequence[Part], hardware: Hardware, level: float) -> list[tuple[Port, Added]]:
+def converter_ports(
+    parts: Sequence[Part], hardware: Hardware, level: float
+) -> list[tuple[Port, Added]]:
     makers = {"dac": _start, "input": _live_input, "trim": _trim, "adc": _output}
-    return [make(part, hardware, level) for kind, make in makers.items() for part in parts if part.kind == kind]
+    return [
+        make(part, hardware, level)
+        for kind, make in makers.items()
+        for part in parts
+        if part.kind == kind
+    ]
 
 
 def logic_port(wire: str, active_high: bool) -> tuple[Port, Added]:
     """A switch control, whose net is named for the level that closes the switch."""
     name = f"{wire}_{'hi' if active_high else 'lo'}"
-    port = Port("switch", wire, name, 0.0 if active_high else LOGIC_HIGH, LOGIC_HIGH if active_high else -LOGIC_HIGH)
-    return port, Added(name, "pull-down of a switch control", [resistor(name, "p", name, GROUND, _PULL)])
+    port = Port(
+        "switch",
+        wire,
+        name,
+        0.0 if active_high else LOGIC_HIGH,
+        LOGIC_HIGH if active_high else -LOGIC_HIGH,
+    )
+    return port, Added(
+        name, "pull-down of a switch control", [resistor(name, "p", name, GROUND, _PULL)]
+    )
 
 
 def _start(part: Part, hardware: Hardware, level: float) -> tuple[Port, Added]:
@@ -54,7 +75,9 @@ def _start(part: Part, hardware: Hardware, level: float) -> tuple[Port, Added]:
 
 def _live_input(part: Part, hardware: Hardware, level: float) -> tuple[Port, Added]:
     return (
-        _from_dac(part, hardware, level, "input_dac") if hardware.inputs.source == "dac" else _buffered(part, hardware)
+        _from_dac(part, hardware, level, "input_dac")
+        if hardware.inputs.source == "dac"
+        else _buffered(part, hardware)
     )
 
 
@@ -66,14 +89,20 @@ def _from_dac(part: Part, hardware: Hardware, level: float, section: str) -> tup
     dac, wire = getattr(hardware, section), part.nodes[0]
     if not dac.current:
         fits = dac.scaled and dac.range
-        return _from_volts(part, hardware, level, dac.center, dac.range) if fits else _buffered(part, hardware)
+        return (
+            _from_volts(part, hardware, level, dac.center, dac.range)
+            if fits
+            else _buffered(part, hardware)
+        )
     ohms = 2 * level / dac.current
     stage = inverting(wire, ohms, {"refp": ohms}, hardware, more_stray=CABLE)
     port = Port(part.kind, wire, f"{wire}_n", dac.current / 2, 1 / ohms, "A")
     return port, Added(wire, f"turns the current of the {dac.part} into ±{level:g} V", stage)
 
 
-def _from_volts(part: Part, hardware: Hardware, level: float, center: float, half: float) -> tuple[Port, Added]:
+def _from_volts(
+    part: Part, hardware: Hardware, level: float, center: float, half: float
+) -> tuple[Port, Added]:
     wire = part.nodes[0]
     stage = _fitting(wire, f"{wire}_in", level / half, center * level / half, hardware, level, 0.5)
     caption = f"fits {center - half:g} to {center + half:g} V to ±{level:g} V"
@@ -97,13 +126,22 @@ def _output(part: Part, hardware: Hardware, level: float) -> tuple[Port, Added]:
     low, high = max(adc.low, -reach), min(adc.high, reach)
     gain, center = (high - low) / 2 / level, (high + low) / 2
     # It loads the integrator lightly, since the design left that little to spare.
-    stage = [*_fitting(name, wire, gain, center, hardware, level, 5), resistor(name, "o", name, net, _ISOLATION)]
+    stage = [
+        *_fitting(name, wire, gain, center, hardware, level, 5),
+        resistor(name, "o", name, net, _ISOLATION),
+    ]
     caption = f"fits ±{level:g} V to the {low:.4g} to {high:.4g} V of the {adc.part}"
     return Port("adc", wire, net, center, -gain), Added(name, caption, stage)
 
 
 def _fitting(
-    name: str, source: str, gain: float, offset: float, hardware: Hardware, level: float, lightness: float
+    name: str,
+    source: str,
+    gain: float,
+    offset: float,
+    hardware: Hardware,
+    level: float,
+    lightness: float,
 ) -> list[Part]:
     """Its output is offset - gain * source. The source sees at least `lightness` unit resistances."""
     feedback = unit_resistance(hardware) * max(1.0, lightness * gain)

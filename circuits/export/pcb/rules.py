@@ -18,7 +18,11 @@ def _net_faults(components: Sequence[Component]) -> Iterator[str]:
     for net, members in nets(components).items():
         if len(members) == 1:
             yield f"The net {net_name(net)} has one pin: {members[0][0].reference}.{members[0][1].number}."
-        drivers = [f"{component.reference}.{pin.number}" for component, pin in members if pin.role in _DRIVERS]
+        drivers = [
+            f"{component.reference}.{pin.number}"
+            for component, pin in members
+            if pin.role in _DRIVERS
+        ]
         if len(drivers) > 1:
             yield f"The net {net_name(net)} joins the outputs {' and '.join(drivers)}."
 

@@ -21,14 +21,20 @@ def assembly_sheets(board: Board, assembly: Assembly) -> list[Canvas]:
         for stage, symbol in _symbols(component):
             drawn[stage].append(symbol)
     captions = assembly.captions | {SPARES: "tied off"}
-    captions |= {supply_stage(part.reference): "place each capacitor at its pin" for part in assembly.components}
+    captions |= {
+        supply_stage(part.reference): "place each capacitor at its pin"
+        for part in assembly.components
+    }
     return board_sheets(board, drawn, captions)
 
 
 def _symbols(component: Component) -> Iterator[tuple[str, Symbol]]:
     """Each with the stage that it is drawn in."""
     kind, reference, value = component.kind, component.reference, component.value
-    pins = {pin.number: Pin(pin.net, pin.number * bool(component.footprint), pin.name) for pin in component.pins}
+    pins = {
+        pin.number: Pin(pin.net, pin.number * bool(component.footprint), pin.name)
+        for pin in component.pins
+    }
     if kind in _TWO_PINS:
         ends = tuple(Pin(pins[number].net) for number in component.units[0].pins)
         yield component.stage, Symbol(kind, reference, value, ends)
@@ -41,8 +47,14 @@ def _symbols(component: Component) -> Iterator[tuple[str, Symbol]]:
         paired = "_2x" in component.footprint
         listed = [*pins.values()]
         left = listed[::2] * paired
-        yield component.stage, Symbol(kind, reference, value, (*left, *listed[paired :: 1 + paired]), len(left))
+        yield (
+            component.stage,
+            Symbol(kind, reference, value, (*left, *listed[paired :: 1 + paired]), len(left)),
+        )
     else:
         inputs = [pins.pop(pin.number) for pin in component.pins if pin.role == "input"]
         value += "" if component.footprint else " (missing)"
-        yield component.stage, Symbol(kind, reference, value, (*inputs, *pins.values()), len(inputs))
+        yield (
+            component.stage,
+            Symbol(kind, reference, value, (*inputs, *pins.values()), len(inputs)),
+        )

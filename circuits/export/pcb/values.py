@@ -51,16 +51,30 @@ def with_value(part: Part, value: float) -> Part:
     return replace(part, values=part.values | {"value": float(value)})
 
 
-def scale_stages(parts: Sequence[Part], driven: set[str], fed: set[str], hardware: Hardware) -> list[Part]:
+def scale_stages(
+    parts: Sequence[Part], driven: set[str], fed: set[str], hardware: Hardware
+) -> list[Part]:
     """No ratio reaches across a net that is `driven`, whatever its load. A net that is `fed` takes a given current."""
     balancing, scaled = _balancing(parts), dict[str, Part]()
     for group in _groups(parts, driven):
-        ratios = [part.values["value"] for part in group if part.kind == "resistor" and part.name not in balancing]
+        ratios = [
+            part.values["value"]
+            for part in group
+            if part.kind == "resistor" and part.name not in balancing
+        ]
         # Without an op-amp, a ratio may be to an IC's own resistance.
-        if ratios and any(part.kind == "opamp" for part in group) and not any(fed & {*part.nodes} for part in group):
+        if (
+            ratios
+            and any(part.kind == "opamp" for part in group)
+            and not any(fed & {*part.nodes} for part in group)
+        ):
             scale = _best_scale(np.array(ratios), series_of(hardware), allowed_error(hardware))
             factors = {"resistor": scale, "capacitor": 1 / scale}
-            scaled |= {p.name: with_value(p, p.values["value"] * factors[p.kind]) for p in group if p.kind in factors}
+            scaled |= {
+                p.name: with_value(p, p.values["value"] * factors[p.kind])
+                for p in group
+                if p.kind in factors
+            }
     return [scaled.get(part.name, part) for part in parts]
 
 
@@ -70,14 +84,20 @@ def stock_values(parts: Sequence[Part], hardware: Hardware) -> Iterator[Part]:
         if part.kind == "resistor":
             yield from _resistors(part, series, 1.0 if part.name in balancing else allowed)
         else:
-            yield with_value(part, _capacitance(part.values["value"])) if part.kind == "capacitor" else part
+            yield (
+                with_value(part, _capacitance(part.values["value"]))
+                if part.kind == "capacitor"
+                else part
+            )
 
 
 def _balancing(parts: Sequence[Part]) -> set[str]:
     """The resistors that only carry an op-amp's bias current."""
     resistors = [part for part in parts if part.kind == "resistor"]
     meeting = Counter(net for part in resistors for net in part.nodes)
-    quiet = {part.nodes[0] for part in parts if part.kind == "opamp" and meeting[part.nodes[0]] == 1} - {GROUND}
+    quiet = {
+        part.nodes[0] for part in parts if part.kind == "opamp" and meeting[part.nodes[0]] == 1
+    } - {GROUND}
     return {part.name for part in resistors if GROUND in part.nodes and quiet & set(part.nodes)}
 
 
@@ -108,11 +128,16 @@ def _resistors(part: Part, series: str, allowed: float) -> Iterator[Part]:
     if abs(single / ohms - 1) <= allowed:
         yield with_value(part, single)
         return
-    below, above = values[values < ohms][: -_PAIRS_TRIED - 1 : -1], values[values > ohms][:_PAIRS_TRIED]
+    below, above = (
+        values[values < ohms][: -_PAIRS_TRIED - 1 : -1],
+        values[values > ohms][:_PAIRS_TRIED],
+    )
     mains, in_series = np.append(below, above), np.arange(len(below) + len(above)) < len(below)
     trims = nearest(np.clip(np.append(ohms - below, 1 / (1 / ohms - 1 / above)), *_TRIMS), series)
     totals = np.where(in_series, mains + trims, 1 / (1 / mains + 1 / trims))
-    best = np.argmin(np.maximum(np.abs(totals / ohms - 1), allowed / 8))  # the first that is good enough
+    best = np.argmin(
+        np.maximum(np.abs(totals / ohms - 1), allowed / 8)
+    )  # the first that is good enough
     (a, b), middle = part.nodes, part.name[1:] + "m"
     first, second = ((a, middle), (middle, b)) if in_series[best] else ((a, b), (a, b))
     yield replace(with_value(part, mains[best]), nodes=first)
@@ -121,4 +146,8 @@ def _resistors(part: Part, series: str, allowed: float) -> Iterator[Part]:
 
 def _capacitance(farads: float) -> float:
     """A capacitor sets a speed, and not the answer, so one part will do."""
-    return snap(farads, "E24") if farads > 1e-12 else min(_SMALL, key=lambda stocked: abs(np.log(stocked / farads)))
+    return (
+        snap(farads, "E24")
+        if farads > 1e-12
+        else min(_SMALL, key=lambda stocked: abs(np.log(stocked / farads)))
+    )

@@ -22,7 +22,9 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_+-]{0,39}")
 
 @cache
 def _file() -> dict[str, Any]:
-    return tomllib.loads(Path(__file__).parents[1].joinpath("catalogue.toml").read_text(encoding="utf-8"))
+    return tomllib.loads(
+        Path(__file__).parents[1].joinpath("catalogue.toml").read_text(encoding="utf-8")
+    )
 
 
 def preset(name: str) -> dict[str, Any]:
@@ -52,7 +54,10 @@ def _completed(entry: Entry, known: Mapping[str, Entry]) -> Entry:
     if "like" not in entry:
         return entry
     base = known[choose("part for `like`", entry["like"], known)]
-    marks = {mark: [*entry.get(mark, ()), *(key for key in base.get(mark, ()) if key not in entry)] for mark in MARKS}
+    marks = {
+        mark: [*entry.get(mark, ()), *(key for key in base.get(mark, ()) if key not in entry)]
+        for mark in MARKS
+    }
     own = {key: value for key, value in entry.items() if key != "like"}
     return figures_of(base) | {"source": base.get("source", "")} | own | marks
 
@@ -62,14 +67,22 @@ def new_entry(section: str, name: str, entry: Entry, added: Mapping[str, Entry])
     if not _NAME.fullmatch(name):
         raise InputError("a part's name may have up to 40 letters, digits, _, + and -. Rename it.")
     if name.lower() in map(str.lower, catalogue(section)):
-        raise InputError(f'the catalogue has that part already. Give yours another name, and like = "{name}".')
+        raise InputError(
+            f'the catalogue has that part already. Give yours another name, and like = "{name}".'
+        )
     for mark in MARKS:
-        if not isinstance(keys := entry.get(mark, []), list) or not all(isinstance(key, str) for key in keys):
+        if not isinstance(keys := entry.get(mark, []), list) or not all(
+            isinstance(key, str) for key in keys
+        ):
             raise InputError(f'{mark} must be a list of figures, such as ["offset"].')
-    if not isinstance(entry.get("source", ""), str) or not isinstance(entry.get("listed", True), bool):
+    if not isinstance(entry.get("source", ""), str) or not isinstance(
+        entry.get("listed", True), bool
+    ):
         raise InputError("source must be text, and listed must be true or false.")
     if "package" in entry and not read_package(entry["package"], section):
-        raise InputError(f'its package has no pins as {section}. Name a pinout, or list them: {section} = "...".')
+        raise InputError(
+            f'its package has no pins as {section}. Name a pinout, or list them: {section} = "...".'
+        )
     return _completed(entry, catalogue(section) | dict(added))
 
 
@@ -79,4 +92,7 @@ def zeners() -> dict[float, Package]:
     package = read_package(family["package"], "zener")
     assert package
     ending = lambda volts: f"{volts:.0f}" if volts >= 10 else f"{volts:.1f}".replace(".", "V")
-    return {float(volts): replace(package, mpn=package.mpn + ending(volts)) for volts in family["voltages"]}
+    return {
+        float(volts): replace(package, mpn=package.mpn + ending(volts))
+        for volts in family["voltages"]
+    }

@@ -9,7 +9,14 @@ from pydantic import ValidationError
 from circuits.common.errors import InputError, choose
 from circuits.common.quantities import positive, quantity
 from circuits.common.text import known_keys
-from circuits.hardware.figures.catalogue import NOT_FIGURES, Entry, catalogue, figures_of, new_entry, shelf
+from circuits.hardware.figures.catalogue import (
+    NOT_FIGURES,
+    Entry,
+    catalogue,
+    figures_of,
+    new_entry,
+    shelf,
+)
 from circuits.hardware.figures.keys import PART_SECTIONS, SECTIONS, VENDOR_KEYS, figure_key
 from circuits.hardware.vendor import read_model
 
@@ -22,7 +29,9 @@ def changed(table: Table, changes: Mapping[str, Any], folder: Path) -> Table:
     given, new_parts = _sorted(changes, table)
     table = table | {"added": _with_parts(table.get("added", {}), new_parts)}
     for name, fields in given.items():
-        table[name] = _section(name, dict(table.get(name, {})), dict(fields), table["added"], folder)
+        table[name] = _section(
+            name, dict(table.get(name, {})), dict(fields), table["added"], folder
+        )
     if "supply" in table:
         table |= _on_the_rails(table, given)
     return table
@@ -43,11 +52,19 @@ def _sorted(changes: Mapping[str, Any], table: Table) -> tuple[Table, dict[tuple
     for key, value in _flatten(changes):
         if key.lower().startswith("tolerances.parts."):
             known = table["tolerances"].parts
-            given.setdefault("tolerances", {}).setdefault("parts", dict(known))[key.split(".", 2)[2].lower()] = value
+            given.setdefault("tolerances", {}).setdefault("parts", dict(known))[
+                key.split(".", 2)[2].lower()
+            ] = value
         elif key.lower().startswith("catalogue."):
             words = key.split(".")[1:]
-            if len(words) < 3 or (words[2].lower() == "package") != (len(words) == 4) or len(words) > 4:
-                raise InputError(f"{key[:80]} is no figure of a part. Add one as [catalogue.opamp.NAME], with no dots.")
+            if (
+                len(words) < 3
+                or (words[2].lower() == "package") != (len(words) == 4)
+                or len(words) > 4
+            ):
+                raise InputError(
+                    f"{key[:80]} is no figure of a part. Add one as [catalogue.opamp.NAME], with no dots."
+                )
             entry = parts.setdefault((choose("kind of part", words[0], _SHELVES), words[1]), {})
             (entry.setdefault("package", {}) if len(words) == 4 else entry)[words[-1]] = value
         else:
@@ -66,11 +83,17 @@ def _with_parts(added: Table, parts: dict[tuple[str, str], Entry]) -> Table:
         except InputError as error:
             raise InputError(f"catalogue.{section}.{name}: {error}") from None
         if "like" in entry:
-            like = (catalogue(section) | own)[choose("part", entry["like"], catalogue(section) | own)]
+            like = (catalogue(section) | own)[
+                choose("part", entry["like"], catalogue(section) | own)
+            ]
             whole |= _with_second_pole(like, entry)
             del whole["like"]
-        checked = _validated(section, figures_of(whole) | {"part": name}, f"catalogue.{section}.{name}")
-        added = added | {section: own | {name: whole | {key: getattr(checked, key) for key in figures}}}
+        checked = _validated(
+            section, figures_of(whole) | {"part": name}, f"catalogue.{section}.{name}"
+        )
+        added = added | {
+            section: own | {name: whole | {key: getattr(checked, key) for key in figures}}
+        }
     return added
 
 
@@ -97,9 +120,16 @@ def _validated(section: str, figures: Table, where: str) -> Any:
         return SECTIONS[section](**figures)
     except ValidationError as error:
         problems = error.errors()
-        if absent := [str(problem["loc"][0]) for problem in problems if problem["type"] == "missing"]:
-            raise InputError(f"{where} lacks {', '.join(absent)}. Give them, or a part that it is `like`.") from None
-        key, message = ".".join(map(str, problems[0]["loc"])), problems[0]["msg"].removeprefix("Value error, ")
+        if absent := [
+            str(problem["loc"][0]) for problem in problems if problem["type"] == "missing"
+        ]:
+            raise InputError(
+                f"{where} lacks {', '.join(absent)}. Give them, or a part that it is `like`."
+            ) from None
+        key, message = (
+            ".".join(map(str, problems[0]["loc"])),
+            problems[0]["msg"].removeprefix("Value error, "),
+        )
         raise InputError(f"{where}.{key}: {message}") from None
 
 
@@ -107,11 +137,23 @@ def _on_the_rails(table: Table, given: Table) -> Table:
     """Swings and powers follow the rails, and so does the choice of reference, unless the user gives them too."""
     rails, moved = table["supply"].voltage, {}
     for name in ("opamp", "multiplier", "divider"):
-        stated = {key: getattr(table[name], key) for key in ("swing", "power") if key in given.get(name, {})}
+        stated = {
+            key: getattr(table[name], key)
+            for key in ("swing", "power")
+            if key in given.get(name, {})
+        }
         if "rated_supply" in given.get(name, {}):
             stated = {}
         moved[name] = table[name].at_supply(rails).model_copy(update=stated)
-    if "voltage" in given.get("supply", {}) and "reference" not in given and not table["reference"].runs_on(rails):
-        others = (_section("reference", {}, {"part": part}, {}, Path()) for part in catalogue("reference"))
-        moved["reference"] = next((part for part in others if part.runs_on(rails)), table["reference"])
+    if (
+        "voltage" in given.get("supply", {})
+        and "reference" not in given
+        and not table["reference"].runs_on(rails)
+    ):
+        others = (
+            _section("reference", {}, {"part": part}, {}, Path()) for part in catalogue("reference")
+        )
+        moved["reference"] = next(
+            (part for part in others if part.runs_on(rails)), table["reference"]
+        )
     return moved

@@ -61,7 +61,10 @@ class Driver(Powered):
         swing = self.swing + rails - self.rated_supply
         if self.rated_supply in (0, rails) or not self.runs_on(rails):
             return self
-        figures = {"swing": max(swing, 0.01 * rails), "power": self.power * rails / self.rated_supply}
+        figures = {
+            "swing": max(swing, 0.01 * rails),
+            "power": self.power * rails / self.rated_supply,
+        }
         rounded = {key: float(f"{value:.12g}") for key, value in figures.items()}
         return self.model_copy(update=rounded | {"rated_supply": rails})
 

@@ -25,5 +25,8 @@ def unit_of(key: str) -> str:
     section, field = figure_key(key).split(".")
     if not (declared := SECTIONS[section].model_fields.get(field)):
         return ""
-    marks = [*declared.metadata, *(mark for option in get_args(declared.annotation) for mark in get_args(option))]
+    marks = [
+        *declared.metadata,
+        *(mark for option in get_args(declared.annotation) for mark in get_args(option)),
+    ]
     return next((mark.symbol for mark in marks if isinstance(mark, Unit)), "")

@@ -56,8 +56,12 @@ def _pinouts() -> dict[str, Any]:
 def read_package(table: Mapping[str, Any], use: str) -> Package | None:
     """The package that a catalogue entry describes, wired for `use`. None if it has no such wiring."""
     given = known_keys(table, (*_TEXTS, "active_high"), "the package")
-    if wrong := [key for key in given if not isinstance(given[key], str if key in _TEXTS else bool)]:
-        raise InputError(f"The package's {wrong[0]} must be {'text' if wrong[0] in _TEXTS else 'true or false'}.")
+    if wrong := [
+        key for key in given if not isinstance(given[key], str if key in _TEXTS else bool)
+    ]:
+        raise InputError(
+            f"The package's {wrong[0]} must be {'text' if wrong[0] in _TEXTS else 'true or false'}."
+        )
     if "pinout" in given:
         given = _pinouts()[choose("pinout", given["pinout"], _pinouts())] | given
     if not (given.get("mpn") and given.get("footprint")):
@@ -67,7 +71,9 @@ def read_package(table: Mapping[str, Any], use: str) -> Package | None:
     wiring = given[use].lower().split()
     names = given.get("names", given[use]).split()
     if len(names) != len(wiring):
-        raise InputError(f"The package has {len(names)} names, and {len(wiring)} pins as {use}. Give one for each pin.")
+        raise InputError(
+            f"The package has {len(names)} names, and {len(wiring)} pins as {use}. Give one for each pin."
+        )
     beside = tuple(tuple(part.split()) for part in given.get("beside", {}).get(use, ()))
     pins = {str(number): wire for number, wire in enumerate(wiring, 1)}
     units = _units(pins, use, {net for _, *nets in beside for net in nets})
@@ -94,6 +100,10 @@ def _units(pins: dict[str, str], use: str, nets_beside: set[str]) -> tuple[dict[
             choose(f"{use} pin", terminal, (*PORTS[use], *_OWN_NETS, *(() if unit else _SHARED)))
             units.setdefault(unit or "1", {})[number] = terminal
     for unit, terminals in units.items():
-        if absent := [port for port in PORTS[use] if port not in {*terminals.values(), *nets_beside}]:
-            raise InputError(f"Unit {unit} of the package has no pin for {', '.join(absent)}. List every pin in order.")
+        if absent := [
+            port for port in PORTS[use] if port not in {*terminals.values(), *nets_beside}
+        ]:
+            raise InputError(
+                f"Unit {unit} of the package has no pin for {', '.join(absent)}. List every pin in order."
+            )
     return tuple(units[unit] for unit in sorted(units))

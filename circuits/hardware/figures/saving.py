@@ -17,7 +17,11 @@ def write_hardware(file: Path, table: dict[str, Any]) -> None:
         if model := table[section]["model"]:
             copy = Path(f"{file.stem}-models", section, Path(model.file).name)
             texts[file.parent / copy] = model.source
-            wiring = {"model": copy.as_posix(), "subcircuit": model.subcircuit, "pins": " ".join(model.pins)}
+            wiring = {
+                "model": copy.as_posix(),
+                "subcircuit": model.subcircuit,
+                "pins": " ".join(model.pins),
+            }
             table = table | {section: table[section] | wiring}
     texts[file] = _toml_lines(table)
     try:
@@ -29,7 +33,11 @@ def write_hardware(file: Path, table: dict[str, Any]) -> None:
 
 
 def _toml_lines(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[str]:
-    values = {key: value for key, value in table.items() if value is not None and not isinstance(value, Mapping)}
+    values = {
+        key: value
+        for key, value in table.items()
+        if value is not None and not isinstance(value, Mapping)
+    }
     if path and values:
         yield from ("", f"[{'.'.join(map(_key, path))}]")
     yield from (f"{_key(key)} = {_value(value)}" for key, value in values.items())

@@ -38,9 +38,19 @@ def one_of(*choices: str) -> Any:
 
 def celsius(value: object) -> float:
     with suppress(InputError):
-        if -55 <= (degrees := quantity(re.sub("[°º]", "", value) if isinstance(value, str) else value, "C")) <= 150:
+        if (
+            -55
+            <= (
+                degrees := quantity(
+                    re.sub("[°º]", "", value) if isinstance(value, str) else value, "C"
+                )
+            )
+            <= 150
+        ):
             return degrees
-    raise InputError(f"it must be from -55 to 150 degrees Celsius, such as 85 or 85C, not {value!r:.60}.")
+    raise InputError(
+        f"it must be from -55 to 150 degrees Celsius, such as 85 or 85C, not {value!r:.60}."
+    )
 
 
 Hertz = Annotated[float, *above_zero("Hz")]

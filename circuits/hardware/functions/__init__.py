@@ -1,5 +1,10 @@
 """Functions from parts on sale: a pass from graph to graph, which leaves no work for a function module."""
 
-from circuits.hardware.functions.rewriting import Approximated, approximate, summary, takes_log_amplifier
+from circuits.hardware.functions.rewriting import (
+    Approximated,
+    approximate,
+    summary,
+    takes_log_amplifier,
+)
 
 __all__ = ["Approximated", "approximate", "summary", "takes_log_amplifier"]

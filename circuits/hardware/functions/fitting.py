@@ -18,7 +18,9 @@ WORST_SPREAD = 0.25
 _FAIR_SPREAD = 0.01
 _NODES = np.cos(np.linspace(np.pi, 0, 257))
 _SYMMETRIES = {
-    **dict.fromkeys(("tan", "sinh", "tanh", "asin", "atan", "asinh", "erf", "sinc_slope"), ("odd", (0.0, 0.0))),
+    **dict.fromkeys(
+        ("tan", "sinh", "tanh", "asin", "atan", "asinh", "erf", "sinc_slope"), ("odd", (0.0, 0.0))
+    ),
     **dict.fromkeys(("cosh", "sinc"), ("even", (0.0, 0.0))),
     "expit": ("odd", (0.0, 0.5)),
     "softplus": ("even", (0.5, 0.0)),
@@ -46,7 +48,9 @@ class Need(NamedTuple):
 
     @property
     def samples(self) -> np.ndarray:
-        return (self.low + self.high) / 2 + (self.high - self.low) / 2 * np.cos(np.linspace(np.pi, 0, 1201))
+        return (self.low + self.high) / 2 + (self.high - self.low) / 2 * np.cos(
+            np.linspace(np.pi, 0, 1201)
+        )
 
 
 class Budget(NamedTuple):
@@ -68,7 +72,9 @@ class Fit(NamedTuple):
     @property
     def price(self) -> float:
         """In ICs. A divider needs amplifiers too, and halving a large spread is worth one more."""
-        return _least_price(self.recipe, self.multipliers) + math.log2(max(self.spread / _FAIR_SPREAD, 1))
+        return _least_price(self.recipe, self.multipliers) + math.log2(
+            max(self.spread / _FAIR_SPREAD, 1)
+        )
 
 
 def _least_price(recipe: Recipe, multipliers: int) -> float:
@@ -84,12 +90,16 @@ def best_fit(need: Need, budget: Budget) -> Fit | None:
             return None
         sizes = _sizes(exact, need.relative)
         cheapest = math.inf
-        for multipliers, shape, function in sorted(_shapes(need, budget), key=lambda s: _least_price(s[1], s[0])):
+        for multipliers, shape, function in sorted(
+            _shapes(need, budget), key=lambda s: _least_price(s[1], s[0])
+        ):
             if _least_price(shape, multipliers) > cheapest:
                 break
             recipe = _fitted(shape, function, need, budget)
             if (error := float(np.max(np.abs(recipe(u) - exact) / sizes))) <= WORST_ERROR:
-                spread = recipe.spread(u, budget.gain_error, budget.offset).max() / np.abs(exact).max()
+                spread = (
+                    recipe.spread(u, budget.gain_error, budget.offset).max() / np.abs(exact).max()
+                )
                 if spread <= WORST_SPREAD:
                     fits.append(Fit(recipe, multipliers, error, float(spread)))
                     cheapest = min(cheapest, fits[-1].price) if error <= budget.error else cheapest
@@ -102,7 +112,11 @@ def _sizes(values: np.ndarray, relative: bool) -> np.ndarray:
     """What an error at each point is measured against."""
     peak = max(np.abs(values).max(), 1e-300)
     one_sided = (values > 0).all() or (values < 0).all()
-    return np.maximum(np.abs(values), peak / 1000) if relative and one_sided else np.full(len(values), peak)
+    return (
+        np.maximum(np.abs(values), peak / 1000)
+        if relative and one_sided
+        else np.full(len(values), peak)
+    )
 
 
 def _shapes(need: Need, budget: Budget) -> Iterator[tuple[int, Recipe, Function]]:
@@ -110,10 +124,14 @@ def _shapes(need: Need, budget: Budget) -> Iterator[tuple[int, Recipe, Function]
     for start, function in _starts(need):
         sizes = [(terms, 0) for terms in range(1 if start.symmetry == "odd" else 2, 13)]
         if need.op not in _ENTIRE:
-            sizes += [(1 if start.symmetry == "odd" else 2, poles) for poles in range(1, _MOST_POLES + 1)]
+            sizes += [
+                (1 if start.symmetry == "odd" else 2, poles) for poles in range(1, _MOST_POLES + 1)
+            ]
         by_count = {}
         for terms, poles in sizes:
-            shape = replace(start, coefficients=(1.0,) * terms, poles=(-2.0,) * poles, residues=(1.0,) * poles)
+            shape = replace(
+                start, coefficients=(1.0,) * terms, poles=(-2.0,) * poles, residues=(1.0,) * poles
+            )
             if (count := shape.multipliers) <= budget.multipliers:
                 by_count[count, poles] = shape  # the highest degree that so many can make
         yield from ((count, shape, function) for (count, _), shape in by_count.items())
@@ -128,7 +146,9 @@ def _starts(need: Need) -> Iterator[tuple[Recipe, Function]]:
         nearest = lambda first, period: first + period * round((middle - first) / period)
         yield around(nearest(crest, math.pi), "even"), need.exact
         yield around(nearest(crest + math.pi / 2, math.pi), "odd"), need.exact
-        for repeats in range(1, _MOST_REPEATS):  # cos(2^n (pi/2 - a)) from sin(a), which is flat nowhere near 0
+        for repeats in range(
+            1, _MOST_REPEATS
+        ):  # cos(2^n (pi/2 - a)) from sin(a), which is flat nowhere near 0
             center, times = nearest(crest + math.pi * (repeats == 1), math.tau), 2**repeats
             shape = replace(around(center, "odd"), repeats=repeats, angular=True)
             yield shape, lambda u, center=center, times=times: np.sin((u - center) / times)
@@ -138,7 +158,10 @@ def _starts(need: Need) -> Iterator[tuple[Recipe, Function]]:
             yield shape, lambda u, times=2**repeats: np.exp((u - need.high) / times)
     elif need.op in _SYMMETRIES and need.low < 0 < need.high:
         symmetry, line = _SYMMETRIES[need.op]
-        yield replace(around(0.0, symmetry), line=line), lambda u: need.exact(u) - np.polyval(line, u)
+        yield (
+            replace(around(0.0, symmetry), line=line),
+            lambda u: need.exact(u) - np.polyval(line, u),
+        )
 
 
 def _fitted(shape: Recipe, function: Function, need: Need, budget: Budget) -> Recipe:
@@ -149,14 +172,24 @@ def _fitted(shape: Recipe, function: Function, need: Need, budget: Budget) -> Re
     factor = (t if shape.symmetry == "odd" else 1.0) / sizes * sizes.max()
 
     def columns(poles: np.ndarray) -> np.ndarray:
-        return np.hstack([np.vander(v, terms, increasing=True), 1 / (v[:, None] - poles)]) * factor[:, None]
+        return (
+            np.hstack([np.vander(v, terms, increasing=True), 1 / (v[:, None] - poles)])
+            * factor[:, None]
+        )
 
     poles = _poles(columns, target / sizes, v, len(shape.poles), budget.denominators)
     found = (sizes.max() * _minimax(columns(poles), target / sizes)).tolist()
-    return replace(shape, coefficients=tuple(found[:terms]), poles=tuple(poles.tolist()), residues=tuple(found[terms:]))
+    return replace(
+        shape,
+        coefficients=tuple(found[:terms]),
+        poles=tuple(poles.tolist()),
+        residues=tuple(found[terms:]),
+    )
 
 
-def _poles(columns: Function, target: np.ndarray, v: np.ndarray, count: int, ratio: float) -> np.ndarray:
+def _poles(
+    columns: Function, target: np.ndarray, v: np.ndarray, count: int, ratio: float
+) -> np.ndarray:
     """Real poles on the side that fits best, each far enough off for a divider's range of denominators."""
     if not count:
         return np.zeros(0)
@@ -168,8 +201,12 @@ def _poles(columns: Function, target: np.ndarray, v: np.ndarray, count: int, rat
 
     least, most = math.log((high - low) / ratio), math.log(3 * (high - low))
     start = np.linspace(least, most, 2 * count + 1)[1::2]
-    end, side = min([(low, -1.0), (high, 1.0)], key=lambda place: np.abs(misfit(start, *place)).sum())
-    found = optimize.least_squares(misfit, start, bounds=(least, most), args=(end, side), max_nfev=25, gtol=None)
+    end, side = min(
+        [(low, -1.0), (high, 1.0)], key=lambda place: np.abs(misfit(start, *place)).sum()
+    )
+    found = optimize.least_squares(
+        misfit, start, bounds=(least, most), args=(end, side), max_nfev=25, gtol=None
+    )
     return end + side * np.exp(found.x)
 
 

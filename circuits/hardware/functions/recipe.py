@@ -58,10 +58,14 @@ class Recipe:
         degree = len(self.coefficients) - 1
         degree = 2 * degree + (self.symmetry == "odd") if self.symmetry else degree
         text = (
-            f"a rational form with {len(self.poles)} divider(s)" if self.poles else f"a polynomial of degree {degree}"
+            f"a rational form with {len(self.poles)} divider(s)"
+            if self.poles
+            else f"a polynomial of degree {degree}"
         )
-        return text + f", {'its angle doubled' if self.angular else 'squared'} {self.repeats} time(s)" * bool(
-            self.repeats
+        return (
+            text
+            + f", {'its angle doubled' if self.angular else 'squared'} {self.repeats} time(s)"
+            * bool(self.repeats)
         )
 
     @property
@@ -74,14 +78,20 @@ class Recipe:
         exact, count = self._disturbed(u, -1, 0.0, 0.0)
         step, squares = 1e-6, np.zeros_like(u)
         for k in range(count):
-            squares += ((self._disturbed(u, k, step * gain_error, step * offset)[0] - exact) / step) ** 2
+            squares += (
+                (self._disturbed(u, k, step * gain_error, step * offset)[0] - exact) / step
+            ) ** 2
         return np.sqrt(squares)
 
-    def _disturbed(self, u: np.ndarray, which: int, gain_error: float, offset: float) -> tuple[np.ndarray, int]:
+    def _disturbed(
+        self, u: np.ndarray, which: int, gain_error: float, offset: float
+    ) -> tuple[np.ndarray, int]:
         outputs: list[np.ndarray] = []
 
         def part(exact: np.ndarray, full_scale: float) -> np.ndarray:
-            outputs.append(exact + (len(outputs) == which) * np.hypot(gain_error * exact, offset * full_scale))
+            outputs.append(
+                exact + (len(outputs) == which) * np.hypot(gain_error * exact, offset * full_scale)
+            )
             return outputs[-1]
 
         peak = lambda signal: float(np.abs(signal).max())
@@ -98,7 +108,9 @@ def _polynomial(coefficients: tuple[float, ...], v: Any, times: Callable[[Any, A
     for k in range(2, stride + 1):
         powers.append(times(powers[k // 2], powers[k - k // 2]))
     chunks = [coefficients[k : k + stride] for k in range(0, degree + 1, stride)]
-    *lower, y = (sum((c * power for c, power in zip(chunk[1:], powers[1:])), chunk[0]) for chunk in chunks)
+    *lower, y = (
+        sum((c * power for c, power in zip(chunk[1:], powers[1:])), chunk[0]) for chunk in chunks
+    )
     for chunk in reversed(lower):
         y = times(y, powers[stride]) + chunk
     return y

@@ -57,11 +57,16 @@ class Approximated:
         term = self.term + f" (and {self.copies - 1} like it)" * (self.copies > 1)
         if not self.buildable:
             return f"No sensible circuit makes {term}: {self.circuit}. It stays an idealised function module."
-        fit = f", from {self.multipliers} multiplier IC(s), within {100 * self.error:.2g} % of its peak" * (
-            self.error > 0
+        fit = (
+            f", from {self.multipliers} multiplier IC(s), within {100 * self.error:.2g} % of its peak"
+            * (self.error > 0)
         )
         fit += f", to which the ICs' errors may add {100 * self.spread:.2g} %" * (self.spread > 0)
-        subject, shift = ("It moves", self.shift) if self.shift is not None else ("All together move", self.joint_shift)
+        subject, shift = (
+            ("It moves", self.shift)
+            if self.shift is not None
+            else ("All together move", self.joint_shift)
+        )
         return f"{term} is {self.circuit}{fit}. {subject} the optimum by {100 * shift:.2g} % of the range."
 
 
@@ -70,7 +75,9 @@ def summary(rows: Sequence[Approximated]) -> list[str]:
     ranked = sorted(rows, key=lambda row: (row.buildable, -(row.shift or 0), -row.error))
     notes = [row.note for row in ranked[:_SEPARATE_SHIFTS]]
     if len(rows) > len(notes):
-        notes.append(f"{len(rows) - len(notes)} more function(s) are listed in the circuit's `approximations`.")
+        notes.append(
+            f"{len(rows) - len(notes)} more function(s) are listed in the circuit's `approximations`."
+        )
     return notes
 
 
@@ -81,7 +88,10 @@ class _Plan(NamedTuple):
 
 
 def approximate(
-    dynamics: Dynamics, hardware: Hardware, bounds: Sequence[Range] | None = None, rests: np.ndarray | None = None
+    dynamics: Dynamics,
+    hardware: Hardware,
+    bounds: Sequence[Range] | None = None,
+    rests: np.ndarray | None = None,
 ) -> tuple[Dynamics, tuple[Approximated, ...]]:
     """The network as parts on sale compute it, and a row for each function.
 
@@ -98,12 +108,18 @@ def approximate(
         alike[need].append(index)
     rows, terms = [], dynamics.terms()
     for need, nodes in alike.items():
-        row = replace(_row(need, plan.fits.get(need), hardware), term=terms[nodes[0]], copies=len(nodes))
+        row = replace(
+            _row(need, plan.fits.get(need), hardware), term=terms[nodes[0]], copies=len(nodes)
+        )
         if row.buildable and len(alike) <= _SEPARATE_SHIFTS:
             alone = _rewritten(graph, dict.fromkeys(nodes, need), plan.fits)
-            row = replace(row, shift=plan.shift if len(alike) == 1 else shifts.shift(dynamics, alone, optima))
+            row = replace(
+                row, shift=plan.shift if len(alike) == 1 else shifts.shift(dynamics, alone, optima)
+            )
         rows.append(replace(row, joint_shift=plan.shift))
-    return replace(dynamics, graph=plan.graph, own_slopes=Slopes(plan.graph, dynamics.size)), tuple(rows)
+    return replace(dynamics, graph=plan.graph, own_slopes=Slopes(plan.graph, dynamics.size)), tuple(
+        rows
+    )
 
 
 def _needs(graph: Graph, bounds: Sequence[Range]) -> dict[int, Need]:
@@ -113,7 +129,9 @@ def _needs(graph: Graph, bounds: Sequence[Range]) -> dict[int, Need]:
     return {
         index: Need(node.op, (), 0.0, 0.0)
         if node.op in _RECTIFIED
-        else _narrowed(Need(node.op, node.params, *_widened(node.op, *bounds[node.args[0]]), index in below))
+        else _narrowed(
+            Need(node.op, node.params, *_widened(node.op, *bounds[node.args[0]]), index in below)
+        )
         for index, node in enumerate(graph.nodes)
         if node.op not in _PLAIN
     }
@@ -123,7 +141,14 @@ def _narrowed(need: Need) -> Need:
     """A low power is too steep near 0 for any fit. A root takes most of that away."""
     if need.op != "pow" or _is_root(need) or need.params[0] > 1 or need.high < _WIDE * need.low:
         return need
-    return Need("pow", (2 * need.params[0],), math.sqrt(need.low), math.sqrt(need.high), need.relative, rooted=True)
+    return Need(
+        "pow",
+        (2 * need.params[0],),
+        math.sqrt(need.low),
+        math.sqrt(need.high),
+        need.relative,
+        rooted=True,
+    )
 
 
 def _widened(op: str, low: float, high: float) -> Range:
@@ -158,15 +183,23 @@ def takes_log_amplifier(low: float, high: float, hardware: Hardware) -> bool:
     return _WIDE * low < high <= 10**hardware.log.decades * low
 
 
-def _closest(dynamics: Dynamics, hardware: Hardware, needs: Mapping[int, Need], optima: np.ndarray) -> _Plan:
+def _closest(
+    dynamics: Dynamics, hardware: Hardware, needs: Mapping[int, Need], optima: np.ndarray
+) -> _Plan:
     """A fit that is good beside its peak may still move the optimum too far. Closer ones are then tried."""
     part, wanted = hardware.multiplier, hardware.approximation
     offset = math.hypot(part.offset, part.input_offset, part.input_offset) / part.input_range
     denominators = 0.8 * max(hardware.function.max_gain, 2.0)
     plans: list[_Plan] = []
     for closer in (1, 1 / 8, 1 / 64):
-        budget = Budget(wanted.error * closer, wanted.max_multipliers, denominators, part.gain_error, offset)
-        fits = {need: best_fit(need, budget) for need in set(needs.values()) if not _own_circuit(need, hardware)}
+        budget = Budget(
+            wanted.error * closer, wanted.max_multipliers, denominators, part.gain_error, offset
+        )
+        fits = {
+            need: best_fit(need, budget)
+            for need in set(needs.values())
+            if not _own_circuit(need, hardware)
+        }
         if plans and fits == plans[-1].fits:
             continue
         graph = _rewritten(dynamics.graph, needs, fits)
@@ -204,7 +237,9 @@ def _built(recipe: Recipe, need: Need, argument: Value) -> Value:
     if (flat := _FLAT.get(need.op, math.inf)) in (-need.low, need.high):
         argument = flat * apply("clip", argument * (1 / flat), params=(-1.0, 1.0))
     recipe(need.samples, Arithmetic(known=measured))
-    return recipe(argument, Arithmetic(known=lambda signal: apply("guard", signal, params=ranges.pop(0))))
+    return recipe(
+        argument, Arithmetic(known=lambda signal: apply("guard", signal, params=ranges.pop(0)))
+    )
 
 
 def _row(need: Need, fit: Fit | None, hardware: Hardware) -> Approximated:
@@ -212,7 +247,9 @@ def _row(need: Need, fit: Fit | None, hardware: Hardware) -> Approximated:
         return Approximated("", 1, circuit, True, multipliers=int(_is_root(need)))
     if fit:
         circuit = str(fit.recipe) + ", after a root" * need.rooted
-        return Approximated("", 1, circuit, True, fit.multipliers + need.rooted, fit.error, fit.spread)
+        return Approximated(
+            "", 1, circuit, True, fit.multipliers + need.rooted, fit.error, fit.spread
+        )
     span = f"{need.op} from {need.low:.3g} to {need.high:.3g}"
     if need.rooted:
         span = f"a power from {need.low**2:.3g} to {need.high**2:.3g}"

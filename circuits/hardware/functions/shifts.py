@@ -18,7 +18,9 @@ def optima(dynamics: Dynamics, rests: np.ndarray) -> np.ndarray:
     if not len(dynamics.inputs):
         merits = dynamics.merit(dynamics.to_problem(rests))
         depth = np.median(dynamics.merit(survey(dynamics.problem.region))) - merits.min()
-        rests = rests[np.argsort(merits)][: max(np.count_nonzero(merits <= merits.min() + _RIVAL * depth), 1)]
+        rests = rests[np.argsort(merits)][
+            : max(np.count_nonzero(merits <= merits.min() + _RIVAL * depth), 1)
+        ]
     return np.array([_rest(dynamics.own_slopes, point) for point in rests[:4]])
 
 
@@ -40,12 +42,18 @@ def _rest(slopes: Slopes, start: np.ndarray) -> np.ndarray:
     rate = rates(point)
     for _ in range(120):
         step = np.atleast_1d(
-            spsolve(sparse.csc_array((1 + 1 / stride) * sparse.eye_array(n) - slopes.matrix(point)), rate)
+            spsolve(
+                sparse.csc_array((1 + 1 / stride) * sparse.eye_array(n) - slopes.matrix(point)),
+                rate,
+            )
         )
         trial = point + np.pad(step, (0, len(point) - n))
         after = rates(trial)
         # The step solves rate(trial) = step / stride, as far as the network is linear.
-        if np.abs(step).max() < 0.05 and np.abs(after - step / stride).max() <= 0.9 * np.abs(rate).max():
+        if (
+            np.abs(step).max() < 0.05
+            and np.abs(after - step / stride).max() <= 0.9 * np.abs(rate).max()
+        ):
             point, rate, stride = trial, after, min(4 * stride, 1e9)
         else:
             stride /= 8

@@ -28,7 +28,9 @@ def sensitivities(
 
 def nominal_offset(model: SmallSignal, point: Point) -> np.ndarray:
     """Each variable's error in box widths with no scatter: from finite gain and snapped resistors."""
-    return shift_by(model, point, gain_errors(model, point)) + shift_by(model, point, snapping_errors(model, point))
+    return shift_by(model, point, gain_errors(model, point)) + shift_by(
+        model, point, snapping_errors(model, point)
+    )
 
 
 def gain_errors(model: SmallSignal, point: Point) -> dict[str, float]:
@@ -37,7 +39,9 @@ def gain_errors(model: SmallSignal, point: Point) -> dict[str, float]:
     for block in model.blocks:
         if block.kind in INVERTING and any(point.slopes[block.name]):
             pin = point.volts[block.name] + block.polarity * drop * (block.kind == "rectifier")
-            errors[block.name] = -model.stages[block.name].noise_gain * pin / model.hardware.opamp.gain
+            errors[block.name] = (
+                -model.stages[block.name].noise_gain * pin / model.hardware.opamp.gain
+            )
     return errors
 
 
@@ -47,17 +51,23 @@ def snapping_errors(model: SmallSignal, point: Point) -> dict[str, float]:
     for name, stage in model.stages.items():
         block = model.block_named[name]
         terms = zip(block.inputs, point.slopes[name], stage.gains, block.gains)
-        errors[name] = sum(slope * point.volts[wire] * (built / wanted - 1) for wire, slope, built, wanted in terms)
+        errors[name] = sum(
+            slope * point.volts[wire] * (built / wanted - 1) for wire, slope, built, wanted in terms
+        )
     return errors
 
 
 def shift_by(model: SmallSignal, point: Point, errors: dict[str, float]) -> np.ndarray:
     """How far errors at the blocks' outputs move each variable's rest, in box widths."""
-    volts = [errors.get(block.name, 0.0) * (block.name not in point.clamped) for block in model.blocks]
+    volts = [
+        errors.get(block.name, 0.0) * (block.name not in point.clamped) for block in model.blocks
+    ]
     return model.readout(point).T @ model.factored(point).solve(np.array(volts))
 
 
-def _shift(model: SmallSignal, point: Point, influence: dict[str, np.ndarray], part: Part, value: str) -> np.ndarray:
+def _shift(
+    model: SmallSignal, point: Point, influence: dict[str, np.ndarray], part: Part, value: str
+) -> np.ndarray:
     variables = len(model.dynamics.free)
     if not part.block:  # a source, whose wire many blocks may read
         wire = part.nodes[0]
@@ -67,10 +77,17 @@ def _shift(model: SmallSignal, point: Point, influence: dict[str, np.ndarray], p
             for source, slope in zip(block.inputs, point.slopes[block.name])
             if source == wire and block.name not in point.clamped
         )
-        return (model.level if value == "offset_error" else point.volts[wire]) * sum(readers, np.zeros(variables))
+        return (model.level if value == "offset_error" else point.volts[wire]) * sum(
+            readers, np.zeros(variables)
+        )
     if part.kind == "adc":
         size = point.volts[part.block] if value == "gain_error" else model.level
-        return (np.arange(variables) == int(part.block[1:])) * size * model.block_named[part.block].scale / 2
+        return (
+            (np.arange(variables) == int(part.block[1:]))
+            * size
+            * model.block_named[part.block].scale
+            / 2
+        )
     return influence[part.block] * _output_error(model, point, part, value)
 
 
@@ -90,16 +107,26 @@ def _output_error(model: SmallSignal, point: Point, part: Part, value: str) -> f
             role = part.name.rpartition("_")[2]
             if role[0].isdigit():
                 k = int(role.rstrip("sb")) - 1
-                return slopes[k] * (point.volts[block.inputs[k]] - out * (block.kind == "attenuator")) * passing
+                return (
+                    slopes[k]
+                    * (point.volts[block.inputs[k]] - out * (block.kind == "attenuator"))
+                    * passing
+                )
             return out * passing * model.stages[block.name].leak * (role in ("f", "g"))
         case "opamp", "vos":
             return model.stages[block.name].noise_gain if passing else 1.0
         case "opamp", "ios":
-            return model.stages[block.name].feedback * passing * (0.5 if part.nodes[0] == "0" else 1.0)
+            return (
+                model.stages[block.name].feedback * passing * (0.5 if part.nodes[0] == "0" else 1.0)
+            )
         case "clamp", _:
             return 0.0 if passing else out * (abs(out) >= 0.99 * block.clamp)
         case "multiplier" | "divider", "xos" | "yos":
             return slopes[block.pins.index(f"{value[0]}1")]
         case "multiplier" | "divider" | "function" | "log", _:
-            return {"gain_error": out - point.volts[block.wire("z")], "vos": 1.0, "offset_error": model.level}[value]
+            return {
+                "gain_error": out - point.volts[block.wire("z")],
+                "vos": 1.0,
+                "offset_error": model.level,
+            }[value]
     return 0.0  # capacitors and the DACs of the start do not move an equilibrium

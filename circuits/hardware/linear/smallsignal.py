@@ -28,7 +28,9 @@ class Point(NamedTuple):
 class SmallSignal(Layout):
     def at(self, state: np.ndarray, inputs: np.ndarray | None = None) -> Point:
         """The state is a rest, if only roughly. So a variable that is off its bounds has an idle limiter."""
-        volts = {wire: sign * self.level for wire, sign in REFERENCES.items()} | dict.fromkeys([*self.scales, "0"], 0.0)
+        volts = {wire: sign * self.level for wire, sign in REFERENCES.items()} | dict.fromkeys(
+            [*self.scales, "0"], 0.0
+        )
         held = (self.dynamics.inputs if inputs is None else inputs) * self.source_volts("p")
         volts |= {f"p{j}": value for j, value in enumerate(held.tolist())}
         volts |= {f"s{i}": value for i, value in enumerate((state * self.volts).tolist())}
@@ -46,15 +48,30 @@ class SmallSignal(Layout):
     @cached_property
     def _limiters(self) -> list[set[str]]:
         def feeding(block: Block) -> set[str]:
-            sources = [source for wire in block.inputs if (source := self.block_named.get(wire.removesuffix("n")))]
-            return {name for source in sources if source.limiting for name in (source.name, *feeding(source))}
+            sources = [
+                source
+                for wire in block.inputs
+                if (source := self.block_named.get(wire.removesuffix("n")))
+            ]
+            return {
+                name
+                for source in sources
+                if source.limiting
+                for name in (source.name, *feeding(source))
+            }
 
-        return [] if self.dynamics.form.leaves_set else [feeding(block) for block in self.integrators]
+        return (
+            [] if self.dynamics.form.leaves_set else [feeding(block) for block in self.integrators]
+        )
 
-    def _respond(self, block: Block, volts: dict[str, float], idle: bool) -> tuple[float, list[float]]:
+    def _respond(
+        self, block: Block, volts: dict[str, float], idle: bool
+    ) -> tuple[float, list[float]]:
         if block.law:
             step = 1e-7 * self.level
-            below, value, above = block.law(volts[block.inputs[0]] + np.array([-step, 0, step])).tolist()
+            below, value, above = block.law(
+                volts[block.inputs[0]] + np.array([-step, 0, step])
+            ).tolist()
             return value, [(above - below) / (2 * step)]
         if block.pins:
             x1, x2, y1, y2, z = (volts[block.wire(pin)] for pin in PINS)
@@ -67,7 +84,9 @@ class SmallSignal(Layout):
             slopes = dict(zip(PINS, (by_x, -by_x, by_y, -by_y, 1.0)))
             return by_x * x + z, [slopes[pin] for pin in block.pins]
         sign = -1 if block.kind in INVERTING else 1
-        value = wanted = sign * sum(gain * volts[wire] for gain, wire in zip(block.gains, block.inputs))
+        value = wanted = sign * sum(
+            gain * volts[wire] for gain, wire in zip(block.gains, block.inputs)
+        )
         if block.kind == "rectifier":
             value = wanted if wanted * block.polarity > 0 else 0.0
         if block.clamp and block.kind != "integrator":
@@ -81,7 +100,11 @@ class SmallSignal(Layout):
         if block.kind == "attenuator":
             return self.stages[block.name].feedback * node_capacitance(hardware), 0.0, 0.0
         if block.kind == "divider":
-            volts = point.volts[block.wire("y1")] if point else self.block_named.get(block.wire("y1"), block).peak / 2
+            volts = (
+                point.volts[block.wire("y1")]
+                if point
+                else self.block_named.get(block.wire("y1"), block).peak / 2
+            )
             return 1 / (math.tau * hardware.divider.bandwidth_at(max(volts, block.floor))), 0.0, 0.0
         if block.kind not in INVERTING:
             return 1 / (math.tau * getattr(hardware, block.kind).bandwidth), 0.0, 0.0
@@ -91,10 +114,16 @@ class SmallSignal(Layout):
         stage, volts = self.stages[block.name], point.volts[block.name] if point else block.peak / 2
         across = stage.feedback * (stage.capacitance + diode_capacitance(block, hardware, volts))
         stray = across + stage.feedback * node_capacitance(hardware)
-        if block.kind == "rectifier":  # near 0 V its diode has little current, and takes most of the loop gain
+        if (
+            block.kind == "rectifier"
+        ):  # near 0 V its diode has little current, and takes most of the loop gain
             starved = 1 + hardware.diode.knee / max(abs(volts), 0.01)
             own, across = own * starved, across * starved
-        return across + stage.noise_gain * own, own * (stray + stage.noise_gain * second), own * stray * second
+        return (
+            across + stage.noise_gain * own,
+            own * (stray + stage.noise_gain * second),
+            own * stray * second,
+        )
 
     @cached_property
     def opamp_lags(self) -> tuple[float, float]:
@@ -106,7 +135,12 @@ class SmallSignal(Layout):
     def integrator_leak(self, block: Block, s: Any) -> Any:
         """What its op-amp's finite speed adds to an integrator's leak. Its summing node has three ends of switches."""
         stage, (own, second) = self.stages[block.name], self.opamp_lags
-        return (stage.noise_gain + s * stage.feedback * self._integrator_stray) * s * own * (1 + s * second)
+        return (
+            (stage.noise_gain + s * stage.feedback * self._integrator_stray)
+            * s
+            * own
+            * (1 + s * second)
+        )
 
     @cached_property
     def _integrator_stray(self) -> float:
@@ -132,7 +166,10 @@ class SmallSignal(Layout):
     def coupling(self, point: Point) -> Any:
         """Sparse, from blocks to blocks. At rest, this times the outputs' changes equals the errors that cause them."""
         index = {block.name: k for k, block in enumerate(self.blocks)}
-        entries = [(k, k, 1.0 if block.name in point.clamped else block.leak) for k, block in enumerate(self.blocks)]
+        entries = [
+            (k, k, 1.0 if block.name in point.clamped else block.leak)
+            for k, block in enumerate(self.blocks)
+        ]
         entries += [
             (k, index[wire], -slope)
             for k, block in enumerate(self.blocks)
@@ -145,16 +182,22 @@ class SmallSignal(Layout):
     def factored(self, point: Point) -> Any:
         """The trace of leak keeps a flat direction finite; it then shows as a huge weight."""
         system = self.coupling(point)
-        return splu(sparse.csc_array(system + sparse.diags_array(1e-12 * abs(system).sum(axis=1) + 1e-300)))
+        return splu(
+            sparse.csc_array(system + sparse.diags_array(1e-12 * abs(system).sum(axis=1) + 1e-300))
+        )
 
     def readout(self, point: Point) -> Any:
         """Sparse, shaped (blocks, variables): box widths of the answer for each volt."""
         variables = self.integrators[: len(self.dynamics.free)]
-        beyond = lambda block: self.dynamics.form.leaves_set and abs(point.volts[block.name] * block.scale) > 1
+        beyond = lambda block: (
+            self.dynamics.form.leaves_set and abs(point.volts[block.name] * block.scale) > 1
+        )
         weights = [0.0 if beyond(block) else block.scale / 2 for block in variables]
         first = len(self.blocks) - self.dynamics.size
         return sparse.diags_array(weights, offsets=-first, shape=(len(self.blocks), len(variables)))
 
     def influence(self, point: Point) -> dict[str, np.ndarray]:
         """How far each variable's rest moves, in box widths, for each volt of error at each block's output."""
-        return dict(zip(self.block_named, self.factored(point).solve(self.readout(point).toarray(), "T")))
+        return dict(
+            zip(self.block_named, self.factored(point).solve(self.readout(point).toarray(), "T"))
+        )

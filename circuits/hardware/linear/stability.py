@@ -73,10 +73,18 @@ class Loop:
         size = self.model.dynamics.size
         system = self.model.coupling(self.point)
         inner, into, out_of = system[:-size, :-size], system[:-size, -size:], system[-size:, :-size]
-        free = np.array([block.name not in self.point.clamped for block in self.model.integrators])[:, None]
+        free = np.array([block.name not in self.point.clamped for block in self.model.integrators])[
+            :, None
+        ]
         solve = splu(inner).solve if inner.shape[0] else lambda columns: columns
-        rates_of = lambda columns: free * (out_of @ solve(into @ columns) - system[-size:, -size:] @ columns)
-        basis = np.eye(size) if size <= _DENSE_UP_TO else np.random.default_rng(0).normal(size=(size, 2 * _DIRECTIONS))
+        rates_of = lambda columns: (
+            free * (out_of @ solve(into @ columns) - system[-size:, -size:] @ columns)
+        )
+        basis = (
+            np.eye(size)
+            if size <= _DENSE_UP_TO
+            else np.random.default_rng(0).normal(size=(size, 2 * _DIRECTIONS))
+        )
         for _ in range(30 * (size > _DENSE_UP_TO)):  # subspace iteration finds the fastest modes
             basis = np.linalg.qr(rates_of(basis))[0]
         rates, vectors = np.linalg.eig(np.nan_to_num(basis.T @ rates_of(basis)))
@@ -88,7 +96,9 @@ class Loop:
     def _responses(self, s: np.ndarray, directions: np.ndarray) -> dict[str, np.ndarray]:
         """Shaped (directions, frequencies): each block's output, or an integrator's rate, as the states move."""
         model = self.model
-        states = {block.name: column[:, None] for block, column in zip(model.integrators, directions.T)}
+        states = {
+            block.name: column[:, None] for block, column in zip(model.integrators, directions.T)
+        }
         found: dict[str, np.ndarray] = {}
         still = np.zeros((len(directions), len(s)))
         for block in model.blocks:
@@ -116,14 +126,21 @@ class Loop:
         if not len(right):
             return 0.0
         omega = np.geomspace(0.01, 100, 80) / self.model.loop_lag()
-        loci = np.linalg.eigvals(np.nan_to_num(np.einsum("an,nbw->wab", left, self._rates(1j * omega, right))))
+        loci = np.linalg.eigvals(
+            np.nan_to_num(np.einsum("an,nbw->wab", left, self._rates(1j * omega, right)))
+        )
         before = loci[:-1]
         # Follow each locus to its nearest at the next frequency. Any sorted order changes just where they cross.
         a, b = before[:, :, None], loci[1:, None, :]
-        after = np.take_along_axis(loci[1:], (abs(a - b) / (abs(a) + abs(b) + 1e-300)).argmin(axis=2), axis=1)
+        after = np.take_along_axis(
+            loci[1:], (abs(a - b) / (abs(a) + abs(b) + 1e-300)).argmin(axis=2), axis=1
+        )
         crosses = before.real * after.real < 0
         share = before.real[crosses] / (before - after).real[crosses]
-        early, late = (before.imag / omega[:-1, None])[crosses], (after.imag / omega[1:, None])[crosses]
+        early, late = (
+            (before.imag / omega[:-1, None])[crosses],
+            (after.imag / omega[1:, None])[crosses],
+        )
         return float(np.max(early * (1 - share) + late * share, initial=0.0))
 
     @property
@@ -145,7 +162,9 @@ class Loop:
         """With its least capacitor, or a larger one that keeps the switch's charge from throwing the start off."""
         hardware, least = self.model.hardware, self.model.least_capacitance(integrator)
         box = 2 * min(1 / abs(integrator.scale), self.model.level)
-        return self.model.ohms(integrator) * min(max(hardware.switch.charge / (_MISSED_START * box), least), 8 * least)
+        return self.model.ohms(integrator) * min(
+            max(hardware.switch.charge / (_MISSED_START * box), least), 8 * least
+        )
 
     def _slowest(self) -> Block:
         """The block whose lag, weighted by its share of the loop gain, delays the stiffest mode most."""
@@ -159,15 +178,21 @@ class Loop:
                     backward[wire] += slope * backward[block.name]
         delay = lambda block: model.denominator(block, self.point)[0]
         return max(
-            model.blocks, key=lambda block: delay(block) * abs(forward[block.name].item() * backward[block.name])
+            model.blocks,
+            key=lambda block: delay(block) * abs(forward[block.name].item() * backward[block.name]),
         )
 
     @cached_property
     def _expansions(self) -> tuple[np.ndarray, np.ndarray]:
         """For the fastest modes and the slowest: m(0), and the slope of m(s) there."""
         rates, right, left = self.modes
-        chosen, step = np.unique([*range(min(len(rates), 3)), rates.real.argmax()]), 1e-3 / self.model.loop_lag()
-        m = np.einsum("an,naw->aw", left[chosen], self._rates(np.array([-step, step]), right[chosen]))
+        chosen, step = (
+            np.unique([*range(min(len(rates), 3)), rates.real.argmax()]),
+            1e-3 / self.model.loop_lag(),
+        )
+        m = np.einsum(
+            "an,naw->aw", left[chosen], self._rates(np.array([-step, step]), right[chosen])
+        )
         return rates[chosen], (m[:, 1] - m[:, 0]) / (2 * step)
 
     def settling_times(self, epsilons: np.ndarray) -> np.ndarray:
@@ -176,23 +201,41 @@ class Loop:
             return np.where(epsilons > self.edge, math.log(1 / _BAND) * model.loop_lag(), np.inf)
         rates, slope = self._expansions
         # s eps = rate + slope s + ..., as one lag where the slope delays, and as more capacitance where it does not.
-        delay = np.clip((-slope / rates).real, 0, model.loop_lag()) * (np.abs(rates) > 0.1 * self.fastest)
+        delay = np.clip((-slope / rates).real, 0, model.loop_lag()) * (
+            np.abs(rates) > 0.1 * self.fastest
+        )
         eps = epsilons[:, None] + np.maximum(-(slope + delay * rates).real, 0)
-        third = min(self.edge / self.fastest, delay.max() / 2)  # makes the fastest mode unstable just at the edge
+        third = min(
+            self.edge / self.fastest, delay.max() / 2
+        )  # makes the fastest mode unstable just at the edge
         faint = 1e-3 * model.opamp_lags[0]
         decay = _decay(rates / eps, delay + faint, max(third, faint / 4))
         # A paced state travels at its own speed until the gradient step fits the box.
         distance = np.minimum(0.5, 1 / np.abs(rates)) if model.paced else np.full(len(rates), 0.5)
         ringing = np.log(np.maximum(distance / _BAND, math.e)) / np.maximum(decay, 1e-300)
-        travel = 1.5 * epsilons * model.paced + model.loop_lag() + 2 * model.level / model.hardware.opamp.slew
-        return np.where((epsilons > self.edge) & (decay > 0).all(axis=1), ringing.max(axis=1) + travel, np.inf)
+        travel = (
+            1.5 * epsilons * model.paced
+            + model.loop_lag()
+            + 2 * model.level / model.hardware.opamp.slew
+        )
+        return np.where(
+            (epsilons > self.edge) & (decay > 0).all(axis=1), ringing.max(axis=1) + travel, np.inf
+        )
 
 
 def _decay(rate: np.ndarray, lag: np.ndarray, second: float) -> np.ndarray:
     """Of the slowest root of s (1 + lag s (1 + second s)) = rate."""
-    companion = np.zeros((*rate.shape, 3, 3), complex)  # for the roots' inverses, of which the slowest is the largest
-    companion[..., 0, 0], companion[..., 0, 1], companion[..., 0, 2] = 1, lag * rate, lag * second * rate**2
+    companion = np.zeros(
+        (*rate.shape, 3, 3), complex
+    )  # for the roots' inverses, of which the slowest is the largest
+    companion[..., 0, 0], companion[..., 0, 1], companion[..., 0, 2] = (
+        1,
+        lag * rate,
+        lag * second * rate**2,
+    )
     companion[..., 1, 0] = companion[..., 2, 1] = 1
     inverses = np.linalg.eigvals(companion)
     telling = np.abs(inverses) > 1e-5
-    return np.where(telling, -(rate[..., None] / np.where(telling, inverses, 1)).real, np.inf).min(axis=-1)
+    return np.where(telling, -(rate[..., None] / np.where(telling, inverses, 1)).real, np.inf).min(
+        axis=-1
+    )

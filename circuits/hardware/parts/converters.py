@@ -20,17 +20,27 @@ class Bank(NamedTuple):
 
     @classmethod
     def of(cls, kind: str, parts: Sequence[Part], hardware: Hardware, level: float) -> "Bank":
-        figures, drawn = converter(kind, hardware, level), [part.values for part in parts if part.kind == kind]
-        gain, offset = (np.array([each.get(name, 0.0) for each in drawn]) for name in ("gain_error", "offset_error"))
+        figures, drawn = (
+            converter(kind, hardware, level),
+            [part.values for part in parts if part.kind == kind],
+        )
+        gain, offset = (
+            np.array([each.get(name, 0.0) for each in drawn])
+            for name in ("gain_error", "offset_error")
+        )
         return cls(level, figures.bits, figures.time, gain, offset)
 
     def volts(self, wanted: np.ndarray) -> np.ndarray:
         """What DACs give for the codes nearest to `wanted`."""
-        return self.level * (self._nearest(wanted / self.level) * (1 + self.gain_error) + self.offset_error)
+        return self.level * (
+            self._nearest(wanted / self.level) * (1 + self.gain_error) + self.offset_error
+        )
 
     def read(self, volts: np.ndarray) -> np.ndarray:
         """What the ADCs' codes say of `volts`."""
-        return self.level * self._nearest(volts / self.level * (1 + self.gain_error) + self.offset_error)
+        return self.level * self._nearest(
+            volts / self.level * (1 + self.gain_error) + self.offset_error
+        )
 
     def _nearest(self, fraction: np.ndarray) -> np.ndarray:
         steps = 2.0**self.bits - 1

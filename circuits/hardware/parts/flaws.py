@@ -10,7 +10,9 @@ from circuits.hardware.spec import Hardware
 _BETTER = 1000
 
 
-def remedies(hardware: Hardware, blocks: Sequence[Block], drawn: Sequence[Part]) -> dict[str, dict[str, Any]]:
+def remedies(
+    hardware: Hardware, blocks: Sequence[Block], drawn: Sequence[Part]
+) -> dict[str, dict[str, Any]]:
     """`drawn` are the parts that have random errors."""
     sections = {block.section for block in blocks}
     ideals: dict[str, dict[str, Any]] = {}
@@ -29,7 +31,9 @@ def remedies(hardware: Hardware, blocks: Sequence[Block], drawn: Sequence[Part])
             ("bias", 0),
         ):
             if hasattr(part, figure):
-                ideals[f"{section}.{figure}"] = {f"{section}.{figure}": getattr(part, figure) * factor}
+                ideals[f"{section}.{figure}"] = {
+                    f"{section}.{figure}": getattr(part, figure) * factor
+                }
     best = {
         "limiter.kind": "ideal",
         "limiter.capacitance": 0,
@@ -43,5 +47,7 @@ def remedies(hardware: Hardware, blocks: Sequence[Block], drawn: Sequence[Part])
     if any(wire[0] == "p" for block in blocks for wire in block.inputs):
         best["inputs.source"] = "ideal"
     ideals |= {key: {key: value} for key, value in best.items() if hardware.get(key) != value}
-    ideals |= {key: {key: 0} for part in drawn for key, limit in spreads(part, hardware).values() if limit}
+    ideals |= {
+        key: {key: 0} for part in drawn for key, limit in spreads(part, hardware).values() if limit
+    }
     return ideals

@@ -31,7 +31,10 @@ SPREADS = {
         }
         for kind in ("multiplier", "divider")
     },
-    **{kind: dict.fromkeys(("gain_error", "offset_error"), f"{kind}.error") for kind in ("dac", "adc", "trim")},
+    **{
+        kind: dict.fromkeys(("gain_error", "offset_error"), f"{kind}.error")
+        for kind in ("dac", "adc", "trim")
+    },
     "input": dict.fromkeys(("gain_error", "offset_error"), "input_dac.error"),
 }
 
@@ -52,7 +55,10 @@ def make_parts(layout: Layout, epsilon: float) -> tuple[Part, ...]:
         Part(f"V{wire}", "reference", "", (wire, "0"), {"value": sign * layout.level})
         for wire, sign in REFERENCES.items()
     ]
-    parts += [Part(f"V{wire}", "input" if wire[0] == "p" else "trim", "", (wire, "0")) for wire in layout.scales]
+    parts += [
+        Part(f"V{wire}", "input" if wire[0] == "p" else "trim", "", (wire, "0"))
+        for wire in layout.scales
+    ]
     variables = {f"s{i}" for i in range(len(layout.dynamics.free))}
     for block in layout.blocks:
         name = block.name
@@ -92,7 +98,9 @@ def _inputs(block: Block, stage: Stage, junction: str) -> Iterator[Part]:
 def _attenuator(block: Block, stage: Stage, hardware: Hardware) -> Iterator[Part]:
     yield from _inputs(block, stage, block.name)
     siemens = stage.leak / stage.feedback - 1 / (hardware.multiplier.input_resistance or math.inf)
-    yield _resistor(block, "g", block.name, "0", snap(1 / max(siemens, 1e-7), hardware.resistors.series))
+    yield _resistor(
+        block, "g", block.name, "0", snap(1 / max(siemens, 1e-7), hardware.resistors.series)
+    )
 
 
 def _log_amplifier(block: Block, hardware: Hardware, level: float) -> Iterator[Part]:
@@ -115,7 +123,13 @@ def _stage(block: Block, stage: Stage, hardware: Hardware) -> Iterator[Part]:
         yield Part(f"C{out}_f", "capacitor", out, (out, minus), {"value": stage.capacitance})
     if stage.bias:
         yield _resistor(block, "b", plus := f"{out}_p", "0", stage.bias)
-    yield Part(f"X{out}", "opamp", out, (plus, minus, pin), {"cn": hardware.parasitic("parasitics.node_capacitance")})
+    yield Part(
+        f"X{out}",
+        "opamp",
+        out,
+        (plus, minus, pin),
+        {"cn": hardware.parasitic("parasitics.node_capacitance")},
+    )
     if block.clamp:
         yield Part(f"X{out}_clamp", "clamp", out, (out, minus), {"level": block.clamp})
     if block.kind == "rectifier":
@@ -131,7 +145,9 @@ def _cell(block: Block, layout: Layout, epsilon: float, is_variable: bool) -> It
     farads = snap(max(exact - diode_capacitance(block, hardware), exact / 10), series)
     yield Part(f"C{out}", "capacitor", out, (out, minus), {"value": farads})
     # One resistor must cancel the bias current in reset too, so the reset network is not far below the run network.
-    spare = _MISSED_BY_BIAS * min(1 / abs(block.scale), layout.level) / max(hardware.opamp.bias, 1e-15)
+    spare = (
+        _MISSED_BY_BIAS * min(1 / abs(block.scale), layout.level) / max(hardware.opamp.bias, 1e-15)
+    )
     matched = (1 + is_variable) * (stage.bias - hardware.switch.resistance - spare)
     reset = snap(snap(max(matched, unit_resistance(hardware)), "E24"), hardware.resistors.series)
     if is_variable:
@@ -139,7 +155,9 @@ def _cell(block: Block, layout: Layout, epsilon: float, is_variable: bool) -> It
         yield _resistor(block, "dac", f"{out}_dac", middle, reset)
     yield _resistor(block, "reset", out, middle, reset)
     # All of the pair's charge is put on the reset switch: real switches do not cancel each other.
-    yield Part(f"X{out}_reset", "switch", out, (middle, minus, "reset"), {"charge": hardware.switch.charge})
+    yield Part(
+        f"X{out}_reset", "switch", out, (middle, minus, "reset"), {"charge": hardware.switch.charge}
+    )
     yield Part(f"X{out}_run", "switch", out, (f"{out}_j", minus, "run"))
     if is_variable:
         yield Part(f"ADC{out}", "adc", out, (out,))
@@ -152,7 +170,11 @@ def output_pin(block: Block) -> str:
 
 def converter(kind: str, hardware: Hardware, level: float) -> Converter | Trim:
     """The figures of a "dac", "adc", "input" or "trim", with any stage that fits it to the signals."""
-    return hardware.trim if kind == "trim" else hardware.converter("input_dac" if kind == "input" else kind, level)
+    return (
+        hardware.trim
+        if kind == "trim"
+        else hardware.converter("input_dac" if kind == "input" else kind, level)
+    )
 
 
 def spreads(part: Part, hardware: Hardware, level: float = 0.0) -> dict[str, tuple[str, float]]:
@@ -167,7 +189,9 @@ def spreads(part: Part, hardware: Hardware, level: float = 0.0) -> dict[str, tup
     limits = {}
     for k, (value, key) in enumerate(figures.items()):
         limit = (
-            converter(part.kind, hardware, level).error if level and part.kind in CONVERTERS else hardware.limit(key)
+            converter(part.kind, hardware, level).error
+            if level and part.kind in CONVERTERS
+            else hardware.limit(key)
         )
         limit = own if own is not None and k == 0 else limit
         limits[value] = key, limit * hardware.tolerances.scale
@@ -177,10 +201,16 @@ def spreads(part: Part, hardware: Hardware, level: float = 0.0) -> dict[str, tup
 def acts_when_drawn(key: str) -> bool:
     """Whether a figure is a limit on random errors, and so leaves a nominal circuit alone."""
     limits = {figure for figures in SPREADS.values() for figure in figures.values()}
-    return key in limits or key.startswith(("tolerances.", "environment.")) or key.endswith((".noise", ".drift"))
+    return (
+        key in limits
+        or key.startswith(("tolerances.", "environment."))
+        or key.endswith((".noise", ".drift"))
+    )
 
 
 def check_overrides(parts: Sequence[Part], hardware: Hardware) -> None:
     names = [part.name for part in parts if part.kind in SPREADS]
     for name in hardware.tolerances.parts.keys() - {name.lower() for name in names}:
-        raise InputError(unknown("part in tolerances.parts", name, names) + " The bill of materials names them.")
+        raise InputError(
+            unknown("part in tolerances.parts", name, names) + " The bill of materials names them."
+        )

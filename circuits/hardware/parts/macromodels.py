@@ -17,7 +17,12 @@ _C = 1e-12
 _FULL = 20.0
 _DROP = THERMAL_VOLTAGE * math.log(1e-3 / 1e-14)  # of a diode at 1 mA
 _R = 1e3
-NAMES = {"multiplier": "multiplier_ic", "divider": "divider_ic", "diode": "switching", "switch": "analog_switch"}
+NAMES = {
+    "multiplier": "multiplier_ic",
+    "divider": "divider_ic",
+    "diode": "switching",
+    "switch": "analog_switch",
+}
 """The subcircuit or model that a kind of part calls, where it has not the kind's own name."""
 _LIMITS = [
     f"* A diode `ns_limit` from `ns_bottom` holds a node within +-{_FULL:g} V.",
@@ -53,7 +58,10 @@ def _follower(
     if speed:
         drive = [f"Blaw 0 drive I={n(per_volt)}*{speed}*({law}-{n(rail / _FULL)}*v(level))"]
     else:
-        drive = [f"Blaw 0 drive I={n(per_volt)}*({law})", f"Gback drive 0 level 0 {n(per_volt * rail / _FULL)}"]
+        drive = [
+            f"Blaw 0 drive I={n(per_volt)}*({law})",
+            f"Gback drive 0 level 0 {n(per_volt * rail / _FULL)}",
+        ]
     return [*drive, *_slewing(slew, rail), *_output(rail, resistance)]
 
 
@@ -77,9 +85,15 @@ def opamp(hardware: Hardware) -> list[str]:
     part = hardware.opamp
     lines = [f"* op-amp {comment(part.part)}", ".subckt opamp p n out params: vos=0 ios=0 cn=0"]
     if part.model:  # the model brings its own bias current and capacitance
-        lines += ["Vos in p {vos}", *_wrapped(part.model, "op-amp", {"in+": "in", "in-": "n", "out": "out"})]
+        lines += [
+            "Vos in p {vos}",
+            *_wrapped(part.model, "op-amp", {"in+": "in", "in-": "n", "out": "out"}),
+        ]
         return [*lines, "Ios p n {ios/2}", "Cn n 0 {cn}", ".ends"]
-    per_volt, capacitance = _FULL * math.tau * part.gbw / part.slew / _R, hardware.parasitic("opamp.input_capacitance")
+    per_volt, capacitance = (
+        _FULL * math.tau * part.gbw / part.slew / _R,
+        hardware.parasitic("opamp.input_capacitance"),
+    )
     return [
         *lines,
         f"Ip p 0 {{{n(part.bias)}+ios/2}}",
@@ -98,11 +112,21 @@ def opamp(hardware: Hardware) -> list[str]:
 
 def multiplier(kind: str, hardware: Hardware) -> list[str]:
     """out = (x1 - x2)(y1 - y2) / scale + z. The divider has scale (x1 - x2) / (y1 - y2) + z."""
-    part, errors = getattr(hardware, kind), "vos=0 xos=0 yos=0 gain_error=0" + " least=0.1" * (kind == "divider")
-    lines = [f"* {kind} {comment(part.part)}", f".subckt {kind}_ic x1 x2 y1 y2 z out params: {errors}"]
+    part, errors = (
+        getattr(hardware, kind),
+        "vos=0 xos=0 yos=0 gain_error=0" + " least=0.1" * (kind == "divider"),
+    )
+    lines = [
+        f"* {kind} {comment(part.part)}",
+        f".subckt {kind}_ic x1 x2 y1 y2 z out params: {errors}",
+    ]
     if part.model:
         nets = {"x1": "x", "x2": "x2", "y1": "ys", "y2": "y2", "z": "zs", "out": "out"}
-        lines += ["Bx x 0 V=v(x2)+(1+{gain_error})*(v(x1,x2)+{xos})", "Vy ys y1 {yos}", "Vz zs z {vos}"]
+        lines += [
+            "Bx x 0 V=v(x2)+(1+{gain_error})*(v(x1,x2)+{xos})",
+            "Vy ys y1 {yos}",
+            "Vz zs z {vos}",
+        ]
         return [*lines, *_wrapped(part.model, kind, nets), ".ends"]
     x, y, speed = "(v(x1,x2)+{xos})", "(v(y1,y2)+{yos})", ""
     if kind == "divider":
@@ -136,12 +160,19 @@ def log_amplifier(hardware: Hardware) -> list[str]:
 
 
 def function(name: str, law: Law, hardware: Hardware, level: float) -> list[str]:
-    argument = f"({n(law.center)}+{n(law.slope)}*min(max(v(in),{n(law.low)}),{n(law.high)}))".replace("+-", "-")
+    argument = (
+        f"({n(law.center)}+{n(law.slope)}*min(max(v(in),{n(law.low)}),{n(law.high)}))".replace(
+            "+-", "-"
+        )
+    )
     if law.op in ("sqrt", "pow", "log"):  # rounding at the end of the span must not cross zero
         least = min(law.center + law.slope * end for end in (law.low, law.high))
         argument = f"max({argument},{n(max(least, 1e-100))})"
     value = OPERATIONS[law.op].spice(argument, *law.params)
-    part, value = hardware.function, f"{{{n(law.gain)}*(1+gain_error)}}*{value}+{{{n(level)}*offset_error}}"
+    part, value = (
+        hardware.function,
+        f"{{{n(law.gain)}*(1+gain_error)}}*{value}+{{{n(level)}*offset_error}}",
+    )
     beyond_need = 4 * math.tau * part.bandwidth * part.swing  # a slew rate that never limits
     return [
         f".subckt {name} in out params: gain_error=0 offset_error=0",

@@ -14,7 +14,11 @@ from circuits.spice.decks import pwl
 
 
 def netlist(
-    blocks: Sequence[Block], parts: Sequence[Part], hardware: Hardware, level: float, release: float = 0.0
+    blocks: Sequence[Block],
+    parts: Sequence[Part],
+    hardware: Hardware,
+    level: float,
+    release: float = 0.0,
 ) -> list[str]:
     """Everything but the controller's sources: the DACs, the live inputs and the two switch controls."""
     by_name = {block.name: block for block in blocks}
@@ -27,7 +31,10 @@ def netlist(
         lines += macromodels.function(name, law, hardware, level)
     for name, group in groupby(parts, lambda part: part.block):
         if owner := by_name.get(name):
-            lines += ["", f"* {name}, {owner.kind}: {comment(owner.term)} = {owner.scale:.6g} * v({name})"]
+            lines += [
+                "",
+                f"* {name}, {owner.kind}: {comment(owner.term)} = {owner.scale:.6g} * v({name})",
+            ]
         else:
             lines += ["", "* references"]
         module = laws.get(owner.law, "") if owner and owner.law else ""
@@ -42,9 +49,13 @@ def netlist(
 def _reference(reference: Part, parts: Sequence[Part], hardware: Hardware) -> str:
     """A large circuit has as many buffers as its load needs."""
     wire = reference.nodes[0]
-    siemens = sum(1 / part.values["value"] for part in parts if part.kind == "resistor" and wire in part.nodes)
+    siemens = sum(
+        1 / part.values["value"] for part in parts if part.kind == "resistor" and wire in part.nodes
+    )
     buffers = math.ceil(siemens * hardware.opamp.min_load / 4)
-    return f"X{wire} {wire} reference volts={reference.values['value']:.10g}" + f" m={buffers}" * (buffers > 1)
+    return f"X{wire} {wire} reference volts={reference.values['value']:.10g}" + f" m={buffers}" * (
+        buffers > 1
+    )
 
 
 def _line(part: Part, module: str, release: float) -> str:
@@ -54,4 +65,6 @@ def _line(part: Part, module: str, release: float) -> str:
     if "value" in part.values:
         return f"{start} {part.values['value']:.10g}"
     model = (macromodels.NAMES | {"function": module}).get(part.kind, part.kind)
-    return " ".join([start, model, *(f"{name}={literal(value)}" for name, value in part.values.items())])
+    return " ".join(
+        [start, model, *(f"{name}={literal(value)}" for name, value in part.values.items())]
+    )

@@ -17,12 +17,21 @@ class Scatter:
     """Draws each error from the board's seed and the part's name, so it stays when other parts come and go."""
 
     def __init__(self, parts: Sequence[Part], hardware: Hardware, level: float) -> None:
-        limits = [{name: size for name, (_, size) in spreads(part, hardware, level).items() if size} for part in parts]
-        flat = [(part, name, limit) for part, own in zip(parts, limits) for name, limit in own.items()]
+        limits = [
+            {name: size for name, (_, size) in spreads(part, hardware, level).items() if size}
+            for part in parts
+        ]
+        flat = [
+            (part, name, limit) for part, own in zip(parts, limits) for name, limit in own.items()
+        ]
         self.parts, self.names = parts, [tuple(own) for own in limits]
-        self.keys = np.array([zlib.crc32(f"{part.name} {name}".encode()) for part, name, _ in flat], np.uint64)
+        self.keys = np.array(
+            [zlib.crc32(f"{part.name} {name}".encode()) for part, name, _ in flat], np.uint64
+        )
         self.deviations = np.array([limit / 3 for *_, limit in flat])
-        self.nominal = np.array([part.values[name] if name in _RELATIVE else 0.0 for part, name, _ in flat])
+        self.nominal = np.array(
+            [part.values[name] if name in _RELATIVE else 0.0 for part, name, _ in flat]
+        )
 
     def draw(self, seed: int, network: int) -> tuple[Part, ...]:
         """Normal errors with three standard deviations at each limit; log-normal, so that a resistor stays positive."""
@@ -30,9 +39,13 @@ class Scatter:
             np.random.SeedSequence([seed, network]).generate_state(2, np.uint64)[:, None], self.keys
         )
         errors = self.deviations * np.sqrt(-2 * np.log(radius)) * np.cos(math.tau * angle)
-        values = iter(np.where(self.nominal, self.nominal * np.exp(np.clip(errors, -20, 20)), errors).tolist())
+        values = iter(
+            np.where(self.nominal, self.nominal * np.exp(np.clip(errors, -20, 20)), errors).tolist()
+        )
         return tuple(
-            Part(part.name, part.kind, part.block, part.nodes, part.values | dict(zip(names, values)))
+            Part(
+                part.name, part.kind, part.block, part.nodes, part.values | dict(zip(names, values))
+            )
             if names
             else part
             for part, names in zip(self.parts, self.names)
@@ -62,7 +75,14 @@ def with_noise(
             volts[0], nodes, pin = 0.0, list(part.nodes), 0 if part.kind == "opamp" else -1
             ends = (f"{part.block}_noise", nodes[pin])
             result.append(
-                Part(f"V{ends[0]}", "noise", part.block, ends, {}, tuple(zip(times.tolist(), volts.tolist())))
+                Part(
+                    f"V{ends[0]}",
+                    "noise",
+                    part.block,
+                    ends,
+                    {},
+                    tuple(zip(times.tolist(), volts.tolist())),
+                )
             )
             nodes[pin] = ends[0]
             part = replace(part, nodes=tuple(nodes))

@@ -29,7 +29,11 @@ def section_of(node: Node, bounds: Sequence[Range], hardware: Hardware) -> str:
         return "opamp"
     if hardware.approximation.enabled and node.op == "sqrt":
         return "divider"
-    if hardware.approximation.enabled and node.op == "log" and takes_log_amplifier(*bounds[node.args[0]], hardware):
+    if (
+        hardware.approximation.enabled
+        and node.op == "log"
+        and takes_log_amplifier(*bounds[node.args[0]], hardware)
+    ):
         return "log"
     return {"mul": "multiplier", "ipow": "multiplier", "div": "divider"}.get(node.op, "function")
 
@@ -50,21 +54,30 @@ class Arithmetic(Wiring):
         """For the first wire of a differential pair: the form that the pair carries, and its peak in volts."""
         self.wanted: dict[int, int] = {}
         """For a sum that a nonlinear part needs on a wire, the node that this part reads: it may add a constant."""
-        for arg in (arg for node in self.graph.nodes if node.op not in _READS_FORMS for arg in node.args):
+        for arg in (
+            arg for node in self.graph.nodes if node.op not in _READS_FORMS for arg in node.args
+        ):
             read = self.graph.nodes[arg]
-            self.wanted.setdefault(read.args[0] if read.op == "sum" and len(read.args) == 1 else arg, arg)
+            self.wanted.setdefault(
+                read.args[0] if read.op == "sum" and len(read.args) == 1 else arg, arg
+            )
 
     def form(self, index: int, node: Node) -> Form:
         term, size = self.terms[index], magnitude(self.bounds[index])
         match node.op:
             case "sum":
-                return self.sum(index, combine([self.forms[arg] for arg in node.args], node.params, node.params[-1]))
+                return self.sum(
+                    index,
+                    combine([self.forms[arg] for arg in node.args], node.params, node.params[-1]),
+                )
             case "guard":
                 return self.forms[node.args[0]]
             case "ramp":
                 return self.rectifier(self.forms[node.args[0]], size, term)
             case "mul":
-                return self.product(self.factor(node.args[0]), self.factor(node.args[1]), size, term)
+                return self.product(
+                    self.factor(node.args[0]), self.factor(node.args[1]), size, term
+                )
             case "ipow":
                 return self.power(node.args[0], int(node.params[0]))
             case "div":
@@ -81,7 +94,11 @@ class Arithmetic(Wiring):
         terms, readers, read = len(form.weights), self.readers[index], self.wanted.get(index, index)
         weight, constant = self.graph.nodes[read].params if read != index else (1.0, 0.0)
         whole = combine([form], [weight], constant)
-        signal = self.summed(index, whole, read) if index in self.wanted and self.passive and terms > 1 else None
+        signal = (
+            self.summed(index, whole, read)
+            if index in self.wanted and self.passive and terms > 1
+            else None
+        )
         many = terms > 2 if index in self.wanted else terms * readers > 2 * (terms + readers)
         if not signal and many and readers > 1:
             signal = self.on_wire(whole, self.bounds[read], self.terms[read])
@@ -91,37 +108,61 @@ class Arithmetic(Wiring):
         """The form on the output of one of its own products, with the other terms at that IC's summing input."""
         size, term = magnitude(self.bounds[read]), self.terms[read]
         own = {
-            wire for arg in self.graph.nodes[index].args if self.readers[arg] == 1 for wire in self.forms[arg].weights
+            wire
+            for arg in self.graph.nodes[index].args
+            if self.readers[arg] == 1
+            for wire in self.forms[arg].weights
         }
         for wire, scale in form.weights.items():
             product, rest = self.blocks.get(wire), combine([form, Form({wire: scale})], (1, -1))
-            if not (product and product.kind == "multiplier" and wire in own and "z" not in product.pins):
+            if not (
+                product and product.kind == "multiplier" and wire in own and "z" not in product.pins
+            ):
                 continue
             fits = 2 * POOR_FILL <= size / abs(scale) / self.level <= 1
             if fits and self.weight(rest) <= _MOST_PASSED * abs(scale) and rest.weights:
                 z = self.attenuator(rest, scale, f"{term}, less its product")
                 inputs, pins = (*product.inputs, z), (*product.pins, "z")
-                return Signal(self.add("multiplier", term, scale, size / abs(scale), inputs, pins=pins), scale)
+                return Signal(
+                    self.add("multiplier", term, scale, size / abs(scale), inputs, pins=pins), scale
+                )
         return None
 
     def signal(self, index: int) -> Signal:
         while self.graph.nodes[index].op == "guard" and len(self.forms[index].weights) == 1:
             index = self.graph.nodes[index].args[0]
         if index not in self.shared:
-            self.shared[index] = self.on_wire(self.forms[index], self.bounds[index], self.terms[index])
+            self.shared[index] = self.on_wire(
+                self.forms[index], self.bounds[index], self.terms[index]
+            )
         return self.shared[index]
 
     def factor(self, index: int) -> Signal:
         """A node as a multiplier IC reads it: on one wire, or between the two pins of a differential input."""
         form, size = self.forms[index], magnitude(self.bounds[index])
-        if self.passive and len(form.weights) > 1 and index not in self.shared and ("pair", index) not in self.shared:
+        if (
+            self.passive
+            and len(form.weights) > 1
+            and index not in self.shared
+            and ("pair", index) not in self.shared
+        ):
             sign = math.copysign(1, max(form.weights.values()))
-            plus = Form({wire: sign * w for wire, w in form.weights.items() if sign * w > 0}, sign * form.constant)
+            plus = Form(
+                {wire: sign * w for wire, w in form.weights.items() if sign * w > 0},
+                sign * form.constant,
+            )
             minus = Form({wire: -sign * w for wire, w in form.weights.items() if sign * w < 0})
-            scale = max(size / self.level, self.weight(plus) / _MOST_PASSED, self.weight(minus) / _MOST_PASSED)
+            scale = max(
+                size / self.level,
+                self.weight(plus) / _MOST_PASSED,
+                self.weight(minus) / _MOST_PASSED,
+            )
             if size / scale >= 2 * POOR_FILL * self.level:
                 term = f"part of {self.terms[index]}"
-                wires = [self.attenuator(side, scale, term) if side.weights else "" for side in (plus, minus)]
+                wires = [
+                    self.attenuator(side, scale, term) if side.weights else ""
+                    for side in (plus, minus)
+                ]
                 self.shared["pair", index] = Signal(wires[0], sign * scale, 0.0, wires[1])
                 self.pairs[wires[0]] = form, size / scale
         return self.shared.get(("pair", index)) or self.signal(index)
@@ -131,22 +172,39 @@ class Arithmetic(Wiring):
         a, b = sorted((a, b))
         unit, key = self.hardware.multiplier.scale, (a.wire, b.wire)
         scale = a.scale * b.scale * unit
-        alone, peaks = zip(*(self.pairs.get(s.wire) or (Form({s.wire: s.scale}), self.peak(s.wire)) for s in (a, b)))
+        alone, peaks = zip(
+            *(
+                self.pairs.get(s.wire) or (Form({s.wire: s.scale}), self.peak(s.wire))
+                for s in (a, b)
+            )
+        )
         if key not in self.shared:
             peak = math.prod(peaks) / unit
             wires = {
-                pin: wire for pin, wire in {"x1": a.wire, "x2": a.minus, "y1": b.wire, "y2": b.minus}.items() if wire
+                pin: wire
+                for pin, wire in {"x1": a.wire, "x2": a.minus, "y1": b.wire, "y2": b.minus}.items()
+                if wire
             }
             shifted = a.constant or b.constant
-            what = (f"{a.wire}*{b.wire}", unit, peak) if shifted else (term, scale, min(peak, size / abs(scale)))
-            self.shared[key] = self.add("multiplier", *what, tuple(wires.values()), pins=tuple(wires))
+            what = (
+                (f"{a.wire}*{b.wire}", unit, peak)
+                if shifted
+                else (term, scale, min(peak, size / abs(scale)))
+            )
+            self.shared[key] = self.add(
+                "multiplier", *what, tuple(wires.values()), pins=tuple(wires)
+            )
         return combine(
-            [Form({self.shared[key]: scale}), *alone], (1.0, b.constant, a.constant), a.constant * b.constant
+            [Form({self.shared[key]: scale}), *alone],
+            (1.0, b.constant, a.constant),
+            a.constant * b.constant,
         )
 
     def power(self, base: int, times: int) -> Form:
         if times > 1000:
-            raise InputError(f"The power {times} of {self.terms[base]} is too high for multipliers. Lower it.")
+            raise InputError(
+                f"The power {times} of {self.terms[base]} is too high for multipliers. Lower it."
+            )
         low, high = self.bounds[base]
 
         def factor(k: int) -> Signal:
@@ -154,12 +212,18 @@ class Arithmetic(Wiring):
                 return self.factor(base)
             if (base, k) not in self.shared:
                 ends = [low**k, high**k] + [0.0] * (low < 0 < high)
-                self.shared[base, k] = self.on_wire(self.power(base, k), (min(ends), max(ends)), name(k))
+                self.shared[base, k] = self.on_wire(
+                    self.power(base, k), (min(ends), max(ends)), name(k)
+                )
             return self.shared[base, k]
 
-        name = lambda k: f"({self.terms[base]})^{k}" if " " in self.terms[base] else f"{self.terms[base]}^{k}"
+        name = lambda k: (
+            f"({self.terms[base]})^{k}" if " " in self.terms[base] else f"{self.terms[base]}^{k}"
+        )
         first = 2 ** ((times - 1).bit_length() - 1)
-        return self.product(factor(first), factor(times - first), magnitude((low, high)) ** times, name(times))
+        return self.product(
+            factor(first), factor(times - first), magnitude((low, high)) ** times, name(times)
+        )
 
     def whole_signal(self, index: int, least_scale: float = 0.0) -> Signal:
         """A node on a wire with its constant, at no less than `least_scale` per volt."""
@@ -170,14 +234,27 @@ class Arithmetic(Wiring):
             if least_scale <= abs(weight) <= scale / POOR_FILL:
                 return Signal(wire, weight)
         if ("whole", index, scale) not in self.shared:
-            self.shared["whole", index, scale] = self.summer(form, scale, self.terms[index], size / scale)
+            self.shared["whole", index, scale] = self.summer(
+                form, scale, self.terms[index], size / scale
+            )
         return Signal(self.shared["whole", index, scale], scale)
 
     def quotient(self, above: int, below: int, size: float, term: str) -> Form:
         unit, b = self.hardware.divider.scale, self.whole_signal(below)
         a = self.whole_signal(above, least_scale=size * abs(b.scale) * unit / self.level)
-        scale, floor = a.scale / (b.scale * unit), min((end / b.scale for end in self.bounds[below]), key=abs)
-        wire = self.add("divider", term, scale, size / abs(scale), (a.wire, b.wire), floor=floor, pins=("x1", "y1"))
+        scale, floor = (
+            a.scale / (b.scale * unit),
+            min((end / b.scale for end in self.bounds[below]), key=abs),
+        )
+        wire = self.add(
+            "divider",
+            term,
+            scale,
+            size / abs(scale),
+            (a.wire, b.wire),
+            floor=floor,
+            pins=("x1", "y1"),
+        )
         return Form({wire: scale})
 
     def root(self, arg: int, size: float, term: str) -> Form:
@@ -194,7 +271,9 @@ class Arithmetic(Wiring):
         a, volts = self.positive_signal(arg), self.hardware.log.slope / math.log(10)
         low, high = (end / a.scale for end in self.bounds[arg])
         law = Law("log", (), 0.0, 1 / self.level, volts, low / 2, 1.1 * high)
-        wire = self.add("log", term, 1 / volts, volts * math.log(self.level / low), (a.wire,), law=law)
+        wire = self.add(
+            "log", term, 1 / volts, volts * math.log(self.level / low), (a.wire,), law=law
+        )
         return Form({wire: 1 / volts}, math.log(a.scale * self.level))
 
     def positive_signal(self, index: int, least_scale: float = 0.0) -> Signal:
@@ -202,7 +281,9 @@ class Arithmetic(Wiring):
         if (signal := self.whole_signal(index, least_scale)).scale > 0:
             return signal
         peak = magnitude(self.bounds[index]) / -signal.scale
-        return Signal(self.summer(signal.form, -signal.scale, self.terms[index], peak), -signal.scale)
+        return Signal(
+            self.summer(signal.form, -signal.scale, self.terms[index], peak), -signal.scale
+        )
 
     def function(self, node: Node, size: float, term: str) -> Form:
         a, scale = self.signal(node.args[0]), max(size, 1e-300) / self.level

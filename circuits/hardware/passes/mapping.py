@@ -49,7 +49,9 @@ def sections_in(reach: Reach, hardware: Hardware) -> set[str]:
 def signal_level(reach: Reach, hardware: Hardware) -> float:
     """The full scale of every signal, in volts: what the tightest part in use allows."""
     sections = sections_in(reach, hardware)
-    allowed = [hardware.opamp.swing / 1.3]  # the coarse clamp sits above the level, and below the rail
+    allowed = [
+        hardware.opamp.swing / 1.3
+    ]  # the coarse clamp sits above the level, and below the rail
     for part in (getattr(hardware, section) for section in sections & {"multiplier", "divider"}):
         allowed += [part.input_range, part.swing, math.sqrt(part.scale * part.swing)]
     if "function" in sections:
@@ -60,7 +62,10 @@ def signal_level(reach: Reach, hardware: Hardware) -> float:
 def map_graph(reach: Reach, hardware: Hardware, level: float, style: Style) -> Mapped:
     """Passive sums save summers but can cost inverters, so both ways are tried."""
     styles, resistance = [style], hardware.multiplier.input_resistance or math.inf
-    if "multiplier" in sections_in(reach, hardware) and resistance >= _HIGH_IMPEDANCE * hardware.opamp.min_load:
+    if (
+        "multiplier" in sections_in(reach, hardware)
+        and resistance >= _HIGH_IMPEDANCE * hardware.opamp.min_load
+    ):
         styles.append(style._replace(passive=True))
     return min((_Mapper(reach, hardware, level, each).mapped() for each in styles), key=_cost)
 
@@ -93,21 +98,36 @@ class _Mapper(Arithmetic):
                 raise InputError(
                     f"No finite scale fits {self.terms[index]}. Narrow the bounds, or raise the smoothing."
                 )
-            last = nodes[index].op in ("clip", "stop") and not self.readers[index]  # left to its integrator
+            last = (
+                nodes[index].op in ("clip", "stop") and not self.readers[index]
+            )  # left to its integrator
             self.forms.append(self.form(index, nodes[index]) if size and not last else Form({}))
         integrators = [self.integrator(i) for i in range(reach.dynamics.size)]
         fixed = [block.name for block in integrators[: reach.variables]]
-        sources = {wire: f"trim of {self.terms[int(wire[1:])]}" for wire in self.scales if wire[0] == "t"}
-        sources |= {f"p{j}": term for j, term in enumerate(self.terms[len(integrators) : self.graph.inputs])}
-        outside = [Block(wire, "source", sources[wire], scale, self.level, ()) for wire, scale in self.scales.items()]
-        fixed += [block.name for block in self.blocks.values() if block.law and block.kind != "function"]
+        sources = {
+            wire: f"trim of {self.terms[int(wire[1:])]}" for wire in self.scales if wire[0] == "t"
+        }
+        sources |= {
+            f"p{j}": term for j, term in enumerate(self.terms[len(integrators) : self.graph.inputs])
+        }
+        outside = [
+            Block(wire, "source", sources[wire], scale, self.level, ())
+            for wire, scale in self.scales.items()
+        ]
+        fixed += [
+            block.name for block in self.blocks.values() if block.law and block.kind != "function"
+        ]
         blocks = assign_polarity([*outside, *self.blocks.values(), *integrators], fixed)
-        scales = self.scales | {block.name: block.scale for block in blocks if block.kind == "source"}
+        scales = self.scales | {
+            block.name: block.scale for block in blocks if block.kind == "source"
+        }
         return Mapped([block for block in blocks if block.kind != "source"], scales)
 
     def form(self, index: int, node: Node) -> Form:
         if node.op == "clip":
-            return self.limiter(self.forms[node.args[0]], node.args[0], of_state=node.args[0] < self.reach.variables)
+            return self.limiter(
+                self.forms[node.args[0]], node.args[0], of_state=node.args[0] < self.reach.variables
+            )
         if node.op == "rail" and self._ramps(node.args[0]):
             return self.forms[node.args[0]]
         if node.op == "rail":
@@ -119,7 +139,13 @@ class _Mapper(Arithmetic):
     def railed(self, arg: int, rail: float, term: str, kind: str) -> Form:
         scale, form = rail / self.level, self.forms[arg]
         peak = magnitude(self.bounds[arg]) / scale
-        return Form({self.summer(form, scale, term, peak, kind, clamp=self.level * (peak > self.level)): scale})
+        return Form(
+            {
+                self.summer(
+                    form, scale, term, peak, kind, clamp=self.level * (peak > self.level)
+                ): scale
+            }
+        )
 
     def limiter(self, form: Form, arg: int, room: float = 0.0, of_state: bool = True) -> Form:
         """clip(u) = u - ramp(u - 1) + ramp(-u - 1), where a coarse clamp keeps u from the rails."""
@@ -127,15 +153,19 @@ class _Mapper(Arithmetic):
         if arg < self.graph.inputs and -1 <= low <= high <= 1:
             return form
         scale, clamp = 1 / self.level, self.coarse_clamp if self.precise else self.level
-        coarse = self.summer(form, scale, self.terms[arg], max(-low, high) / scale, clamp=clamp, limiting=of_state)
+        coarse = self.summer(
+            form, scale, self.terms[arg], max(-low, high) / scale, clamp=clamp, limiting=of_state
+        )
         weights = {coarse: scale}
         for sign, side, furthest in zip(SIDES.tolist(), _SIDE_NAMES, (high, -low)):
             if self.precise and furthest > 1:
                 term = f"how far {coarse} is past the {side} bound"
                 details = {"gains": (sign, -1.0), "limiting": of_state}
-                weights[self.add("rectifier", term, scale, clamp - self.level, (coarse, "ref"), **details)] = (
-                    -sign * scale
-                )
+                weights[
+                    self.add(
+                        "rectifier", term, scale, clamp - self.level, (coarse, "ref"), **details
+                    )
+                ] = -sign * scale
         return Form(weights)
 
     def staged(self, form: Form, i: int, arg: int) -> Form:
@@ -148,7 +178,9 @@ class _Mapper(Arithmetic):
             return form
         before = max(math.ceil(math.log(max(whole / most, 2), self.max_gain)), 1)
         last = 1.001 * whole / self.max_gain**before if buffered else whole ** (1 / (before + 1))
-        last = min(max(last, 2.0), most)  # at 2, the clamp ahead of it cuts nothing that the limiter would pass
+        last = min(
+            max(last, 2.0), most
+        )  # at 2, the clamp ahead of it cuts nothing that the limiter would pass
         scale, term = last / self.level, f"the step of {self.terms[i]}"
         peak = min(self.size(step), magnitude(self.bounds[arg]) + 1) / scale
         clamp = self.coarse_clamp * (peak > self.level)
@@ -167,15 +199,29 @@ class _Mapper(Arithmetic):
         if node.op == "stop":
             form, clamp = self.stopped(i, form, np.add(self.bounds[step], (-room, room)))
         else:
-            form = self.limiter(self.staged(form, i, step), step, room) if node.op == "clip" else form
+            form = (
+                self.limiter(self.staged(form, i, step), step, room) if node.op == "clip" else form
+            )
             form = combine([form, own], (1, -1))
             clamp = self.guard_clamp * (reach.spans[i] < reach.dynamics.state_range[i])
         scale = own.weights[name]
         leak = max(-form.weights.get(name, 0.0), 0.0)
-        leak *= leak > 0.01 * self.weight(form)  # a faint one is an input like any other, and may need a T
+        leak *= leak > 0.01 * self.weight(
+            form
+        )  # a faint one is an input like any other, and may need a T
         inputs, gains = self.gains(combine([form, Form({name: leak})], (1, 1)), scale)
         peak = max(self.level, clamp)
-        return Block(name, "integrator", self.terms[i], scale, peak, inputs, gains, clamp=clamp, leak=leak / scale)
+        return Block(
+            name,
+            "integrator",
+            self.terms[i],
+            scale,
+            peak,
+            inputs,
+            gains,
+            clamp=clamp,
+            leak=leak / scale,
+        )
 
     @property
     def guard_clamp(self) -> float:
@@ -189,42 +235,79 @@ class _Mapper(Arithmetic):
         """
         reach = self.reach
         pressed, holding = reach.pressed[:, i], reach.holding[:, i]
-        if self.guard_clamp > 1.1 * self.level:  # too soft even for a face that is pressed only on the way
+        if (
+            self.guard_clamp > 1.1 * self.level
+        ):  # too soft even for a face that is pressed only on the way
             holding = pressed
         push = reach.resting_push[i]
-        if self.style.buffered or (self.precise and holding.any() and len(rate.weights) > _MANY_TERMS):
+        if self.style.buffered or (
+            self.precise and holding.any() and len(rate.weights) > _MANY_TERMS
+        ):
             # Its clamp limits the speed, which moves no rest. A stop then copies one resistor, and not every term's.
             speed = 1.001 * max(self.weight(rate) * self.level, reach.fastest_rate) / self.max_gain
-            enough = reach.fastest_rate / 8  # if one stage is far above that, a second lowers the integrator's gain
+            enough = (
+                reach.fastest_rate / 8
+            )  # if one stage is far above that, a second lowers the integrator's gain
             speed = enough if 2 * enough < speed < self.max_gain * enough else speed
             scale, term = speed / self.level, f"the step of {self.terms[i]}"
-            wire = self.summer(rate, scale, term, np.abs(bounds).max() / scale, clamp=self.level, limiting=True)
-            rate, bounds, push = Form({wire: scale}), np.clip(bounds, -speed, speed), min(push, speed / 2)
+            wire = self.summer(
+                rate, scale, term, np.abs(bounds).max() / scale, clamp=self.level, limiting=True
+            )
+            rate, bounds, push = (
+                Form({wire: scale}),
+                np.clip(bounds, -speed, speed),
+                min(push, speed / 2),
+            )
         if not self.precise:
-            return rate, self.level if holding.any() or self.hardware.limiter.kind == "ideal" else self.guard_clamp
+            return (
+                rate,
+                self.level
+                if holding.any() or self.hardware.limiter.kind == "ideal"
+                else self.guard_clamp,
+            )
         forms = [rate]
-        for sign, side, fastest in zip(SIDES.tolist(), _SIDE_NAMES, (SIDES * bounds[::-1]).tolist()):
+        for sign, side, fastest in zip(
+            SIDES.tolist(), _SIDE_NAMES, (SIDES * bounds[::-1]).tolist()
+        ):
             if holding[int(sign < 0)] and fastest > 0:
                 hardness = max(
-                    _STOP_HARDNESS * push, min(reach.fastest_rate, 2 * self.size(rate)), self.size(rate) / 20
+                    _STOP_HARDNESS * push,
+                    min(reach.fastest_rate, 2 * self.size(rate)),
+                    self.size(rate) / 20,
                 )
                 excess = combine([rate, self.forms[i]], (sign, sign * hardness), -hardness)
                 term = f"the step of {self.terms[i]} that its {side} bound stops"
-                forms.append(combine([self.rectifier(excess, fastest, term, _STOP_GAIN, limiting=True)], [-sign]))
+                forms.append(
+                    combine(
+                        [self.rectifier(excess, fastest, term, _STOP_GAIN, limiting=True)], [-sign]
+                    )
+                )
         return combine(forms, [1.0] * len(forms)), self.guard_clamp
 
     def trim_reach(self, step: Form) -> float:
         """A few times the error that the parts may put on a gradient step."""
         hardware = self.hardware
         sizes = [hardware.limit("tolerances.resistor"), hardware.limit("tolerances.reference")]
-        volts = 2 * hardware.limit("opamp.offset") + 20 * hardware.opamp.min_load * hardware.opamp.bias_offset
+        volts = (
+            2 * hardware.limit("opamp.offset")
+            + 20 * hardware.opamp.min_load * hardware.opamp.bias_offset
+        )
         if sections_in(self.reach, hardware) != {"opamp"}:
             sizes.append(hardware.limit("multiplier.gain_error"))
-            volts += hardware.limit("multiplier.offset") + 2 * hardware.limit("multiplier.input_offset")
-        share = np.clip(2 * max(hardware.tolerances.scale, 1) * (sum(sizes) + volts / self.level), 0.005, 0.5)
+            volts += hardware.limit("multiplier.offset") + 2 * hardware.limit(
+                "multiplier.input_offset"
+            )
+        share = np.clip(
+            2 * max(hardware.tolerances.scale, 1) * (sum(sizes) + volts / self.level), 0.005, 0.5
+        )
         # A multiplier's errors arise in the stage before its integrator, and grow by that stage's gain.
-        gain = lambda block: sum(map(abs, block.gains)) if block and block.kind in INVERTING else 1.0
+        gain = lambda block: (
+            sum(map(abs, block.gains)) if block and block.kind in INVERTING else 1.0
+        )
         weight = self.weight(
-            Form({wire: w * gain(self.blocks.get(wire)) for wire, w in step.weights.items()}, step.constant)
+            Form(
+                {wire: w * gain(self.blocks.get(wire)) for wire, w in step.weights.items()},
+                step.constant,
+            )
         )
         return hardware.trim.range or float(f"{share * weight * self.level:.2g}") or 0.01

@@ -17,10 +17,14 @@ def _demands(block: Block, sign: float) -> list[tuple[str, float]]:
     """The sign that each input must have if the output is to have `sign`; 0 where either will do."""
     if block.gains:
         turn = -sign if block.kind in INVERTING else sign
-        return [(wire, turn * math.copysign(1, gain)) for wire, gain in zip(block.inputs, block.gains)]
+        return [
+            (wire, turn * math.copysign(1, gain)) for wire, gain in zip(block.inputs, block.gains)
+        ]
     if block.kind == "log":
         return [(block.inputs[0], 1.0)]
-    wanted = {"z": sign} | {f"{axis}{k}": 1.0 for axis in "xy" if f"{axis}2" in block.pins for k in (1, 2)}
+    wanted = {"z": sign} | {
+        f"{axis}{k}": 1.0 for axis in "xy" if f"{axis}2" in block.pins for k in (1, 2)
+    }
     wanted |= {"y1": math.copysign(1, block.floor)} if block.kind == "divider" else {}
     return [(wire, wanted.get(pin, 0.0)) for wire, pin in zip(block.inputs, block.pins or [""])]
 
@@ -71,7 +75,11 @@ def assign_polarity(blocks: Sequence[Block], positive: Sequence[str]) -> list[Bl
         if not signs.inverted(block.name):
             return []
         scale = -signs.chosen[block.name] * block.scale
-        return [Block(f"{block.name}n", "inverter", block.term, scale, block.peak, (block.name,), (1.0,))]
+        return [
+            Block(
+                f"{block.name}n", "inverter", block.term, scale, block.peak, (block.name,), (1.0,)
+            )
+        ]
 
     result = [made for block in blocks if block.kind == "integrator" for made in inverter(block)]
     for block in blocks:
@@ -93,7 +101,12 @@ def _search(blocks: Sequence[Block], positive: Sequence[str]) -> _Signs:
             signs.flip([block.name])
     names = {block.name for block in free}
     moves = [[block.name] for block in free]
-    moves += [[block.name, wire] for block in free for wire in block.inputs[:8] if wire in names and wire != block.name]
+    moves += [
+        [block.name, wire]
+        for block in free
+        for wire in block.inputs[:8]
+        if wire in names and wire != block.name
+    ]
     for _ in range(_ROUNDS):
         saved = False
         for move in moves:

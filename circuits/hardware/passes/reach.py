@@ -49,7 +49,9 @@ class Reach:
             found = dynamics.likely_rests(12)
         else:
             pressing = self._samples[(self._pushes > 0).any(axis=(0, 2))][: self._budget // 2]
-            minima = _minima(dynamics.landscape, self._budget, dynamics.landscape.region.project(pressing))
+            minima = _minima(
+                dynamics.landscape, self._budget, dynamics.landscape.region.project(pressing)
+            )
             found = np.array([dynamics.resting_state(x) for x in dynamics.to_problem(minima)])
         return found[np.sort(np.unique(found.round(2), axis=0, return_index=True)[1])]
 
@@ -60,7 +62,9 @@ class Reach:
         if len(dynamics.multipliers):  # their network is scaled so that no part of the way is slow
             return 0.0
         path = landscape.descend(survey(landscape.region)[: self._budget // 2], 60)
-        speeds = np.abs(landscape.slopes(path.reshape(-1, self.variables)) * dynamics.root_step**2).max(axis=1)
+        speeds = np.abs(
+            landscape.slopes(path.reshape(-1, self.variables)) * dynamics.root_step**2
+        ).max(axis=1)
         left = np.maximum(np.minimum.accumulate(np.abs(path - path[-1]).max(axis=2)), 0.01)
         times = -np.diff(left, axis=0) / np.maximum(speeds.reshape(left.shape)[:-1], 1e-300)
         return float(np.quantile(np.nan_to_num(times).sum(axis=0), 0.75))
@@ -70,8 +74,12 @@ class Reach:
         """Points of which many lie on each face, and some in the corners."""
         rng, size = np.random.default_rng(0), int(np.clip(2e6 // len(self.graph.nodes), 64, 512))
         points = rng.uniform(-1, 1, (size, self.graph.inputs))
-        points = np.where(rng.random(points.shape) < np.linspace(0.1, 1.1, size)[:, None], np.sign(points), points)
-        points[:, self.variables : self.dynamics.size] *= self.dynamics.state_range[self.variables :]
+        points = np.where(
+            rng.random(points.shape) < np.linspace(0.1, 1.1, size)[:, None], np.sign(points), points
+        )
+        points[:, self.variables : self.dynamics.size] *= self.dynamics.state_range[
+            self.variables :
+        ]
         return points
 
     def _steps(self, points: np.ndarray) -> np.ndarray:
@@ -80,13 +88,17 @@ class Reach:
         for i, output in enumerate(self.graph.outputs[: self.variables]):
             node = self.graph.nodes[output]
             unlimited = node.args[0] if node.op == "clip" else output
-            steps.append(values[node.args[1]] if node.op == "stop" else values[unlimited] - points[:, i])
+            steps.append(
+                values[node.args[1]] if node.op == "stop" else values[unlimited] - points[:, i]
+            )
         return np.nan_to_num(np.transpose(steps))
 
     def _outward(self, points: np.ndarray, near: float) -> np.ndarray:
         """Shaped (sides, points, variables): the step out of the box, at points that are near each face."""
         sides = SIDES[:, None, None]
-        return np.where(sides * points[:, : self.variables] >= near, sides * self._steps(points), -np.inf)
+        return np.where(
+            sides * points[:, : self.variables] >= near, sides * self._steps(points), -np.inf
+        )
 
     @cached_property
     def _pushes(self) -> np.ndarray:
@@ -124,7 +136,9 @@ class Reach:
             gaps = multipliers.slopes.values(np.hstack([states, inputs]))[:, 1:]
             return multipliers.rails * np.sign(gaps - np.clip(gaps, multipliers.floors, 0))
 
-        wider = replace(dynamics.landscape, region=Box(np.full(n, -_SOFT_CLAMP), np.full(n, _SOFT_CLAMP)))
+        wider = replace(
+            dynamics.landscape, region=Box(np.full(n, -_SOFT_CLAMP), np.full(n, _SOFT_CLAMP))
+        )
         ends = wider.at(np.hstack([inputs, railed(states)])).descend(states)[-1]
         stuck = ends[(railed(ends) == railed(states)).all(axis=1)]
         return (SIDES[:, None, None] * stuck > 1).any(axis=1)
@@ -140,7 +154,9 @@ class Reach:
         size, rates = self.dynamics.size, [0.0]
         for rest in self.rests:
             slopes = self.dynamics.jacobian(rest[:size], rest[size:]).diagonal() - 1
-            rates += np.abs(slopes[: self.variables])[np.abs(rest[: self.variables]) < 0.97].tolist()
+            rates += np.abs(slopes[: self.variables])[
+                np.abs(rest[: self.variables]) < 0.97
+            ].tolist()
         return max(rates)
 
     @cached_property
@@ -160,13 +176,21 @@ class Reach:
     def bounds(self) -> list[Range]:
         """Of each node: its interval, or what a search finds, with a margin, where the interval is far too wide."""
         limits, nodes = np.append(self.spans, np.ones(len(self.dynamics.inputs))), self.graph.nodes
-        found = ranges(self.graph, (-limits).tolist(), limits.tolist(), 32 if len(nodes) < 5000 else 8)
+        found = ranges(
+            self.graph, (-limits).tolist(), limits.tolist(), 32 if len(nodes) < 5000 else 8
+        )
         if len(nodes) > 2000:
             return found
         # Intervals are exact for a linear term, and sliced finely for a term of one or two states.
-        curved = self.graph.walk([False] * len(limits), lambda _, node, args: any(args) or node.op not in _LINEAR)
-        reads = self.graph.walk([{i} for i in range(len(limits))], lambda _, node, args: set().union(*args))
-        doubtful = np.array([k for k, node in enumerate(nodes) if curved[k] and len(reads[k]) > 2], int)
+        curved = self.graph.walk(
+            [False] * len(limits), lambda _, node, args: any(args) or node.op not in _LINEAR
+        )
+        reads = self.graph.walk(
+            [{i} for i in range(len(limits))], lambda _, node, args: set().union(*args)
+        )
+        doubtful = np.array(
+            [k for k, node in enumerate(nodes) if curved[k] and len(reads[k]) > 2], int
+        )
         low, high = np.array(found)[doubtful].T
 
         def values(points: np.ndarray) -> np.ndarray:
@@ -174,15 +198,23 @@ class Reach:
             return np.nan_to_num([every[k] for k in doubtful])
 
         if len(doubtful):
-            least, most = _extremes(values, np.vstack([self._samples, self.rests]), limits, high - low)
+            least, most = _extremes(
+                values, np.vstack([self._samples, self.rests]), limits, high - low
+            )
             margin = _MARGIN * (most - least)
             for k in np.flatnonzero((high - low > _FAR_TOO_WIDE * (most - least)) & (most > least)):
-                found[doubtful[k]] = max(low[k], least[k] - margin[k]), min(high[k], most[k] + margin[k])
+                found[doubtful[k]] = (
+                    max(low[k], least[k] - margin[k]),
+                    min(high[k], most[k] + margin[k]),
+                )
         return found
 
 
 def _extremes(
-    values: Callable[[np.ndarray], np.ndarray], points: np.ndarray, limits: np.ndarray, widths: np.ndarray
+    values: Callable[[np.ndarray], np.ndarray],
+    points: np.ndarray,
+    limits: np.ndarray,
+    widths: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each node's least and most. The points at which a node falls far short of its interval breed better ones."""
     rng = np.random.default_rng(0)
@@ -191,9 +223,18 @@ def _extremes(
         short = found[widths > _FAR_TOO_WIDE * np.ptp(found, axis=1)]
         if not len(short):
             break
-        parents = np.repeat(points[np.unique([short.argmin(axis=1), short.argmax(axis=1)])], 24, axis=0)
-        moves = step * limits * rng.normal(size=parents.shape) * (rng.random(parents.shape) < 3 / (len(limits) + 2))
-        points = np.vstack([points[np.unique([found.argmin(axis=1), found.argmax(axis=1)])], parents + moves])
+        parents = np.repeat(
+            points[np.unique([short.argmin(axis=1), short.argmax(axis=1)])], 24, axis=0
+        )
+        moves = (
+            step
+            * limits
+            * rng.normal(size=parents.shape)
+            * (rng.random(parents.shape) < 3 / (len(limits) + 2))
+        )
+        points = np.vstack(
+            [points[np.unique([found.argmin(axis=1), found.argmax(axis=1)])], parents + moves]
+        )
     return found.min(axis=1), found.max(axis=1)
 
 
@@ -201,7 +242,9 @@ def _minima(landscape: Landscape, count: int, others: np.ndarray) -> np.ndarray:
     """Best first, and among them any kink at the centre."""
     points = survey(landscape.region)
     best = points[np.argsort(landscape.values(points))[: count // 2]]
-    found = landscape.descend(np.vstack([0.003 * points[:1], best, points[: count // 2], others]), 120)[-1]
+    found = landscape.descend(
+        np.vstack([0.003 * points[:1], best, points[: count // 2], others]), 120
+    )[-1]
     found = found[np.argsort(landscape.values(found))]
     if not isinstance(landscape.region, Ball):  # a rough walk stalls in a narrow valley
         size = np.abs(landscape.slopes(found)).max(axis=1)
@@ -216,8 +259,12 @@ def _polished(landscape: Landscape, start: np.ndarray, slope: float) -> np.ndarr
 
     def objective(moved: np.ndarray) -> tuple[float, np.ndarray]:
         there = (start + stride * moved)[None]
-        return (landscape.values(there)[0] - base) / (stride * slope), landscape.slopes(there)[0] / slope
+        return (landscape.values(there)[0] - base) / (stride * slope), landscape.slopes(there)[
+            0
+        ] / slope
 
     box = optimize.Bounds((-1 - start) / stride, (1 - start) / stride)
-    end = optimize.minimize(objective, 0 * start, jac=True, bounds=box, method="L-BFGS-B", options={"maxfun": 80})
+    end = optimize.minimize(
+        objective, 0 * start, jac=True, bounds=box, method="L-BFGS-B", options={"maxfun": 80}
+    )
     return np.clip(start + stride * end.x, -1, 1) if end.fun < 0 else start

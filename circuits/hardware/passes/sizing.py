@@ -27,8 +27,12 @@ def snap(value: float, series: str) -> float:
     else:
         near = round(steps * math.log10(value / decade))
         choices = [round(10 ** (k / steps), 2) for k in (near - 1, near, near + 1)]
-        choices = [9.2 if choice == 9.19 else choice for choice in choices]  # the standard's one exception
-    return float(f"{min([*choices, 10], key=lambda c: abs(math.log(c * decade / value))) * decade:.3g}")
+        choices = [
+            9.2 if choice == 9.19 else choice for choice in choices
+        ]  # the standard's one exception
+    return float(
+        f"{min([*choices, 10], key=lambda c: abs(math.log(c * decade / value))) * decade:.3g}"
+    )
 
 
 class Input(NamedTuple):
@@ -74,12 +78,16 @@ def unit_resistance(hardware: Hardware) -> float:
 
 def node_capacitance(hardware: Hardware) -> float:
     """From a summing node to ground."""
-    return hardware.parasitic("parasitics.node_capacitance") + hardware.parasitic("opamp.input_capacitance")
+    return hardware.parasitic("parasitics.node_capacitance") + hardware.parasitic(
+        "opamp.input_capacitance"
+    )
 
 
 def diode_capacitance(block: Block, hardware: Hardware, volts: float = 0.0) -> float:
     """What diodes put across a stage's feedback while its output is at `volts`. Reverse bias thins a junction."""
-    junction = lambda reverse: hardware.parasitic("diode.capacitance") / (1 + max(reverse, 0.0)) ** 0.4
+    junction = lambda reverse: (
+        hardware.parasitic("diode.capacitance") / (1 + max(reverse, 0.0)) ** 0.4
+    )
     farads = junction(abs(volts) + 0.5) if block.kind == "rectifier" else 0.0
     if block.clamp and hardware.limiter.kind != "ideal":
         bias = block.clamp - hardware.diode.drop()
@@ -87,22 +95,33 @@ def diode_capacitance(block: Block, hardware: Hardware, volts: float = 0.0) -> f
     return farads
 
 
-def size_stages(blocks: Sequence[Block], hardware: Hardware, epsilon: float = 0.0) -> dict[str, Stage]:
+def size_stages(
+    blocks: Sequence[Block], hardware: Hardware, epsilon: float = 0.0
+) -> dict[str, Stage]:
     """Resistances are as low as the drivers allow, since stray capacitance and bias currents grow with them."""
-    claims, claimed = {block.name: _claims(block) for block in blocks}, defaultdict[str, float](float)
+    claims, claimed = (
+        {block.name: _claims(block) for block in blocks},
+        defaultdict[str, float](float),
+    )
     for block in blocks:
         for wire, claim in zip(block.inputs, claims[block.name]):
             claimed[wire] += claim
-    drives = {block.name: getattr(getattr(hardware, block.section), "min_load", 0.0) for block in blocks}
+    drives = {
+        block.name: getattr(getattr(hardware, block.section), "min_load", 0.0) for block in blocks
+    }
     stages, usual = {}, hardware.opamp.min_load
     for block in blocks:
         if block.gains:
             least = _SHARED_LOAD * max(
-                gain * (drives.get(wire) or usual) * (1 if wire in REFERENCES else claimed[wire] / claim)
+                gain
+                * (drives.get(wire) or usual)
+                * (1 if wire in REFERENCES else claimed[wire] / claim)
                 for wire, gain, claim in zip(block.inputs, block.gains, claims[block.name])
             )
             feedback, leak = _feedback(block, hardware, least, epsilon)
-            inputs = tuple(_input(feedback / gain, hardware.resistors.series) for gain in block.gains)
+            inputs = tuple(
+                _input(feedback / gain, hardware.resistors.series) for gain in block.gains
+            )
             stage = Stage(feedback, inputs, leak)
             stages[block.name] = stage._replace(capacitance=_damping(block, stage, hardware))
     return stages
@@ -110,11 +129,15 @@ def size_stages(blocks: Sequence[Block], hardware: Hardware, epsilon: float = 0.
 
 def _claims(block: Block) -> list[float]:
     """Its share of each driver's current. Shares by the root of the gain make the sum of all feedbacks least."""
-    unit = (block.leak + sum(block.gains)) / 2 if block.kind == "integrator" else 1.0  # whose scale is set by eps
+    unit = (
+        (block.leak + sum(block.gains)) / 2 if block.kind == "integrator" else 1.0
+    )  # whose scale is set by eps
     return [math.sqrt(gain / unit) for gain in block.gains]
 
 
-def loads(blocks: Sequence[Block], stages: dict[str, Stage], hardware: Hardware) -> dict[str, float]:
+def loads(
+    blocks: Sequence[Block], stages: dict[str, Stage], hardware: Hardware
+) -> dict[str, float]:
     """The ohms that each block's output drives."""
     siemens = {block.name: 1e-12 for block in blocks}
     for block in blocks:
@@ -127,7 +150,9 @@ def loads(blocks: Sequence[Block], stages: dict[str, Stage], hardware: Hardware)
     return {name: 1 / total for name, total in siemens.items()}
 
 
-def _feedback(block: Block, hardware: Hardware, least: float, epsilon: float) -> tuple[float, float]:
+def _feedback(
+    block: Block, hardware: Hardware, least: float, epsilon: float
+) -> tuple[float, float]:
     preferred = lambda ohms: snap(snap(ohms, "E24"), hardware.resistors.series)
     if block.kind == "attenuator":
         return least, 1 - sum(block.gains)
@@ -138,7 +163,9 @@ def _feedback(block: Block, hardware: Hardware, least: float, epsilon: float) ->
     opamp = hardware.opamp
     highest = min(12 * unit_resistance(hardware), opamp.offset / max(opamp.bias_offset, 1e-15))
     highest *= 3 if block.leak == 1 else 1  # behind a limiter, the loop's gain divides this error
-    wanted = max(least, min(epsilon / _PREFERRED_CAPACITANCE, highest * (block.leak + sum(block.gains))))
+    wanted = max(
+        least, min(epsilon / _PREFERRED_CAPACITANCE, highest * (block.leak + sum(block.gains)))
+    )
     largest = block.leak or max(block.gains)
     return preferred(wanted / largest) * largest, block.leak
 
@@ -148,7 +175,10 @@ def _damping(block: Block, stage: Stage, hardware: Hardware) -> float:
     if block.kind in ("integrator", "attenuator"):
         return 0.0
     own = 1 / (math.tau * hardware.opamp.gbw)
-    wanted = _DAMPING * math.sqrt(stage.feedback * node_capacitance(hardware) * own) - stage.noise_gain * own
+    wanted = (
+        _DAMPING * math.sqrt(stage.feedback * node_capacitance(hardware) * own)
+        - stage.noise_gain * own
+    )
     farads = wanted / stage.feedback - diode_capacitance(block, hardware, block.peak)
     return snap(max(farads, _LEAST_CAPACITANCE), "E24") if farads > _LEAST_CAPACITANCE / 4 else 0.0
 

@@ -56,9 +56,19 @@ class Wiring:
         self.blocks: dict[str, Block] = {}
         self._counts: Counter[str] = Counter()
 
-    def add(self, kind: str, term: str, scale: float, peak: float, inputs: tuple[str, ...], **details: Any) -> str:
+    def add(
+        self,
+        kind: str,
+        term: str,
+        scale: float,
+        peak: float,
+        inputs: tuple[str, ...],
+        **details: Any,
+    ) -> str:
         if len(self.blocks) >= caps.BLOCKS:
-            raise InputError(f"The circuit needs more than {caps.BLOCKS:,} blocks. Use the behavioural level.")
+            raise InputError(
+                f"The circuit needs more than {caps.BLOCKS:,} blocks. Use the behavioural level."
+            )
         self._counts[kind] += 1
         name = {"summer": "a", "attenuator": "k"}.get(kind, kind[0]) + str(self._counts[kind])
         self.blocks[name] = Block(name, kind, term, scale, peak, inputs, **details)
@@ -69,7 +79,9 @@ class Wiring:
 
     def size(self, form: Form) -> float:
         """What the form would come to if every term were at its peak, and none cancelled another."""
-        return sum(abs(weight) * self.peak(wire) for wire, weight in form.weights.items()) + abs(form.constant)
+        return sum(abs(weight) * self.peak(wire) for wire, weight in form.weights.items()) + abs(
+            form.constant
+        )
 
     def weight(self, form: Form) -> float:
         """The whole gain of a stage that makes the form at a scale of 1."""
@@ -80,7 +92,9 @@ class Wiring:
         least = 1e-12 * min(self.weight(form), abs(scale))  # what is left of terms that cancel
         kept = {wire: w / scale for wire, w in weights.items() if abs(w) > least} or {"ref": 1e-12}
         if (whole := sum(map(abs, kept.values()))) > _MOST_GAIN:
-            raise InputError(f"A stage needs a gain of {whole:.1g}. Lower the gradient gain, or narrow the bounds.")
+            raise InputError(
+                f"A stage needs a gain of {whole:.1g}. Lower the gradient gain, or narrow the bounds."
+            )
         return tuple(kept), tuple(kept.values())
 
     def summer(
@@ -100,22 +114,37 @@ class Wiring:
         each = whole ** (1 / stages)
         for left in reversed(range(stages)):
             step = tuple(gain / each**left for gain in gains) if left == stages - 1 else (each,)
-            reach = min(peak / each**left, sum(abs(gain) * self.peak(wire) for gain, wire in zip(step, inputs)))
-            stage_clamp = clamp if not left else self.coarse_clamp * (clamp > 0 and reach > self.level)
+            reach = min(
+                peak / each**left,
+                sum(abs(gain) * self.peak(wire) for gain, wire in zip(step, inputs)),
+            )
+            stage_clamp = (
+                clamp if not left else self.coarse_clamp * (clamp > 0 and reach > self.level)
+            )
             reach = min(reach, stage_clamp or math.inf)
             details = {"gains": step, "clamp": stage_clamp, "limiting": limiting}
-            inputs = (self.add("summer" if left else kind, term, scale * each**left, reach, inputs, **details),)
+            inputs = (
+                self.add(
+                    "summer" if left else kind, term, scale * each**left, reach, inputs, **details
+                ),
+            )
         return inputs[0]
 
-    def rectifier(self, form: Form, size: float, term: str, most_gain: float = 0.0, limiting: bool = False) -> Form:
+    def rectifier(
+        self, form: Form, size: float, term: str, most_gain: float = 0.0, limiting: bool = False
+    ) -> Form:
         """Always one stage: an earlier one would overload on the side that is cut off."""
         scale = max(size / self.level, 1.001 * self.weight(form) / (most_gain or self.max_gain))
-        return Form({self.summer(form, scale, term, size / scale, "rectifier", limiting=limiting): scale})
+        return Form(
+            {self.summer(form, scale, term, size / scale, "rectifier", limiting=limiting): scale}
+        )
 
     @property
     def coarse_clamp(self) -> float:
         """Far enough above the level for the diodes' knee to be off at the bounds."""
-        return self.level + max(0.16 * self.level, min(1.0, 0.8 * self.hardware.opamp.swing - self.level))
+        return self.level + max(
+            0.16 * self.level, min(1.0, 0.8 * self.hardware.opamp.swing - self.level)
+        )
 
     def on_wire(self, form: Form, bounds: Range, term: str) -> Signal:
         """Put a form on one well-filled wire. A large constant stays off the wire, where it would waste range."""
@@ -128,9 +157,13 @@ class Wiring:
         scale = max(magnitude((low - left_out, high - left_out)), 1e-300) / self.level
         term = f"{term} {'-' if left_out > 0 else '+'} {abs(left_out):.4g}" if left_out else term
         return Signal(
-            self.summer(Form(form.weights, form.constant - left_out), scale, term, self.level), scale, left_out
+            self.summer(Form(form.weights, form.constant - left_out), scale, term, self.level),
+            scale,
+            left_out,
         )
 
     def attenuator(self, form: Form, scale: float, term: str) -> str:
         inputs, gains = self.gains(form, scale)
-        return self.add("attenuator", term, scale, self.size(form) / abs(scale), inputs, gains=gains)
+        return self.add(
+            "attenuator", term, scale, self.size(form) / abs(scale), inputs, gains=gains
+        )

@@ -22,7 +22,12 @@ _NEAR = 0.02  # of the range; a real limiter is soft
 def bounded(problem: Problem) -> Problem:
     """The problem on a finite range, with the user's as `given` if that is another."""
     given = problem.region
-    if problem.given or not isinstance(given, Box) or not len(problem.floors) and given.width.max() < _SUSPICIOUS_WIDTH:
+    if (
+        problem.given
+        or not isinstance(given, Box)
+        or not len(problem.floors)
+        and given.width.max() < _SUSPICIOUS_WIDTH
+    ):
         return problem
     certain = implied(problem)
     box = _better(given, _padded(certain, certain.width, given), _WORTH_IMPLYING)
@@ -30,7 +35,9 @@ def bounded(problem: Problem) -> Problem:
     padded = _padded(certain, likely.width, box)
     likely = Box(np.maximum(likely.lower, padded.lower), np.minimum(likely.upper, padded.upper))
     box = _better(box, likely, _WORTH_CHOOSING)
-    return problem if (box.width == given.width).all() else replace(problem, region=box, given=given)
+    return (
+        problem if (box.width == given.width).all() else replace(problem, region=box, given=given)
+    )
 
 
 def _better(old: Box, new: Box, factor: float) -> Box:
@@ -45,7 +52,10 @@ def _padded(box: Box, width: np.ndarray, within: Box) -> Box:
     with np.errstate(invalid="ignore"):
         room = np.where(pinned, np.where(size > 0, size, np.inf), 0.1 * width)
         grid = np.nan_to_num(10.0 ** np.floor(np.log10(np.maximum(room, 1e-300))), posinf=1.0)
-        lower, upper = np.floor((box.lower - room) / grid) * grid, np.ceil((box.upper + room) / grid) * grid
+        lower, upper = (
+            np.floor((box.lower - room) / grid) * grid,
+            np.ceil((box.upper + room) / grid) * grid,
+        )
     return Box(np.maximum(lower, within.lower), np.minimum(upper, within.upper))
 
 
@@ -69,7 +79,9 @@ def _likely(problem: Problem) -> Box:
         seen = size > 1e-4 * frame.width
         # A variable that rests at its anchor shows no size, so it borrows the others', unless its own range is sane.
         borrowed = np.median(size[seen]) if seen.any() else 1.0
-        unseen = np.where(box.width >= _SUSPICIOUS_WIDTH * max(borrowed, 1), np.maximum(size, borrowed), box.width)
+        unseen = np.where(
+            box.width >= _SUSPICIOUS_WIDTH * max(borrowed, 1), np.maximum(size, borrowed), box.width
+        )
         reach = _round_up(_MARGIN * np.maximum(np.where(seen, size, unseen), 1e-300))
         before, frame = frame, _better(box, around(reach), _WORTH_CHOOSING)
         if ((frame.width >= before.width / 100) & (frame.width <= 100 * before.width)).all():
@@ -79,25 +91,35 @@ def _likely(problem: Problem) -> Box:
 
 def _tame_optima(problem: Problem, frame: Box) -> tuple[np.ndarray, np.ndarray]:
     """Those of the pilot that did not run away, and their signed values."""
-    optima = pilot(problem, frame, Box(problem.inputs.lower, problem.inputs.upper)).optima[:, : problem.n].copy()
+    optima = (
+        pilot(problem, frame, Box(problem.inputs.lower, problem.inputs.upper))
+        .optima[:, : problem.n]
+        .copy()
+    )
     values = problem.sense * problem.fun(optima)
-    tame = (np.abs(optima - frame.center) / _RUNAWAY < frame.width.max()).all(axis=1) & (np.abs(values) < 1e50)
+    tame = (np.abs(optima - frame.center) / _RUNAWAY < frame.width.max()).all(axis=1) & (
+        np.abs(values) < 1e50
+    )
     if not len(problem.inputs):
         tame &= np.array([not len(_better_outward(problem, optimum)) for optimum in optima], bool)
-        optima[tame] = np.reshape([_drawn_in(problem, optimum) for optimum in optima[tame]], (-1, problem.n))
+        optima[tame] = np.reshape(
+            [_drawn_in(problem, optimum) for optimum in optima[tame]], (-1, problem.n)
+        )
     return optima[tame], values[tame]
 
 
 def _drawn_in(problem: Problem, x: np.ndarray) -> np.ndarray:
     """A solve drifts far out along a plateau. This is the nearest point on the way that is as good."""
     anchor = problem.region.project(np.zeros(problem.n))
-    for i in np.flatnonzero((problem.region.width >= _SUSPICIOUS_WIDTH) & (np.abs(x - anchor) > 100))[:100]:
+    for i in np.flatnonzero(
+        (problem.region.width >= _SUSPICIOUS_WIDTH) & (np.abs(x - anchor) > 100)
+    )[:100]:
         points = np.tile(x, (int(np.log10(abs(x[i] - anchor[i]))) + 1, 1))
         points[:, i] = anchor[i] + (x[i] - anchor[i]) * 0.1 ** np.arange(len(points))
         values, violations = problem.evaluate(points)
-        as_good = (problem.sense * (values - values[0]) <= 1e-9 * abs(values[0])) & (violations <= violations[0]).all(
-            axis=1
-        )
+        as_good = (problem.sense * (values - values[0]) <= 1e-9 * abs(values[0])) & (
+            violations <= violations[0]
+        ).all(axis=1)
         x = points[np.flatnonzero(as_good).max(initial=0)]
     return x
 
@@ -105,11 +127,17 @@ def _drawn_in(problem: Problem, x: np.ndarray) -> np.ndarray:
 def _better_outward(problem: Problem, x: np.ndarray) -> np.ndarray:
     """Points far beyond x, in all variables or in one, that are better and no less feasible."""
     anchor = problem.region.project(np.zeros(problem.n))
-    moved = np.vstack([np.ones(problem.n), np.eye(min(problem.n, 100), problem.n)]) * np.isinf(problem.region.width)
+    moved = np.vstack([np.ones(problem.n), np.eye(min(problem.n, 100), problem.n)]) * np.isinf(
+        problem.region.width
+    )
     points = np.vstack([x, problem.region.project(x + 100 * moved * (x - anchor))])
     values, violations = problem.evaluate(points)
-    gains = np.nan_to_num(problem.sense * values[0] / 2) - np.nan_to_num(problem.sense * values / 2, nan=np.inf)
-    return points[(gains > 1e-3 * abs(values[0]) + 1e-9) & (violations <= violations[0]).all(axis=1)]
+    gains = np.nan_to_num(problem.sense * values[0] / 2) - np.nan_to_num(
+        problem.sense * values / 2, nan=np.inf
+    )
+    return points[
+        (gains > 1e-3 * abs(values[0]) + 1e-9) & (violations <= violations[0]).all(axis=1)
+    ]
 
 
 def _round_up(values: np.ndarray) -> np.ndarray:
@@ -130,7 +158,9 @@ def cramped_sides(problem: Problem, x: np.ndarray) -> np.ndarray:
         beyond += list(pilot(whole, given.closed(1e3), Box(*np.zeros((2, 0)))).optima[:1])
     for point in [point for point in beyond if point is not None]:
         nearest = problem.region.project(point)
-        here, there, edge = np.nan_to_num(problem.sense * problem.fun(np.array([x, point, nearest])) / 4)
+        here, there, edge = np.nan_to_num(
+            problem.sense * problem.fun(np.array([x, point, nearest])) / 4
+        )
         # On a flat set of optima, the point beyond gains nothing over its neighbour within the range.
         if here - there > 1e-2 * abs(there) and edge - there > (here - there) / 100:
             return chosen_sides(problem, nearest) * (nearest != point)
@@ -155,9 +185,18 @@ def range_notes(problem: Problem) -> list[str]:
     if not (given := problem.given):
         return []
     moved = np.flatnonzero(problem.region.width != given.width)
-    shown = ", ".join(f"{problem.names[i]} from {problem.lower[i]:.6g} to {problem.upper[i]:.6g}" for i in moved[:4])
+    shown = ", ".join(
+        f"{problem.names[i]} from {problem.lower[i]:.6g} to {problem.upper[i]:.6g}"
+        for i in moved[:4]
+    )
     certain = implied(replace(problem, region=given))
     covers = (problem.lower <= certain.lower).all() and (certain.upper <= problem.upper).all()
-    reason = "The constraints imply that range" if covers else "That range is chosen from rough digital solves"
+    reason = (
+        "The constraints imply that range"
+        if covers
+        else "That range is chosen from rough digital solves"
+    )
     more = f", and ranges of its own for {len(moved) - 4} more variables" * (len(moved) > 4)
-    return [f"The circuit is built for {shown}{more}. {reason}, and a start outside it is moved onto it."]
+    return [
+        f"The circuit is built for {shown}{more}. {reason}, and a start outside it is moved onto it."
+    ]

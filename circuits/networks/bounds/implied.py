@@ -46,7 +46,9 @@ def _narrowed(problem: Problem, box: Box) -> Box:
                 node, (low, high) = graph.nodes[index], bounds[index]
                 if low > high:
                     return Box(box.upper + 1, box.lower - 1)
-                for arg, wanted in zip(node.args, _inverse(node, low, high, [bounds[arg] for arg in node.args])):
+                for arg, wanted in zip(
+                    node.args, _inverse(node, low, high, [bounds[arg] for arg in node.args])
+                ):
                     narrow(arg, *wanted)
     return Box(*np.array(bounds[: problem.n]).T)
 
@@ -59,7 +61,9 @@ def _inverse(node: Node, low: float, high: float, args: list[Range]) -> Iterator
             weights = np.array(node.params[:-1])[:, None]
             terms = np.sort(weights * args)
             # Summed from both ends, since taking a huge term off the total again would leave only rounding.
-            before, after = (np.vstack([[0, 0], part.cumsum(axis=0)[:-1]]) for part in (terms, terms[::-1]))
+            before, after = (
+                np.vstack([[0, 0], part.cumsum(axis=0)[:-1]]) for part in (terms, terms[::-1])
+            )
             others = before + after[::-1] + node.params[-1]
             yield from map(tuple, np.sort(([high, low] - others) / weights).tolist())
         case "mul":
@@ -74,7 +78,10 @@ def _inverse(node: Node, low: float, high: float, args: list[Range]) -> Iterator
         case "abs":
             yield _even(low, high, args[0])
         case "pow":
-            yield root(low) if low > 0 else -math.inf, float(np.float64(high) ** (1 / node.params[0]))
+            yield (
+                root(low) if low > 0 else -math.inf,
+                float(np.float64(high) ** (1 / node.params[0])),
+            )
         case "sqrt":
             yield low * low, high * high
         case "exp":

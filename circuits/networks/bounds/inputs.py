@@ -20,16 +20,26 @@ def input_range(problem: Problem) -> Box:
     for index, node in enumerate(graph.nodes):
         for position, arg in enumerate(node.args):
             readers[arg].append((index, position))
-    others = {output for output, floor in zip(graph.outputs, [0, *problem.floors]) if floor > -np.inf}
+    others = {
+        output for output, floor in zip(graph.outputs, [0, *problem.floors]) if floor > -np.inf
+    }
     loose = {
-        output for output in set(graph.outputs) - others if graph.nodes[output].op == "sum" and not readers[output]
+        output
+        for output in set(graph.outputs) - others
+        if graph.nodes[output].op == "sum" and not readers[output]
     }
     for j in range(len(inputs)):
         uses = readers[problem.n + j]
-        if not uses or problem.n + j in graph.outputs or any(index not in loose for index, _ in uses):
+        if (
+            not uses
+            or problem.n + j in graph.outputs
+            or any(index not in loose for index, _ in uses)
+        ):
             continue
         weights = np.array([graph.nodes[index].params[position] for index, position in uses])
-        reach = 1.1 * max(bounds[index][1] / abs(weight) for (index, _), weight in zip(uses, weights))
+        reach = 1.1 * max(
+            bounds[index][1] / abs(weight) for (index, _), weight in zip(uses, weights)
+        )
         if reach > 0 and (weights < 0).all():
             upper[j] = min(upper[j], lower[j] + reach)
         elif reach > 0 and (weights > 0).all():

@@ -15,14 +15,20 @@ _MOST_SOLVED = 16
 def fenced(problem: Problem, feasible: np.ndarray) -> tuple[Graph, list[str]]:
     """Each risky argument is held at half the least size that it has on the feasible set. Also say so."""
     graph, inputs = problem.graph, problem.inputs
-    risky = sorted({node.args[-1] for node in graph.nodes if node.op in ("div", "log", "sqrt", "pow")})
+    risky = sorted(
+        {node.args[-1] for node in graph.nodes if node.op in ("div", "log", "sqrt", "pow")}
+    )
     if not risky or not len(feasible):
         return graph, []
     bounds = ranges(graph, [*problem.lower, *inputs.lower], [*problem.upper, *inputs.upper])
     samples, edges = graph.values(feasible), {}
     for arg in [arg for arg in risky if bounds[arg][0] <= 0 <= bounds[arg][1]][:_MOST_SOLVED]:
         sign = float(np.sign(samples[arg][0]))
-        if (least := _least(problem, arg, sign, feasible, samples[arg])) > 1e-4 * np.median(sign * samples[arg]) > 0:
+        if (
+            (least := _least(problem, arg, sign, feasible, samples[arg]))
+            > 1e-4 * np.median(sign * samples[arg])
+            > 0
+        ):
             edges[arg] = (least / 2, math.inf) if sign > 0 else (-math.inf, -least / 2)
 
     def rule(_: int, node: Node, args: list[Value]) -> Value:
@@ -34,7 +40,9 @@ def fenced(problem: Problem, feasible: np.ndarray) -> tuple[Graph, list[str]]:
     return (graph.rewrite(rule), [note]) if edges else (graph, [])
 
 
-def _least(problem: Problem, arg: int, sign: float, feasible: np.ndarray, values: np.ndarray) -> float:
+def _least(
+    problem: Problem, arg: int, sign: float, feasible: np.ndarray, values: np.ndarray
+) -> float:
     graph = Graph(problem.graph.inputs, problem.graph.nodes, (arg, *problem.graph.outputs[1:]))
     solver = LocalSolver(Program.of(problem)._replace(graph=graph, sense=sign))
     units = np.append(problem.width / 2, np.ones(len(problem.inputs)))

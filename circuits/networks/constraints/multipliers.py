@@ -46,7 +46,9 @@ class Multipliers:
         builder = Builder(graph.inputs + len(self))
         objective, *gaps = graph.replay(builder.inputs[: graph.inputs])
         terms = zip(self.prices.tolist(), builder.inputs[graph.inputs :], gaps)
-        return builder.finish([total([objective, *(price * (state * gap) for price, state, gap in terms)])])
+        return builder.finish(
+            [total([objective, *(price * (state * gap) for price, state, gap in terms)])]
+        )
 
     def pushes(self, point: Sequence[Value], states: Sequence[Value]) -> list[Value]:
         """Each mu."""
@@ -95,12 +97,19 @@ class Multipliers:
         if len(near):
             pushes = sparse.vstack([normals, -normals, walls]).tocsr()[near].T
             system = sparse.vstack([pushes, sparse.diags_array(1e-7 + 10 * slack[near])])
-            sizes[near] = _nonnegative(system, np.append(-steps * matrix[[0]].toarray()[0], np.zeros(len(near))))
+            sizes[near] = _nonnegative(
+                system, np.append(-steps * matrix[[0]].toarray()[0], np.zeros(len(near)))
+            )
         return sizes[: len(self)] - sizes[len(self) : 2 * len(self)]
 
 
 def _nonnegative(system: Any, wanted: np.ndarray) -> np.ndarray:
     scale = max(float(np.abs(wanted).max()), 1e-300)
     if system.shape[1] <= 200:
-        return scale * lsq_linear(system.toarray(), wanted / scale, (0, np.inf), "bvls", tol=1e-14).x
-    return scale * lsq_linear(system.tocsr(), wanted / scale, (0, np.inf), lsmr_tol="auto", max_iter=40).x
+        return (
+            scale * lsq_linear(system.toarray(), wanted / scale, (0, np.inf), "bvls", tol=1e-14).x
+        )
+    return (
+        scale
+        * lsq_linear(system.tocsr(), wanted / scale, (0, np.inf), lsmr_tol="auto", max_iter=40).x
+    )

@@ -9,7 +9,9 @@ def penalised(graph: Graph, floors: Sequence[float], weight: float) -> Graph:
     """The first output, plus `weight` times the squared violation of floor <= g <= 0 by each other output."""
     builder = Builder(graph.inputs)
     objective, *gaps = graph.replay(builder.inputs)
-    return builder.finish([total([objective, *(weight * _squared(*each) for each in zip(gaps, floors))])])
+    return builder.finish(
+        [total([objective, *(weight * _squared(*each) for each in zip(gaps, floors))])]
+    )
 
 
 def _squared(gap: Value, floor: float) -> Value:

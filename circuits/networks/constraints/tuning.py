@@ -24,9 +24,13 @@ class Style(NamedTuple):
 
 
 IDEAL = Style((30, 300, 3000), 0.3, 0.15, 1000.0)
-IDEAL_TRACKING = IDEAL._replace(headroom=20.0)  # an infeasible input winds a multiplier up to its rail
+IDEAL_TRACKING = IDEAL._replace(
+    headroom=20.0
+)  # an infeasible input winds a multiplier up to its rail
 REAL = Style((2, 4, 8, 16, 32, 64), 0.5, 1.0, 4.0)
-REAL_TRACKING = REAL._replace(headroom=2.0)  # the pilot has seen the inputs' extremes, and offsets grow with a rail
+REAL_TRACKING = REAL._replace(
+    headroom=2.0
+)  # the pilot has seen the inputs' extremes, and offsets grow with a rail
 
 
 class _Rest(NamedTuple):
@@ -38,7 +42,12 @@ class _Rest(NamedTuple):
 
 
 def tuned(
-    plain: Multipliers, region: Region, samples: np.ndarray, optima: np.ndarray, steps: np.ndarray | None, style: Style
+    plain: Multipliers,
+    region: Region,
+    samples: np.ndarray,
+    optima: np.ndarray,
+    steps: np.ndarray | None,
+    style: Style,
 ) -> tuple[Multipliers, np.ndarray]:
     """The network, and each state's gradient step unless that is given. `plain` has prices of 1."""
     landscape, n = Landscape.of(plain.lagrangian(), region), len(region.center)
@@ -47,20 +56,36 @@ def tuned(
     rests = []
     for point in optima:
         found = rough.prices * rough.balancing(point, np.full(n, 1 / slope), region)
-        hessian = landscape.at(np.append(point[n:], found)).hessians(point[None, :n])[0] if n <= DENSE_UP_TO else None
-        rests.append(_Rest(point, found, None if hessian is None else np.nan_to_num(hessian, posinf=0, neginf=0)))
-    choices = [steps] if steps is not None else _step_choices(landscape, samples, rests, slope, style)
+        hessian = (
+            landscape.at(np.append(point[n:], found)).hessians(point[None, :n])[0]
+            if n <= DENSE_UP_TO
+            else None
+        )
+        rests.append(
+            _Rest(
+                point,
+                found,
+                None if hessian is None else np.nan_to_num(hessian, posinf=0, neginf=0),
+            )
+        )
+    choices = (
+        [steps] if steps is not None else _step_choices(landscape, samples, rests, slope, style)
+    )
     best, best_score = None, -np.inf
     for choice in choices:
         stiff = _convexifying(style, landscape, samples, choice)
-        network, score = _stiffened(_scaled(plain, samples, rests, choice, style), rests, choice, region, stiff)
+        network, score = _stiffened(
+            _scaled(plain, samples, rests, choice, style), rests, choice, region, stiff
+        )
         if best is None or score > max(2 * best_score, best_score):
             best, best_score = (network, choice), score
     assert best is not None
     return best
 
 
-def _convexifying(style: Style, landscape: Landscape, samples: np.ndarray, steps: np.ndarray) -> Style:
+def _convexifying(
+    style: Style, landscape: Landscape, samples: np.ndarray, steps: np.ndarray
+) -> Style:
     """A state swings for good about a constraint that is softer than f is concave. Ideal sources need not allow it."""
     if style.cost_of_speed == 1 or (n := len(steps)) > DENSE_UP_TO:
         return style
@@ -68,14 +93,18 @@ def _convexifying(style: Style, landscape: Landscape, samples: np.ndarray, steps
     hessians = np.nan_to_num(landscape.at(held).hessians(samples[:, :n]), posinf=0, neginf=0)
     concavity = -np.linalg.eigvalsh(hessians * np.sqrt(np.outer(steps, steps))).min()
     return style._replace(
-        stiffnesses=tuple(rho for rho in style.stiffnesses if rho >= min(3 * concavity, style.stiffnesses[-1]))
+        stiffnesses=tuple(
+            rho for rho in style.stiffnesses if rho >= min(3 * concavity, style.stiffnesses[-1])
+        )
     )
 
 
 def _usual_slope(plain: Multipliers, region: Region, samples: np.ndarray) -> float:
     """Of the objective, on the feasible set. That set may be a single point, at which the objective is flat."""
     n, nearby = len(region.center), samples.copy()
-    nearby[:, :n] = region.project(samples[:, :n] + 0.01 * np.resize(survey(region), (len(samples), n)))
+    nearby[:, :n] = region.project(
+        samples[:, :n] + 0.01 * np.resize(survey(region), (len(samples), n))
+    )
     return float(usual(plain.slopes.norms(nearby))[0])
 
 
@@ -89,7 +118,9 @@ def _step_choices(
         bend = float(np.median([np.linalg.norm(hessian, 2) for hessian in hessians]))
     else:
         point, multipliers, _ = rests[0] if rests else _Rest(samples[0], np.zeros(0), None)
-        there = landscape.at(np.concatenate([point[n:], multipliers, landscape.held])[: len(landscape.held)])
+        there = landscape.at(
+            np.concatenate([point[n:], multipliers, landscape.held])[: len(landscape.held)]
+        )
         bend = float(np.abs(modes(lambda rows: there.curvature(point[:n], rows), n)[0]).max())
     # A rounded kink is stiff in one small place, which is no reason to make every step tiny.
     common = max(slope, min(bend / 2, 30 * slope)) if style.cost_of_speed == 1 else slope
@@ -98,7 +129,10 @@ def _step_choices(
     held = np.pad(samples[:, n:], [(0, 0), (0, len(landscape.held) - samples.shape[1] + n)])
     own = np.median(np.abs(np.nan_to_num(landscape.at(held).slopes(samples[:, :n]))), axis=0)
     own = np.maximum(
-        own, np.minimum(np.median([np.abs(hessian).sum(axis=1) / 2 for hessian in hessians], axis=0), 30 * slope)
+        own,
+        np.minimum(
+            np.median([np.abs(hessian).sum(axis=1) / 2 for hessian in hessians], axis=0), 30 * slope
+        ),
     )
     own = np.where(own > 1e-9 * common, np.maximum(own, 1e-3 * common), common)
     choices = [1 / own, np.full(n, 1 / common)]
@@ -119,19 +153,30 @@ def _scaled(
         return np.where(there.any(axis=0), usual(there), found)
 
     prices = 1 / norms(steps)
-    seen = np.abs([rest.multipliers / prices for rest in rests] or np.zeros((1, len(plain)))).max(axis=0)
+    seen = np.abs([rest.multipliers / prices for rest in rests] or np.zeros((1, len(plain)))).max(
+        axis=0
+    )
     usual_push = np.median(plain.slopes.norms(samples, steps)[:, 0]) or 1.0
-    rails = style.headroom * np.maximum(np.minimum(seen, 1e3 * usual_push), max(usual_push / 2, 0.1))
+    rails = style.headroom * np.maximum(
+        np.minimum(seen, 1e3 * usual_push), max(usual_push / 2, 0.1)
+    )
     if rests:  # a constraint by itself may have to hold back the objective's whole slope
         steepest = np.quantile(
-            plain.slopes.norms(np.array([*samples, *(rest.point for rest in rests)]), steps)[:, 0], 0.95
+            plain.slopes.norms(np.array([*samples, *(rest.point for rest in rests)]), steps)[:, 0],
+            0.95,
         )
         rails = np.maximum(rails, 2 * max(usual_push, min(steepest, 10 * usual_push)))
-    if plain.slopes.graph.inputs > len(steps):  # an input at the edge of feasibility asks for any multiplier at all
+    if plain.slopes.graph.inputs > len(
+        steps
+    ):  # an input at the edge of feasibility asks for any multiplier at all
         rails = np.minimum(rails, 6 * max(np.median(rails), style.headroom * usual_push))
     stiffness = 1 / (prices * norms(np.sqrt(steps)) ** 2)
     return replace(
-        plain, prices=prices, stiffness=stiffness, rails=np.array([float(f"{r:.2g}") for r in rails]), pace=style.pace
+        plain,
+        prices=prices,
+        stiffness=stiffness,
+        rails=np.array([float(f"{r:.2g}") for r in rails]),
+        pace=style.pace,
     )
 
 
@@ -140,7 +185,9 @@ def _stiffened(
 ) -> tuple[Multipliers, float]:
     """With the rho that settles soonest at the optima, and a figure of its merit."""
     best, best_score = style.stiffnesses[0], -np.inf
-    linear = [_linearised(network, rest, steps, region) for rest in rests if rest.hessian is not None]
+    linear = [
+        _linearised(network, rest, steps, region) for rest in rests if rest.hessian is not None
+    ]
     for rho in style.stiffnesses if linear else ():
         scores = [_score(*each, rho, style) for each in linear]
         # The best optimum must be held. A lesser one may be a saddle, which nothing can hold.
@@ -150,12 +197,18 @@ def _stiffened(
     return replace(network, stiffness=best * network.stiffness), best_score
 
 
-def _linearised(network: Multipliers, rest: _Rest, steps: np.ndarray, region: Region) -> tuple[np.ndarray, np.ndarray]:
+def _linearised(
+    network: Multipliers, rest: _Rest, steps: np.ndarray, region: Region
+) -> tuple[np.ndarray, np.ndarray]:
     """The curvature and the active constraints' normals, over the variables that no bound holds, as rates."""
     assert rest.hessian is not None
     matrix, state = network.slopes.matrix(rest.point).toarray(), rest.point[: len(steps)]
     push = -steps * (matrix[0] + rest.multipliers @ matrix[1:])
-    free = np.ones(len(steps), bool) if isinstance(region, Ball) else (np.abs(state) < 1 - 1e-5) | (push * state < 1e-6)
+    free = (
+        np.ones(len(steps), bool)
+        if isinstance(region, Ball)
+        else (np.abs(state) < 1 - 1e-5) | (push * state < 1e-6)
+    )
     active = (np.abs(rest.multipliers / network.prices) > 1e-6) | (network.floors == 0)
     root = np.sqrt(steps)
     normals = matrix[1:] * root * np.sqrt(network.stiffness * network.prices)[:, None]
@@ -165,9 +218,13 @@ def _linearised(network: Multipliers, rest: _Rest, steps: np.ndarray, region: Re
 def _score(hessian: np.ndarray, normals: np.ndarray, rho: float, style: Style) -> float:
     """The slowest decay that matters, at the eps that the fastest rate allows. A flat direction needs no settling."""
     zeros = np.zeros((len(normals), len(normals)))
-    system = np.block([[hessian + rho * normals.T @ normals, normals.T], [-style.pace * rho * normals, zeros]])
+    system = np.block(
+        [[hessian + rho * normals.T @ normals, normals.T], [-style.pace * rho * normals, zeros]]
+    )
     rates = np.linalg.eigvals(system) if len(system) else np.zeros(0)
     slowest = rates.real[np.abs(rates) > 1e-9].min(initial=style.pace)
     return (
-        float(slowest / (1 + np.abs(rates).max(initial=rho)) ** style.cost_of_speed) if slowest > 0 else float(slowest)
+        float(slowest / (1 + np.abs(rates).max(initial=rho)) ** style.cost_of_speed)
+        if slowest > 0
+        else float(slowest)
     )

@@ -10,7 +10,9 @@ from circuits.networks.form import Descent, Form, project
 _BALL_GAIN = 10.0  # a ball has no clamp, so its projection is amplified, offsets and all
 
 
-def _targets(states: Sequence[Value], descent: Descent, region: Region, speed: float) -> list[Value]:
+def _targets(
+    states: Sequence[Value], descent: Descent, region: Region, speed: float
+) -> list[Value]:
     steps = descent(states)
     if isinstance(region, Ball):
         gain = _BALL_GAIN * max(1.0, float(f"{speed:.1g}"))

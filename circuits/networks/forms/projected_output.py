@@ -7,7 +7,9 @@ from circuits.graph.core import Value
 from circuits.networks.form import Descent, Form, project
 
 
-def _targets(states: Sequence[Value], descent: Descent, region: Region, speed: float) -> list[Value]:
+def _targets(
+    states: Sequence[Value], descent: Descent, region: Region, speed: float
+) -> list[Value]:
     answer = project(states, region)
     return [x - step for x, step in zip(answer, descent(answer))]
 

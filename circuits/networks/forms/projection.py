@@ -7,7 +7,9 @@ from circuits.graph.core import Value
 from circuits.networks.form import Descent, Form, project
 
 
-def _targets(states: Sequence[Value], descent: Descent, region: Region, speed: float) -> list[Value]:
+def _targets(
+    states: Sequence[Value], descent: Descent, region: Region, speed: float
+) -> list[Value]:
     return project([s - step for s, step in zip(states, descent(states))], region)
 
 

@@ -43,14 +43,18 @@ class Evaluator:
         """Refuse before doing the work, counting the repeats of the loops around it."""
         self.work += int(min(terms, caps.TERMS))
         if terms * self.repeats > caps.TERMS or self.work > 10 * caps.TERMS:
-            raise self.fail(tree, f"This expands to more than {caps.TERMS:,} terms. Make the problem smaller.")
+            raise self.fail(
+                tree, f"This expands to more than {caps.TERMS:,} terms. Make the problem smaller."
+            )
 
     def value(self, tree: Tree) -> Any:
         self.afford(tree, 1)
         result = getattr(self, f"_{tree.kind}")(tree)
         numbers = (result.scale, result.offset) if isinstance(result, Expr) else (result,)
         if not isinstance(result, np.ndarray) and not all(map(math.isfinite, numbers)):
-            raise self.fail(tree, "This value is undefined or too large for a floating-point number.")
+            raise self.fail(
+                tree, "This value is undefined or too large for a floating-point number."
+            )
         return result
 
     def scalar(self, tree: Tree) -> Value:
@@ -59,14 +63,19 @@ class Evaluator:
     def single(self, tree: Tree, result: Any) -> Value:
         if isinstance(result, np.ndarray):
             if result.size != 1:
-                raise self.fail(tree, f"This has {result.size} values where one is needed. Index it, or use sum().")
+                raise self.fail(
+                    tree,
+                    f"This has {result.size} values where one is needed. Index it, or use sum().",
+                )
             return result.item()
         return result
 
     def whole(self, tree: Tree) -> int:
         result = self.scalar(tree)
         if isinstance(result, Expr) or not float(result).is_integer():
-            raise self.fail(tree, "This must be a whole number that does not depend on the variables.")
+            raise self.fail(
+                tree, "This must be a whole number that does not depend on the variables."
+            )
         return int(result)
 
     def each(self, tree: Tree, function: Callable[..., Any], *args: Any) -> Any:
@@ -79,9 +88,13 @@ class Evaluator:
         except InputError:
             raise
         except ValueError:
-            raise self.fail(tree, "These arrays have different lengths. Index or slice them to match.") from None
+            raise self.fail(
+                tree, "These arrays have different lengths. Index or slice them to match."
+            ) from None
         except (TypeError, ZeroDivisionError):
-            raise self.fail(tree, "// and % work on indices and constants only, and not by zero.") from None
+            raise self.fail(
+                tree, "// and % work on indices and constants only, and not by zero."
+            ) from None
 
     def iterate(self, loops: list[Tree]) -> Iterator[None]:
         if not loops:
@@ -101,7 +114,10 @@ class Evaluator:
 
     def holds(self, tree: Tree) -> bool:
         if isinstance(result := self.scalar(tree), Expr):
-            raise self.fail(tree, "A loop's condition compares indices, as in i != j. For variables: a if c else b.")
+            raise self.fail(
+                tree,
+                "A loop's condition compares indices, as in i != j. For variables: a if c else b.",
+            )
         return bool(result)
 
     def array(self, tree: Tree, items: list[Any]) -> np.ndarray:
@@ -117,9 +133,13 @@ class Evaluator:
         if self.names.get(tree.value) is not None:
             return self.names[tree.value]
         if tree.value in _FUNCTIONS:
-            raise self.fail(tree, f"{tree.value} is a function. Write {tree.value}(x), or {tree.value}(x)^2.")
+            raise self.fail(
+                tree, f"{tree.value} is a function. Write {tree.value}(x), or {tree.value}(x)^2."
+            )
         known = [name for name, value in self.names.items() if value is not None]
-        raise self.fail(tree, unknown("name", tree.value, known) + " Each variable needs its bounds.")
+        raise self.fail(
+            tree, unknown("name", tree.value, known) + " Each variable needs its bounds."
+        )
 
     def _sign(self, tree: Tree) -> Any:
         return self.each(tree, multiply, tree.value, self.value(tree.children[0]))
@@ -141,7 +161,10 @@ class Evaluator:
             if symbol == "@":
                 result = self.dot(child, result, other)
             elif symbol == "*" and sorted((np.ndim(result), np.ndim(other))) == [1, 2]:
-                raise self.fail(child, "Between a matrix and a vector, * is in doubt. Write @ for the matrix product.")
+                raise self.fail(
+                    child,
+                    "Between a matrix and a vector, * is in doubt. Write @ for the matrix product.",
+                )
             else:
                 result = self.each(child, _PRODUCTS[symbol], result, other)
         return result
@@ -158,13 +181,18 @@ class Evaluator:
 
     def _compare(self, tree: Tree) -> Any:
         sides = list(map(self.value, tree.children))
-        tests = [self.each(tree, COMPARISONS[sign], a, b) for sign, a, b in zip(tree.value, sides, sides[1:])]
+        tests = [
+            self.each(tree, COMPARISONS[sign], a, b)
+            for sign, a, b in zip(tree.value, sides, sides[1:])
+        ]
         return reduce(lambda p, q: self.each(tree, both, p, q), tests)
 
     def _logic(self, tree: Tree) -> Any:
         result, join = self.value(tree.children[0]), either if tree.value[0] == "or" else both
         for child in tree.children[1:]:
-            if isinstance(result, float) and bool(result) == (join is either):  # as in i > 0 and x[i-1] > 0
+            if isinstance(result, float) and bool(result) == (
+                join is either
+            ):  # as in i > 0 and x[i-1] > 0
                 return float(bool(result))
             result = self.each(child, join, result, self.value(child))
         return result
@@ -192,32 +220,50 @@ class Evaluator:
         target, *indices = tree.children
         array = self.value(target)
         if len(indices) > np.ndim(array):
-            raise self.fail(tree, "This has too many indices. Only a vector or a matrix can be indexed.")
+            raise self.fail(
+                tree, "This has too many indices. Only a vector or a matrix can be indexed."
+            )
         keys: list[Any] = []
         for index, length in zip(indices, array.shape):
             if index.kind == "slice":
-                keys.append(slice(*(None if end.kind == "nothing" else self.whole(end) for end in index.children)))
+                keys.append(
+                    slice(
+                        *(
+                            None if end.kind == "nothing" else self.whole(end)
+                            for end in index.children
+                        )
+                    )
+                )
                 if keys[-1].step == 0:
                     raise self.fail(index, "The step of a slice cannot be zero.")
                 continue
             keys.append(position := self.whole(index))
             # x[-1] is the last entry, but an x[i-1] that reaches -1 is more often a slip.
             if not (-length if index.kind == "sign" else 0) <= position < length:
-                raise self.fail(index, f"Index {position} is out of range: indices run from 0 to {length - 1}.")
+                raise self.fail(
+                    index, f"Index {position} is out of range: indices run from 0 to {length - 1}."
+                )
         return array[tuple(keys)]
 
     def _call(self, tree: Tree) -> Any:
         name, size = tree.value.lower(), len(tree.children)
         if name not in _FUNCTIONS:
             if self.names.get(tree.value) is not None:
-                raise self.fail(tree, f"{tree.value} is no function. Index from 0 as x[0], or multiply with *.")
+                raise self.fail(
+                    tree, f"{tree.value} is no function. Index from 0 as x[0], or multiply with *."
+                )
             raise self.fail(
-                tree, f"{name}() {NO_SLOPE}." if name in STEPS else unknown("function", tree.value, _FUNCTIONS)
+                tree,
+                f"{name}() {NO_SLOPE}."
+                if name in STEPS
+                else unknown("function", tree.value, _FUNCTIONS),
             )
         if name == "range" and size <= 3:
             return self.range(tree)
         last = tree.children[-1]
-        has_axis = last.kind == "compare" and last.value == ["=="] and last.children[0].value == "axis"
+        has_axis = (
+            last.kind == "compare" and last.value == ["=="] and last.children[0].value == "axis"
+        )
         if name in REDUCTIONS and size - has_axis == 1:
             return self.reduction(tree, name, self.whole(last.children[1]) if has_axis else None)
         if name == "norm" and size == 2:
@@ -230,10 +276,16 @@ class Evaluator:
             case "len", 1:
                 return float(len(np.atleast_1d(args[0])))
             case "dot", 2:
-                return self.dot(tree, *args) if all(map(np.ndim, args)) else self.each(tree, multiply, *args)
+                return (
+                    self.dot(tree, *args)
+                    if all(map(np.ndim, args))
+                    else self.each(tree, multiply, *args)
+                )
             case "interp", 3:
                 return self.interp(tree, *args)
-        raise self.fail(tree, f"{name}() does not take {size} argument(s). Decimals need a point, not a comma.")
+        raise self.fail(
+            tree, f"{name}() does not take {size} argument(s). Decimals need a point, not a comma."
+        )
 
     def reduction(self, tree: Tree, name: str, axis: int | None) -> Any:
         value = self.value(tree.children[0])
@@ -245,18 +297,33 @@ class Evaluator:
             axis, self.added_rows = 0, True
         if axis is not None and not -np.ndim(value) <= axis < np.ndim(value):
             raise self.fail(tree, f"This has no axis {axis}. Those of a matrix are 0 and 1.")
-        return REDUCTIONS[name](flat(value)) if axis is None else along(REDUCTIONS[name], value, axis)
+        return (
+            REDUCTIONS[name](flat(value)) if axis is None else along(REDUCTIONS[name], value, axis)
+        )
 
     def norm(self, vector: Tree, order: Tree) -> Value:
-        value, p = self.value(vector), math.inf if order.value in ("inf", "Inf") else self.scalar(order)
+        value, p = (
+            self.value(vector),
+            math.inf if order.value in ("inf", "Inf") else self.scalar(order),
+        )
         if np.ndim(value) > 1 or isinstance(p, Expr) or p < 1:
-            raise self.fail(order, "norm(x, p) takes a vector, and a number p of 1 or more, or inf.")
+            raise self.fail(
+                order, "norm(x, p) takes a vector, and a number p of 1 or more, or inf."
+            )
         self.afford(vector, np.size(value))
         return norm(flat(value), p)
 
     def interp(self, tree: Tree, u: Any, places: Any, heights: Any) -> Any:
-        xs, ys = np.array([math.nan if isinstance(x, Expr) else x for x in flat(places)]), flat(heights)
-        if np.ndim(places) != 1 or not 0 < len(xs) == len(ys) or np.isnan(xs[0]) or not (np.diff(xs) > 0).all():
+        xs, ys = (
+            np.array([math.nan if isinstance(x, Expr) else x for x in flat(places)]),
+            flat(heights),
+        )
+        if (
+            np.ndim(places) != 1
+            or not 0 < len(xs) == len(ys)
+            or np.isnan(xs[0])
+            or not (np.diff(xs) > 0).all()
+        ):
             raise self.fail(tree, "interp(x, xs, ys) takes rising numbers xs, and as many ys.")
         self.afford(tree, np.size(u) * len(xs))
         return self.each(tree, lambda each: interpolated(each, xs.tolist(), ys), u)

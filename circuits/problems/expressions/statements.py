@@ -18,7 +18,9 @@ def evaluate(text: str, names: Mapping[str, Any]) -> Value:
     """The single value of an expression."""
     evaluator = Evaluator(text, names)
     value = _number(evaluator)
-    if np.size(value) != 1 and evaluator.added_rows:  # where one value is needed, sum(row for ...) adds every entry
+    if (
+        np.size(value) != 1 and evaluator.added_rows
+    ):  # where one value is needed, sum(row for ...) adds every entry
         value = _number(Evaluator(text, names, adds_rows=False))
     return evaluator.single(evaluator.tree, value)
 
@@ -30,7 +32,9 @@ def entries(text: str, names: Mapping[str, Any]) -> list[Value]:
 
 def _number(evaluator: Evaluator) -> Any:
     if evaluator.tree.kind in ("compare", "logic"):
-        message = "A comparison is not a number. Give only the formula, and constraints in subject_to."
+        message = (
+            "A comparison is not a number. Give only the formula, and constraints in subject_to."
+        )
         raise evaluator.fail(evaluator.tree, message)
     return evaluator.value(evaluator.tree)
 
@@ -40,8 +44,13 @@ def constraints(text: str, names: Mapping[str, Any], name: str | None = None) ->
     evaluator = Evaluator(text, names)
     body, *loops = evaluator.tree.children if evaluator.tree.kind == "for" else (evaluator.tree,)
     parts = list(_comparisons(evaluator, body))
-    found = [row for _ in evaluator.iterate(loops) for part in parts for row in _rows(evaluator, part)]
-    return [Constraint(label, *row) for label, row in zip(numbered(name or " ".join(text.split()), len(found)), found)]
+    found = [
+        row for _ in evaluator.iterate(loops) for part in parts for row in _rows(evaluator, part)
+    ]
+    return [
+        Constraint(label, *row)
+        for label, row in zip(numbered(name or " ".join(text.split()), len(found)), found)
+    ]
 
 
 def _comparisons(evaluator: Evaluator, tree: Tree) -> Iterator[Tree]:
@@ -51,7 +60,9 @@ def _comparisons(evaluator: Evaluator, tree: Tree) -> Iterator[Tree]:
     elif tree.kind == "compare" and "!=" not in tree.value:
         yield tree
     else:
-        raise evaluator.fail(tree, "A constraint compares two sides with <=, >= or ==, as in x + y <= 1.")
+        raise evaluator.fail(
+            tree, "A constraint compares two sides with <=, >= or ==, as in x + y <= 1."
+        )
 
 
 def _rows(evaluator: Evaluator, tree: Tree) -> list[tuple[Value, float]]:
@@ -65,6 +76,10 @@ def _rows(evaluator: Evaluator, tree: Tree) -> list[tuple[Value, float]]:
     ]
     if len(gaps) == 2 and len(gaps[0]) == len(gaps[1]) and all("<" in sign for sign in signs):
         floors = evaluator.each(tree, lambda low, _, high: low - high, *sides)
-        if len(flat(floors)) == len(gaps[1]) and all(not isinstance(f, Expr) and f <= 0 for f in flat(floors)):
+        if len(flat(floors)) == len(gaps[1]) and all(
+            not isinstance(f, Expr) and f <= 0 for f in flat(floors)
+        ):
             return list(zip(gaps[1], flat(floors)))
-    return [(gap, 0.0 if sign == "==" else -math.inf) for sign, part in zip(signs, gaps) for gap in part]
+    return [
+        (gap, 0.0 if sign == "==" else -math.inf) for sign, part in zip(signs, gaps) for gap in part
+    ]

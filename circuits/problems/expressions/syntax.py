@@ -25,7 +25,11 @@ _SPELLINGS = {
     **dict.fromkeys(["**", ".^", "ˆ"], "^"),
     **{"&": "and", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "=": "==", "√": "sqrt"},
 }
-_JOINTS = ("and", "or", "else")  # words only where an operator is due, so that they can still be names
+_JOINTS = (
+    "and",
+    "or",
+    "else",
+)  # words only where an operator is due, so that they can still be names
 COMPARISONS = ("<=", ">=", "==", "<", ">", "!=")
 
 
@@ -56,7 +60,9 @@ def parse(text: str) -> Tree:
     if not isinstance(text, str):
         raise InputError(f'An expression must be text in quotes, such as "x^2", not {text!r:.60}.')
     if len(text) > caps.EXPRESSION_CHARACTERS:
-        raise InputError(f"The expression has over {caps.EXPRESSION_CHARACTERS:,} characters. Use sum(... for ...).")
+        raise InputError(
+            f"The expression has over {caps.EXPRESSION_CHARACTERS:,} characters. Use sum(... for ...)."
+        )
     parser = _Parser(unicodedata.normalize("NFC", text))
     tree = parser.item()
     parser.accept(";")
@@ -89,7 +95,11 @@ class _Parser:
             return token
         found = "the end" if self.token.kind == "end" else repr(self.token.value[:20])
         hint = " Write |x| as abs(x)." if self.token.kind == "|" else ""
-        raise fault(self.text, self.token.at, f"Expected {wanted or repr(kind)} here, and found {found}.{hint}")
+        raise fault(
+            self.text,
+            self.token.at,
+            f"Expected {wanted or repr(kind)} here, and found {found}.{hint}",
+        )
 
     def item(self) -> Tree:
         """A value, with any number of `for name in values [if condition]` behind it."""
@@ -101,7 +111,9 @@ class _Parser:
             conditions = (self.logic(),) if self.accept("if") else ()
             loops.append(Tree("loop", start.at, name, (source, *conditions)))
             if len(loops) > 10:
-                raise fault(self.text, start.at, "At most 10 loops can follow one term. Split the sum.")
+                raise fault(
+                    self.text, start.at, "At most 10 loops can follow one term. Split the sum."
+                )
         return Tree("for", loops[0].at, None, (body, *loops)) if loops else body
 
     def chain(self, kind: str, operators: tuple[str, ...], operand: Callable[[], Tree]) -> Tree:
@@ -122,8 +134,12 @@ class _Parser:
         return tree
 
     def logic(self) -> Tree:
-        tree = self.chain("logic", ("or", "|"), partial(self.chain, "logic", ("and",), self.comparison))
-        return tree._replace(value=["or"]) if tree.kind == "logic" and tree.value[0] == "|" else tree
+        tree = self.chain(
+            "logic", ("or", "|"), partial(self.chain, "logic", ("and",), self.comparison)
+        )
+        return (
+            tree._replace(value=["or"]) if tree.kind == "logic" and tree.value[0] == "|" else tree
+        )
 
     def comparison(self) -> Tree:
         product = partial(self.chain, "product", ("*", "/", "//", "%", "@"), self.factor)
@@ -132,7 +148,11 @@ class _Parser:
     def deeper(self) -> None:
         self.depth += 1
         if self.depth > caps.NESTING:
-            raise fault(self.text, self.token.at, f"The expression nests deeper than {caps.NESTING}. Flatten it.")
+            raise fault(
+                self.text,
+                self.token.at,
+                f"The expression nests deeper than {caps.NESTING}. Flatten it.",
+            )
 
     def factor(self) -> Tree:
         self.deeper()
@@ -143,8 +163,14 @@ class _Parser:
             if raised := self.accept("superscript"):
                 digits = canonical(raised.value).replace("−", "-")
                 if not re.fullmatch(r"[+-]?\d+", digits):
-                    raise fault(self.text, raised.at, "A superscript must be a whole number. Use ^ for others.")
-                tree = Tree("power", raised.at, None, (tree, Tree("number", raised.at, float(digits))))
+                    raise fault(
+                        self.text,
+                        raised.at,
+                        "A superscript must be a whole number. Use ^ for others.",
+                    )
+                tree = Tree(
+                    "power", raised.at, None, (tree, Tree("number", raised.at, float(digits)))
+                )
             elif caret := self.accept("^"):
                 tree = Tree("power", caret.at, None, (tree, self.factor()))
             if self.token.kind == "name" and self.token.value in _JOINTS:
@@ -156,7 +182,16 @@ class _Parser:
 
     def missing_operator(self, before: Tree) -> str:
         message = "An operator is missing here. Write * for a product: 2*x, not 2x."
-        if before.kind == "number" and self.token.value.lower() in ("m", "k", "u", "µ", "n", "p", "g", "meg"):
+        if before.kind == "number" and self.token.value.lower() in (
+            "m",
+            "k",
+            "u",
+            "µ",
+            "n",
+            "p",
+            "g",
+            "meg",
+        ):
             message += " Write out a prefix as 1e-3 or 1e6: M is milli in SPICE and mega elsewhere."
         return message
 
@@ -185,7 +220,11 @@ class _Parser:
 
     def refuse_axis(self, second: Tree) -> None:
         if second.kind == "number" and second.value in (0, 1):
-            raise fault(self.text, second.at, "To NumPy this is an axis. Write axis=, or max and min with no np.")
+            raise fault(
+                self.text,
+                second.at,
+                "To NumPy this is an axis. Write axis=, or max and min with no np.",
+            )
 
     def index(self) -> Tree:
         nothing = Tree("nothing", self.token.at)

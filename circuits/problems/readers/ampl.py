@@ -21,7 +21,17 @@ from circuits.problems.variables import Variables
 
 _NOT_TEXT = "this is not a text .nl file"
 _SOS = ("sos", "sosno", "sosref", "ref")
-_HINTS = ("scaling_factor", "sstatus", "status", "priority", "direction", "dual", "rc", "ipopt_zL_in", "ipopt_zU_in")
+_HINTS = (
+    "scaling_factor",
+    "sstatus",
+    "status",
+    "priority",
+    "direction",
+    "dual",
+    "rc",
+    "ipopt_zL_in",
+    "ipopt_zU_in",
+)
 _REFUSED = {
     "F": "The model calls an external function, which has no circuit. Write it out as a formula.",
     "L": discrete("logical constraints"),
@@ -30,14 +40,18 @@ _REFUSED = {
 
 def read_nl(path: Path) -> Draft:
     if read_bytes(path)[:2].rstrip(b"0123456789") == b"b":
-        raise InputError(f"{path}: {_NOT_TEXT}, but a binary one. In AMPL, write it with g in front: write gmodel;")
+        raise InputError(
+            f"{path}: {_NOT_TEXT}, but a binary one. In AMPL, write it with g in front: write gmodel;"
+        )
     reader, stem = _Reader(read_text(path)), file_stem(path)
     try:
         reader.read()
     except InputError as error:
         raise InputError(f"{path}, line {reader.line}: {error}") from None
     except (ValueError, LookupError, ArithmeticError, StopIteration, RecursionError):
-        raise InputError(f"{path}, line {reader.line}: {_NOT_TEXT}, or it is damaged. Write it again.") from None
+        raise InputError(
+            f"{path}, line {reader.line}: {_NOT_TEXT}, or it is damaged. Write it again."
+        ) from None
     n, rows = len(reader.bounds), len(reader.sides)
     names = _names(path.with_name(f"{stem}.col"), n) or [f"x[{i}]" for i in range(n)]
     labels = _names(path.with_name(f"{stem}.row"), rows + reader.sizes["O"])
@@ -45,22 +59,39 @@ def read_nl(path: Path) -> Draft:
     constraints = [
         row
         for k, (low, high) in enumerate(reader.sides)
-        for row in between(labels[k] if labels else f"constraint {k + 1}", low, total(reader.terms["C", k]), high)
+        for row in between(
+            labels[k] if labels else f"constraint {k + 1}", low, total(reader.terms["C", k]), high
+        )
     ]
     variables, objective = Variables(dict.fromkeys(names), box), total(reader.terms["O", 0])
     notes = tuple(reader.notes)
-    return Draft(reader.builder, variables, objective, stem, constraints, maximize=reader.maximize, notes=notes)
+    return Draft(
+        reader.builder,
+        variables,
+        objective,
+        stem,
+        constraints,
+        maximize=reader.maximize,
+        notes=notes,
+    )
 
 
 def _names(path: Path, size: int) -> list[str]:
     """None, unless the file fits the model."""
-    names = [line.strip() for line in read_text(path).split("\n") if line.strip()] if path.is_file() else []
+    names = (
+        [line.strip() for line in read_text(path).split("\n") if line.strip()]
+        if path.is_file()
+        else []
+    )
     return names if len(set(names)) == len(names) == size else []
 
 
 class _Reader:
     def __init__(self, text: str) -> None:
-        numbered = ((number, line.partition("#")[0].split()) for number, line in enumerate(text.split("\n"), 1))
+        numbered = (
+            (number, line.partition("#")[0].split())
+            for number, line in enumerate(text.split("\n"), 1)
+        )
         self.lines = ((number, words) for number, words in numbered if words)
         self.line, self.maximize, self.linear_terms = 0, False, 0
         self.terms: dict[tuple[str, int], list[Value]] = defaultdict(list)
@@ -76,9 +107,14 @@ class _Reader:
     def read(self) -> None:
         if not self.words()[0].startswith("g"):
             raise ValueError
-        sizes, nonlinear, _, _, _, integers, nonzeros, _, _ = (list(map(int, self.words())) for _ in range(9))
+        sizes, nonlinear, _, _, _, integers, nonzeros, _, _ = (
+            list(map(int, self.words())) for _ in range(9)
+        )
         n, rows, objectives = sizes[:3]
-        for counts, what in ((integers, "integer variables"), (nonlinear[2:4], "complementarity constraints")):
+        for counts, what in (
+            (integers, "integer variables"),
+            (nonlinear[2:4], "complementarity constraints"),
+        ):
             if any(counts):
                 raise InputError(discrete(what))
         if objectives > 1:
@@ -99,7 +135,12 @@ class _Reader:
     def segment(self, kind: str, index: int, rest: list[str]) -> None:
         if kind in _REFUSED:
             raise InputError(_REFUSED[kind])
-        if kind in self.sizes and not 0 <= index < self.sizes[kind] or kind in "CJOGVbr" and (kind, index) in self.seen:
+        if (
+            kind in self.sizes
+            and not 0 <= index < self.sizes[kind]
+            or kind in "CJOGVbr"
+            and (kind, index) in self.seen
+        ):
             raise ValueError
         self.seen.add((kind, index))
         match kind:
@@ -110,7 +151,9 @@ class _Reader:
                 self.linear_terms += int(rest[0])
                 self.terms["C" if kind == "J" else "O", index] += self.linear(int(rest[0]))
             case "V" if index not in self.variables:
-                self.variables[index] = total([*self.linear(int(rest[0])), read_formula(self.words, self.variables)])
+                self.variables[index] = total(
+                    [*self.linear(int(rest[0])), read_formula(self.words, self.variables)]
+                )
             case "b":
                 self.bounds = [self.interval() for _ in self.builder.inputs]
             case "r":
@@ -127,19 +170,28 @@ class _Reader:
         if name in _SOS and any(values):
             raise InputError(discrete("SOS sets"))
         if name not in _HINTS and any(values):
-            self.notes.append(f"The suffix {name!r:.40} is meant for some other solver, and is ignored.")
+            self.notes.append(
+                f"The suffix {name!r:.40} is meant for some other solver, and is ignored."
+            )
 
     def linear(self, size: int) -> list[Value]:
-        return [self.variables[int(index)] * float(weight) for index, weight in [self.words() for _ in range(size)]]
+        return [
+            self.variables[int(index)] * float(weight)
+            for index, weight in [self.words() for _ in range(size)]
+        ]
 
     def interval(self) -> tuple[float, float]:
         kind, *given = self.words()
         if kind == "5":
             raise InputError(discrete("complementarity constraints"))
         a, b = [*map(float, given), math.nan, math.nan][:2]
-        low, high = {"0": (a, b), "1": (-math.inf, a), "2": (a, math.inf), "3": (-math.inf, math.inf), "4": (a, a)}[
-            kind
-        ]
+        low, high = {
+            "0": (a, b),
+            "1": (-math.inf, a),
+            "2": (a, math.inf),
+            "3": (-math.inf, math.inf),
+            "4": (a, a),
+        }[kind]
         if math.isnan(low) or math.isnan(high):
             raise ValueError
         return low, high

@@ -7,7 +7,16 @@ from functools import reduce
 from circuits.common.errors import InputError
 from circuits.graph.core import Value, divide, multiply, power, total
 from circuits.graph.elementary import BINARY, NO_SLOPE, UNARY
-from circuits.graph.pieces import COMPARISONS, both, either, maximum, minimum, negation, truth, where
+from circuits.graph.pieces import (
+    COMPARISONS,
+    both,
+    either,
+    maximum,
+    minimum,
+    negation,
+    truth,
+    where,
+)
 from circuits.problems.constraints import discrete
 
 _FUNCTIONS = "tanh tan sqrt sinh sin log10 log exp cosh cos atanh - atan asinh asin acosh acos"
@@ -18,12 +27,22 @@ def _piecewise_linear(*args: Value) -> Value:
     """Slopes and breakpoints in turn, and then the argument. It is zero at zero."""
     slopes, places, u = args[:-1:2], args[1:-1:2], args[-1]
     bends = zip(slopes, slopes[1:], places)
-    return total([slopes[0] * u, *((b - a) * (maximum(u - at, 0.0) - maximum(-at, 0.0)) for a, b, at in bends)])
+    return total(
+        [
+            slopes[0] * u,
+            *((b - a) * (maximum(u - at, 0.0) - maximum(-at, 0.0)) for a, b, at in bends),
+        ]
+    )
 
 
 _OPERATORS: dict[int, tuple[int, Callable[..., Value]]] = {
     **{code: (1, UNARY[name]) for code, name in enumerate(_FUNCTIONS.split(), 37) if name in UNARY},
-    **{15: (1, UNARY["abs"]), 16: (1, operator.neg), 77: (1, UNARY["square"]), 48: (2, BINARY["atan2"])},
+    **{
+        15: (1, UNARY["abs"]),
+        16: (1, operator.neg),
+        77: (1, UNARY["square"]),
+        48: (2, BINARY["atan2"]),
+    },
     **{0: (2, operator.add), 1: (2, operator.sub), 2: (2, multiply), 3: (2, divide)},
     **dict.fromkeys([5, 76, 78], (2, power)),
     6: (2, lambda a, b: maximum(a - b, 0.0)),
@@ -32,7 +51,8 @@ _OPERATORS: dict[int, tuple[int, Callable[..., Value]]] = {
     54: (_LISTED, lambda *args: total(args)),
     _PIECEWISE_LINEAR: (_LISTED, _piecewise_linear),
     **{
-        code: (2, COMPARISONS[sign]) for code, sign in zip((22, 23, 24, 28, 29, 30), ("<", "<=", "==", ">=", ">", "!="))
+        code: (2, COMPARISONS[sign])
+        for code, sign in zip((22, 23, 24, 28, 29, 30), ("<", "<=", "==", ">=", ">", "!="))
     },
     **{20: (2, either), 21: (2, both), 34: (1, negation), 35: (3, where)},
     70: (_LISTED, lambda *args: reduce(both, [1.0, *args])),
@@ -67,6 +87,8 @@ def _operator(code: int, words: Callable[[], list[str]]) -> tuple[int, Callable[
     if code in _STEPS:
         raise InputError(f"The model uses {_STEPS[code]}, which {NO_SLOPE}.")
     if code in _COUNTING:
-        raise InputError(discrete("operators that count or compare symbols, such as count, numberof and alldiff"))
+        raise InputError(
+            discrete("operators that count or compare symbols, such as count, numberof and alldiff")
+        )
     size, function = _OPERATORS[code]
     return size or int(words()[0]) * (2 if code == _PIECEWISE_LINEAR else 1), function

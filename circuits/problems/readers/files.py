@@ -36,7 +36,10 @@ def read(source: AnyPath, finish: Callable[[Draft], T]) -> T:
         return finish(_example(name, size.strip() if colon else None))
     path = Path(source).expanduser()
     if not path.suffix and len(path.parts) < 2 and not (len(text) < 200 and path.is_file()):
-        raise InputError(unknown("example", name, EXAMPLES) + f" A problem file ends in .toml, {', '.join(READERS)}.")
+        raise InputError(
+            unknown("example", name, EXAMPLES)
+            + f" A problem file ends in .toml, {', '.join(READERS)}."
+        )
     if reader := READERS.get(file_kind(path)):
         return finish(reader(path))
     table = read_toml(path)
@@ -54,5 +57,7 @@ def _example(name: str, size: str | None) -> Draft:
                 raise InputError(f"{name} always has two variables. Write {name} without a size.")
         else:
             number = int(size) if size.isdecimal() and len(size) < 20 else size
-            table["parameters"]["n"] = count(number, f"The size of {name}", caps.VARIABLES, 1 + (name == "rosenbrock"))
+            table["parameters"]["n"] = count(
+                number, f"The size of {name}", caps.VARIABLES, 1 + (name == "rosenbrock")
+            )
     return from_table(table, example_file(name))

@@ -16,7 +16,9 @@ from circuits.problems.matrices import as_matrix, quadratic_form, times
 from circuits.problems.variables import read_bounds, read_inputs, read_parameters
 
 
-def _declared(bounds: Any, parameters: Mapping[str, Any] | None, inputs: Any, size: int | None = None) -> Draft:
+def _declared(
+    bounds: Any, parameters: Mapping[str, Any] | None, inputs: Any, size: int | None = None
+) -> Draft:
     constants = read_parameters(parameters)
     variables = read_bounds(bounds, constants, size)
     live = read_inputs(inputs, variables, constants)
@@ -24,7 +26,9 @@ def _declared(bounds: Any, parameters: Mapping[str, Any] | None, inputs: Any, si
     return Draft(builder, variables, constants=constants, inputs=live)
 
 
-def read_expression(objective: str, bounds: Any, parameters: Mapping[str, Any] | None, inputs: Any = None) -> Draft:
+def read_expression(
+    objective: str, bounds: Any, parameters: Mapping[str, Any] | None, inputs: Any = None
+) -> Draft:
     draft = _declared(bounds, parameters, inputs)
     return replace(draft, objective=statements.evaluate(objective, draft.scope()))
 
@@ -34,10 +38,14 @@ def read_function(fun: Callable[..., Any], bounds: Any, args: Any, inputs: Any =
     values = draft.traced(fun, args)
     if len(values) != 1:
         raise InputError(f"The function returns {len(values)} values. Return the objective alone.")
-    return replace(draft, objective=values[0], name=getattr(fun, "__name__", "function").strip("<>"))
+    return replace(
+        draft, objective=values[0], name=getattr(fun, "__name__", "function").strip("<>")
+    )
 
 
-def read_quadratic(Q: Any, c: Any, bounds: Any, parameters: Any = None, inputs: Any = None) -> Draft:
+def read_quadratic(
+    Q: Any, c: Any, bounds: Any, parameters: Any = None, inputs: Any = None
+) -> Draft:
     matrix = as_matrix(Q, "Q")
     n = matrix.shape[-1]
     draft = _declared([(None, None)] if bounds is None else bounds, parameters, inputs, n)
@@ -59,7 +67,9 @@ def with_rows(draft: Draft, statement: str, matrix: Any, limits: Any) -> Draft:
         return draft
     values, sides = times(matrix, draft.x, left), _vector(limits, right, draft)
     if len(sides) != len(values):
-        raise InputError(f"{left} has {len(values)} row(s), and {right} has {len(sides)} entries. Make them equal.")
+        raise InputError(
+            f"{left} has {len(values)} row(s), and {right} has {len(sides)} entries. Make them equal."
+        )
     rows = list(draft.constraints)
     for name, value, side in zip(numbered(statement, len(values)), values, sides):
         value, high = (value - side, 0.0) if isinstance(side, Expr) else (value, side)
@@ -74,4 +84,8 @@ def _vector(given: Any, what: str, draft: Draft) -> list[Value]:
         return statements.entries(given, names)
     if isinstance(given, list | tuple) and any(isinstance(entry, str) for entry in given):
         return [value for entry in given for value in _vector(entry, what, draft)]
-    return draft.traced(given, takes_x=False) if callable(given) else numbers(given, what).ravel().tolist()
+    return (
+        draft.traced(given, takes_x=False)
+        if callable(given)
+        else numbers(given, what).ravel().tolist()
+    )

@@ -8,7 +8,14 @@ import numpy as np
 
 from circuits.graph import pieces
 from circuits.graph.elementary import UNARY
-from circuits.problems.tracing.symbols import ARRAY_FUNCTIONS, Symbol, Untraceable, lifted, plain, traced
+from circuits.problems.tracing.symbols import (
+    ARRAY_FUNCTIONS,
+    Symbol,
+    Untraceable,
+    lifted,
+    plain,
+    traced,
+)
 
 _where = lifted(pieces.where)
 
@@ -23,7 +30,11 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
         raise Untraceable("it takes a matrix norm. Write it out with np.sum")
     if ord in (None, 2, "fro"):
         return np.sqrt(np.sum(x * x, **options))
-    return np.max(np.abs(x), **options) if ord == np.inf else np.sum(np.abs(x) ** ord, **options) ** (1 / ord)
+    return (
+        np.max(np.abs(x), **options)
+        if ord == np.inf
+        else np.sum(np.abs(x) ** ord, **options) ** (1 / ord)
+    )
 
 
 def _variance(x: Any, axis: Any = None, ddof: int = 0) -> Any:
@@ -32,7 +43,12 @@ def _variance(x: Any, axis: Any = None, ddof: int = 0) -> Any:
 
 
 def _clip(x: Any, a_min: Any = None, a_max: Any = None, min: Any = None, max: Any = None) -> Any:
-    for limit, side in ((np.maximum, a_min), (np.maximum, min), (np.minimum, a_max), (np.minimum, max)):
+    for limit, side in (
+        (np.maximum, a_min),
+        (np.maximum, min),
+        (np.minimum, a_max),
+        (np.minimum, max),
+    ):
         if side is not None and (isinstance(side, Symbol) or np.ndim(side) or np.isfinite(side)):
             x = limit(x, side)
     return x
@@ -46,19 +62,30 @@ def _choose(condition: Any, *pieces: Any) -> Any:
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     """The first condition that holds wins."""
-    return reduce(lambda rest, pair: _where(*pair, rest), list(zip(condlist, choicelist))[::-1], default)
+    return reduce(
+        lambda rest, pair: _where(*pair, rest), list(zip(condlist, choicelist))[::-1], default
+    )
 
 
 def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Any:
     """The last condition that holds wins. A further function holds where none does."""
     conditions = [condlist] if np.ndim(_array(condlist)) == np.ndim(x) else list(condlist)
     values = [each(x, *args, **options) if callable(each) else each for each in funclist]
-    return _select(conditions[::-1], values[: len(conditions)][::-1], values[-1] if values[len(conditions) :] else 0)
+    return _select(
+        conditions[::-1],
+        values[: len(conditions)][::-1],
+        values[-1] if values[len(conditions) :] else 0,
+    )
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    if any(isinstance(place, Symbol) for place in xp) or not (np.diff(np.array(xp, float)) > 0).all():
-        raise Untraceable("it calls np.interp on places that do not rise, or that depend on x. Give rising numbers")
+    if (
+        any(isinstance(place, Symbol) for place in xp)
+        or not (np.diff(np.array(xp, float)) > 0).all()
+    ):
+        raise Untraceable(
+            "it calls np.interp on places that do not rise, or that depend on x. Give rising numbers"
+        )
     places, heights = list(map(float, xp)), list(map(plain, fp))
     result = lifted(lambda u: pieces.interpolated(u, places, heights))(x)
     result = result if left is None else _where(np.less(x, places[0]), left, result)
@@ -70,7 +97,10 @@ def sort(x: Any, axis: int = -1) -> Any:
     rows = list(np.moveaxis(_array(x), axis, 0))
     for turn in range(len(rows)):
         for k in range(turn % 2, len(rows) - 1, 2):
-            rows[k], rows[k + 1] = np.minimum(rows[k], rows[k + 1]), np.maximum(rows[k], rows[k + 1])
+            rows[k], rows[k + 1] = (
+                np.minimum(rows[k], rows[k + 1]),
+                np.maximum(rows[k], rows[k + 1]),
+            )
     return np.moveaxis(_array(rows), 0, axis)
 
 
@@ -80,7 +110,9 @@ def _median(x: Any) -> Any:
 
 
 def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: Any = False) -> Any:
-    return np.logaddexp.reduce(_array(a) if b is None else _array(a) + np.log(b), axis=axis, keepdims=keepdims)
+    return np.logaddexp.reduce(
+        _array(a) if b is None else _array(a) + np.log(b), axis=axis, keepdims=keepdims
+    )
 
 
 def _log_softmax(x: Any, axis: Any = None) -> Any:

@@ -34,7 +34,9 @@ def _key(u: Expr) -> Hashable:
 
 
 class _Explorer:
-    def __init__(self, call: Callable[[], list[Value]], known: Callable[[Expr], bool | None]) -> None:
+    def __init__(
+        self, call: Callable[[], list[Value]], known: Callable[[Expr], bool | None]
+    ) -> None:
         self.call, self.known, self.work = call, known, 0
         self.settled: dict[Hashable, bool | None] = {}
         self.futures: dict[Hashable, list[Value]] = {}
@@ -89,4 +91,6 @@ class _Explorer:
 def _print(value: Value) -> Hashable:
     """The same for two sums that differ only in their rounding."""
     weights, constant = terms(value)
-    return f"{constant:.10g}", frozenset((index, f"{weight:.10g}") for index, weight in weights.items())
+    return f"{constant:.10g}", frozenset(
+        (index, f"{weight:.10g}") for index, weight in weights.items()
+    )

@@ -17,8 +17,16 @@ class _Input(str):
 def with_arguments(fun: Any, args: Any, inputs: Sequence[str], takes_x: bool) -> Call:
     """A list of `args` is spread if the signature takes that, and is otherwise one argument, as in SciPy."""
     if not callable(fun):
-        raise InputError(f"{fun!r:.60} is not a function. For a formula in text, use Problem.from_expression.")
-    readings = [args] if isinstance(args, tuple) else [tuple(args), (args,)] if isinstance(args, list) else [(args,)]
+        raise InputError(
+            f"{fun!r:.60} is not a function. For a formula in text, use Problem.from_expression."
+        )
+    readings = (
+        [args]
+        if isinstance(args, tuple)
+        else [tuple(args), (args,)]
+        if isinstance(args, list)
+        else [(args,)]
+    )
     places, keywords = _fitted(fun, readings, inputs, takes_x)
 
     def call(function: Callable[..., Any], x: Any, live: Mapping[str, Any]) -> Any:
@@ -38,7 +46,11 @@ def _fitted(
         return list(readings[0]), []
     order = [name for name, each in signature.parameters.items() if each.kind < each.VAR_POSITIONAL]
     takes_any = any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values())
-    asked = [name for name in inputs if (takes_any or name in signature.parameters) and name not in order[:takes_x]]
+    asked = [
+        name
+        for name in inputs
+        if (takes_any or name in signature.parameters) and name not in order[:takes_x]
+    ]
     attempts = [_placed(reading, order[takes_x:], asked) for reading in readings]
     if inputs and not asked:
         attempts += [([*reading, *map(_Input, inputs)], []) for reading in readings]
@@ -55,7 +67,9 @@ def _fitted(
     )
 
 
-def _placed(args: tuple[Any, ...], order: list[str], asked: list[str]) -> tuple[list[Any], list[str]]:
+def _placed(
+    args: tuple[Any, ...], order: list[str], asked: list[str]
+) -> tuple[list[Any], list[str]]:
     """An input takes the parameter of its name, and `args` fill the others in turn."""
     places = list(args)
     for position, name in enumerate(order):

@@ -20,19 +20,34 @@ from circuits.problems.tracing.symbols import Symbol, traced
 
 _LIBRARIES = ("numpy", "scipy")
 _CONVERTERS = ("array", "asarray", "asanyarray", "ascontiguousarray")
-_MAKERS = ("zeros", "ones", "empty", "full", "eye", "identity", "zeros_like", "ones_like", "empty_like", "full_like")
+_MAKERS = (
+    "zeros",
+    "ones",
+    "empty",
+    "full",
+    "eye",
+    "identity",
+    "zeros_like",
+    "ones_like",
+    "empty_like",
+    "full_like",
+)
 _ONE_AT_A_TIME = threading.RLock()
 
 
 def _package(value: Any) -> str:
-    home = value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", "")
+    home = (
+        value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", "")
+    )
     return str(home).partition(".")[0]
 
 
 def is_users(names: dict[str, Any]) -> bool:
     """Whether these are the globals of code that we may stand in for."""
     package = str(names.get("__name__")).partition(".")[0]
-    is_standard = package in sys.stdlib_module_names and str(names.get("__file__")).startswith(sys.base_prefix)
+    is_standard = package in sys.stdlib_module_names and str(names.get("__file__")).startswith(
+        sys.base_prefix
+    )
     return package not in (*_LIBRARIES, "circuits") and not is_standard
 
 
@@ -60,7 +75,9 @@ def _holding_symbols(array: np.ndarray) -> Any:
 def _call(function: Any, *args: Any, **options: Any) -> Any:
     name = getattr(function, "__name__", "")
     if name in _CONVERTERS and _has_symbols(args[:1]):
-        return traced(function(args[0], object, **{key: options[key] for key in options if key != "dtype"}))
+        return traced(
+            function(args[0], object, **{key: options[key] for key in options if key != "dtype"})
+        )
     if name in ("full", "full_like") and _has_symbols(args[1:2]):
         return traced(function(*args[:2], dtype=object))
     if name in (*_MAKERS, "array"):
@@ -104,7 +121,9 @@ class _StandIn:
         self._real, self._instead, self._thread = real, instead, threading.get_ident()
 
     def __call__(self, *args: Any, **options: Any) -> Any:
-        return (self._instead if threading.get_ident() == self._thread else self._real)(*args, **options)
+        return (self._instead if threading.get_ident() == self._thread else self._real)(
+            *args, **options
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name == "dtype" and isinstance(self._real, type):  # so that dtype=float still works
@@ -124,7 +143,11 @@ def stand_in(value: Any) -> Any:
     """The value itself, unless it is a function or a module of NumPy or SciPy."""
     if value is np.float64:
         return _StandIn(value, _float)
-    if isinstance(value, _StandIn) or not isinstance(value, types.ModuleType) and not _is_function(value):
+    if (
+        isinstance(value, _StandIn)
+        or not isinstance(value, types.ModuleType)
+        and not _is_function(value)
+    ):
         return value
     return (
         _StandIn(value, partial(_call, value))
@@ -134,7 +157,9 @@ def stand_in(value: Any) -> Any:
 
 
 def _is_function(value: Any) -> bool:
-    return isinstance(value, types.FunctionType | types.BuiltinFunctionType | np.ufunc | type(np.sum))
+    return isinstance(
+        value, types.FunctionType | types.BuiltinFunctionType | np.ufunc | type(np.sum)
+    )
 
 
 @contextmanager
@@ -150,7 +175,9 @@ def standing_in(function: Any, modules: list[dict[str, Any]]) -> Iterator[None]:
                 names[name] = _StandIn(getattr(builtins, name), _BUILT_IN[name])
                 undo.callback(names.pop, name, None)
         undo.callback(setattr, builtins, "__import__", builtins.__import__)
-        builtins.__import__ = _StandIn(builtins.__import__, partial(_imported, builtins.__import__, modules))
+        builtins.__import__ = _StandIn(
+            builtins.__import__, partial(_imported, builtins.__import__, modules)
+        )
         for cell in _cells(function):
             if (other := stand_in(cell.cell_contents)) is not cell.cell_contents:
                 undo.callback(setattr, cell, "cell_contents", cell.cell_contents)
@@ -158,7 +185,9 @@ def standing_in(function: Any, modules: list[dict[str, Any]]) -> Iterator[None]:
         yield
 
 
-def _imported(real: Callable[..., Any], modules: list[dict[str, Any]], *args: Any, **options: Any) -> Any:
+def _imported(
+    real: Callable[..., Any], modules: list[dict[str, Any]], *args: Any, **options: Any
+) -> Any:
     """For an import inside one of the user's functions. The second argument is the importer's globals."""
     module = real(*args, **options)
     return stand_in(module) if args[1:] and any(args[1] is names for names in modules) else module
@@ -181,5 +210,7 @@ def _cells(function: Any) -> list[types.CellType]:
             pending.append(value.func)
         else:
             kind = value if isinstance(value, type) else type(value)
-            pending += [each for each in vars(kind).values() if isinstance(each, types.FunctionType)]
+            pending += [
+                each for each in vars(kind).values() if isinstance(each, types.FunctionType)
+            ]
     return cells

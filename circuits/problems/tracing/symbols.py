@@ -22,7 +22,12 @@ _UFUNCS: dict[str, Callable[..., Value]] = {
     **BINARY,
     **{"add": operator.add, "subtract": operator.sub, "multiply": product, "divide": divide},
     **{"float_power": power, "fmax": BINARY["max"], "fmin": BINARY["min"], "where": where},
-    **{"absolute": UNARY["abs"], "fabs": UNARY["abs"], "negative": operator.neg, "reciprocal": partial(divide, 1.0)},
+    **{
+        "absolute": UNARY["abs"],
+        "fabs": UNARY["abs"],
+        "negative": operator.neg,
+        "reciprocal": partial(divide, 1.0),
+    },
     **dict.fromkeys(["positive", "conjugate"], lambda u: u),
     **dict.fromkeys(["deg2rad", "radians"], lambda u: u * (np.pi / 180)),
     **dict.fromkeys(["rad2deg", "degrees"], lambda u: u * (180 / np.pi)),
@@ -36,7 +41,9 @@ _UFUNCS: dict[str, Callable[..., Value]] = {
     "copysign": lambda a, b: where(COMPARISONS["<"](b, 0.0), -UNARY["abs"](a), UNARY["abs"](a)),
     "cbrt": lambda u: power(BINARY["max"](u, 0.0), 1 / 3) - power(BINARY["max"](-u, 0.0), 1 / 3),
     "clip": lambda u, low, high: BINARY["min"](BINARY["max"](u, low), high),
-    "huber": lambda d, r: where(COMPARISONS["<="](UNARY["abs"](r), d), r * r / 2, d * (UNARY["abs"](r) - d / 2)),
+    "huber": lambda d, r: where(
+        COMPARISONS["<="](UNARY["abs"](r), d), r * r / 2, d * (UNARY["abs"](r) - d / 2)
+    ),
     "log_expit": lambda u: -UNARY["softplus"](-u),
     "ndtr": lambda u: (1 + UNARY["erf"](u / np.sqrt(2))) / 2,
 }
@@ -90,19 +97,25 @@ def traced(result: Any) -> Any:
     return result
 
 
-def _ufunc_call(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any) -> Any:
+def _ufunc_call(
+    _: Any, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any
+) -> Any:
     arrays, name = [np.asarray(value, dtype=object) for value in inputs], ufunc.__name__
     options.pop("dtype", None)
     mask = options.pop("where", True) if method == "__call__" else True
     if ufunc is np.matmul or name.endswith("(vectorized)"):
         result = ufunc(*arrays)
     elif name in _UFUNCS:
-        identity = {} if ufunc.identity is None or name == "logaddexp" else {"identity": ufunc.identity}
+        identity = (
+            {} if ufunc.identity is None or name == "logaddexp" else {"identity": ufunc.identity}
+        )
         elementwise = np.frompyfunc(partial(_on_symbols, _UFUNCS[name]), ufunc.nin, 1, **identity)
         if method == "reduce" and options.get("axis", 0) is None:
             shape = (1,) * arrays[0].ndim * bool(options.pop("keepdims", False))
             options = {key: value for key, value in options.items() if key == "initial"}
-            result = np.array(elementwise.reduce(arrays[0].ravel(), **options), object).reshape(shape)
+            result = np.array(elementwise.reduce(arrays[0].ravel(), **options), object).reshape(
+                shape
+            )
         else:
             result = getattr(elementwise, method)(*arrays, **options)
     else:
@@ -121,7 +134,9 @@ def _array_call(self: Any, func: Any, types: Any, args: Any, kwargs: Any) -> Any
         return ARRAY_FUNCTIONS[func](*args, **kwargs)
     if func.__name__ in (*STEPS, "around"):
         raise Untraceable(f"it calls np.{func.__name__}, which {NO_SLOPE}")
-    return traced(np.empty(0).__array_function__(func, (np.ndarray,), args, kwargs))  # NumPy's own version
+    return traced(
+        np.empty(0).__array_function__(func, (np.ndarray,), args, kwargs)
+    )  # NumPy's own version
 
 
 class Symbol:
@@ -148,7 +163,9 @@ class Symbol:
     __eq__, __ne__ = lifted(COMPARISONS["=="]), lifted(COMPARISONS["!="])
     __pos__ = item = conjugate = copy = lifted(lambda u: u)
     __float__ = _refuse(CONVERSION)
-    __int__ = __round__ = __mod__ = __floordiv__ = __floor__ = __ceil__ = _refuse(f"it rounds x, which {NO_SLOPE}")
+    __int__ = __round__ = __mod__ = __floordiv__ = __floor__ = __ceil__ = _refuse(
+        f"it rounds x, which {NO_SLOPE}"
+    )
 
 
 # NumPy applies a function to a plain array of objects by calling the method of that name.
@@ -160,7 +177,9 @@ def _decided(key: Any) -> Any:
     """A mask that depends on x is a branch for each entry."""
     if isinstance(key, tuple):
         return tuple(map(_decided, key))
-    return np.asarray(key).astype(bool) if isinstance(key, np.ndarray) and key.dtype == object else key
+    return (
+        np.asarray(key).astype(bool) if isinstance(key, np.ndarray) and key.dtype == object else key
+    )
 
 
 class Symbols(np.ndarray):

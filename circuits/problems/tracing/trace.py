@@ -22,7 +22,9 @@ AtPoint = Callable[[Callable[..., Any], np.ndarray], Any]
 _CHECKS, _CHECKS_OF_BRANCHES = 16, 256
 
 
-def trace(function: Callable[..., Any], at: AtPoint, builder: Builder, box: Box, points: np.ndarray) -> list[Value]:
+def trace(
+    function: Callable[..., Any], at: AtPoint, builder: Builder, box: Box, points: np.ndarray
+) -> list[Value]:
     """The function's values, in the builder's inputs. Those lie within `box`, as `points` do."""
 
     def call(candidate: Callable[..., Any]) -> list[Value]:
@@ -57,8 +59,15 @@ def _attempts(
         except InputError:
             raise
         except Exception as error:
-            passed = {id(frame.f_globals): frame.f_globals for frame, _ in traceback.walk_tb(error.__traceback__)}
-            new = [names for names in passed.values() if is_users(names) and not any(names is old for old in modules)]
+            passed = {
+                id(frame.f_globals): frame.f_globals
+                for frame, _ in traceback.walk_tb(error.__traceback__)
+            }
+            new = [
+                names
+                for names in passed.values()
+                if is_users(names) and not any(names is old for old in modules)
+            ]
             modules, stage = modules + new, max(stage + (not new), 1)
             if stage > 2:
                 raise
@@ -69,16 +78,24 @@ def _known(box: Box, points: np.ndarray, u: Expr) -> bool | None:
     graph = u.builder.finish([u])
     if len(graph.nodes) > graph.inputs + 50:  # intervals seldom decide a long formula
         return None
-    low, high = ranges(graph, *np.clip([box.lower, box.upper], -1e100, 1e100).tolist())[graph.outputs[0]]
+    low, high = ranges(graph, *np.clip([box.lower, box.upper], -1e100, 1e100).tolist())[
+        graph.outputs[0]
+    ]
     if low >= 0 and (graph.values(points)[graph.outputs[0]] > 0).all():
         return True
     return False if high <= 0 else None
 
 
 def _cause(error: Exception) -> str:
-    ours = (error.__cause__, error)  # NumPy wraps our refusal in one of its own, when it fills a float array
+    ours = (
+        error.__cause__,
+        error,
+    )  # NumPy wraps our refusal in one of its own, when it fills a float array
     cause = next((str(each) for each in ours if isinstance(each, Untraceable)), "")
-    cause = cause or f"it raised {type(error).__name__}: {error}. Use only NumPy arithmetic on x, or an expression"
+    cause = (
+        cause
+        or f"it raised {type(error).__name__}: {error}. Use only NumPy arithmetic on x, or an expression"
+    )
     frames = [
         f
         for f in traceback.extract_tb(error.__traceback__)
@@ -92,7 +109,9 @@ def _check(function: Callable[..., Any], graph: Graph, points: np.ndarray) -> No
     rng = np.random.default_rng(0)
 
     def traced(rounding: float) -> np.ndarray:
-        found = graph.values(points, lambda value: value * (1 + rounding * rng.choice([-1, 1], len(points))))
+        found = graph.values(
+            points, lambda value: value * (1 + rounding * rng.choice([-1, 1], len(points)))
+        )
         return np.array([found[output] for output in graph.outputs]).reshape(-1, len(points)).T
 
     def values() -> np.ndarray:
@@ -102,7 +121,9 @@ def _check(function: Callable[..., Any], graph: Graph, points: np.ndarray) -> No
     try:
         first, second = values(), values()
     except Exception as error:
-        raise InputError(f"The function fails inside its bounds ({error!r}). Mend it, or narrow them.") from None
+        raise InputError(
+            f"The function fails inside its bounds ({error!r}). Mend it, or narrow them."
+        ) from None
     if not np.array_equal(first, second, equal_nan=True):
         raise InputError(
             "The function gives different values at the same point, so it uses random numbers or keeps state. "
@@ -123,5 +144,7 @@ def _agree(wanted: np.ndarray, found: np.ndarray, blurred: Callable[[], np.ndarr
         differs = finite & ~np.isclose(found, wanted, rtol=1e-7, atol=floor)
         for _ in range(8 * bool(differs.any())):
             other = blurred()
-            differs &= (np.isfinite(other) == np.isfinite(found)) & ~(np.abs(other - found) >= np.abs(found - wanted))
+            differs &= (np.isfinite(other) == np.isfinite(found)) & ~(
+                np.abs(other - found) >= np.abs(found - wanted)
+            )
     return not differs.any()

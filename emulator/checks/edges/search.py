@@ -34,11 +34,20 @@ def find_edge(settling_time: Callable[[float], float], guess: float) -> Edge | N
 
     first = _OCTAVE // 2 * math.ceil(2 * math.log2(guess))
     lowest, highest = first - _MOST_OCTAVES * _OCTAVE, first + _MOST_OCTAVES * _OCTAVE
-    best = next((first + _OCTAVE * up for up in (0, 1, 2, 4, 6, 9) if time(first + _OCTAVE * up) < math.inf), None)
+    best = next(
+        (
+            first + _OCTAVE * up
+            for up in (0, 1, 2, 4, 6, 9)
+            if time(first + _OCTAVE * up) < math.inf
+        ),
+        None,
+    )
     if best is None:
         return None
     above = best
-    while above < highest and time(above) < _CLEARLY_SLOWER * time(best):  # the first dip may be a chance one
+    while above < highest and time(above) < _CLEARLY_SLOWER * time(
+        best
+    ):  # the first dip may be a chance one
         above += _OCTAVE // 2
         best = min(best, above, key=time)
     for stride in (_OCTAVE // 2, _OCTAVE // 4, _CLOSE):
@@ -46,13 +55,17 @@ def find_edge(settling_time: Callable[[float], float], guess: float) -> Edge | N
             best = better
     bar = NO_FASTER * time(best)
     good = max(notch for notch, found in times.items() if found <= bar)
-    while good < highest and not any(notch > good and found > bar for notch, found in times.items()):
+    while good < highest and not any(
+        notch > good and found > bar for notch, found in times.items()
+    ):
         good += _OCTAVE // 4 * (time(good + _OCTAVE // 4) <= bar)
     bad = min((notch for notch in times if notch > good), default=good)
     while bad - good > 1:
         middle = (good + bad) // 2
         good, bad = (middle, bad) if time(middle) <= bar else (good, middle)
-    is_cliff = any(found == math.inf and 0 < good - notch <= 2 * _CLOSE for notch, found in times.items())
+    is_cliff = any(
+        found == math.inf and 0 < good - notch <= 2 * _CLOSE for notch, found in times.items()
+    )
     return Edge(_seconds(good), _seconds(best), is_cliff)
 
 
@@ -66,6 +79,10 @@ def _better(time: Callable[[int], float], notch: int, stride: int) -> int | None
     for other in (notch - stride, notch + stride):
         if time(other) < bar:
             return other
-    if stride == _OCTAVE // 2 and time(notch - stride) < _CLEARLY_SLOWER * bar and time(notch - 2 * stride) < bar:
+    if (
+        stride == _OCTAVE // 2
+        and time(notch - stride) < _CLEARLY_SLOWER * bar
+        and time(notch - 2 * stride) < bar
+    ):
         return notch - 2 * stride
     return None

@@ -58,9 +58,13 @@ def _case(board: Board, start: np.ndarray) -> Case:
 def _set_back(case: Case) -> Case | None:
     """A start that is already at rest settles at once at any eps. This one is further off, in the same basin."""
     board, rest = case.board, case.ideal.reading
-    inward = np.where(rest > board.problem.region.center, -1, 1) * np.random.default_rng(0).uniform(0.5, 1, len(rest))
+    inward = np.where(rest > board.problem.region.center, -1, 1) * np.random.default_rng(0).uniform(
+        0.5, 1, len(rest)
+    )
     for step in (2 * _STEP, _STEP / 2, _STEP / 8):
-        further = _case(board, board.problem.region.project(rest + step * inward * board.problem.width))
+        further = _case(
+            board, board.problem.region.project(rest + step * inward * board.problem.width)
+        )
         if distance(board, further.ideal.reading, rest) < step / 2:
             return further
     return None
@@ -90,7 +94,9 @@ class Bench:
             edge = edge._replace(epsilon=self.buildable(edge.epsilon))
             for epsilon in (edge.epsilon, self.buildable(edge.fastest)):
                 if self.time(epsilon, everyone) > 1.01 * self.time(epsilon, telling):
-                    telling.insert(0, max(self.outcomes[epsilon], key=self.outcomes[epsilon].__getitem__))
+                    telling.insert(
+                        0, max(self.outcomes[epsilon], key=self.outcomes[epsilon].__getitem__)
+                    )
                     break
             else:
                 return edge
@@ -109,7 +115,10 @@ class Bench:
                 return math.inf
             built = built or self.circuit.rebuilt(epsilon=epsilon)
             cases = [self.cases[k] for k in waiting]
-            boards = [built.at(case.board.problem.inputs.values) if built.problem.inputs else built for case in cases]
+            boards = [
+                built.at(case.board.problem.inputs.values) if built.problem.inputs else built
+                for case in cases
+            ]
             runs = replace(self.simulator, max_points=_MOST_POINTS).run(
                 boards, np.array([case.start for case in cases]), self._patience(epsilon, waiting)
             )
@@ -119,13 +128,22 @@ class Bench:
     def _patience(self, epsilon: float, chosen: list[int]) -> float | None:
         """Below every eps at which these cases have settled, a run that rings on and on need not be followed far."""
         times = [
-            {tried: known[k][0] for tried, known in self.outcomes.items() if k in known and not known[k][1]}
+            {
+                tried: known[k][0]
+                for tried, known in self.outcomes.items()
+                if k in known and not known[k][1]
+            }
             for k in chosen
         ]
         if not all(found and epsilon < min(found) for found in times):
             return None
         # A start within the band settles in no time, which says nothing of how long it takes to come to rest.
-        others = [seconds for found in times for seconds, fault in self.outcomes[min(found)].values() if not fault]
+        others = [
+            seconds
+            for found in times
+            for seconds, fault in self.outcomes[min(found)].values()
+            if not fault
+        ]
         return _PATIENCE * max(self.circuit.loop_lag, *others) if any(others) else None
 
     def _outcome(self, board: Circuit, case: Case, run: Trajectory) -> tuple[float, str]:
@@ -133,9 +151,15 @@ class Bench:
             rest = ideal_rest(case.board, run.reading) if run.verdict == "settled" else None
             for doubt in doubts(case.board, run, rest, self.accuracy):
                 return math.inf, doubt
-            if rest is not None and (error := distance(case.board, run.reading, rest)) > self.accuracy:
+            if (
+                rest is not None
+                and (error := distance(case.board, run.reading, rest)) > self.accuracy
+            ):
                 self.astray = self.astray or (board, run.reading)
-                return math.inf, f"it rests {percent(error)} of box width from where the ideal equation does."
+                return (
+                    math.inf,
+                    f"it rests {percent(error)} of box width from where the ideal equation does.",
+                )
         return run.settling_time(self.band) or 0.0, ""
 
     def trial(self, epsilon: float) -> Trial:
@@ -151,17 +175,26 @@ def predict(bench: Bench, guess: float, telling: list[int]) -> float:
     stable = max(loop.edge for loop in loops)
 
     def linear(epsilon: float) -> float:
-        return max(float(loop.settling_times(np.array([bench.buildable(epsilon)]))[0]) for loop in loops)
+        return max(
+            float(loop.settling_times(np.array([bench.buildable(epsilon)]))[0]) for loop in loops
+        )
 
     if board.vendor_models:
-        board = cast(Board, board.rebuilt(hardware=board.hardware.set({"opamp.model": "", "multiplier.model": ""})))
-    model = replace(bench, circuit=board, simulator=Simulator("blocks", probes=False), least=stable, outcomes={})
+        board = cast(
+            Board,
+            board.rebuilt(hardware=board.hardware.set({"opamp.model": "", "multiplier.model": ""})),
+        )
+    model = replace(
+        bench, circuit=board, simulator=Simulator("blocks", probes=False), least=stable, outcomes={}
+    )
     edges = []
     with contextlib.suppress(InputError):  # it has no model of some function
         edges.append(model.confirm(1.5 * guess, telling))
     knee = find_edge(linear, 1.5 * guess)
     # The linear model's knee is only rough, so it counts where those poles ring, and no slower part hides them.
     rings = knee is not None and linear(0.0) > NO_FASTER * linear(knee.fastest)
-    if not any(edges) or (rings and all(watched.block.section == "opamp" for watched in board.watched)):
+    if not any(edges) or (
+        rings and all(watched.block.section == "opamp" for watched in board.watched)
+    ):
         edges.append(knee)
     return bench.buildable(max((edge.epsilon for edge in edges if edge), default=guess))

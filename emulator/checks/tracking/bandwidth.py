@@ -14,7 +14,9 @@ from circuits.circuit.interface import Circuit
 from circuits.circuit.opamp import Board
 from circuits.graph.numeric import symbolic
 
-_RATES = np.concatenate([np.geomspace(1e-10, 1e-5, 6), np.geomspace(1e-4, 1e3, 57), np.geomspace(1e4, 1e12, 9)])
+_RATES = np.concatenate(
+    [np.geomspace(1e-10, 1e-5, 6), np.geomspace(1e-4, 1e3, 57), np.geomspace(1e4, 1e12, 9)]
+)
 """Angular frequencies, in 1/eps. The first stands for DC."""
 _FAINT = 1e-5
 
@@ -39,9 +41,13 @@ class _Linear(NamedTuple):
 def _linearised(circuit: Circuit, state: np.ndarray) -> _Linear:
     dynamics, size = circuit.dynamics, len(state)
     point = casadi.SX.sym("point", dynamics.graph.inputs)
-    jacobian = casadi.Function("slopes", [point], [casadi.jacobian(symbolic(dynamics.graph, point), point)])
+    jacobian = casadi.Function(
+        "slopes", [point], [casadi.jacobian(symbolic(dynamics.graph, point), point)]
+    )
     slopes = sparse.csc_array(jacobian(np.append(state, dynamics.inputs)).sparse())
-    return _Linear(-slopes[:, :size], lambda s: np.full(size, 1 + s), slopes[:, size:].toarray(), np.ones(size))
+    return _Linear(
+        -slopes[:, :size], lambda s: np.full(size, 1 + s), slopes[:, size:].toarray(), np.ones(size)
+    )
 
 
 @_linearised.register

@@ -28,7 +28,11 @@ def shortest_hold(
     `rested` is the same rows, each held until rest. It gives the first guess, but there each row began at rest.
     """
     circuit = stage.circuit
-    waits = [arrival(circuit, held.wave, goal, band) for held, goal in zip(rested, goals) if goal is not None]
+    waits = [
+        arrival(circuit, held.wave, goal, band)
+        for held, goal in zip(rested, goals)
+        if goal is not None
+    ]
     if len(waits) < 2 or None in waits:
         return None
     hold = _MARGIN * max(*filter(None, waits[1:]), circuit.input_time, 0.1 * circuit.epsilon)
@@ -36,7 +40,11 @@ def shortest_hold(
 
     def go_on(k: int, held: Held) -> bool:
         goal = goals[k]
-        if k and goal is not None and distance(circuit, circuit.answer(held.wave.states[-1]), goal) > band:
+        if (
+            k
+            and goal is not None
+            and distance(circuit, circuit.answer(held.wave.states[-1]), goal) > band
+        ):
             missed.append(k)
         return not missed
 

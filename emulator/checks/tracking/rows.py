@@ -30,7 +30,9 @@ class Run(NamedTuple):
     """The states of the rows that came to rest, by their number."""
 
 
-def held_rows(stage: Stage, solver: Solver, values: np.ndarray, hold: float | None, band: float) -> Run:
+def held_rows(
+    stage: Stage, solver: Solver, values: np.ndarray, hold: float | None, band: float
+) -> Run:
     circuit, playback = stage.circuit, stage.rows(values, hold)
     rows, optima, rests = [], [], {}
     for number, (held, inputs) in enumerate(zip(playback.held, values), 1):
@@ -45,7 +47,12 @@ def held_rows(stage: Stage, solver: Solver, values: np.ndarray, hold: float | No
     began = np.array([held.began for held in playback.held])
     ends = began + [held.wave.t[-1] for held in playback.held]
     twice = [optimum for optimum in optima for _ in range(2)]
-    trace = _trace(circuit, np.column_stack([began, ends]).ravel(), np.repeat(values[: len(rows)], 2, axis=0), twice)
+    trace = _trace(
+        circuit,
+        np.column_stack([began, ends]).ravel(),
+        np.repeat(values[: len(rows)], 2, axis=0),
+        twice,
+    )
     error = max((row.error for row in rows if row.error is not None), default=None)
     return Run(playback, values, _with_unplayed(rows, len(values)), ends, error, trace, rests)
 
@@ -53,7 +60,9 @@ def held_rows(stage: Stage, solver: Solver, values: np.ndarray, hold: float | No
 def _settling_time(circuit: Circuit, held: Held, optimum: Optimum, band: float) -> float | None:
     """To the end point of a row at rest. One that is cut short has settled only if it ends near its optimum."""
     if held.judged.verdict in AT_REST:
-        return settling_time(held.wave.t, circuit.dynamics.to_problem(held.wave.states) / circuit.problem.width, band)
+        return settling_time(
+            held.wave.t, circuit.dynamics.to_problem(held.wave.states) / circuit.problem.width, band
+        )
     return (
         arrival(circuit, held.wave, optimum.x, band)
         if held.judged.verdict == "slow" and optimum.x is not None
@@ -68,28 +77,47 @@ def moving_rows(stage: Stage, solver: Solver, table: InputTable, wait: bool) -> 
     places = np.arange(pieces * (len(elapsed) - 1) + 1) / pieces
     t = np.interp(places, np.arange(len(elapsed)), elapsed)
     inputs = Script(np.arange(len(elapsed)), table.values).at(places)
-    playback = stage.moving(InputTable(inputs, t), wait)  # as corners, they are also ngspice's own time points
+    playback = stage.moving(
+        InputTable(inputs, t), wait
+    )  # as corners, they are also ngspice's own time points
     wave, t = playback.wave, t + sum(held.wave.t[-1] for held in playback.held)
     reached = max(int(t.searchsorted(wave.t[-1], "right")), 1) if playback.stop else len(t)
     t, inputs = t[:reached], inputs[:reached]
     xs = circuit.answer(np.column_stack([np.interp(t, wave.t, column) for column in wave.states.T]))
-    optima = [solver.near(row, x, thorough=k % 20 == 0) for k, (row, x) in enumerate(zip(inputs, xs))]
-    rows = [_row(circuit, k // pieces + 1, xs[k], optima[k], MOVING) for k in range(0, len(t), pieces)]
+    optima = [
+        solver.near(row, x, thorough=k % 20 == 0) for k, (row, x) in enumerate(zip(inputs, xs))
+    ]
+    rows = [
+        _row(circuit, k // pieces + 1, xs[k], optima[k], MOVING) for k in range(0, len(t), pieces)
+    ]
     for k, optimum in enumerate(optima):
-        if optimum.x is None and k % pieces and all(row.feasible for row in rows[k // pieces :][:2]):
-            rows[k // pieces].failure = "is followed by inputs that are infeasible, on the way to the next row."
+        if (
+            optimum.x is None
+            and k % pieces
+            and all(row.feasible for row in rows[k // pieces :][:2])
+        ):
+            rows[
+                k // pieces
+            ].failure = "is followed by inputs that are infeasible, on the way to the next row."
     for held in playback.held:
         if (verdict := held.judged.verdict) != "settled" and rows[0].feasible:
-            rows[0].verdict, rows[0].failure = verdict, f"is {verdict} before the inputs move: {held.judged.message}"
+            rows[0].verdict, rows[0].failure = (
+                verdict,
+                f"is {verdict} before the inputs move: {held.judged.message}",
+            )
     rows = _with_unplayed(rows, len(elapsed))
     for row, time in zip(rows, table.times.tolist()):
         row.t = time
-    errors = [distance(circuit, x, optimum.x) for x, optimum in zip(xs, optima) if optimum.x is not None]
+    errors = [
+        distance(circuit, x, optimum.x) for x, optimum in zip(xs, optima) if optimum.x is not None
+    ]
     trace = _trace(circuit, t, inputs, optima)
     return Run(playback, table.values, rows, t[::pieces], max(errors, default=None), trace, {})
 
 
-def _row(circuit: Circuit, number: int, x: np.ndarray, optimum: Optimum, verdict: str) -> TrackedRow:
+def _row(
+    circuit: Circuit, number: int, x: np.ndarray, optimum: Optimum, verdict: str
+) -> TrackedRow:
     best = optimum.x
     return TrackedRow(
         row=number,

@@ -43,7 +43,10 @@ def track(
     the circuit starts at rest unless `x0` is given. Finding the `update_rate` plays the rows a few times more.
     """
     table = read_table_for(checked(circuit), inputs, hold)
-    width, limits = positive(band, "", "The settling band"), _limits(table, hold, max_error, settle_within)
+    width, limits = (
+        positive(band, "", "The settling band"),
+        _limits(table, hold, max_error, settle_within),
+    )
     seconds = None if hold is None else checked_hold(circuit, hold, "The hold")
     if trimming.trimming_of(circuit, calibrate, 0)[0]:
         circuit = trimming.calibrate(circuit, Simulator()).circuit
@@ -66,8 +69,12 @@ def track(
     rested = table.times is None and hold is None
     accuracy, rows_each_second = None, None
     if update_rate and sound:
-        accuracy, rows_each_second = _update_rate(stage, solver, table, run if rested else None, wanted, width)
-    strays = [row.row for row, values in examined if solver.is_bettered(values, np.array(row.optimum))]
+        accuracy, rows_each_second = _update_rate(
+            stage, solver, table, run if rested else None, wanted, width
+        )
+    strays = [
+        row.row for row, values in examined if solver.is_bettered(values, np.array(row.optimum))
+    ]
     later = [row.settling_time for row in run.rows[1:] or run.rows if row.feasible]
     known = [time for time in later if time is not None]
     trajectory = stage.trajectory(run.playback)
@@ -92,11 +99,21 @@ def track(
     )
 
 
-def _limits(table: InputTable, hold: object, max_error: Any, settle_within: Any) -> dict[str, float]:
+def _limits(
+    table: InputTable, hold: object, max_error: Any, settle_within: Any
+) -> dict[str, float]:
     if table.times is not None and settle_within is not None:
-        raise InputError("--settle-within is for rows that are held, and this table has a column t. Use --max-error.")
-    limits = {} if settle_within is None else {"settling_time": positive(settle_within, "s", "settle_within")}
-    if max_error is not None or (table.times is None and hold is None):  # a lag is no fault, but a wrong rest is
+        raise InputError(
+            "--settle-within is for rows that are held, and this table has a column t. Use --max-error."
+        )
+    limits = (
+        {}
+        if settle_within is None
+        else {"settling_time": positive(settle_within, "s", "settle_within")}
+    )
+    if max_error is not None or (
+        table.times is None and hold is None
+    ):  # a lag is no fault, but a wrong rest is
         limits["error"] = positive(ACCURACY if max_error is None else max_error, "", "max_error")
     return limits
 
@@ -104,7 +121,9 @@ def _limits(table: InputTable, hold: object, max_error: Any, settle_within: Any)
 def _failure(row: TrackedRow, limits: dict[str, float]) -> str:
     if row.error is not None and row.error > limits.get("error", np.inf):
         return f"is {row.error:.2g} of box width from its optimum, above the limit of {limits['error']:g}."
-    if "settling_time" in limits and (row.settling_time is None or row.settling_time > limits["settling_time"]):
+    if "settling_time" in limits and (
+        row.settling_time is None or row.settling_time > limits["settling_time"]
+    ):
         took = "has not settled by its end" if row.settling_time is None else "settles in"
         when = "" if row.settling_time is None else f" {engineering(row.settling_time, 's')}"
         return f"{took}{when}, and the limit is {engineering(limits['settling_time'], 's')}."
@@ -114,7 +133,9 @@ def _failure(row: TrackedRow, limits: dict[str, float]) -> str:
 def _examined(run: Run) -> list[tuple[TrackedRow, np.ndarray]]:
     """A few rows, each with its inputs, that between them have as many constraints and bounds active as can be."""
     left = [(row, values) for row, values in zip(run.rows, run.values) if row.optimum is not None]
-    spread = [left[k] for k in np.unique(np.linspace(0, len(left) - 1, 3).astype(int))] if left else []
+    spread = (
+        [left[k] for k in np.unique(np.linspace(0, len(left) - 1, 3).astype(int))] if left else []
+    )
     chosen, seen = {row.row: (row, values) for row, values in spread}, set[int]()
     while len(chosen) < _EXAMINED and left:
         seen.update(*(row.active for row, _ in chosen.values()))
@@ -136,7 +157,8 @@ def _probe(stage: Stage, run: Run, examined: list[tuple[TrackedRow, np.ndarray]]
     rows = [(row, stage.circuit.at(values)) for row, values in examined if not row.failure]
     rests = [run.rests.get(row.row) for row, _ in rows]
     launches = [
-        (circuit, _resting_state(circuit, row) if rest is None else rest) for (row, circuit), rest in zip(rows, rests)
+        (circuit, _resting_state(circuit, row) if rest is None else rest)
+        for (row, circuit), rest in zip(rows, rests)
     ]
     for (row, _), upset in zip(rows, stage.procedure.probe(launches)):
         if upset:
@@ -144,13 +166,24 @@ def _probe(stage: Stage, run: Run, examined: list[tuple[TrackedRow, np.ndarray]]
 
 
 def _update_rate(
-    stage: Stage, solver: Solver, table: InputTable, rested: Run | None, wanted: float | None, band: float
+    stage: Stage,
+    solver: Solver,
+    table: InputTable,
+    rested: Run | None,
+    wanted: float | None,
+    band: float,
 ) -> tuple[float, float | None]:
     """With no accuracy asked for, it is the error at rest and the settling band together."""
     circuit = stage.circuit
     if rested is None:  # the rows round the largest step will do
-        steps = np.abs(np.diff(circuit.dynamics.scaled(table.values), axis=0, prepend=0)).max(axis=1)[1:]
-        first = max(int(steps.argmax()) - _RATE_ROWS // 2, 0) if len(steps) and len(steps) >= _RATE_ROWS else 0
+        steps = np.abs(np.diff(circuit.dynamics.scaled(table.values), axis=0, prepend=0)).max(
+            axis=1
+        )[1:]
+        first = (
+            max(int(steps.argmax()) - _RATE_ROWS // 2, 0)
+            if len(steps) and len(steps) >= _RATE_ROWS
+            else 0
+        )
         rested = held_rows(stage, solver, table.values[first : first + _RATE_ROWS], None, band)
     accuracy = wanted or (rested.max_error or 0.0) + band
     if rested.playback.stop or (not wanted and accuracy > ACCURACY):
@@ -161,7 +194,9 @@ def _update_rate(
 
 
 def _bandwidths(circuit: Circuit, examined: list[tuple[TrackedRow, np.ndarray]]) -> list[Bandwidth]:
-    found = [Bandwidth(input=name, bandwidth=None, gain=0.0) for name in circuit.problem.inputs.names]
+    found = [
+        Bandwidth(input=name, bandwidth=None, gain=0.0) for name in circuit.problem.inputs.names
+    ]
     for row, values in examined:
         held = circuit.at(values)
         gains, corners = response(held, _resting_state(held, row))
@@ -172,8 +207,9 @@ def _bandwidths(circuit: Circuit, examined: list[tuple[TrackedRow, np.ndarray]])
 
 
 def _numbers(rows: list[int]) -> str:
-    return f"Row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:8]))}" + f" and {len(rows) - 8} more" * (
-        len(rows) > 8
+    return (
+        f"Row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:8]))}"
+        + f" and {len(rows) - 8} more" * (len(rows) > 8)
     )
 
 
@@ -184,11 +220,17 @@ def _message(run: Run, limits: dict[str, float], strays: list[int]) -> list[str]
     return said(
         infeasible and f"{_numbers(infeasible)} {'are' if infeasible[1:] else 'is'} infeasible.",
         failed and f"Row {failed[0].row} {failed[0].failure}",
-        failed[1:] and f"{_numbers([row.row for row in failed[1:]])} fail{'s' * (len(failed) == 2)} too.",
-        run.playback.stop and f"The run stopped after {len(run.read_at)} of {len(run.rows)} rows: {run.playback.stop}.",
+        failed[1:]
+        and f"{_numbers([row.row for row in failed[1:]])} fail{'s' * (len(failed) == 2)} too.",
+        run.playback.stop
+        and f"The run stopped after {len(run.read_at)} of {len(run.rows)} rows: {run.playback.stop}.",
         error is not None
         and f"The circuit is within {error:.2g} of box width of the optimum{' in the other rows' * bool(infeasible)}.",
-        error is not None and not failed and error > limits.get("error", np.inf) and "Between rows, that is too far.",
+        error is not None
+        and not failed
+        and error > limits.get("error", np.inf)
+        and "Between rows, that is too far.",
         "error" not in limits and "No limit was set on that; give --max-error.",
-        strays and f"{_numbers(strays)}: that optimum is a local one, and a better one lies elsewhere.",
+        strays
+        and f"{_numbers(strays)}: that optimum is a local one, and a better one lies elsewhere.",
     )

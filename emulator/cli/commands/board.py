@@ -28,7 +28,10 @@ COMMAND = Command(
     "hardware epsilon set form gain smoothing penalty input x0 starts boards calibrate refine seed workers",
     run,
     own={
-        "accuracy": ("FRACTION", "fail a run of board.cir with a larger error, of box width (default 0.01)"),
+        "accuracy": (
+            "FRACTION",
+            "fail a run of board.cir with a larger error, of box width (default 0.01)",
+        ),
         "max-error": ("FRACTION", "the same as --accuracy"),
         "settle-within": ("TIME", "fail a run of board.cir that settles later"),
     },

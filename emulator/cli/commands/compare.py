@@ -8,7 +8,9 @@ if TYPE_CHECKING:
 
 
 def run(job: "Job") -> int:
-    return job.deliver(emulator.compare(job.nominal(), basins=bool(job.out), **job.keywords()), job.circuit)
+    return job.deliver(
+        emulator.compare(job.nominal(), basins=bool(job.out), **job.keywords()), job.circuit
+    )
 
 
 COMMAND = Command(

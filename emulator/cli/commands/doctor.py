@@ -19,4 +19,6 @@ def run(job: "Job") -> int:
     return 0 if diagnosis.passed else 3
 
 
-COMMAND = Command("doctor", "Look into neurospice itself", "check the installation", "", "", run, subject="")
+COMMAND = Command(
+    "doctor", "Look into neurospice itself", "check the installation", "", "", run, subject=""
+)

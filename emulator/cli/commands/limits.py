@@ -18,6 +18,11 @@ COMMAND = Command(
     "camel",
     f"{CIRCUIT} x0 seed workers starts band inputs",
     run,
-    own={"accuracy": ("FRACTION", "the largest error at rest that counts as settled, of box width (default 5%)")},
+    own={
+        "accuracy": (
+            "FRACTION",
+            "the largest error at rest that counts as settled, of box width (default 5%)",
+        )
+    },
     hardware="precision",
 )

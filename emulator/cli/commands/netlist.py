@@ -18,8 +18,12 @@ def run(job: "Job") -> int:
             job.note(f"{name}: {value}")
         job.note(f"Wrote {page}")
     if job.options.json:
-        counts = {key: getattr(circuit, key, 0) for key in ("amplifiers", "multiplier_ics")}  # none if behavioural
-        job.print_json({"netlist": deck, "epsilon": circuit.epsilon, "notes": circuit.notes} | counts)
+        counts = {
+            key: getattr(circuit, key, 0) for key in ("amplifiers", "multiplier_ics")
+        }  # none if behavioural
+        job.print_json(
+            {"netlist": deck, "epsilon": circuit.epsilon, "notes": circuit.notes} | counts
+        )
     else:
         print(deck, end="")
     return 0

@@ -21,5 +21,10 @@ COMMAND = Command(
     "camel --vary adc.bits=6,12",
     f"{STUDY} calibrate refine repeats time-shared",
     run,
-    own={"vary": ("KEY=VALUES", "a list, as in epsilon=1u,10u, or from:to:count[:log]; may be repeated")},
+    own={
+        "vary": (
+            "KEY=VALUES",
+            "a list, as in epsilon=1u,10u, or from:to:count[:log]; may be repeated",
+        )
+    },
 )

@@ -20,7 +20,10 @@ COMMAND = Command(
     run,
     own={
         "hold": ("TIME", "hold each row for this long, in place of waiting for rest"),
-        "max-error": ("FRACTION", "fail a row that is further from its optimum, of box width (0.05 for rows at rest)"),
+        "max-error": (
+            "FRACTION",
+            "fail a row that is further from its optimum, of box width (0.05 for rows at rest)",
+        ),
         "settle-within": ("TIME", "fail a row that settles later"),
     },
 )

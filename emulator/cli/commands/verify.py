@@ -8,7 +8,9 @@ if TYPE_CHECKING:
 
 
 def run(job: "Job") -> int:
-    return job.deliver(emulator.verify(job.nominal(), basins=bool(job.out), **job.keywords()), job.circuit)
+    return job.deliver(
+        emulator.verify(job.nominal(), basins=bool(job.out), **job.keywords()), job.circuit
+    )
 
 
 COMMAND = Command(
@@ -20,7 +22,10 @@ COMMAND = Command(
     run,
     own={
         "settle-within": ("TIME", "fail a run that settles later"),
-        "max-error": ("FRACTION", "fail a run that rests further from the ideal equation's rest (default 5%)"),
+        "max-error": (
+            "FRACTION",
+            "fail a run that rests further from the ideal equation's rest (default 5%)",
+        ),
         "max-overshoot": ("FRACTION", "fail a run that overshoots by more, of box width"),
         "max-ripple": ("FRACTION", "fail a run that ends with more ripple"),
         "max-excursion": ("FRACTION", "fail a run that leaves the set by more"),

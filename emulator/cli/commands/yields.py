@@ -20,7 +20,10 @@ COMMAND = Command(
     run,
     own={
         "min-yield": ("FRACTION", "fail if the boards' yield is lower"),
-        "temperature": ("CELSIUS", "let offsets, resistors and references drift to this temperature (default 25)"),
+        "temperature": (
+            "CELSIUS",
+            "let offsets, resistors and references drift to this temperature (default 25)",
+        ),
     },
     hardware="precision",
 )

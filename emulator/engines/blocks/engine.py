@@ -15,9 +15,13 @@ class Blocks:
 
     def subject(self, circuit: Circuit) -> Board:
         if type(circuit) is not Board:
-            raise InputError("The blocks engine models op-amps. Give hardware, such as precision, or another engine.")
+            raise InputError(
+                "The blocks engine models op-amps. Give hardware, such as precision, or another engine."
+            )
         if circuit.vendor_models:
-            raise InputError("The blocks engine cannot run a vendor's model. Use the ngspice engine.")
+            raise InputError(
+                "The blocks engine cannot run a vendor's model. Use the ngspice engine."
+            )
         return circuit
 
     def solver(self, wanted: Solver, rough: bool) -> Solver:
@@ -27,7 +31,9 @@ class Blocks:
     def patient(self, solver: Solver) -> Solver:
         return solver._replace(step_error=solver.step_error / 30)
 
-    def run(self, launches: Sequence[Launch], plan: Plan, workers: int) -> Iterator[tuple[int, Waveform]]:
+    def run(
+        self, launches: Sequence[Launch], plan: Plan, workers: int
+    ) -> Iterator[tuple[int, Waveform]]:
         """It runs in this process, being quicker than a message."""
         from emulator.engines.blocks.model import network_of  # loads Numba
 

@@ -21,15 +21,25 @@ class Model:
         equations, size = Equations(board), board.dynamics.size
         self.tape = equations.writer.finish([equations.rates[name] for name in equations.states])
         self.slots, self.noises = list(equations.symbols), equations.noises
-        outputs = [*(value for pair in zip(*equations.starts) for value in pair), *equations.writer.numbers]
-        self.numbers = Rows.of([casadi.vertcat(*equations.symbols.values())], casadi.vertcat(*outputs))
+        outputs = [
+            *(value for pair in zip(*equations.starts) for value in pair),
+            *equations.writer.numbers,
+        ]
+        self.numbers = Rows.of(
+            [casadi.vertcat(*equations.symbols.values())], casadi.vertcat(*outputs)
+        )
         watched = len(board.watched)
-        self.outputs, self.capacitors = slice(watched - size, watched), slice(watched, watched + size)
+        self.outputs, self.capacitors = (
+            slice(watched - size, watched),
+            slice(watched, watched + size),
+        )
         self.allowed = np.full(len(equations.states), _LAG_SLACK * board.level / 3)
         self.allowed[self.capacitors] /= _LAG_SLACK
         # A rectifier's op-amp is a diode's drop further out than its output.
         beyond = 1 / (1 - board.hardware.diode.drop() / board.hardware.opamp.rail)
-        self.pins = np.array([beyond if block.kind == "rectifier" else 1.0 for block, *_ in board.watched])
+        self.pins = np.array(
+            [beyond if block.kind == "rectifier" else 1.0 for block, *_ in board.watched]
+        )
 
 
 @lru_cache(maxsize=16)
@@ -45,13 +55,21 @@ class Network:
         self.model = _model(Family.of(board), max([len(part.waveform) for part in parts]))
         values = [parts[place].values.get(name, 0.0) for place, name in self.model.slots]
         numbers = self.model.numbers(np.array([values]))[0]
-        self.start_gain, self.start_offset, self.numbers = numbers[:size], numbers[size : 2 * size], numbers[2 * size :]
+        self.start_gain, self.start_offset, self.numbers = (
+            numbers[:size],
+            numbers[size : 2 * size],
+            numbers[2 * size :],
+        )
         tick = 0.0
         if self.model.noises:
             noise = [[volts for _, volts in parts[place].waveform] for place in self.model.noises]
             self.numbers = np.append(self.numbers, noise)
             tick = board.epsilon / parts[self.model.noises[0]].waveform[1][0]
-        sources = [board.input_volts(board.dynamics.inputs), board.trim_volts] if board.model.scales else []
+        sources = (
+            [board.input_volts(board.dynamics.inputs), board.trim_volts]
+            if board.model.scales
+            else []
+        )
         self.held = np.concatenate([*sources, np.zeros(size), [tick]])
 
     def run(self, board: Board, state: np.ndarray, plan: Plan) -> Waveform:
@@ -75,7 +93,13 @@ class Network:
         t, volts, stuck = integrate(model.tape, self.numbers, start, held, steps, primed=True)
         fault = "the block model's step became too small" * stuck
         signals = volts[:, : len(model.pins)] * model.pins
-        return Waveform(t * epsilon, volts[:, model.outputs] / board.volts, signals, fault, t[-1] < end and not stuck)
+        return Waveform(
+            t * epsilon,
+            volts[:, model.outputs] / board.volts,
+            signals,
+            fault,
+            t[-1] < end and not stuck,
+        )
 
 
 _networks: WeakKeyDictionary[Board, Network] = WeakKeyDictionary()

@@ -53,19 +53,45 @@ def integrate(
     if primed:
         kernel.evaluate(tape.nodes, tape.args, numbers, values, slopes, True)
     y = values[:n].copy()
-    scratch = y, values, slopes, np.zeros((methods.STAGES, n)), np.empty(len(tape.columns)), np.zeros(size)
-    out, progress = np.empty((min(_FIRST_ROWS, steps.most_points), n + 1)), np.zeros(kernel.PATIENCE + 1)
+    scratch = (
+        y,
+        values,
+        slopes,
+        np.zeros((methods.STAGES, n)),
+        np.empty(len(tape.columns)),
+        np.zeros(size),
+    )
+    out, progress = (
+        np.empty((min(_FIRST_ROWS, steps.most_points), n + 1)),
+        np.zeros(kernel.PATIENCE + 1),
+    )
     out[0, 0], out[0, 1:] = 0.0, y
-    progress[kernel.STEP], progress[kernel.IMPLICIT], progress[kernel.KEPT] = min(1e-3, steps.longest), steps.stiff, 1
-    spell = len(tape.columns) * (100 + math.sqrt(len(tape.columns)))  # about the work of ten implicit steps
+    progress[kernel.STEP], progress[kernel.IMPLICIT], progress[kernel.KEPT] = (
+        min(1e-3, steps.longest),
+        steps.stiff,
+        1,
+    )
+    spell = len(tape.columns) * (
+        100 + math.sqrt(len(tape.columns))
+    )  # about the work of ten implicit steps
     progress[kernel.DUE] = progress[kernel.PATIENCE] = math.inf if steps.stiff else spell
-    limits = float(steps.end), float(steps.longest), float(steps.grid), float(steps.spacing), float(steps.most_steps)
+    limits = (
+        float(steps.end),
+        float(steps.longest),
+        float(steps.grid),
+        float(steps.spacing),
+        float(steps.most_steps),
+    )
     arguments = tuple(tape), numbers, methods.METHODS, limits, steps.allowed, scratch, progress
     while (status := kernel.advance(*arguments, out)) == kernel.PAUSED:
-        is_full = progress[kernel.STEPS] >= steps.most_steps or progress[kernel.KEPT] >= steps.most_points
+        is_full = (
+            progress[kernel.STEPS] >= steps.most_steps or progress[kernel.KEPT] >= steps.most_points
+        )
         if is_full or (called_off and called_off.is_set()):
             break
         if progress[kernel.KEPT] == len(out):
-            out = np.concatenate([out, np.empty((min(3 * len(out), steps.most_points - len(out)), n + 1))])
+            out = np.concatenate(
+                [out, np.empty((min(3 * len(out), steps.most_points - len(out)), n + 1))]
+            )
     out = out[: int(progress[kernel.KEPT])]
     return Path(out[:, 0], out[:, 1:], status == kernel.STUCK)

@@ -12,7 +12,20 @@ import numba
 import numpy as np
 
 (SUM, MUL, DIV, MAX, LIMIT, STOP, LAG, IPOW, POW, EXP, LOG, ABS, SQRT, SIN, COS, TAN) = range(16)
-(SINH, COSH, TANH, ASIN, ATAN, ASINH, SOFTABS, SOFTSIGN, HALF_RAMP_SQUARED, SOFTPLUS, EXPIT, ERF) = range(16, 28)
+(
+    SINH,
+    COSH,
+    TANH,
+    ASIN,
+    ATAN,
+    ASINH,
+    SOFTABS,
+    SOFTSIGN,
+    HALF_RAMP_SQUARED,
+    SOFTPLUS,
+    EXPIT,
+    ERF,
+) = range(16, 28)
 CLAMP, DIODES, TABLE = range(28, 31)
 PARAMS = 5
 """Each node's numbers: the constant of its sum, and then p, q, r and s."""
@@ -25,8 +38,15 @@ _U = np.uint64
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-    options |= {"no_cfunc_wrapper": True, "_nrt": False}  # nothing here allocates, so nothing need count references
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract"},
+    }
+    options |= {
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+    }  # nothing here allocates, so nothing need count references
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # there is no folder that we may write to
@@ -48,7 +68,9 @@ def _function(op: int, a: float, p: float, q: float, r: float) -> tuple[float, f
         omega = z if z > 30 else math.log1p(math.exp(z))
         omega *= 1 - math.log1p(omega) / (2 + omega)
         omega *= (1 + z - math.log(omega)) / (1 + omega)
-        return math.copysign(abs(a) - p * omega if z < 0 else q + p * math.log(omega), a), 1 / (1 + omega)
+        return math.copysign(abs(a) - p * omega if z < 0 else q + p * math.log(omega), a), 1 / (
+            1 + omega
+        )
     if op == DIODES:  # their current, which is r at q volts, and runs on straight far above that
         z = (abs(a) - q) / p
         current = r * math.exp(min(z, 5.0)) if z > -40 else 0.0
@@ -102,7 +124,13 @@ def evaluate(nodes: Any, args: Any, numbers: Any, values: Any, slopes: Any, prim
     """
     first = len(values) - len(nodes)
     for k in range(len(nodes)):
-        op, start, stop, other, at = nodes[k, 0], nodes[k, 1], nodes[k, 2], nodes[k, 3], len(args) + PARAMS * k
+        op, start, stop, other, at = (
+            nodes[k, 0],
+            nodes[k, 1],
+            nodes[k, 2],
+            nodes[k, 3],
+            len(args) + PARAMS * k,
+        )
         a, p, q, r = numbers[_U(at)], numbers[_U(at + 1)], numbers[_U(at + 2)], numbers[_U(at + 3)]
         if nodes[k, 4]:  # a row of a matrix: its arguments lie side by side
             base = args[start]
@@ -112,7 +140,9 @@ def evaluate(nodes: Any, args: Any, numbers: Any, values: Any, slopes: Any, prim
             for j in range(start, stop):
                 a += numbers[_U(j)] * values[args[_U(j)]]
         b, value, by_a, by_b = values[other], a, 1.0, 0.0
-        if op == LAG:  # the rate at which b follows a, at the pole p, between the rails q and r, and up to a slew rate
+        if (
+            op == LAG
+        ):  # the rate at which b follows a, at the pole p, between the rails q and r, and up to a slew rate
             if a < q or a > r:
                 a, by_a = q if a < q else r, 0.0
             if primes:
@@ -167,7 +197,9 @@ def _factor(tape: Any, numbers: Any, slopes: Any, shift: float, lu: Any, row: An
             factor = lu[_U(j)] = row[above] * lu[rows[above, 1]]
             if factor != 0:  # a limiter that is on its bound cuts whole rows out
                 begin, count = rows[above, 1] + 1, rows[above, 2] - rows[above, 1] - 1
-                if count == len(order) - 1 - above:  # the row is full, as they are in a dense matrix's corner
+                if (
+                    count == len(order) - 1 - above
+                ):  # the row is full, as they are in a dense matrix's corner
                     work += count // 4
                     for m in range(count):
                         row[_U(above + 1 + m)] -= factor * lu[_U(begin + m)]
@@ -212,7 +244,14 @@ def _changes_method(progress: Any) -> bool:
 
 @_compiled
 def advance(
-    tape: Any, numbers: Any, methods: Any, limits: Any, allowed: Any, scratch: Any, progress: Any, out: Any
+    tape: Any,
+    numbers: Any,
+    methods: Any,
+    limits: Any,
+    allowed: Any,
+    scratch: Any,
+    progress: Any,
+    out: Any,
 ) -> int:
     """Carry a run on, adding a row of time and states to `out` for each step that is kept. Return why it stopped.
 
@@ -280,7 +319,10 @@ def advance(
         growth = min(max(0.9 * error ** (-1 / order), 0.2), 1.0 if rejected else 10.0)
         h = min(max(step * growth, h if accepted and growth >= 1 else 0.0), longest)
         still = accepted and moved < 2 and grid == 0
-        rejected, fresh = not accepted, accepted and not implicit  # an explicit step's last stage is at its end
+        rejected, fresh = (
+            not accepted,
+            accepted and not implicit,
+        )  # an explicit step's last stage is at its end
         progress[GAINED] += accepted * step
         progress[WORK] += work
         if progress[STEPS] % _SPELL == 0 and _changes_method(progress):

@@ -12,7 +12,9 @@ Rows = Sequence[Sequence[float]]
 STAGES = 7
 
 
-def _method(gamma: float, order: int, errors: Sequence[float], points: Rows, couplings: Rows = ()) -> np.ndarray:
+def _method(
+    gamma: float, order: int, errors: Sequence[float], points: Rows, couplings: Rows = ()
+) -> np.ndarray:
     table = np.zeros((3, STAGES, STAGES))
     table[0, 0, :3], table[0, 1, : len(errors)] = (gamma, len(errors), order), errors
     for layer, rows in ((1, points), (2, couplings)):
@@ -51,7 +53,13 @@ _RODAS4 = _method(
         [-2.430093356833875, -0.2063599157091915],
         [-0.1073529058151375, -9.594562251023355, -20.47028614809616],
         [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160],
-        [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
+        [
+            8.083246795921522,
+            -7.981132988064893,
+            -31.52159432874371,
+            16.31930543123136,
+            -6.058818238834054,
+        ],
     ],
 )
 # Two of Newton's steps on the implicit Euler method, whose whole move counts as its error. It is for a run that is

@@ -46,11 +46,20 @@ class Writer:
         self.params: list[Any] = []
         self.edges: list[tuple[int, int]] = []
 
-    def add(self, op: int, terms: Terms, constant: Any = 0.0, params: Sequence[Any] = (), b: int | None = None) -> int:
+    def add(
+        self,
+        op: int,
+        terms: Terms,
+        constant: Any = 0.0,
+        params: Sequence[Any] = (),
+        b: int | None = None,
+    ) -> int:
         """A node op(sum of terms + constant, b), and its index among the values."""
         index, args = self.inputs + len(self.nodes), [arg for arg, _ in terms]
         self.edges += [(index, arg) for arg in (args if b is None else [*args, b])]
-        is_row = len(set(args)) == len(args) >= _SHORTEST_ROW and max(args) - min(args) < _SPARSEST_ROW * len(args)
+        is_row = len(set(args)) == len(args) >= _SHORTEST_ROW and max(args) - min(
+            args
+        ) < _SPARSEST_ROW * len(args)
         if is_row:  # zeros fill the gaps, for the processor's vector units
             known = dict(terms)
             terms = [(arg, known.get(arg, 0.0)) for arg in range(min(args), max(args) + 1)]
@@ -65,7 +74,12 @@ class Writer:
         return self.weights + self.params
 
     def finish(self, rates: Sequence[int]) -> Tape:
-        arrays = (self.nodes, self.args, rates, *_elimination([*self.edges, *enumerate(rates)], self.size))
+        arrays = (
+            self.nodes,
+            self.args,
+            rates,
+            *_elimination([*self.edges, *enumerate(rates)], self.size),
+        )
         return Tape(*(np.array(array, np.uint32, order="C") for array in arrays))
 
     @property
@@ -77,7 +91,9 @@ def _elimination(edges: list[tuple[int, int]], size: int) -> tuple[np.ndarray, .
     """SuperLU's order and fill-in, found on a matrix of the same pattern in which nothing cancels."""
     links = sparse.csr_array((np.ones(len(edges)), np.array(edges).T), (size, size))
     matrix = sparse.diags_array(links.sum(axis=1) + 1e-6) - links
-    found = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    found = splu(
+        matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
     filled = sparse.csr_array(abs(found.L) + abs(found.U))
     filled.sort_indices()
     diagonals = np.flatnonzero(filled.indices == np.repeat(np.arange(size), np.diff(filled.indptr)))
@@ -105,14 +121,22 @@ def network_tape(graph: Graph) -> tuple[Tape, np.ndarray] | None:
     def step(index: int, node: Any, args: list[tuple[Terms, float]]) -> tuple[Terms, float]:
         """A sum that is read once waits, to become part of its reader."""
         if node.op == "sum":
-            found = [(placed(*arg), weight) for arg, weight in zip(args, node.params)], node.params[-1]
+            found = (
+                [(placed(*arg), weight) for arg, weight in zip(args, node.params)],
+                node.params[-1],
+            )
             return found if readers[index] <= 1 else ([(placed(*found), 1.0)], 0.0)
-        params = {"ramp": (0.0, math.inf), "stop": (*node.params, 1.0, 1.0)}.get(node.op, node.params)
+        params = {"ramp": (0.0, math.inf), "stop": (*node.params, 1.0, 1.0)}.get(
+            node.op, node.params
+        )
         first, *second = args[::-1] if node.op == "stop" else args
         op = code(node.op) or kernel.SUM
         return [(writer.add(op, *first, params, placed(*second[0]) if second else None), 1.0)], 0.0
 
     values = graph.walk([([(i, 1.0)], 0.0) for i in range(graph.inputs)], step)  # type: ignore[arg-type]
     targets = [values[output] for output in graph.outputs]
-    rates = [writer.add(kernel.SUM, [*terms, (i, -1.0)], constant) for i, (terms, constant) in enumerate(targets)]
+    rates = [
+        writer.add(kernel.SUM, [*terms, (i, -1.0)], constant)
+        for i, (terms, constant) in enumerate(targets)
+    ]
     return writer.finish(rates), np.array(writer.numbers, float)

@@ -20,12 +20,21 @@ from circuits.spice.decks import VENDOR_ABSTOL, pwl
 from emulator.engines.ngspice import client
 
 OPTIONS = ".options reltol=1e-4 abstol=1e-9 vntol=1e-5 method=gear"
-_LOOSER = ".options reltol=1e-3 abstol=1e-6 vntol=1e-4 rshunt=1e9"  # not cshunt, which outlives its deck
+_LOOSER = (
+    ".options reltol=1e-3 abstol=1e-6 vntol=1e-4 rshunt=1e9"  # not cshunt, which outlives its deck
+)
 
 _USUAL_ORDERS = [
     layout.format(inputs, supplies)
     for supplies in ("v+ v-", "v- v+")
-    for layout in ("{} {} out", "{} out {}", "out {} {}", "{1} {0} out", "{1} out {0}", "out {1} {0}")
+    for layout in (
+        "{} {} out",
+        "{} out {}",
+        "out {} {}",
+        "{1} {0} out",
+        "{1} out {0}",
+        "out {1} {0}",
+    )
     for inputs in ("in+ in-", "in- in+")
 ] + ["in- in+ v- out v+", "out v- in+ in- v+", "in+ v- in- out v+"]  # as on the packages
 
@@ -54,11 +63,18 @@ class Bench:
 
         scale = "time" if kind == "tran" else "frequency"
         for options in ([], [_LOOSER]):
-            deck = client.make_deck([*self.lines, source, *options], nodes, max_points=50_000, scale=scale)
+            deck = client.make_deck(
+                [*self.lines, source, *options], nodes, max_points=50_000, scale=scale
+            )
             output = client.run_one(deck, analysis)
-            if output.data.shape[1] and (kind != "tran" or output.data[0, -1] >= 0.999 * float(end)):
+            if output.data.shape[1] and (
+                kind != "tran" or output.data[0, -1] >= 0.999 * float(end)
+            ):
                 return output.data
-            if isinstance(refusal := self.refusal(output.faults), _Unreadable) and not output.data.shape[1]:
+            if (
+                isinstance(refusal := self.refusal(output.faults), _Unreadable)
+                and not output.data.shape[1]
+            ):
                 break
         if self.model and output.data.shape[1] >= deck.max_points:
             raise _unstable(self.model)
@@ -67,8 +83,12 @@ class Bench:
     def refusal(self, faults: list[str]) -> InputError:
         said = " ".join(faults[:4])[:300] or "the run did not finish"
         if not self.model:
-            return InputError(f"ngspice cannot run the {self.kind} with these figures: {said}. Check their units.")
-        unsolved = not faults or re.search("too small|singular|converge", " ".join(faults), re.IGNORECASE)
+            return InputError(
+                f"ngspice cannot run the {self.kind} with these figures: {said}. Check their units."
+            )
+        unsolved = not faults or re.search(
+            "too small|singular|converge", " ".join(faults), re.IGNORECASE
+        )
         return (InputError if unsolved else _Unreadable)(
             f"ngspice cannot run {self.model.subcircuit}{_blame(self.model, faults)}: {said}. "
             "Mend the model, or use another one of the part."
@@ -76,8 +96,12 @@ class Bench:
 
     def steps(self, levels: list[float], hold: float) -> tuple[np.ndarray, np.ndarray]:
         """The output while the input holds each level in turn."""
-        points = [(hold * (k + edge), level) for k, level in enumerate(levels) for edge in (1e-4, 1)]
-        t, out = self.run(pwl("Vin in 0", points), f"tran {hold / 1000} {hold * len(levels)} 0 {hold / 300}")
+        points = [
+            (hold * (k + edge), level) for k, level in enumerate(levels) for edge in (1e-4, 1)
+        ]
+        t, out = self.run(
+            pwl("Vin in 0", points), f"tran {hold / 1000} {hold * len(levels)} 0 {hold / 300}"
+        )
         return t, out
 
     def held(self, levels: list[float], hold: float) -> tuple[np.ndarray, np.ndarray]:
@@ -130,7 +154,11 @@ def _amplifies(hardware: Hardware) -> str:
 
 def _follower(hardware: Hardware, kind: str) -> Bench:
     return Bench(
-        hardware, kind, f"Vy y 0 {getattr(hardware, kind).scale}", f"X1 in 0 y 0 0 out {kind}_ic", "R1 out 0 1e4"
+        hardware,
+        kind,
+        f"Vy y 0 {getattr(hardware, kind).scale}",
+        f"X1 in 0 y 0 0 out {kind}_ic",
+        "R1 out 0 1e4",
     )
 
 
@@ -159,8 +187,16 @@ def _self_test(hardware: Hardware, kind: str, test: Callable[[Hardware], str]) -
 
     if not (found := finding(model.pins)):
         return
-    fault = f"fails its self-test: {found}" if isinstance(found, str) else "does not run in its self-test"
-    usual = [tuple(order.split()) for order in _USUAL_ORDERS if sorted(order.split()) == sorted(model.pins)]
+    fault = (
+        f"fails its self-test: {found}"
+        if isinstance(found, str)
+        else "does not run in its self-test"
+    )
+    usual = [
+        tuple(order.split())
+        for order in _USUAL_ORDERS
+        if sorted(order.split()) == sorted(model.pins)
+    ]
     for pins in [model.suggested_pins] if model.suggested_pins else usual:
         if pins != model.pins and not finding(pins):
             raise InputError(
@@ -169,7 +205,11 @@ def _self_test(hardware: Hardware, kind: str, test: Callable[[Hardware], str]) -
             )
     if isinstance(found, InputError):
         raise found
-    doubt = "The file confirms the pin order" if model.pins == model.suggested_pins else f"Check {kind}.pins"
+    doubt = (
+        "The file confirms the pin order"
+        if model.pins == model.suggested_pins
+        else f"Check {kind}.pins"
+    )
     raise InputError(
         f"{model.subcircuit} {fault}. {doubt}, {' '.join(model.pins)}. The part may not suit a supply.voltage of "
         f"±{hardware.supply.voltage:g} V{', or this multiplier.scale' * (kind != 'opamp')}, or be of another kind."
@@ -178,7 +218,9 @@ def _self_test(hardware: Hardware, kind: str, test: Callable[[Hardware], str]) -
 
 def _measure_opamp(hardware: Hardware) -> Measured:
     part, ohms = hardware.opamp, unit_resistance(hardware)
-    inverting = lambda gain: Bench(hardware, "opamp", f"R1 in n {ohms / gain}", f"R2 n out {ohms}", "X1 0 n out opamp")
+    inverting = lambda gain: Bench(
+        hardware, "opamp", f"R1 in n {ohms / gain}", f"R2 n out {ohms}", "X1 0 n out opamp"
+    )
     hold = 20e-6 if part.model else 10 * part.swing / part.slew + 30 / part.gbw
     if part.model:
         _self_test(hardware, "opamp", _amplifies)
@@ -195,7 +237,9 @@ def _measure_opamp(hardware: Hardware) -> Measured:
     swing = inverting(4).swing(0.5 * max(part.swing, hardware.supply.voltage), hold)
     level = 0.7 * swing
     slew = inverting(1).slew(level, hold)
-    return Measured(gbw, inverting(1).slew(level, 8 * level / slew + 3 / gbw), swing)  # again, in finer steps
+    return Measured(
+        gbw, inverting(1).slew(level, 8 * level / slew + 3 / gbw), swing
+    )  # again, in finer steps
 
 
 def _measure_block(hardware: Hardware, kind: str) -> Measured:
@@ -203,10 +247,16 @@ def _measure_block(hardware: Hardware, kind: str) -> Measured:
     part = getattr(hardware, kind)
     if kind == "function":  # an arcsinh is a straight line near zero
         law = Law("asinh", (), 0.0, 1e-4, 1e4, -1e3, 1e3)
-        bench = Bench(hardware, kind, *macromodels.function("module", law, hardware, 1.0), "X1 in out module")
+        bench = Bench(
+            hardware, kind, *macromodels.function("module", law, hardware, 1.0), "X1 in out module"
+        )
     else:
         bench = _follower(hardware, kind)
-    hold = 20e-6 if bench.model else 10 * part.swing / getattr(part, "slew", math.inf) + 5 / part.bandwidth
+    hold = (
+        20e-6
+        if bench.model
+        else 10 * part.swing / getattr(part, "slew", math.inf) + 5 / part.bandwidth
+    )
     if bench.model:
         _self_test(hardware, kind, _multiplies)
     frequency, gain = bench.response()
@@ -218,7 +268,9 @@ def _measure_block(hardware: Hardware, kind: str) -> Measured:
 
 @lru_cache(maxsize=64)
 def _measure(kind: str, figures: object, volts: float) -> Measured:
-    hardware = Hardware.load("precision").set({"supply.voltage": volts}).model_copy(update={kind: figures})
+    hardware = (
+        Hardware.load("precision").set({"supply.voltage": volts}).model_copy(update={kind: figures})
+    )
     return _measure_opamp(hardware) if kind == "opamp" else _measure_block(hardware, kind)
 
 

@@ -22,7 +22,10 @@ def timeout() -> float:
 
 
 def make_deck(
-    lines: Sequence[str], nodes: Sequence[str], max_points: int = caps.TIME_POINTS, scale: str = "time"
+    lines: Sequence[str],
+    nodes: Sequence[str],
+    max_points: int = caps.TIME_POINTS,
+    scale: str = "time",
 ) -> Deck:
     # Past a few hundred, naming each node costs ngspice more than keeping them all.
     saves = [".save " + " ".join(f"v({node})" for node in nodes)] if len(nodes) <= 500 else []
@@ -31,7 +34,9 @@ def make_deck(
     return Deck(text, (scale, *nodes), min(max_points, max(caps.STORED_VALUES // stored, 1000)))
 
 
-def run_all(jobs: Sequence[tuple[Deck, list[str]]], workers: int = 1) -> Iterator[tuple[int, Output]]:
+def run_all(
+    jobs: Sequence[tuple[Deck, list[str]]], workers: int = 1
+) -> Iterator[tuple[int, Output]]:
     for index, result in pool.run(session.run, jobs, workers, timeout()):
         if isinstance(result, Lost):
             version()  # if not even this works, the installation is at fault, and not the deck

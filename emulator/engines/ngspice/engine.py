@@ -31,9 +31,14 @@ class Ngspice:
     def patient(self, solver: Solver) -> Solver:
         return solver._replace(abstol=1e3 * solver.abstol, newton=10 * solver.newton)
 
-    def run(self, launches: Sequence[Launch], plan: Plan, workers: int) -> Iterator[tuple[int, Waveform]]:
+    def run(
+        self, launches: Sequence[Launch], plan: Plan, workers: int
+    ) -> Iterator[tuple[int, Waveform]]:
         analysis = lambda circuit: circuit.analysis(plan.duration, plan.max_step, plan.from_zero)
-        jobs = [(_deck(circuit, plan), [*circuit.reseed(state), analysis(circuit)]) for circuit, state in launches]
+        jobs = [
+            (_deck(circuit, plan), [*circuit.reseed(state), analysis(circuit)])
+            for circuit, state in launches
+        ]
         for index, output in client.run_all(jobs, workers):
             yield index, _waveform(*launches[index], plan, jobs[index][0], output)
 
@@ -54,7 +59,9 @@ def _shared(_: _Netlist) -> _Decks:
 def _decks_of(circuit: Circuit) -> _Decks:
     if not len(circuit.dynamics.inputs) and not getattr(circuit, "asked_trim", ()):
         return {}
-    same = [id(getattr(circuit, each.name)) for each in fields(circuit) if each.name not in _ALTERED]
+    same = [
+        id(getattr(circuit, each.name)) for each in fields(circuit) if each.name not in _ALTERED
+    ]
     return _shared(_Netlist((type(circuit), circuit.dynamics.own_slopes, *same), circuit))
 
 
@@ -70,19 +77,30 @@ def _deck(circuit: Circuit, plan: Plan) -> Deck:
     return known[key]
 
 
-def _waveform(circuit: Circuit, state: np.ndarray, plan: Plan, deck: Deck, output: Output) -> Waveform:
+def _waveform(
+    circuit: Circuit, state: np.ndarray, plan: Plan, deck: Deck, output: Output
+) -> Waveform:
     n, rows, fault = len(state), output.data.T, ""
     if not np.isfinite(rows).all():
-        rows, fault = rows[: np.isfinite(rows).all(axis=1).argmin()], "a voltage became infinite or NaN"
+        rows, fault = (
+            rows[: np.isfinite(rows).all(axis=1).argmin()],
+            "a voltage became infinite or NaN",
+        )
     t = rows[:, 0] - circuit.reset_time
     capped = output.stalled or (len(t) >= deck.max_points and t[-1] > 0)
     if not capped and (not len(t) or t[-1] < plan.duration * (1 - 1e-6)):
         fault = fault or output.reason
     first = int(np.searchsorted(t, 1e-9 * circuit.reset_time, "right"))
     # The release is a breakpoint of an op-amp deck. Under `uic`, ngspice leaves t = 0 out.
-    start = rows[first - 1, 1:] if first else np.concatenate([state * circuit.volts, np.zeros(len(circuit.nodes) - n)])
+    start = (
+        rows[first - 1, 1:]
+        if first
+        else np.concatenate([state * circuit.volts, np.zeros(len(circuit.nodes) - n)])
+    )
     volts = np.vstack([start, rows[first:, 1:]])
     t = np.concatenate([[0.0], t[first:]])
     if not fault and not capped:
         t[-1] = plan.duration
-    return Waveform(t, circuit.states(volts[:, :n]), volts[:, n:], fault, capped, output.seconds, output.stalled)
+    return Waveform(
+        t, circuit.states(volts[:, :n]), volts[:, n:], fault, capped, output.seconds, output.stalled
+    )

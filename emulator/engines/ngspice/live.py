@@ -81,7 +81,12 @@ def _advance(deck: Deck, job: tuple[Stretch, bool]) -> Output:
     for corner in corners:
         spice.library.ngSpice_SetBkpt(corner)
 
-    for command in (*commands, "delete all", f"stop when time ge {pause:.17g}", f"step {max_points}"):
+    for command in (
+        *commands,
+        "delete all",
+        f"stop when time ge {pause:.17g}",
+        f"step {max_points}",
+    ):
         spice.command(command)
     return _latest(spice, deck, started, record)
 
@@ -93,5 +98,11 @@ def _latest(spice: Any, deck: Deck, started: float, record: bool) -> Output:
     _returned = (_returned or 0) + length
     if not spice.ended:
         spice.library.ngSpice_Command(spice.ffi.NULL)  # frees the commands that ngspice keeps
-    faults = [line for line in spice.log if any(word in line.lower() for word in ("error", "too small", "aborted"))]
-    return Output(np.array([vector[:length] for vector in vectors]), faults, time.perf_counter() - started)
+    faults = [
+        line
+        for line in spice.log
+        if any(word in line.lower() for word in ("error", "too small", "aborted"))
+    ]
+    return Output(
+        np.array([vector[:length] for vector in vectors]), faults, time.perf_counter() - started
+    )

@@ -33,7 +33,9 @@ class Deck(NamedTuple):
     @property
     def pauses(self) -> list[int]:
         """The counts of time points at which to look whether anything still moves."""
-        return [2**k for k in range(9, (self.max_points - 1).bit_length())] if self.until_rest else []
+        return (
+            [2**k for k in range(9, (self.max_points - 1).bit_length())] if self.until_rest else []
+        )
 
 
 class Output(NamedTuple):
@@ -81,7 +83,9 @@ class _Session:
             @staticmethod
             def _send_char(message: Any, *_: Any) -> int:
                 if len(log) < 200:
-                    log.append(ffi.string(message).decode(errors="replace").partition(" ")[2].strip())
+                    log.append(
+                        ffi.string(message).decode(errors="replace").partition(" ")[2].strip()
+                    )
                 return 0
 
             @staticmethod
@@ -104,7 +108,9 @@ class _Session:
                 f"Run `{install_command()}`, or set {VARIABLE} to a working libngspice."
             ) from None
         self.ffi, self.log, self.library = ffi, log, self.spice._ngspice_shared
-        self.version = next((m[1] for line in log if (m := re.search(r"ngspice-(\d+\S*)", line))), "unknown")
+        self.version = next(
+            (m[1] for line in log if (m := re.search(r"ngspice-(\d+\S*)", line))), "unknown"
+        )
         self.deck: Deck | None = None
         self.has_circuit = False
         for model in sorted(UNPACKED.glob("usr/lib/*/ngspice/*.cm")):
@@ -145,7 +151,10 @@ class _Session:
         for points in deck.pauses:
             if len(self.vector(deck.vectors[0])) != points:
                 break
-            if all(np.ptp(self.vector(name)[-_STILL_POINTS:]) < _STILL_VOLTS for name in deck.vectors[1:]):
+            if all(
+                np.ptp(self.vector(name)[-_STILL_POINTS:]) < _STILL_VOLTS
+                for name in deck.vectors[1:]
+            ):
                 return True
             self.command("resume")
         return False
@@ -160,8 +169,15 @@ class _Session:
         stalled = self.stalls(deck)
         vectors = [self.vector(name) for name in deck.vectors]
         length = min(map(len, vectors))
-        data = np.array([vector[:length] for vector in vectors])  # a copy, before ngspice frees them
-        context = [k + more for k, line in enumerate(self.log) if "error on line" in line.lower() for more in (1, 2)]
+        data = np.array(
+            [vector[:length] for vector in vectors]
+        )  # a copy, before ngspice frees them
+        context = [
+            k + more
+            for k, line in enumerate(self.log)
+            if "error on line" in line.lower()
+            for more in (1, 2)
+        ]
         faults = [line for k, line in enumerate(self.log) if k in context or _FAULT.search(line)]
         if faults or stalled or length >= deck.max_points:
             self.deck = None  # an interrupted run leaves state behind
@@ -183,7 +199,9 @@ def _started() -> _Session | SimulatorError:
 def _session() -> _Session:
     if isinstance(session := _started(), SimulatorError):
         raise session
-    if session.ended:  # the library gave up on the last job, which has reported why; the pool replaces us
+    if (
+        session.ended
+    ):  # the library gave up on the last job, which has reported why; the pool replaces us
         os._exit(70)
     return session
 

@@ -14,7 +14,10 @@ from emulator.transients.trajectory import Trajectory
 
 
 def _summary(result: BoardOrder) -> Summary:
-    rows = [cells_of(run) | {"message": " ".join(run.failures) or run.trajectory.message} for run in result.runs]
+    rows = [
+        cells_of(run) | {"message": " ".join(run.failures) or run.trajectory.message}
+        for run in result.runs
+    ]
     ends = ["x", *["refined"] * any(run.refined is not None for run in result.runs)]
     parts = sum(row["quantity"] for row in result.bom)
     facts = {
@@ -42,13 +45,20 @@ def _scatter(result: BoardOrder) -> dict[str, str]:
     good = sum(error <= result.limits["error"] for error in errors)
     worst = f"; the worst error is {show(max(errors))}" if errors else ""
     unsettled = f", and {len(drawn) - len(errors)} did not settle" * (len(errors) < len(drawn))
-    return {"with tolerances": f"{good} of {len(drawn)} simulated, untrimmed boards meet the limit{worst}{unsettled}"}
+    return {
+        "with tolerances": f"{good} of {len(drawn)} simulated, untrimmed boards meet the limit{worst}{unsettled}"
+    }
 
 
 def _bring_up(result: BoardOrder) -> str:
     volts = lambda value, sign="": "–" if value is None else f"{sign}{value:.3f} V"
     points = [
-        {**row, "held": volts(row.held), "within": volts(row.within, "± "), "at_rest": volts(row.at_rest)}
+        {
+            **row,
+            "held": volts(row.held),
+            "within": volts(row.within, "± "),
+            "at_rest": volts(row.at_rest),
+        }
         for row in result.test_points
     ]
     steps = {
@@ -60,12 +70,23 @@ def _bring_up(result: BoardOrder) -> str:
         f"at once close the run switches. The network should rest at {show(result.x)}: the column “at rest”.",
     }
     tables = [
-        Table("Connectors. Each signal has a ground beside it.", result.connections, list(result.connections[0])),
+        Table(
+            "Connectors. Each signal has a ground beside it.",
+            result.connections,
+            list(result.connections[0]),
+        ),
         Table("Test points, against GND", points, list(points[0])),
     ]
     message = "What ngspice finds in board.cir. “Within” is three standard deviations of “held”, over simulated boards."
     title = f"a board for {result.design.problem.name}"
-    summary = Summary(title, "BRING UP", result.passed, message if result.passed else result.message, steps, tables)
+    summary = Summary(
+        title,
+        "BRING UP",
+        result.passed,
+        message if result.passed else result.message,
+        steps,
+        tables,
+    )
     return page(summary, [], [], most_rows=len(points) + len(result.connections))
 
 
@@ -80,7 +101,9 @@ def _runs(result: BoardOrder) -> list[Trajectory]:
 
 def _pictures(result: BoardOrder) -> Iterator[Picture]:
     caption = "The runs of board.cir, as read at the outputs' connector."
-    yield picture("transients", caption, transients, _runs(result)[:MOST_RUNS], result.design.problem)
+    yield picture(
+        "transients", caption, transients, _runs(result)[:MOST_RUNS], result.design.problem
+    )
 
 
 KIND = Kind(BoardOrder, _summary, _pictures, _runs, files=_files)

@@ -25,7 +25,10 @@ def _summary(result: Budget) -> Summary:
 
 
 def budget_ranking(budget: Budget, ax: Axes | None = None) -> Axes:
-    ax, rows = axes(ax), [row for row in budget.rows if row["contribution"] > 1e-5 * budget.accuracy][::-1]
+    ax, rows = (
+        axes(ax),
+        [row for row in budget.rows if row["contribution"] > 1e-5 * budget.accuracy][::-1],
+    )
     ax.barh(
         [row["figure"] for row in rows],
         [row["contribution"] for row in rows],

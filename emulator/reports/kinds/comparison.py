@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from emulator.checks.compare import Comparison
-from emulator.reports.drawing import BAD, GOOD, MOST_VARIABLES, Picture, axes, label_text, sheet, thinned, time_axis
+from emulator.reports.drawing import (
+    BAD,
+    GOOD,
+    MOST_VARIABLES,
+    Picture,
+    axes,
+    label_text,
+    sheet,
+    thinned,
+    time_axis,
+)
 from emulator.reports.kind import Kind
 from emulator.reports.run_plots import run_pictures
 from emulator.reports.summary import Summary, Table, cells_of, judged_summary
@@ -39,12 +49,22 @@ def _summary(result: Comparison) -> Summary:
 
 def circuit_and_ode(comparison: Comparison, ax: Axes | None = None, run: int | None = None) -> Axes:
     """One run of a comparison over the ideal solution, with the settling band."""
-    pair, problem = comparison.runs[comparison.examined if run is None else run], comparison.design.problem
+    pair, problem = (
+        comparison.runs[comparison.examined if run is None else run],
+        comparison.design.problem,
+    )
     ax, trajectory = axes(ax), pair.trajectory
     scale, kept = time_axis(ax, [trajectory], comparison.band), thinned(trajectory)
     for i, name in enumerate(problem.names[:MOST_VARIABLES]):
         end, half = pair.ideal_x[i], comparison.band * problem.width[i]
-        ax.axhspan(end - half, end + half, color=GOOD, alpha=0.3, lw=0, label=None if i else "settling band")
+        ax.axhspan(
+            end - half,
+            end + half,
+            color=GOOD,
+            alpha=0.3,
+            lw=0,
+            label=None if i else "settling band",
+        )
         ax.plot(
             scale * trajectory.t[kept],
             trajectory.x[kept, i],
@@ -52,7 +72,13 @@ def circuit_and_ode(comparison: Comparison, ax: Axes | None = None, run: int | N
             lw=2.5,
             label=f"{label_text(name)}, circuit",
         )
-        ax.plot(scale * trajectory.t[kept], pair.ideal[kept, i], "k--", lw=1, label=None if i else "ideal ODE")
+        ax.plot(
+            scale * trajectory.t[kept],
+            pair.ideal[kept, i],
+            "k--",
+            lw=1,
+            label=None if i else "ideal ODE",
+        )
     ax.set_ylabel("x (problem units)")
     ax.legend(fontsize="small", ncols=2)
     return ax
@@ -62,10 +88,16 @@ def error_trace(comparison: Comparison, ax: Axes | None = None, run: int | None 
     pair = comparison.runs[comparison.examined if run is None else run]
     ax, trajectory = axes(ax), pair.trajectory
     errors = np.abs((trajectory.x - pair.ideal) / trajectory.width).max(axis=1)
-    ax.semilogy(time_axis(ax, [trajectory], comparison.band) * trajectory.t, np.maximum(errors, 1e-9), color=BAD)
+    ax.semilogy(
+        time_axis(ax, [trajectory], comparison.band) * trajectory.t,
+        np.maximum(errors, 1e-9),
+        color=BAD,
+    )
     ax.axhline(comparison.band, color=GOOD, ls=":", label="settling band")
     low, high = np.log10(ax.get_ylim())
-    ax.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))  # whole decades, whose labels do not crowd
+    ax.set_ylim(
+        10 ** np.floor(low), 10 ** np.ceil(high)
+    )  # whole decades, whose labels do not crowd
     ax.tick_params(which="minor", labelleft=False)
     ax.set_ylabel("error (box widths)")
     ax.legend(fontsize="small")
@@ -85,4 +117,10 @@ def _pictures(result: Comparison) -> Iterator[Picture]:
     yield from run_pictures(result, _runs(result), _runs(result))
 
 
-KIND = Kind(Comparison, _summary, _pictures, _runs, ideals=lambda result: [pair.ideal for pair in result.runs])
+KIND = Kind(
+    Comparison,
+    _summary,
+    _pictures,
+    _runs,
+    ideals=lambda result: [pair.ideal for pair in result.runs],
+)

@@ -27,16 +27,23 @@ def _summary(result: Cost) -> Summary:
         "energy_to_solution",
         *["gradients"] * any(row.gradients for row in result.rows),
     ]
-    return judged_summary("Time and energy cost", result, {}, Table("At 99 % success", result.rows, columns))
+    return judged_summary(
+        "Time and energy cost", result, {}, Table("At 99 % success", result.rows, columns)
+    )
 
 
 def costs(cost: Cost, ax: Axes | None = None) -> Axes:
     ax, rows = axes(ax), [row for row in cost.rows if row["time_to_solution"]][::-1]
     times = [row["time_to_solution"] for row in rows]
     colours = [NEUTRAL if row["basis"] == "simulated" else "gray" for row in rows]
-    bars = ax.barh([f"{row['solver']}\n({row['basis']})" for row in rows], times, color=colours, log=True)
+    bars = ax.barh(
+        [f"{row['solver']}\n({row['basis']})" for row in rows], times, color=colours, log=True
+    )
     ax.bar_label(bars, [engineering(time, "s") for time in times], padding=3)
-    ax.set(xlabel="time to solution at 99 % success (s)", xlim=(min(times, default=1) / 5, 8 * max(times, default=1)))
+    ax.set(
+        xlabel="time to solution at 99 % success (s)",
+        xlim=(min(times, default=1) / 5, 8 * max(times, default=1)),
+    )
     return ax
 
 

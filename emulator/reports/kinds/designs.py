@@ -14,7 +14,11 @@ from emulator.studies.design.designer import Proposal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LABEL: dict[str, Any] = {"ha": "center", "fontsize": "x-small", "bbox": {"fc": "w", "ec": "none", "pad": 0.5}}
+_LABEL: dict[str, Any] = {
+    "ha": "center",
+    "fontsize": "x-small",
+    "bbox": {"fc": "w", "ec": "none", "pad": 0.5},
+}
 _CHOICES = ["form", "gain", "limiter", "opamp", "multiplier", "adc", "resistors", "trimming"]
 
 
@@ -23,7 +27,17 @@ def _summary(result: Proposal) -> Summary:
     facts = {key: str(chosen[key]) for key in _CHOICES[1:] if chosen[key]}
     facts["rails"] = "±" + engineering(result.design.figures["supply.voltage"], "V")
     differing = [key for key in _CHOICES if len({row[key] for row in result.rows}) > 1]
-    columns = ["chosen", "passed", *differing, "epsilon", "parts", "power", "settling_time", "error", "basis"]
+    columns = [
+        "chosen",
+        "passed",
+        *differing,
+        "epsilon",
+        "parts",
+        "power",
+        "settling_time",
+        "error",
+        "basis",
+    ]
     title = f"The front of speed, accuracy and power (error in box widths, at a yield of {100 * result.min_yield:g} %)"
     return judged_summary("Design", result, facts, Table(title, result.rows, columns), judged=True)
 
@@ -32,13 +46,22 @@ def design_front(proposal: Proposal, ax: Axes | None = None) -> Axes:
     """Each design's error against its settling time, coloured by its power. The lines are the specification."""
     ax, rows = axes(ax), [row for row in proposal.rows if row.settling_time and row.error]
     ax.set(xscale="log", yscale="log", xlabel="settling time (s)", ylabel=f"error {OF_WIDTH}")
-    times, errors, watts = ([row[key] for row in rows] for key in ("settling_time", "error", "power"))
-    dots = ax.scatter(times, errors, c=watts, s=70, cmap="viridis", edgecolors="k", linewidths=0.5, zorder=3)
+    times, errors, watts = (
+        [row[key] for row in rows] for key in ("settling_time", "error", "power")
+    )
+    dots = ax.scatter(
+        times, errors, c=watts, s=70, cmap="viridis", edgecolors="k", linewidths=0.5, zorder=3
+    )
     ax.figure.colorbar(dots, ax=ax, label="power of one network (W)")
     for k, row in enumerate(sorted(rows, key=lambda row: row["settling_time"])):
         name = " + ".join(filter(None, [row.opamp, row.multiplier]))
-        label = f"{label_text(name)}\n{row.parts} parts" + f", {row.trimming}" * (row.trimming != "none")
-        place, (rise, side) = (row["settling_time"], row["error"]), ((11, "bottom"), (-11, "top"))[k % 2]
+        label = f"{label_text(name)}\n{row.parts} parts" + f", {row.trimming}" * (
+            row.trimming != "none"
+        )
+        place, (rise, side) = (
+            (row["settling_time"], row["error"]),
+            ((11, "bottom"), (-11, "top"))[k % 2],
+        )
         ax.annotate(label, place, (0, rise), textcoords="offset points", va=side, **_LABEL)
         if row.chosen:
             name, colour = ("chosen", GOOD) if proposal.passed else ("nearest", BAD)
@@ -52,7 +75,12 @@ def design_front(proposal: Proposal, ax: Axes | None = None) -> Axes:
 
 
 def _pictures(result: Proposal) -> Iterator[Picture]:
-    yield picture("front", "The designs that no other beats in speed, accuracy and power.", design_front, result)
+    yield picture(
+        "front",
+        "The designs that no other beats in speed, accuracy and power.",
+        design_front,
+        result,
+    )
 
 
 KIND = Kind(Proposal, _summary, _pictures)

@@ -13,9 +13,16 @@ from emulator.studies.reproduce import Experiment, Reproduction
 
 
 def _summary(result: Reproduction) -> Summary:
-    columns = ["example", "claim", *(name for level in result.levels for name in (level, f"{level} holds"))]
+    columns = [
+        "example",
+        "claim",
+        *(name for level in result.levels for name in (level, f"{level} holds")),
+    ]
     return judged_summary(
-        "The paper's claims", result, {}, Table("Yan, Wang and Li (2014), beside ngspice", result.rows, columns)
+        "The paper's claims",
+        result,
+        {},
+        Table("Yan, Wang and Li (2014), beside ngspice", result.rows, columns),
     )
 
 
@@ -30,7 +37,9 @@ def _experiment(experiment: Experiment) -> Picture:
     transients(experiment.runs[:10], problem, time).set_title("transients")
     convergence(experiment.solution, best).set_title("the paper's supervisor")
     level = experiment.solution.design.hardware
-    return Picture(f"{problem.name}-{experiment.column}", f"{problem.name}, {level} circuit.", figure)
+    return Picture(
+        f"{problem.name}-{experiment.column}", f"{problem.name}, {level} circuit.", figure
+    )
 
 
 KIND = Kind(Reproduction, _summary, _pictures)

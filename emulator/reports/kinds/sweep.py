@@ -30,7 +30,9 @@ def _summary(result: Sweep) -> Summary:
         "best",
     ]
     columns = list(dict.fromkeys([*result.varied, *figures]))
-    troubled = [row for row in result.rows if row["outcome"] == "failed" or row["verdict"] != "settled"]
+    troubled = [
+        row for row in result.rows if row["outcome"] == "failed" or row["verdict"] != "settled"
+    ]
     return judged_summary(
         "Sweep", result, {},
         Table("Cases (median error, in box widths)", result.rows, columns, result.varied),
@@ -52,7 +54,9 @@ def sweep_curve(sweep: Sweep, figure: str = "error", ax: Axes | None = None) -> 
     ax, (key, *others) = axes(ax), sweep.varied
     lines: dict[str, list[dict[str, Any]]] = {}
     for row in sweep.rows:
-        shown = lambda value, unit: label_text(value) if isinstance(value, str) else engineering(value, unit)
+        shown = lambda value, unit: (
+            label_text(value) if isinstance(value, str) else engineering(value, unit)
+        )
         lines.setdefault(
             ", ".join(f"{other} = {shown(row[other], sweep.varied[other])}" for other in others), []
         ).append(row)

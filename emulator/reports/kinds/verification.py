@@ -8,10 +8,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from emulator.checks.verify import Verification
-from emulator.reports.drawing import BAD, GOOD, NEUTRAL, OF_WIDTH, Picture, axes, picture, thinned, time_axis
+from emulator.reports.drawing import (
+    BAD,
+    GOOD,
+    NEUTRAL,
+    OF_WIDTH,
+    Picture,
+    axes,
+    picture,
+    thinned,
+    time_axis,
+)
 from emulator.reports.kind import Kind
 from emulator.reports.run_plots import MOST_RUNS, run_pictures, transients
-from emulator.reports.summary import UNITS, Summary, Table, cells_of, judged_summary, peak_tables, show
+from emulator.reports.summary import (
+    UNITS,
+    Summary,
+    Table,
+    cells_of,
+    judged_summary,
+    peak_tables,
+    show,
+)
 from emulator.transients.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -19,8 +37,20 @@ if TYPE_CHECKING:
 
 
 def _summary(result: Verification) -> Summary:
-    rows = [cells_of(run) | {"message": " ".join(run.failures) or run.trajectory.message} for run in result.runs]
-    figures = ["settling_time", "error", "overshoot", "ripple", "excursion", "rise", "kkt_residual", "headroom"]
+    rows = [
+        cells_of(run) | {"message": " ".join(run.failures) or run.trajectory.message}
+        for run in result.runs
+    ]
+    figures = [
+        "settling_time",
+        "error",
+        "overshoot",
+        "ripple",
+        "excursion",
+        "rise",
+        "kkt_residual",
+        "headroom",
+    ]
     given = ["x0", *["inputs"] * any(run.inputs is not None for run in result.runs)]
     ends = ["x", *["refined"] * any(run.refined is not None for run in result.runs)]
     facts = {"settling band": f"{result.band:g} of box width"}
@@ -29,7 +59,8 @@ def _summary(result: Verification) -> Summary:
     if result.gradients:
         facts["gradients evaluated"] = str(result.gradients)
     facts |= {
-        f"limit on {name.replace('_', ' ')}": show(limit, UNITS.get(name, "")) for name, limit in result.limits.items()
+        f"limit on {name.replace('_', ' ')}": show(limit, UNITS.get(name, ""))
+        for name, limit in result.limits.items()
     }
     return judged_summary(
         "Settling verification", result, facts,
@@ -46,7 +77,9 @@ def settling(verification: Verification, ax: Axes | None = None) -> Axes:
     for run in verification.runs:
         path, kept = run.trajectory, thinned(run.trajectory)
         distance = np.maximum(np.abs((path.x - path.x[-1]) / path.width).max(axis=1), band / 1e3)
-        ax.semilogy(scale * path.t[kept], distance[kept], color=BAD if run.failures else NEUTRAL, lw=1)
+        ax.semilogy(
+            scale * path.t[kept], distance[kept], color=BAD if run.failures else NEUTRAL, lw=1
+        )
     ax.axhspan(band / 100, band, color=GOOD, alpha=0.15, lw=0, label="settling band")
     if limit := verification.limits.get("settling_time"):
         ax.axvline(scale * limit, color="k", ls="--", label="time limit")
@@ -63,7 +96,9 @@ def _runs(result: Verification) -> list[Trajectory]:
 def _pictures(result: Verification) -> Iterator[Picture]:
     runs = _runs(result)
     yield picture("settling", "Settling. Red runs fail.", settling, result)
-    yield picture("transients", "The transients.", transients, runs[:MOST_RUNS], result.design.problem)
+    yield picture(
+        "transients", "The transients.", transients, runs[:MOST_RUNS], result.design.problem
+    )
     yield from run_pictures(result, runs, runs)
 
 

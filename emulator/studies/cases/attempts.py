@@ -56,7 +56,11 @@ class Search:
         refine: int | None = None,
     ) -> "Search":
         return cls(
-            count(checked(circuit).problem.networks if networks is None else networks, "networks", caps.NETWORKS),
+            count(
+                checked(circuit).problem.networks if networks is None else networks,
+                "networks",
+                caps.NETWORKS,
+            ),
             count(100 if max_iter is None else max_iter, "max_iter", caps.ITERATIONS),
             strategy_named(strategy),
             bool(time_shared),
@@ -81,7 +85,8 @@ class Search:
         """What a result must say of the digital help that its answers had."""
         sentences = said(
             self.calibrate and "Each network was calibrated once.",
-            self.refine and f"Each answer was refined, with up to {self.refine} gradient(s) from the controller.",
+            self.refine
+            and f"Each answer was refined, with up to {self.refine} gradient(s) from the controller.",
         )
         return " ".join(sentences)
 
@@ -119,25 +124,46 @@ def interval(successes: int, trials: int) -> list[float]:
     return [float(low), float(high)]
 
 
-def attempt(circuit: Circuit, search: Search, referee: Referee, seed: int, board: int | None = None) -> Attempt:
+def attempt(
+    circuit: Circuit, search: Search, referee: Referee, seed: int, board: int | None = None
+) -> Attempt:
     """Search from `seed` on the circuit as it is, or on its built `board`, with errors and noise."""
     return search_with(copies_of(circuit, search, board), search, referee, seed, board)
 
 
 def copies_of(circuit: Circuit, search: Search, board: int | None) -> list[Circuit]:
     """The networks that a search has, each calibrated once if that is asked for."""
-    copies = [circuit] if board is None else circuit.group(board, 1 if search.time_shared else search.networks)
-    return [done.circuit for done in calibrate_all(copies, Simulator(search.engine))] if search.calibrate else copies
+    copies = (
+        [circuit]
+        if board is None
+        else circuit.group(board, 1 if search.time_shared else search.networks)
+    )
+    return (
+        [done.circuit for done in calibrate_all(copies, Simulator(search.engine))]
+        if search.calibrate
+        else copies
+    )
 
 
-def search_with(copies: list[Circuit], search: Search, referee: Referee, seed: int, noise: int | None) -> Attempt:
+def search_with(
+    copies: list[Circuit], search: Search, referee: Referee, seed: int, noise: int | None
+) -> Attempt:
     """`noise` seeds the noise on the last reading."""
     copies = [referee.hold(copy) for copy in copies]
     ledger = Ledger(copies, Simulator(search.engine, rough=True), search.t_stop)
-    explore(ledger, seed, networks=search.networks, max_iter=search.max_iter, strategy=search.strategy, x0=search.x0)
+    explore(
+        ledger,
+        seed,
+        networks=search.networks,
+        max_iter=search.max_iter,
+        strategy=search.strategy,
+        x0=search.x0,
+    )
     best = ledger.best
     assert best is not None
-    (answer,) = refine_all([best.network], [ledger.confirm(best)], search.refine, Simulator(search.engine))
+    (answer,) = refine_all(
+        [best.network], [ledger.confirm(best)], search.refine, Simulator(search.engine)
+    )
     overhead = best.network.reset_time + best.network.readout_time
     cycles = sum(float((overhead + step.durations).sum()) for step in ledger.history)
     return Attempt.of(
@@ -156,7 +182,11 @@ def search_with(copies: list[Circuit], search: Search, referee: Referee, seed: i
 
 
 def release(
-    copies: Sequence[Circuit], starts: np.ndarray, search: Search, referee: Referee, noises: Sequence[int | None]
+    copies: Sequence[Circuit],
+    starts: np.ndarray,
+    search: Search,
+    referee: Referee,
+    noises: Sequence[int | None],
 ) -> list[Attempt]:
     """Each copy alone, from its start in the right basin, so that the parts are judged and not the search."""
     copies, simulator = [referee.hold(copy) for copy in copies], Simulator(search.engine)
@@ -171,10 +201,17 @@ def release(
 def _one_cycle(run: Trajectory, answer: Refinement) -> Attempt:
     """The books of a search that is a single release."""
     circuit, settled = answer.circuit, run.settling_time()
-    seconds = circuit.reset_time + (float(run.t[-1]) if settled is None else settled) + circuit.readout_time
+    seconds = (
+        circuit.reset_time
+        + (float(run.t[-1]) if settled is None else settled)
+        + circuit.readout_time
+    )
     return Attempt.of(
         {"network": 0, "nit": 1, "transients": 1 + answer.transients, "missed_better": False},
-        {"failed_runs": int(run.verdict == "failed"), "unstable_runs": int(run.verdict in _UNSTABLE)},
+        {
+            "failed_runs": int(run.verdict == "failed"),
+            "unstable_runs": int(run.verdict in _UNSTABLE),
+        },
         dict.fromkeys(("circuit_time", "shared_time"), seconds + answer.circuit_time),
     )
 
@@ -190,7 +227,12 @@ def _read_out(answer: Refinement, engine: str, referee: Referee, noise: int | No
         elif shift.any():
             x = circuit.answer(circuit.dynamics.to_state(run.x[-1] + shift))
             moved = float(np.abs(shift / circuit.problem.width).max())
-    cells = {"x": x.tolist(), "fun": circuit.problem.fun(x), "verdict": verdict, "settling_time": run.settling_time()}
+    cells = {
+        "x": x.tolist(),
+        "fun": circuit.problem.fun(x),
+        "verdict": verdict,
+        "settling_time": run.settling_time(),
+    }
     optional = {"gradients": answer.gradients, "inputs": circuit.problem.inputs.values.tolist()}
     cells |= {"noise": moved, "basin": referee.basin(x), "message": message}
     return Attempt.of(cells, {key: value for key, value in optional.items() if value})

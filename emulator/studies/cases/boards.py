@@ -26,7 +26,10 @@ def on_parts(board: Board, hardware: Hardware) -> Board:
 
 def worst(attempts: Sequence[Attempt]) -> Attempt:
     """A board must work at every row of inputs, so it is as good as its worst."""
-    return max(attempts, key=lambda row: (row["outcome"] != "success", np.inf if row.error is None else row.error))
+    return max(
+        attempts,
+        key=lambda row: (row["outcome"] != "success", np.inf if row.error is None else row.error),
+    )
 
 
 class Tested(NamedTuple):
@@ -42,7 +45,9 @@ class Tested(NamedTuple):
 
     @property
     def single_yield(self) -> float:
-        return float(np.mean([worst(attempts)["outcome"] == "success" for attempts in self.singles.values()]))
+        return float(
+            np.mean([worst(attempts)["outcome"] == "success" for attempts in self.singles.values()])
+        )
 
     def row(self, k: int) -> Attempt:
         """The group's worst attempt, with the single copy's beside it; or the single copy's, if there is no group."""
@@ -67,7 +72,9 @@ class Bench:
     minimisers: Sequence[np.ndarray] = ()
     """Where the single copies are released, for each referee."""
 
-    def screen(self, runner: Runner, seeds: list[int], accuracy: float, stage: str = "case") -> Tested:
+    def screen(
+        self, runner: Runner, seeds: list[int], accuracy: float, stage: str = "case"
+    ) -> Tested:
         """With no spot checks, so what the blocks engine finds here must be confirmed."""
         bench = self._aimed([referee.optimum([]) for referee in self.referees])
         found = runner.run(_test, bench, seeds, stage, self.search.batch)
@@ -82,7 +89,9 @@ class Bench:
             found = {k: found[k] | case for k, case in again.items()}
         return self._graded(found, optima, accuracy)
 
-    def test(self, runner: Runner, seeds: list[int], accuracy: float, stage: str = "case") -> Tested:
+    def test(
+        self, runner: Runner, seeds: list[int], accuracy: float, stage: str = "case"
+    ) -> Tested:
         tested = self.screen(runner, seeds, accuracy, stage)
         if not self.search.modelled or runner.interrupted:
             return tested
@@ -92,17 +101,24 @@ class Bench:
             found = runner.run(_test, spice, {k: seeds[k] for k in chosen}, f"{stage} in ngspice")
             return self._graded(found, tested.optima, accuracy).attempts()
 
-        return tested._replace(checks=spot_check(tested.attempts(), in_ngspice, accuracy, self.seed))
+        return tested._replace(
+            checks=spot_check(tested.attempts(), in_ngspice, accuracy, self.seed)
+        )
 
     def _aimed(self, optima: list[Optimum]) -> "Bench":
         return replace(self, minimisers=[optimum.minimisers for optimum in optima])
 
     def _graded(self, found: dict[int, Cells], optima: list[Optimum], accuracy: float) -> Tested:
         def graded(rows: list[Cells]) -> list[Attempt]:
-            return [referee.grade(row, optimum, accuracy) for row, referee, optimum in zip(rows, self.referees, optima)]
+            return [
+                referee.grade(row, optimum, accuracy)
+                for row, referee, optimum in zip(rows, self.referees, optima)
+            ]
 
         def singles(case: Cells) -> list[Cells]:
-            return case.get("singles", [] if case.get("earlier") else [case] * len(optima))  # a lost worker's row
+            return case.get(
+                "singles", [] if case.get("earlier") else [case] * len(optima)
+            )  # a lost worker's row
 
         return Tested(
             {k: graded(_groups(case)) if self.groups else [] for k, case in found.items()},
@@ -119,23 +135,37 @@ def _groups(case: Cells) -> list[Cells]:
 def _test(bench: Bench, seeds: list[int]) -> list[Cells]:
     """Each board searches from its own seed, so that boards are independent trials."""
     search = bench.search if bench.groups else replace(bench.search, networks=1)
-    scattered = bool(bench.board.hardware.tolerances.scale)  # if not, every board gives the nominal one's result
+    scattered = bool(
+        bench.board.hardware.tolerances.scale
+    )  # if not, every board gives the nominal one's result
     drawn = [seed if scattered else None for seed in seeds]
     boards = [copies_of(bench.board, search, seed) for seed in drawn]
     rows: list[Cells] = [{"singles": []} for _ in seeds]
     for referee, minimisers in zip(bench.referees, bench.minimisers):
-        for row, single in zip(rows, _singles([copies[0] for copies in boards], search, referee, minimisers, drawn)):
+        for row, single in zip(
+            rows, _singles([copies[0] for copies in boards], search, referee, minimisers, drawn)
+        ):
             row["singles"].append(single)
     for row, copies, seed in zip(rows, boards, drawn) if bench.groups else ():
         own = bench.seed if seed is None else seed
-        row["groups"] = [search_with(copies, search, referee, own, seed) for referee in bench.referees]
+        row["groups"] = [
+            search_with(copies, search, referee, own, seed) for referee in bench.referees
+        ]
     return rows
 
 
 def _singles(
-    copies: list[Circuit], search: Search, referee: Referee, minimisers: np.ndarray, seeds: list[int | None]
+    copies: list[Circuit],
+    search: Search,
+    referee: Referee,
+    minimisers: np.ndarray,
+    seeds: list[int | None],
 ) -> list[Cells]:
     if not len(minimisers):
-        return [{"outcome": "failed", "message": "There is no known minimiser to release it at."}] * len(copies)
-    starts = copies[0].problem.region.project(minimisers[[(seed or 0) % len(minimisers) for seed in seeds]])
+        return [
+            {"outcome": "failed", "message": "There is no known minimiser to release it at."}
+        ] * len(copies)
+    starts = copies[0].problem.region.project(
+        minimisers[[(seed or 0) % len(minimisers) for seed in seeds]]
+    )
     return [*release(copies, starts, search, referee, seeds)]

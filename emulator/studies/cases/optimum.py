@@ -87,7 +87,12 @@ class Referee:
             explore(ledger := Ledger([self.ideal], Simulator("ode", rough=True), None), seed)
             points = np.array([ledger.history[-1].best_x, *ledger.minima.points[:200]])
             merits = self.ideal.dynamics.merit(points)
-            ends = np.array([self._polished(self._rest(x)) for x in points[merits <= merits[0] + 1e3 * self.tie]])
+            ends = np.array(
+                [
+                    self._polished(self._rest(x))
+                    for x in points[merits <= merits[0] + 1e3 * self.tie]
+                ]
+            )
             new = found.add(ends, self.ideal.dynamics.merit(ends))
             if len(ledger.minima) <= 1 and (seed and not new.any() or self.problem.inputs):
                 break  # every start leads to one point, so more searches would show nothing
@@ -103,7 +108,11 @@ class Referee:
     def hold(self, circuit: AnyCircuit) -> AnyCircuit:
         """The circuit, with its live inputs at this referee's."""
         held = self.problem.inputs.values
-        return circuit if np.array_equal(held, circuit.problem.inputs.values) else cast(AnyCircuit, circuit.at(held))
+        return (
+            circuit
+            if np.array_equal(held, circuit.problem.inputs.values)
+            else cast(AnyCircuit, circuit.at(held))
+        )
 
     @cached_property
     def best(self) -> np.ndarray:
@@ -117,13 +126,18 @@ class Referee:
 
     def confirms(self, optimum: Optimum) -> bool:
         """Whether the referee's own searches had found a point that good."""
-        return not len(optimum.minimisers) or self.level <= self.merit(optimum.minimisers[0]) + 2 * self.tie
+        return (
+            not len(optimum.minimisers)
+            or self.level <= self.merit(optimum.minimisers[0]) + 2 * self.tie
+        )
 
     def errors(self, x: np.ndarray, optimum: Optimum) -> np.ndarray:
         """Each row's distance from the nearest known global minimiser, in box widths."""
         if not len(optimum.minimisers):
             return np.full(len(x), np.inf)
-        return cdist(x / self.problem.width, optimum.minimisers / self.problem.width, "chebyshev").min(axis=1)
+        return cdist(
+            x / self.problem.width, optimum.minimisers / self.problem.width, "chebyshev"
+        ).min(axis=1)
 
     def successes(self, x: np.ndarray, optimum: Optimum, accuracy: float) -> int:
         """How many of these answers lie within the accuracy of a global minimiser."""
@@ -134,11 +148,15 @@ class Referee:
         sample, level = missed[:_FOLLOWED], self.merit(optimum.minimisers[0]) + self.tie
         ends = np.array([self.basin(point) for point in sample])
         near = np.abs((ends - sample) / self.problem.width).max(axis=1) <= accuracy
-        return len(x) - round(len(missed) * float(np.mean(~near | (self.ideal.dynamics.merit(ends) > level))))
+        return len(x) - round(
+            len(missed) * float(np.mean(~near | (self.ideal.dynamics.merit(ends) > level)))
+        )
 
     def basin(self, x: np.ndarray) -> list[float]:
         """The minimiser that the ideal equation reaches from x."""
-        if 0 < len(self.best) < _FLOOR:  # most answers lie in a known bowl, which needs no integration
+        if (
+            0 < len(self.best) < _FLOOR
+        ):  # most answers lie in a known bowl, which needs no integration
             nearest = min(self.best, key=lambda point: distance(self.ideal, point, x))
             if distance(self.ideal, nearest, x) < _BOWL:
                 merits = self.ideal.dynamics.merit(np.linspace(nearest, x, 12))
@@ -164,17 +182,25 @@ class Referee:
         if basins := [row["basin"] for row in rows if row.get("basin")]:
             merits = dynamics.merit(ends := np.unique(basins, axis=0))
             better = merits <= self.level
-            known.add(ends[better], merits[better] + self.tie / 2)  # the referee's own points are the more exact
+            known.add(
+                ends[better], merits[better] + self.tie / 2
+            )  # the referee's own points are the more exact
         points = known.points[known.merit <= known.merit.min(initial=np.inf) + self.tie]
         if not len(points := points[dynamics.feasible(points)] if len(points) else points):
             return Optimum(np.nan, points, "no search found a feasible point")
         if all(cramped_sides(problem, x).any() for x in points):
-            return Optimum(np.nan, points[:0], "the best point lies on a bound that is not yours, so give wider ones")
+            return Optimum(
+                np.nan,
+                points[:0],
+                "the best point lies on a bound that is not yours, so give wider ones",
+            )
         if self.target is not None:
             gap = problem.sense * (problem.fun(points[0]) - self.target)
             if gap > (tolerance := usual_tolerance(self.ideal, self.target)):
                 return Optimum(self.target, points[:0], "the given target, which no search reached")
-            source = "the given target" if gap >= -tolerance else f"{source}; it beats the given target"
+            source = (
+                "the given target" if gap >= -tolerance else f"{source}; it beats the given target"
+            )
         return Optimum(problem.fun(points[0]), points, source)
 
     def grade(self, row: dict[str, Any], optimum: Optimum, accuracy: float) -> Attempt:
@@ -184,13 +210,17 @@ class Referee:
         error, basin_error = self.errors(np.array([row["x"], row["basin"]]), optimum).tolist()
         in_basin = basin_error <= 1e-3
         if in_basin:  # on a flat floor, the basin's own end is nearer than the one that is listed
-            error = min(error, float(np.abs(np.subtract(row["x"], row["basin"]) / self.problem.width).max()))
+            error = min(
+                error, float(np.abs(np.subtract(row["x"], row["basin"]) / self.problem.width).max())
+            )
         if row["verdict"] != "settled":
             outcome = "unstable" if row["verdict"] in ("oscillating", "saturated") else "unsettled"
         elif error <= accuracy:
             outcome = "success"
         else:
-            outcome = "offset" if in_basin else "unstable" if row.get("missed_better") else "wrong basin"
+            outcome = (
+                "offset" if in_basin else "unstable" if row.get("missed_better") else "wrong basin"
+            )
         return Attempt.of(row, {"outcome": outcome, "error": error if np.isfinite(error) else None})
 
 
@@ -200,7 +230,11 @@ def referees_for(
     """One for each feasible row of `table`, or of a seeded sample of the live inputs."""
     cases, first = input_cases(circuit, table, size, seed), Referee.of(circuit.problem, target)
     if target is not None and len(cases.circuits) > 1:
-        raise InputError("The optimum moves with the inputs, so a target has no meaning. Set each with --input.")
+        raise InputError(
+            "The optimum moves with the inputs, so a target has no meaning. Set each with --input."
+        )
     if not circuit.problem.inputs:
         return [first], cases
-    return [Referee(first.ideal.at(case.problem.inputs.values), target) for case in cases.circuits], cases
+    return [
+        Referee(first.ideal.at(case.problem.inputs.values), target) for case in cases.circuits
+    ], cases

@@ -29,7 +29,8 @@ class SpotChecks(NamedTuple):
         checked = f"The blocks engine made these rows. {len(self.again)} were run again in ngspice"
         listed = ", ".join(map(str, self.disagreeing[:8])) + ", ..." * (len(self.disagreeing) > 8)
         sentences = said(
-            not self.again and "The blocks engine made these rows, and none was checked in ngspice.",
+            not self.again
+            and "The blocks engine made these rows, and none was checked in ngspice.",
             self.again and not self.disagreeing and f"{checked}, which agrees.",
             self.disagreeing
             and f"{checked}, which disagrees on {len(self.disagreeing)} (row {listed}). "
@@ -50,9 +51,13 @@ class SpotChecks(NamedTuple):
         return {"spot_checks": len(self.again), "disagreements": len(self.disagreeing)}
 
 
-def spot_check(found: Graded, in_ngspice: Callable[[list[int]], Graded], accuracy: float, seed: int) -> SpotChecks:
+def spot_check(
+    found: Graded, in_ngspice: Callable[[list[int]], Graded], accuracy: float, seed: int
+) -> SpotChecks:
     again = in_ngspice(_chosen(found, accuracy, seed))
-    pairs = {k: list(zip_longest(found[k], attempts, fillvalue=_LOST)) for k, attempts in again.items()}
+    pairs = {
+        k: list(zip_longest(found[k], attempts, fillvalue=_LOST)) for k, attempts in again.items()
+    }
     differing = [k for k in pairs if any(a["outcome"] != b["outcome"] for a, b in pairs[k])]
     borderline = [k for k in differing if all(_one_finding(a, b, accuracy) for a, b in pairs[k])]
     return SpotChecks(again, [k for k in differing if k not in borderline], borderline)
@@ -61,11 +66,19 @@ def spot_check(found: Graded, in_ngspice: Callable[[list[int]], Graded], accurac
 def _chosen(found: Graded, accuracy: float, seed: int) -> list[int]:
     """A seeded sample, the cases nearest to the limit, and one of each outcome."""
     cases = [k for k, attempts in found.items() if attempts]
-    sample = np.random.default_rng([seed, 1]).permutation(cases)[: np.clip(len(cases) // 125, 3, 60)].tolist()
-    margin = lambda k: min(abs(math.log((row.get("error") or 1e-300) / accuracy)) for row in found[k])
+    sample = (
+        np.random.default_rng([seed, 1])
+        .permutation(cases)[: np.clip(len(cases) // 125, 3, 60)]
+        .tolist()
+    )
+    margin = lambda k: min(
+        abs(math.log((row.get("error") or 1e-300) / accuracy)) for row in found[k]
+    )
     nearest = sorted(cases, key=margin)[: np.clip(len(cases) // 250, 2, 30)]
     seen = {row["outcome"] for k in sample + nearest for row in found[k]}
-    others = {row["outcome"]: k for k in reversed(cases) for row in found[k] if row["outcome"] not in seen}
+    others = {
+        row["outcome"]: k for k in reversed(cases) for row in found[k] if row["outcome"] not in seen
+    }
     return sorted({*sample, *nearest, *others.values()})
 
 

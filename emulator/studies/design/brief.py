@@ -59,8 +59,16 @@ class Goal:
 
     def strains(self, row: DesignRow) -> dict[str, float]:
         """Each figure that has a limit, as a share of that limit."""
-        limits = {"error": self.accuracy, "settling_time": self.settle_within, "power": self.max_power}
-        return {key: math.inf if row[key] is None else row[key] / limit for key, limit in limits.items() if limit}
+        limits = {
+            "error": self.accuracy,
+            "settling_time": self.settle_within,
+            "power": self.max_power,
+        }
+        return {
+            key: math.inf if row[key] is None else row[key] / limit
+            for key, limit in limits.items()
+            if limit
+        }
 
     def strain(self, row: DesignRow) -> float:
         """How far the row is from the specification. A fault outweighs any figure."""
@@ -68,7 +76,9 @@ class Goal:
         return worst + 1e6 * bool(row.fault) + 1e6 * (row.settling_time is None)
 
     def __str__(self) -> str:
-        wishes = [f"{100 * self.accuracy:g} % of box width on {100 * self.min_yield:g} % of single copies"]
+        wishes = [
+            f"{100 * self.accuracy:g} % of box width on {100 * self.min_yield:g} % of single copies"
+        ]
         wishes += [f"within {engineering(self.settle_within, 's')}"] if self.settle_within else []
         wishes += [f"on {engineering(self.max_power, 'W')}"] if self.max_power else []
         return ", ".join(wishes)
@@ -98,4 +108,6 @@ class Brief:
 
     def leaves_open(self, *keys: str) -> bool:
         """Whether the user has set none of these keys, and nothing in these sections."""
-        return not any(given == key or given.startswith(f"{key}.") for given in self.fixed for key in keys)
+        return not any(
+            given == key or given.startswith(f"{key}.") for given in self.fixed for key in keys
+        )

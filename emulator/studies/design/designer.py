@@ -56,7 +56,11 @@ class Proposal:
     def hardware(self) -> Hardware:
         """The whole design. `save` writes it, and `build` makes the circuit from it."""
         figures = {key: value for key, value in self.design.figures.items() if value != {}}
-        return Hardware.load("precision").set(figures).model_copy(update={"name": self.design.hardware})
+        return (
+            Hardware.load("precision")
+            .set(figures)
+            .model_copy(update={"name": self.design.hardware})
+        )
 
     @cached_property
     def circuit(self) -> Circuit:
@@ -84,7 +88,9 @@ def design(
     figures that are not chosen, and any parts of your own. `keep` sets hardware keys that the design may not change.
     """
     if not isinstance(problem, Problem):
-        raise InputError(f"design takes a Problem, not {problem!r:.60}. Make one with Problem.load.")
+        raise InputError(
+            f"design takes a Problem, not {problem!r:.60}. Make one with Problem.load."
+        )
     if is_behavioral(hardware):
         raise InputError("A design is about real parts. Give hardware, such as precision.")
     goal = Goal(
@@ -94,9 +100,20 @@ def design(
         None if max_power is None else positive(max_power, "W", "max_power"),
     )
     seed, ideal = whole_seed(rng), build(problem)
-    fixed = {key if key.count(".") > 1 else figure_key(key): value for key, value in (keep or {}).items()}
-    plain = _UNDECIDED | {"design.calibrate": False, "design.refine": 0, "approximation.enabled": True}
-    base = Hardware.load(hardware).set(plain).set(fixed).model_copy(update={"name": f"{problem.name} design"})
+    fixed = {
+        key if key.count(".") > 1 else figure_key(key): value for key, value in (keep or {}).items()
+    }
+    plain = _UNDECIDED | {
+        "design.calibrate": False,
+        "design.refine": 0,
+        "approximation.enabled": True,
+    }
+    base = (
+        Hardware.load(hardware)
+        .set(plain)
+        .set(fixed)
+        .model_copy(update={"name": f"{problem.name} design"})
+    )
     advance = _Advance(progress)
     advance(0)
     referees, cases = referees_for(ideal, inputs, target, seed, _INPUT_ROWS)
@@ -113,7 +130,11 @@ def design(
     rows = [DesignRow.of(confirmed.candidate.row, {"chosen": True})]
     for other in sorted(others, key=lambda candidate: candidate.size):
         # A smaller one that seems to pass has fallen short of the screening's margins.
-        passed = rows[0].passed and goal.strain(other.row) <= 1 and other.size >= confirmed.candidate.size
+        passed = (
+            rows[0].passed
+            and goal.strain(other.row) <= 1
+            and other.size >= confirmed.candidate.size
+        )
         rows.append(DesignRow.of(other.row, {"passed": passed, "chosen": False}))
     held = f"It holds at {len(referees)} rows of inputs. " * (len(referees) > 1) + cases.remark
     return _proposal(brief, screened, confirmed, rows, held.strip())
@@ -140,13 +161,19 @@ class _Advance:
             self.progress(round(_STEPS * self.done), _STEPS)
 
 
-def _proposal(brief: Brief, screened: Trial, confirmed: Trial, rows: list[DesignRow], remark: str) -> Proposal:
+def _proposal(
+    brief: Brief, screened: Trial, confirmed: Trial, rows: list[DesignRow], remark: str
+) -> Proposal:
     goal, row, board = brief.goal, rows[0], brief.board(confirmed.candidate.changes)
     obstacles = [] if row.passed else _obstacles(brief, confirmed)
-    size = f"{board.amplifiers} op-amps" + f" and {board.multiplier_ics} multiplier ICs" * bool(board.multiplier_ics)
+    size = f"{board.amplifiers} op-amps" + f" and {board.multiplier_ics} multiplier ICs" * bool(
+        board.multiplier_ics
+    )
     rounds = board.hardware.design.refine
     sentences = said(
-        f"{size} reach {goal}." if row.passed else f"No design was found that reaches {goal}. The nearest has {size}.",
+        f"{size} reach {goal}."
+        if row.passed
+        else f"No design was found that reaches {goal}. The nearest has {size}.",
         *obstacles,
         row.settling_time is not None
         and f"In ngspice it settles to {100 * goal.band:g} % within {engineering(row.settling_time or 0, 's')}"
@@ -156,8 +183,10 @@ def _proposal(brief: Brief, screened: Trial, confirmed: Trial, rows: list[Design
         screened.boards > confirmed.boards
         and f"So were {screened.successes} of {screened.boards} others on the {screened.candidate.row.basis} engine.",
         board.hardware.design.calibrate and "Each board must be calibrated once.",
-        rounds and f"Each answer must be refined, with up to {rounds} gradients from the controller.",
-        board.hardware.resistors.series == "exact" and "Its resistors have values of no series, and are made to order.",
+        rounds
+        and f"Each answer must be refined, with up to {rounds} gradients from the controller.",
+        board.hardware.resistors.series == "exact"
+        and "Its resistors have values of no series, and are made to order.",
         remark,
     )
     result = Proposal(
@@ -198,9 +227,13 @@ def _obstacles(brief: Brief, trial: Trial) -> list[str]:
         limit = board.model.speed_limit(board.dynamics.resting_state(brief.referees[0].best[0]))
         cause = f"the {limit.cause} of {limit.block.kind} {limit.block.name}"
         cause = "the refinement that the accuracy needs" if board.hardware.design.refine else cause
-        found.append(f"The time stands in the way: it is {strains['settling_time']:.3g} times the limit, for {cause}.")
+        found.append(
+            f"The time stands in the way: it is {strains['settling_time']:.3g} times the limit, for {cause}."
+        )
     if strains.get("power", 0) > 1:
-        watts, kind = max((watts, kind) for kind, watts in supply_power(board).items() if kind != "total")
+        watts, kind = max(
+            (watts, kind) for kind, watts in supply_power(board).items() if kind != "total"
+        )
         found.append(
             f"The power stands in the way: it is {strains['power']:.3g} times the limit, "
             f"and the largest share is {engineering(watts, 'W')} ({kind})."

@@ -19,7 +19,12 @@ from emulator.studies.design.brief import Brief, Changes, DesignRow
 from emulator.studies.running.journal import Cells
 
 _MOST_RESTS = 4
-_CALIBRATED = {"opamp.offset": 0.15, "opamp.bias_offset": 0.15, "multiplier.offset": 0.15, "divider.offset": 0.15}
+_CALIBRATED = {
+    "opamp.offset": 0.15,
+    "opamp.bias_offset": 0.15,
+    "multiplier.offset": 0.15,
+    "divider.offset": 0.15,
+}
 """The share of each error that calibration leaves."""
 _LEFT_BY_A_ROUND, _MOST_REFINABLE = 0.15, 0.3
 
@@ -46,7 +51,10 @@ class _Linear(NamedTuple):
 
 def candidates(found: Cells) -> list[Candidate]:
     """From what `estimate` returned, which has passed through JSON's types."""
-    return [Candidate(changes, DesignRow.of(row), figure) for changes, row, figure in found.get("candidates", [])]
+    return [
+        Candidate(changes, DesignRow.of(row), figure)
+        for changes, row, figure in found.get("candidates", [])
+    ]
 
 
 def estimate(brief: Brief, changes: Changes) -> Cells:
@@ -64,7 +72,11 @@ def describe(board: Board) -> DesignRow:
     hardware, design = board.hardware, board.hardware.design
     modules = [block for block in board.blocks if block.law]
     unreal = [row.note for row in board.approximations if not row.buildable]
-    unreal += [f"No real part makes {b.term}: {why}." for b in board.blocks if (why := idealised(b, board.model))]
+    unreal += [
+        f"No real part makes {b.term}: {why}."
+        for b in board.blocks
+        if (why := idealised(b, board.model))
+    ]
     helped = ["calibrate"] * design.calibrate + [f"refine {design.refine}"] * bool(design.refine)
     return DesignRow.of(
         {
@@ -86,14 +98,21 @@ def describe(board: Board) -> DesignRow:
 
 
 def _linear(brief: Brief, board: Board) -> _Linear:
-    rests = [(referee.hold(board), x) for referee in brief.referees for x in referee.best[:_MOST_RESTS]]
+    rests = [
+        (referee.hold(board), x) for referee in brief.referees for x in referee.best[:_MOST_RESTS]
+    ]
     time = offset = 0.0
     weights: dict[str, float] = {}
     for held, x in rests[: max(_MOST_RESTS, min(len(brief.referees), 2 * _MOST_RESTS))]:
         state = held.dynamics.resting_state(x)
         predicted = held.predict(state)
-        time, offset = max(time, predicted.settling_time), max(offset, float(np.abs(predicted.offset).max()))
-        for figure, weight in sensitivities(held.model, held.parts, state, held.dynamics.inputs).items():
+        time, offset = (
+            max(time, predicted.settling_time),
+            max(offset, float(np.abs(predicted.offset).max())),
+        )
+        for figure, weight in sensitivities(
+            held.model, held.parts, state, held.dynamics.inputs
+        ).items():
             weights[figure] = max(weights.get(figure, 0.0), weight)
     sections = {block.section for block in board.blocks} & {"opamp", "multiplier", "divider"}
     slewing = board.level / min(getattr(board.hardware, section).slew for section in sections)
@@ -102,33 +121,59 @@ def _linear(brief: Brief, board: Board) -> _Linear:
 
 def _variants(brief: Brief, changes: Changes, board: Board, linear: _Linear) -> Iterator[Candidate]:
     for adc in options.converters(brief):
-        part, spare = brief.hardware(adc).adc, min(linear.settling_time, brief.goal.settle_within or math.inf) / 4
+        part, spare = (
+            brief.hardware(adc).adc,
+            min(linear.settling_time, brief.goal.settle_within or math.inf) / 4,
+        )
         if part.time > max(spare, board.hardware.adc.time):
             continue  # reading the answer must be quick beside finding it
         if not part.scaled and not part.covers(board.level):
             adc = adc | {"adc.scaled": True}
         for trimming in options.trimmings(brief):
             hardware = brief.hardware(changes | adc | trimming)
-            fitted = board.trimmable if hardware.design.calibrate or hardware.design.refine else board
-            yield _candidate(brief, changes | adc | trimming, replace(fitted, hardware=hardware), linear)
+            fitted = (
+                board.trimmable if hardware.design.calibrate or hardware.design.refine else board
+            )
+            yield _candidate(
+                brief, changes | adc | trimming, replace(fitted, hardware=hardware), linear
+            )
 
 
 def _candidate(brief: Brief, changes: Changes, board: Board, linear: _Linear) -> Candidate:
     hardware, design = board.hardware, board.hardware.design
     kinds = {part.kind: part for part in board.parts}.values()
-    limits = dict(limit for part in kinds for limit in spreads(part, hardware, board.level).values())
+    limits = dict(
+        limit for part in kinds for limit in spreads(part, hardware, board.level).values()
+    )
     # A limit is three standard deviations.
     reach = float(ndtri(0.5 + min(brief.goal.min_yield, 0.9999) / 2)) / 3
-    errors = {figure: reach * weight * limits.get(figure, 0.0) for figure, weight in linear.weights.items()}
+    errors = {
+        figure: reach * weight * limits.get(figure, 0.0)
+        for figure, weight in linear.weights.items()
+    }
     reading, offset = errors.pop("adc.error", 0.0), linear.offset
     if design.calibrate:
         errors = {figure: error * _CALIBRATED.get(figure, 1.0) for figure, error in errors.items()}
     if (scatter := math.hypot(*errors.values())) + offset < _MOST_REFINABLE:
         left = _LEFT_BY_A_ROUND ** min(design.refine, 1) * 0.3 ** max(design.refine - 1, 0)
         errors = {figure: left * error for figure, error in errors.items()}
-        scatter, offset, reading = left * scatter, left * offset, left * reading  # it is the reading that is refined
+        scatter, offset, reading = (
+            left * scatter,
+            left * offset,
+            left * reading,
+        )  # it is the reading that is refined
     step = 2.0 ** -(hardware.converter("adc", board.level).bits + 1)
-    errors |= {"adc.error": reading, "adc.bits": step, "the parts' finite gain and rounded values": offset}
+    errors |= {
+        "adc.error": reading,
+        "adc.bits": step,
+        "the parts' finite gain and rounded values": offset,
+    }
     time = linear.settling_time + min(design.refine, 2) * board.refinement_time
-    figures = {"settling_time": time, "error": offset + math.hypot(scatter, reading, step), "basis": "linear"}
-    return Candidate(changes, DesignRow.of(describe(board), figures), max(errors, key=errors.__getitem__))
+    figures = {
+        "settling_time": time,
+        "error": offset + math.hypot(scatter, reading, step),
+        "basis": "linear",
+    }
+    return Candidate(
+        changes, DesignRow.of(describe(board), figures), max(errors, key=errors.__getitem__)
+    )

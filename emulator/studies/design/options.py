@@ -16,7 +16,14 @@ from emulator.transients.error import distance, ideal_rest
 
 # Cheapest first. The drifts are usual for each tolerance, and assumed. An `exact` value is made to order.
 _DRIFTS = {1e-2: 100e-6, 1e-3: 25e-6, 5e-4: 10e-6, 1e-4: 5e-6}
-_RESISTORS = [("E24", 1e-2), ("E96", 1e-2), ("E96", 1e-3), ("E192", 1e-3), ("E192", 5e-4), ("E192", 1e-4)]
+_RESISTORS = [
+    ("E24", 1e-2),
+    ("E96", 1e-2),
+    ("E96", 1e-3),
+    ("E192", 1e-3),
+    ("E192", 5e-4),
+    ("E192", 1e-4),
+]
 _RESISTORS += [("exact", 1e-3), ("exact", 5e-4), ("exact", 1e-4)]
 _RAILS = (15.0, 5.0)
 _SMOOTHINGS = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
@@ -30,7 +37,11 @@ _MERITS = {
 def resistors() -> list[Changes]:
     """From the cheapest to the best."""
     return [
-        {"resistors.series": series, "tolerances.resistor": tolerance, "resistors.drift": _DRIFTS[tolerance]}
+        {
+            "resistors.series": series,
+            "tolerances.resistor": tolerance,
+            "resistors.drift": _DRIFTS[tolerance],
+        }
         for series, tolerance in _RESISTORS
     ]
 
@@ -49,13 +60,20 @@ def converters(brief: Brief) -> list[Changes]:
 
 def structures(brief: Brief) -> list[Changes]:
     """Forms, gains and limiters, on the best resistors. The flow has no gain to choose."""
-    common = resistors()[-1] | _smoothing(brief) | {"approximation.error": min(brief.goal.accuracy / 4, 0.02)}
+    common = (
+        resistors()[-1]
+        | _smoothing(brief)
+        | {"approximation.error": min(brief.goal.accuracy / 4, 0.02)}
+    )
     forms = [("flow", None), *(("4", gain) for gain in _gains(brief))]
     found = (
         common | {"design.form": form, "design.gain": gain, "limiter.kind": limiter}
         for (form, gain), limiter in product(forms, ("precision", "diode"))
     )
-    kept = ({key: value for key, value in changes.items() if key not in brief.fixed} for changes in found)
+    kept = (
+        {key: value for key, value in changes.items() if key not in brief.fixed}
+        for changes in found
+    )
     return list({str(changes): changes for changes in kept}.values())
 
 
@@ -65,7 +83,10 @@ def _smoothing(brief: Brief) -> Changes:
         ideal, shifts = build(brief.referees[0].problem, smoothing=smoothing), [0.0]
         for referee in brief.referees[:4]:
             held, x = referee.hold(ideal), referee.best[0]
-            if held.dynamics.smoothing_error(x) > referee.tie and (rest := ideal_rest(held, x)) is not None:
+            if (
+                held.dynamics.smoothing_error(x) > referee.tie
+                and (rest := ideal_rest(held, x)) is not None
+            ):
                 shifts.append(distance(ideal, rest, x))
         if max(shifts) <= brief.goal.accuracy / 3:
             break
@@ -78,14 +99,22 @@ def _gains(brief: Brief) -> list[float | None]:
     state, per_gain = dynamics.to_state(brief.referees[0].best[0]), 1 / dynamics.half_width
     if len(dynamics.problem.floors) or np.ptp(dynamics.gain):
         return [None]
-    rate = modes(lambda rows: per_gain * dynamics.landscape.curvature(state, per_gain * rows), len(state))[0][-1]
-    return [float(f"{wanted / rate:.2g}") for wanted in (1, 6)] if 1e-3 < rate * dynamics.gain[0] < 1e6 else [None]
+    rate = modes(
+        lambda rows: per_gain * dynamics.landscape.curvature(state, per_gain * rows), len(state)
+    )[0][-1]
+    return (
+        [float(f"{wanted / rate:.2g}") for wanted in (1, 6)]
+        if 1e-3 < rate * dynamics.gain[0] < 1e6
+        else [None]
+    )
 
 
 def parts(brief: Brief, multiplies: bool) -> list[Changes]:
     """Every op-amp with every multiplier that shares its rails, of the best grade of each."""
     found = {}
-    rails = dict.fromkeys([brief.base.supply.voltage, *(_RAILS if brief.leaves_open("supply") else ())])
+    rails = dict.fromkeys(
+        [brief.base.supply.voltage, *(_RAILS if brief.leaves_open("supply") else ())]
+    )
     for volts in rails:
         if (supply := _supply(brief, volts)) is None:
             continue
@@ -94,7 +123,9 @@ def parts(brief: Brief, multiplies: bool) -> list[Changes]:
             changes = supply | opamp | multiplier
             # Other rails cost range, so they are only for the parts that need them.
             sections = ["opamp", *["multiplier"] * multiplies]
-            if not supply or not all(fits(brief.hardware(opamp | multiplier), section) for section in sections):
+            if not supply or not all(
+                fits(brief.hardware(opamp | multiplier), section) for section in sections
+            ):
                 found[str(changes)] = changes
     return list(found.values())
 
@@ -103,8 +134,16 @@ def lower_grades(brief: Brief, changes: Changes, section: str) -> list[Changes]:
     """The parts that differ from the chosen one only in their errors, loosest first."""
     chosen, speed = getattr(brief.hardware(changes), section), next(iter(_MERITS[section]))
     kind = lambda part: (getattr(part, speed), part.slew, part.power)
-    grades = [(part.offset, option) for option, part in _shelf(brief, section, changes) if kind(part) == kind(chosen)]
-    return [option for offset, option in sorted(grades, key=lambda grade: -grade[0]) if offset > chosen.offset]
+    grades = [
+        (part.offset, option)
+        for option, part in _shelf(brief, section, changes)
+        if kind(part) == kind(chosen)
+    ]
+    return [
+        option
+        for offset, option in sorted(grades, key=lambda grade: -grade[0])
+        if offset > chosen.offset
+    ]
 
 
 def _supply(brief: Brief, volts: float) -> Changes | None:
@@ -134,5 +173,7 @@ def _shelf(brief: Brief, section: str, changes: Changes) -> Iterator[tuple[Chang
 
 def _unbeaten(brief: Brief, section: str, supply: Changes) -> list[Changes]:
     shelf = list(_shelf(brief, section, supply))
-    merits = np.array([[sign * getattr(part, key) for key, sign in _MERITS[section].items()] for _, part in shelf])
+    merits = np.array(
+        [[sign * getattr(part, key) for key, sign in _MERITS[section].items()] for _, part in shelf]
+    )
     return [shelf[k][0] for k in pareto(-merits)]

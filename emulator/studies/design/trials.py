@@ -59,7 +59,11 @@ class Examiner:
         best = first
         for ladder in (_SHORTER, _LONGER)[math.isinf(_time(first)) :]:
             for steps in ladder:
-                if self._quick(best) or _time(at(steps)) >= 0.95 * _time(best) and math.isfinite(_time(best)):
+                if (
+                    self._quick(best)
+                    or _time(at(steps)) >= 0.95 * _time(best)
+                    and math.isfinite(_time(best))
+                ):
                     break
                 if _time(at(steps)) < _time(best) and math.isfinite(_time(at(steps - _SAFE_STEPS))):
                     best = at(steps)
@@ -67,7 +71,11 @@ class Examiner:
 
     def sampled(self, trial: Trial, boards: int = _FIRST_BOARDS) -> Trial:
         """With a first few boards."""
-        return trial if trial.candidate.row.settling_time is None else self._on_boards(trial, boards, self.seed)
+        return (
+            trial
+            if trial.candidate.row.settling_time is None
+            else self._on_boards(trial, boards, self.seed)
+        )
 
     def screened(self, trial: Trial) -> Trial:
         """A timed candidate, with as many starts and boards as a claim needs. It stops once it has failed."""
@@ -78,18 +86,24 @@ class Examiner:
         if trial.successes < (2 * goal.min_yield - 1.1) * trial.boards:
             return trial
         trial = self._from_starts(trial.candidate, many=True)
-        if not self._quick(trial):  # its own slowest starts are now known, and may call for another ε
+        if not self._quick(
+            trial
+        ):  # its own slowest starts are now known, and may call for another ε
             trial = self.timed(trial.candidate)
         if not self._quick(trial):
             return trial
         board = self.brief.board(trial.candidate.changes)
-        check = self._verified(board, trial.slowest[:0], _FEW_STARTS, self.seed, self._search(board).engine)
+        check = self._verified(
+            board, trial.slowest[:0], _FEW_STARTS, self.seed, self._search(board).engine
+        )
         if not self._meets(nominal := _judged(_with(trial, error=0.0), check)):
             return _judged(self.sampled(nominal), check)
         # Calibration runs in ngspice whatever the engine, and so do a vendor's models.
         if self._search(board).modelled and not board.hardware.design.calibrate:
             size = _boards_for(goal.min_yield, 10, 20_000)
-            allowed = next(k for k in range(size) if interval(size - k - 1, size)[0] < goal.min_yield)
+            allowed = next(
+                k for k in range(size) if interval(size - k - 1, size)[0] < goal.min_yield
+            )
         else:
             size, allowed = _FIRST_BOARDS, int((1 - goal.min_yield) * _FIRST_BOARDS)
         trial = _judged(self._on_boards(trial, size, self.seed, allowed=allowed), check)
@@ -108,11 +122,15 @@ class Examiner:
         trial = _judged(self._on_boards(trial, boards, seed, in_ngspice=True), check)
         return _with(trial, passed=self._meets(trial))
 
-    def _verified(self, board: Board, slowest: np.ndarray, size: int, seed: int, engine: str) -> Verification:
+    def _verified(
+        self, board: Board, slowest: np.ndarray, size: int, seed: int, engine: str
+    ) -> Verification:
         starts = np.vstack([*slowest, given_or_spread(board.problem, None, size, seed)])
         return verify(
             board,
-            None if board.problem.inputs else starts,  # each given start would run at every row of inputs
+            None
+            if board.problem.inputs
+            else starts,  # each given start would run at every row of inputs
             starts=size,
             band=self.brief.goal.band,
             max_error=1.0,  # the error is judged with the boards'
@@ -139,35 +157,61 @@ class Examiner:
         goal, engine = self.brief.goal, self._search(board).engine
         equation, rows = (board.dynamics.form.name, board.hardware.design.gain), self.brief.referees
         many = many or equation not in self.hard
-        size = int(np.clip(9000 // len(board.blocks), 24, _MANY_STARTS if self._search(board).modelled else 24))
+        size = int(
+            np.clip(
+                9000 // len(board.blocks), 24, _MANY_STARTS if self._search(board).modelled else 24
+            )
+        )
         starts = given_or_spread(board.problem, None, size if many else _FEW_STARTS, self.seed)
         held, turns = [referee.hold(board) for referee in rows], np.arange(len(starts)) % len(rows)
         if not many:  # each slow start comes with its row of inputs
-            starts, turns = np.vstack([starts, self.hard[equation][0]]), np.append(turns, self.hard[equation][1])
-        runs = Simulator(engine, self.runner.workers, probes=not many).run([held[k] for k in turns], starts)
-        times = np.array([run.settling_time(goal.band) if run.verdict == "settled" else np.inf for run in runs], float)
+            starts, turns = (
+                np.vstack([starts, self.hard[equation][0]]),
+                np.append(turns, self.hard[equation][1]),
+            )
+        runs = Simulator(engine, self.runner.workers, probes=not many).run(
+            [held[k] for k in turns], starts
+        )
+        times = np.array(
+            [run.settling_time(goal.band) if run.verdict == "settled" else np.inf for run in runs],
+            float,
+        )
         order, time = np.argsort(-times, kind="stable")[:_SLOWEST], float(times.max())
         slowest = starts[order]
         if many:
             self.hard[equation] = slowest, turns[order]
-        fault = next((f"A run is {run.verdict}: {run.message}" for run in runs if run.verdict != "settled"), "")
+        fault = next(
+            (f"A run is {run.verdict}: {run.message}" for run in runs if run.verdict != "settled"),
+            "",
+        )
         if not fault and board.hardware.design.refine:  # verify times the rounds
-            check = verify(held[turns[order[0]]], slowest[:2], band=goal.band, engine=engine, rng=self.seed)
+            check = verify(
+                held[turns[order[0]]], slowest[:2], band=goal.band, engine=engine, rng=self.seed
+            )
             time = max(time, *(run.settling_time or math.inf for run in check.runs))
-        row = DesignRow.of(candidate.row, describe(board), {"settling_time": time if time < math.inf else None})
+        row = DesignRow.of(
+            candidate.row, describe(board), {"settling_time": time if time < math.inf else None}
+        )
         row |= {"basis": engine, "fault": row.fault or fault, "passed": False}
         changes = candidate.changes | {"design.epsilon": board.epsilon}
         return Trial(candidate._replace(changes=changes, row=row), slowest)
 
     def _on_boards(
-        self, trial: Trial, size: int, seed: int, in_ngspice: bool = False, allowed: float = math.inf
+        self,
+        trial: Trial,
+        size: int,
+        seed: int,
+        in_ngspice: bool = False,
+        allowed: float = math.inf,
     ) -> Trial:
         """It stops early once more than `allowed` have failed."""
         board, goal = self.brief.board(trial.candidate.changes), self.brief.goal
         search = self._search(board).in_ngspice if in_ngspice else self._search(board)
         bench = Bench(board, search, self.brief.referees, seed, groups=False)
         rows: list[Attempt] = []
-        for lot in np.array_split(seeds(seed, size, "boards"), 1 if in_ngspice else min(4, -(-size // 32))):
+        for lot in np.array_split(
+            seeds(seed, size, "boards"), 1 if in_ngspice else min(4, -(-size // 32))
+        ):
             tested = bench.screen(self.runner, lot.tolist(), goal.accuracy)
             if self.runner.interrupted:
                 raise KeyboardInterrupt
@@ -180,18 +224,26 @@ class Examiner:
         error = errors[math.ceil(goal.min_yield * size - 1e-9) - 1]
         successes = sum(row["outcome"] == "success" for row in rows)
         figures = {"error": error if error < math.inf else None, "single_yield": successes / size}
-        return _with(trial, basis=search.engine, **figures)._replace(successes=successes, boards=size)
+        return _with(trial, basis=search.engine, **figures)._replace(
+            successes=successes, boards=size
+        )
 
 
 def _with(trial: Trial, **cells: object) -> Trial:
-    return trial._replace(candidate=trial.candidate._replace(row=DesignRow.of(trial.candidate.row, cells)))
+    return trial._replace(
+        candidate=trial.candidate._replace(row=DesignRow.of(trial.candidate.row, cells))
+    )
 
 
 def _judged(trial: Trial, check: Verification) -> Trial:
     """The nominal circuit must also rest within the accuracy at every local minimum, or `verify` would fail it."""
     row = trial.candidate.row
     fault = row.fault or f"It fails verify: {check.message}" * (not check.passed)
-    return _with(trial, fault=fault, error=None if row.error is None else max(row.error, check.max_error or 0.0))
+    return _with(
+        trial,
+        fault=fault,
+        error=None if row.error is None else max(row.error, check.max_error or 0.0),
+    )
 
 
 def _time(trial: Trial) -> float:

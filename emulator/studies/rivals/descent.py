@@ -25,23 +25,37 @@ _FEWEST_STARTS, _MOST_OPERATIONS, _LEAST_TIMED = 400, 1e8, 0.01
 class Descent:
     def __init__(self, program: Program, seed: int) -> None:
         self.program, self.seed, self.constraints = program, seed, len(program.floors)
-        multipliers, weight = casadi.SX.sym("multipliers", self.constraints), casadi.SX.sym("weight")
+        multipliers, weight = (
+            casadi.SX.sym("multipliers", self.constraints),
+            casadi.SX.sym("weight"),
+        )
         shifted = weight * program.beyond(program.g + multipliers / weight)
         value = program.f + casadi.sumsqr(shifted) / (2 * weight)
-        slope = casadi.jtimes(casadi.vertcat(program.f, program.g), program.state, casadi.vertcat(1, shifted), True)
-        self.native = Native(casadi.vertcat(program.state, multipliers, weight), casadi.vertcat(slope, shifted, value))
+        slope = casadi.jtimes(
+            casadi.vertcat(program.f, program.g), program.state, casadi.vertcat(1, shifted), True
+        )
+        self.native = Native(
+            casadi.vertcat(program.state, multipliers, weight),
+            casadi.vertcat(slope, shifted, value),
+        )
 
     def explore(self) -> np.ndarray:
         """Where some descents end, when they are in no hurry."""
         return self._run(_FEWEST_STARTS, 1e-8)[0].x
 
-    def trials(self, successes: Callable[[Solves], int], accuracy: float) -> Iterator[tuple[int, Solves]]:
+    def trials(
+        self, successes: Callable[[Solves], int], accuracy: float
+    ) -> Iterator[tuple[int, Solves]]:
         """At each stopping tolerance that may suit this accuracy, with enough starts to count the successes."""
         for share in _TOLERANCES:
             size = _FEWEST_STARTS
             while True:
                 solves, operations = self._run(size, share * accuracy)
-                if (hits := successes(solves)) >= 20 or operations > _MOST_OPERATIONS or solves.x.size > 2e5:
+                if (
+                    (hits := successes(solves)) >= 20
+                    or operations > _MOST_OPERATIONS
+                    or solves.x.size > 2e5
+                ):
                     break
                 size *= 5
             yield hits, solves
@@ -50,14 +64,18 @@ class Descent:
         """A descent from each of `size` starts, until its steps are under `tolerance`. Also count the operations."""
         starts = self.program.region.sample(np.random.default_rng(self.seed), size)
         ball = isinstance(self.program.region, Ball)
-        descend = lambda states: _multistart(self.native.call, states, self.constraints, ball, tolerance)
+        descend = lambda states: _multistart(
+            self.native.call, states, self.constraints, ball, tolerance
+        )
         descend(starts[:1].copy())  # compiling and loading are not timed
         times: list[float] = []
         while sum(times) < _LEAST_TIMED:
             states, started = starts.copy(), time.thread_time()
             evaluations = descend(states)
             times.append(time.thread_time() - started)
-        return Solves(self.program.answers(states), min(times) / len(starts)), evaluations * self.native.operations
+        return Solves(
+            self.program.answers(states), min(times) / len(starts)
+        ), evaluations * self.native.operations
 
 
 @njit(cache=True, error_model="numpy")
@@ -83,7 +101,13 @@ def _multistart(evaluate: Any, states: np.ndarray, m: int, ball: bool, tolerance
 
 @njit(cache=True, error_model="numpy", inline="always")
 def _descend(
-    evaluate: Any, x: np.ndarray, given: np.ndarray, result: np.ndarray, work: np.ndarray, ball: bool, tolerance: float
+    evaluate: Any,
+    x: np.ndarray,
+    given: np.ndarray,
+    result: np.ndarray,
+    work: np.ndarray,
+    ball: bool,
+    tolerance: float,
 ) -> int:
     n, slope, move, recent = len(x), work[0], work[1], work[2]
     for i in range(n):
@@ -101,7 +125,9 @@ def _descend(
             move[i] = x[i] - stride * slope[i]
             length += move[i] ** 2
         for i in range(n):
-            move[i] = (move[i] / max(np.sqrt(length), 1.0) if ball else min(max(move[i], -1.0), 1.0)) - x[i]
+            move[i] = (
+                move[i] / max(np.sqrt(length), 1.0) if ball else min(max(move[i], -1.0), 1.0)
+            ) - x[i]
             descent, size = descent + move[i] * slope[i], max(size, abs(move[i]))
         if not descent < 0:
             break

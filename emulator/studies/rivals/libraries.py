@@ -23,7 +23,9 @@ def _timed(program: Program, solve: Callable[[int], np.ndarray], seeds: list[int
 
 def annealing(program: Program, seeds: list[int]) -> Solves:
     """SciPy's defaults, on the compiled objective. It takes no constraints, so they are an exact penalty."""
-    merit = Rows.of([program.state], program.f + _EXACT_PENALTY * casadi.norm_1(program.beyond(program.g)))
+    merit = Rows.of(
+        [program.state], program.f + _EXACT_PENALTY * casadi.norm_1(program.beyond(program.g))
+    )
     inside = program.region.project if isinstance(program.region, Ball) else np.asarray
     objective = lambda state: merit(inside(state)[None])[0, 0]
     bounds = [(-1, 1)] * program.state.numel()
@@ -35,8 +37,16 @@ def ipopt(program: Program, seeds: list[int]) -> Solves:
     g, floors = program.g, program.floors
     if isinstance(program.region, Ball):
         g, floors = casadi.vertcat(g, casadi.sumsqr(program.state) - 1), np.append(floors, -np.inf)
-    quiet = {"print_time": False, "show_eval_warnings": False, "ipopt": {"print_level": 0, "sb": "yes"}}
-    solver = casadi.nlpsol("local", "ipopt", {"x": program.state, "f": program.f, "g": casadi.densify(g)}, quiet)
+    quiet = {
+        "print_time": False,
+        "show_eval_warnings": False,
+        "ipopt": {"print_level": 0, "sb": "yes"},
+    }
+    solver = casadi.nlpsol(
+        "local", "ipopt", {"x": program.state, "f": program.f, "g": casadi.densify(g)}, quiet
+    )
     start = lambda seed: program.region.sample(np.random.default_rng(seed), 1)[0]
-    solve = lambda seed: solver(x0=start(seed), lbx=-1, ubx=1, lbg=floors, ubg=0)["x"].full().ravel()
+    solve = lambda seed: (
+        solver(x0=start(seed), lbx=-1, ubx=1, lbg=floors, ubg=0)["x"].full().ravel()
+    )
     return _timed(program, solve, seeds)

@@ -14,7 +14,8 @@ _REAL = ir.DoubleType()
 _ZERO, _ONE = _REAL(0.0), _REAL(1.0)
 _NAMES = {getattr(casadi, name): name[3:].lower() for name in dir(casadi) if name.startswith("OP_")}
 _LIBRARY = {"constpow": "llvm.pow.f64"} | {
-    name: f"llvm.{name}.f64" for name in ("sqrt", "fabs", "sin", "cos", "exp", "log", "pow", "copysign")
+    name: f"llvm.{name}.f64"
+    for name in ("sqrt", "fabs", "sin", "cos", "exp", "log", "pow", "copysign")
 }
 """LLVM knows these. Any other function has the same name in CasADi as in C's library."""
 
@@ -39,7 +40,9 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "ne": lambda code, a, b: _truth(code, "!=", a, b),
     "not": lambda code, a: _truth(code, "==", a, _ZERO),
     "and": lambda code, a, b: code.fmul(_truth(code, "!=", a, _ZERO), _truth(code, "!=", b, _ZERO)),
-    "or": lambda code, a, b: code.select(code.fcmp_ordered("!=", a, _ZERO), _ONE, _truth(code, "!=", b, _ZERO)),
+    "or": lambda code, a, b: code.select(
+        code.fcmp_ordered("!=", a, _ZERO), _ONE, _truth(code, "!=", b, _ZERO)
+    ),
     "sign": lambda code, a: code.fsub(_truth(code, ">", a, _ZERO), _truth(code, "<", a, _ZERO)),
     "if_else_zero": lambda code, a, b: code.select(code.fcmp_ordered("!=", a, _ZERO), b, _ZERO),
     "fmin": lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), a, b),
@@ -59,7 +62,9 @@ class Native:
             binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), opt=2, jit=True
         )
         # The engine owns the code, so it lives as long as `call` does.
-        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(str(_module(function))), machine)
+        self._engine = binding.create_mcjit_compiler(
+            binding.parse_assembly(str(_module(function))), machine
+        )
         self._engine.finalize_object()
         signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
         self.call = signature(self._engine.get_function_address("evaluate"))
@@ -67,7 +72,9 @@ class Native:
 
 def _module(function: Any) -> Any:
     module = ir.Module()
-    evaluate = ir.Function(module, ir.FunctionType(ir.VoidType(), [_REAL.as_pointer()] * 2), "evaluate")
+    evaluate = ir.Function(
+        module, ir.FunctionType(ir.VoidType(), [_REAL.as_pointer()] * 2), "evaluate"
+    )
     code = ir.IRBuilder(evaluate.append_basic_block())
     registers: dict[int, Any] = {}
     entry = lambda array, index: code.gep(evaluate.args[array], [ir.IntType(64)(index)])

@@ -31,14 +31,20 @@ class Program:
     def of(cls, problem: Problem) -> "Program":
         free = np.flatnonzero(problem.region.width)
         n, builder = len(free), Builder(len(free))
-        region = Ball(np.zeros(n), 1.0) if isinstance(problem.region, Ball) else Box(-np.ones(n), np.ones(n))
+        region = (
+            Ball(np.zeros(n), 1.0)
+            if isinstance(problem.region, Ball)
+            else Box(-np.ones(n), np.ones(n))
+        )
         x: list[Value] = [*problem.region.center.tolist(), *problem.inputs.values.tolist()]
         for scaled, index in zip(builder.inputs, free):
             x[index] += scaled * float(problem.region.width[index] / 2)
         graph, _ = smooth(builder.finish(problem.graph.replay(x)), region, _SMOOTHING)
         state = casadi.SX.sym("s", n)
         outputs = symbolic(graph, state)
-        norms = Rows.of([state], casadi.sqrt(casadi.sum2(casadi.jacobian(outputs, state) ** 2)))(survey(region)[:32])
+        norms = Rows.of([state], casadi.sqrt(casadi.sum2(casadi.jacobian(outputs, state) ** 2)))(
+            survey(region)[:32]
+        )
         scales = np.array([typical(column) for column in norms.T])
         f, g = problem.sense * outputs[0] / scales[0], outputs[1:, 0] / casadi.DM(scales[1:])
         return cls(problem, region, state, f, g, problem.floors / scales[1:])

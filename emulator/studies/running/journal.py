@@ -41,7 +41,9 @@ class Journal:
         try:
             fcntl.flock(self.file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"Another study is writing {self.path}. Wait for it, or choose another folder.") from None
+            raise InputError(
+                f"Another study is writing {self.path}. Wait for it, or choose another folder."
+            ) from None
         self.file.seek(0)
         data = self.file.read()
         whole = data.rfind(b"\n") + 1  # a kill can tear the last line
@@ -65,7 +67,9 @@ class Journal:
                     check_format(entry["format"], FORMAT, self.path)
                 else:
                     self.rows[entry["case"]] = dict(entry["row"])
-                    (self.earlier.add if headers[-1][0] < FORMAT else self.earlier.discard)(entry["case"])
+                    (self.earlier.add if headers[-1][0] < FORMAT else self.earlier.discard)(
+                        entry["case"]
+                    )
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, RecursionError):
@@ -74,7 +78,9 @@ class Journal:
             ) from None
         return headers
 
-    def _compare(self, stored: dict[str, Any], settings: dict[str, Any], excused: Collection[str]) -> None:
+    def _compare(
+        self, stored: dict[str, Any], settings: dict[str, Any], excused: Collection[str]
+    ) -> None:
         for key in stored:  # a setting that a later release adds does not bar a resume
             if stored[key] == settings.get(key):
                 continue
@@ -86,7 +92,10 @@ class Journal:
             self.moved.append(key)
 
     def add(self, rows: dict[str, Cells]) -> None:
-        lines = (json.dumps({"case": case, "row": row}, allow_nan=False) + "\n" for case, row in rows.items())
+        lines = (
+            json.dumps({"case": case, "row": row}, allow_nan=False) + "\n"
+            for case, row in rows.items()
+        )
         self._append("".join(lines).encode())
 
     def _append(self, lines: bytes) -> None:

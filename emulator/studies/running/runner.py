@@ -58,12 +58,16 @@ class Runner(ExitStack):
         with ExitStack() as opened:
             self.remote = connect(self.execution.executor, opened)
             if path := self.execution.checkpoint:
-                journal = Journal(path, plain(self.settings) | _identity(self.circuit), _left_to_us(self.circuit))
+                journal = Journal(
+                    path, plain(self.settings) | _identity(self.circuit), _left_to_us(self.circuit)
+                )
                 self.journal = opened.enter_context(closing(journal))
             self.push(opened.pop_all())
         return self
 
-    def run(self, work: Work, context: Any, cases: Cases, stage: str = "case", batch: int = 1) -> dict[int, Cells]:
+    def run(
+        self, work: Work, context: Any, cases: Cases, stage: str = "case", batch: int = 1
+    ) -> dict[int, Cells]:
         """Each case's row, by its index. After Ctrl-C, the rows that were finished."""
         numbered = dict(cases if isinstance(cases, Mapping) else enumerate(cases))
         rows = self._stored({k: f"{stage} {k}" for k in numbered})
@@ -77,7 +81,9 @@ class Runner(ExitStack):
             with closing(self._results(work, context, jobs)) as results:  # type: ignore[type-var]
                 for position, result in results:
                     if isinstance(result, Lost):
-                        result = [{"outcome": "failed", "message": result.reason}] * len(batches[position])
+                        result = [{"outcome": "failed", "message": result.reason}] * len(
+                            batches[position]
+                        )
                     fresh = dict(zip(batches[position], plain(result)))
                     if self.journal:
                         self.journal.add({f"{stage} {k}": row for k, row in fresh.items()})
@@ -91,7 +97,9 @@ class Runner(ExitStack):
             raise ClusterLost(f"{error} {self._how_to_resume()}") from None
         return dict(sorted(rows.items()))
 
-    def run_all(self, work: Work, context: Any, cases: Cases, stage: str, batch: int = 1) -> list[Cells]:
+    def run_all(
+        self, work: Work, context: Any, cases: Cases, stage: str, batch: int = 1
+    ) -> list[Cells]:
         """For a study that has no answer without every row."""
         rows = self.run(work, context, cases, stage, batch)
         if self.interrupted:
@@ -103,7 +111,9 @@ class Runner(ExitStack):
         """What must be said of the rows that an earlier release left in the journal."""
         if not self.journal or not self.journal.earlier:
             return ""
-        moved = f", and which had another {', '.join(self.journal.moved[:4])}" * bool(self.journal.moved)
+        moved = f", and which had another {', '.join(self.journal.moved[:4])}" * bool(
+            self.journal.moved
+        )
         origin = f"an earlier release, whose model had no parasitics and took constraints as a penalty{moved}"
         if not self._earlier_used:
             return f"{self.journal.path} keeps {len(self.journal.earlier)} row(s) of {origin}. They are not counted."
@@ -117,7 +127,9 @@ class Runner(ExitStack):
             return {}
         self._earlier_used += len(journal.earlier.intersection(names.values()))
         mark = lambda name: {"earlier": True} if name in journal.earlier else {}
-        return {k: journal.rows[name] | mark(name) for k, name in names.items() if name in journal.rows}
+        return {
+            k: journal.rows[name] | mark(name) for k, name in names.items() if name in journal.rows
+        }
 
     def _how_to_resume(self) -> str:
         if not self.journal:
@@ -127,11 +139,15 @@ class Runner(ExitStack):
             "on a working cluster or without --scheduler."
         )
 
-    def _results(self, work: Work, context: Any, jobs: list[list[Any]]) -> Iterator[tuple[int, Any]]:
+    def _results(
+        self, work: Work, context: Any, jobs: list[list[Any]]
+    ) -> Iterator[tuple[int, Any]]:
         if self.remote:
             yield from self.remote.results(work, context, jobs)
         elif self.workers > 1:
-            yield from _pool.run(work, [(context, job) for job in jobs], self.workers, _NO_TIMEOUT, ahead=0)
+            yield from _pool.run(
+                work, [(context, job) for job in jobs], self.workers, _NO_TIMEOUT, ahead=0
+            )
         else:
             yield from enumerate(work(context, job) for job in jobs)
 
@@ -151,5 +167,7 @@ def _left_to_us(circuit: Circuit) -> set[str]:
     if hardware := circuit.hardware:
         presets = [Hardware.load(name).figures() for name in PRESETS]
         for key, value in hardware.figures().items():
-            chosen[key] = not key.startswith("tolerances.") and any(value == usual.get(key) for usual in presets)
+            chosen[key] = not key.startswith("tolerances.") and any(
+                value == usual.get(key) for usual in presets
+            )
     return {key for key, ours in chosen.items() if ours}

@@ -41,8 +41,13 @@ class Loop:
         wave = player.run(self.time + seconds, caps.TIME_POINTS)
         if wave.fault or wave.capped:
             self.close()
-            cause = wave.fault or f"one step needs over {caps.TIME_POINTS:,} time points, as when a circuit oscillates"
-            raise SimulatorError(f"The loop stopped after {engineering(player.time, 's')}: {cause}. Try `verify`.")
+            cause = (
+                wave.fault
+                or f"one step needs over {caps.TIME_POINTS:,} time points, as when a circuit oscillates"
+            )
+            raise SimulatorError(
+                f"The loop stopped after {engineering(player.time, 's')}: {cause}. Try `verify`."
+            )
         self.time, self._state = self.time + seconds, wave.states[-1]
         return circuit.answer(self._state)
 
@@ -59,7 +64,9 @@ class Loop:
         solver = Simulator().procedure(self.circuit).solver(self.circuit, None)
         for attempt in range(ATTEMPTS):
             pace = Pace(longest_step(self.circuit, seconds), _STEPS, solver, attempt)
-            if not (player := Player(self.circuit, self._state, self.inputs, pace, record=False)).fault:
+            if not (
+                player := Player(self.circuit, self._state, self.inputs, pace, record=False)
+            ).fault:
                 break
             player.close()
         return player

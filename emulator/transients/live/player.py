@@ -25,7 +25,9 @@ class Pace(NamedTuple):
 class Player:
     """Times are seconds from the release, and inputs are rows in the problem's units."""
 
-    def __init__(self, circuit: Circuit, state: np.ndarray, inputs: np.ndarray, pace: Pace, record: bool) -> None:
+    def __init__(
+        self, circuit: Circuit, state: np.ndarray, inputs: np.ndarray, pace: Pace, record: bool
+    ) -> None:
         self.circuit, self._transient = circuit, LiveTransient(record)
         self._nodes = circuit.nodes if record else circuit.nodes[: len(state)]
         self._times, self._volts = np.zeros(1), self._to_volts(inputs[None])
@@ -33,10 +35,22 @@ class Player:
         self._grain = 1e-10 * pace.max_step
         self._commands: list[str] = []
         self._corners: list[float] = []
-        self._last = np.concatenate([[0.0], state * circuit.volts, np.zeros(len(self._nodes) - len(state))])
-        options, analysis = circuit.attempts(pace.steps * pace.max_step, pace.max_step, pace.solver)[pace.attempt]
-        sources = [f"Vp{j} p{j} 0 PWL(0 {volts!r} 1 {volts!r})" for j, volts in enumerate(self._volts[0].tolist())]
-        lines = [*circuit.body, *circuit.stimulus(state), *sources, f"{options} minbreak={self._grain:.3g}"]
+        self._last = np.concatenate(
+            [[0.0], state * circuit.volts, np.zeros(len(self._nodes) - len(state))]
+        )
+        options, analysis = circuit.attempts(
+            pace.steps * pace.max_step, pace.max_step, pace.solver
+        )[pace.attempt]
+        sources = [
+            f"Vp{j} p{j} 0 PWL(0 {volts!r} 1 {volts!r})"
+            for j, volts in enumerate(self._volts[0].tolist())
+        ]
+        lines = [
+            *circuit.body,
+            *circuit.stimulus(state),
+            *sources,
+            f"{options} minbreak={self._grain:.3g}",
+        ]
         output = self._transient.start([*lines, f".{analysis}"], self._nodes, circuit.reseed(state))
         self.fault = "" if output.data.shape[1] else output.reason
         """Why ngspice gave up, if it has."""
@@ -66,7 +80,9 @@ class Player:
         self._times, self._volts = np.append(now, times), np.vstack([present, volts])
         clock = (self._times + self.circuit.reset_time).tolist()
         for j in changing:
-            points = " ".join(f"{t!r} {value!r}" for t, value in zip(clock, self._volts[:, j].tolist()))
+            points = " ".join(
+                f"{t!r} {value!r}" for t, value in zip(clock, self._volts[:, j].tolist())
+            )
             self._commands.append(f"alter @vp{j}[pwl] = [ {points} ]")
         self._corners = clock[1:] * bool(len(changing))
 

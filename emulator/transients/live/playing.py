@@ -43,7 +43,11 @@ class Playback(NamedTuple):
 
 def longest_step(circuit: Circuit, interval: float = 0.0) -> float:
     """ngspice's shortest step is 1e-11 of this, and must still resolve the circuit's fastest moves."""
-    return max(circuit.horizon * circuit.epsilon / 10, min(interval / 20, 1e5 * circuit.epsilon), interval / 2000)
+    return max(
+        circuit.horizon * circuit.epsilon / 10,
+        min(interval / 20, 1e5 * circuit.epsilon),
+        interval / 2000,
+    )
 
 
 @dataclass
@@ -62,7 +66,11 @@ class Stage:
         self.most_points = caps.STORED_VALUES // (len(self.circuit.nodes) + 9)
 
     def rows(
-        self, rows: np.ndarray, hold: float | None, go_on: Callable[[int, Held], bool] | None = None, first: float = 0.0
+        self,
+        rows: np.ndarray,
+        hold: float | None,
+        go_on: Callable[[int, Held], bool] | None = None,
+        first: float = 0.0,
     ) -> Playback:
         """Hold each row for `hold`, or until the circuit rests. `go_on` may end the run after any row.
 
@@ -77,13 +85,19 @@ class Stage:
                     if corners[-1][0] > now:  # a DAC is cut short on its way
                         (t0, a), (t1, b) = corners[-2:]
                         corners[-1] = (now, a + (b - a) * (now - t0) / (t1 - t0))
-                    corners += [(now, corners[-1][1])] * (corners[-1][0] < now) + [(now + edge, row)]
+                    corners += [(now, corners[-1][1])] * (corners[-1][0] < now) + [
+                        (now + edge, row)
+                    ]
                     player.steer(np.array([now + edge]), row[None])
                 held.append(self._hold(player, row, first if first and not k else hold))
                 points += len(held[-1].wave.t)
-                if (stop := self._reason_to_stop(held, points, hold)) or (go_on and not go_on(k, held[-1])):
+                if (stop := self._reason_to_stop(held, points, hold)) or (
+                    go_on and not go_on(k, held[-1])
+                ):
                     break
-            script = Script(np.array([t for t, _ in corners]), np.array([values for _, values in corners]))
+            script = Script(
+                np.array([t for t, _ in corners]), np.array([values for _, values in corners])
+            )
             return script, held, [each.wave for each in held], stop
 
         total = first + len(rows) * (hold or self.plans[0].duration)
@@ -98,7 +112,9 @@ class Stage:
     def path(self, script: Script, end: float, wait: bool = False) -> Playback:
         """Follow the script until `end`. To `wait` is to come to rest first, which delays the script."""
         max_step = longest_step(self.circuit, end / len(script.times))
-        least = 1e-8 * max_step * np.arange(len(script.times))  # ngspice cannot tell closer corners apart
+        least = (
+            1e-8 * max_step * np.arange(len(script.times))
+        )  # ngspice cannot tell closer corners apart
         spaced = np.maximum.accumulate(script.times - least) + least
 
         def play(player: Player) -> tuple[Script, list[Held], list[Waveform], str]:
@@ -113,18 +129,29 @@ class Stage:
                 until = last if k + MOST_CORNERS >= len(times) else times[k + MOST_CORNERS - 1]
                 waves.append(player.run(until, min(caps.TIME_POINTS, self.most_points)))
                 points += len(waves[-1].t)
-                stop = waves[-1].fault or self._too_long(waves[-1].capped or points > self.most_points)
+                stop = waves[-1].fault or self._too_long(
+                    waves[-1].capped or points > self.most_points
+                )
             first = int(times[0] > 0)
-            return Script(np.append([0.0][:first], times), np.vstack([values[:first], values])), held, waves, stop
+            return (
+                Script(np.append([0.0][:first], times), np.vstack([values[:first], values])),
+                held,
+                waves,
+                stop,
+            )
 
         return self._tried(play, script.values[0], max_step, end)
 
     def trajectory(self, playback: Playback) -> Trajectory:
         circuit, wave, dynamics = self.circuit, playback.wave, self.circuit.dynamics
         found = [held.judged for held in playback.held]
-        if not found or playback.held[-1].began + playback.held[-1].wave.t[-1] < wave.t[-1] * (1 - 1e-9):
+        if not found or playback.held[-1].began + playback.held[-1].wave.t[-1] < wave.t[-1] * (
+            1 - 1e-9
+        ):
             found.append(Judgement(MOVING, "the inputs moved to the end."))
-        verdict, message, _ = next((each for each in found if each.verdict not in ("settled", "slow")), found[-1])
+        verdict, message, _ = next(
+            (each for each in found if each.verdict not in ("settled", "slow")), found[-1]
+        )
         if playback.stop and verdict != "oscillating":
             verdict, message = "failed", f"the run stopped early: {playback.stop}."
         remarks, peaks = self.procedure.remarks(circuit, self.state, wave, verdict)
@@ -157,7 +184,13 @@ class Stage:
         found = []
         for attempt in range(ATTEMPTS):
             steps = 2e5 + 10 * total / max_step
-            player = Player(self.circuit, self.state, inputs, Pace(max_step, steps, self.solver, attempt), record=True)
+            player = Player(
+                self.circuit,
+                self.state,
+                inputs,
+                Pace(max_step, steps, self.solver, attempt),
+                record=True,
+            )
             try:
                 script, held, waves, stop = play(player)
             finally:
@@ -175,7 +208,11 @@ class Stage:
             wave = joined(pieces)
             if wave.fault:
                 return Held(began, wave, Judgement("failed", wave.fault))
-            if not (hold or wave.capped) and wait < self.plans[0].duration and _moves(circuit, wave):
+            if (
+                not (hold or wave.capped)
+                and wait < self.plans[0].duration
+                and _moves(circuit, wave)
+            ):
                 continue
             judged = self.procedure.judge(circuit, wave)
             if hold:
@@ -206,9 +243,15 @@ class Stage:
 
     @staticmethod
     def _too_long(is_so: bool) -> str:
-        return "it needs too many time points, as when a circuit oscillates or a table is very long" * is_so
+        return (
+            "it needs too many time points, as when a circuit oscillates or a table is very long"
+            * is_so
+        )
 
 
 def _moves(circuit: Circuit, wave: Waveform) -> bool:
     """A quick look, which spares most calls of the judge."""
-    return np.ptp(window(wave.t, wave.states[:, : len(circuit.dynamics.free)], 0.9)[1], axis=0).max() > 4 * REST
+    return (
+        np.ptp(window(wave.t, wave.states[:, : len(circuit.dynamics.free)], 0.9)[1], axis=0).max()
+        > 4 * REST
+    )

@@ -17,13 +17,17 @@ class Script(NamedTuple):
     values: np.ndarray
 
     def at(self, t: np.ndarray) -> np.ndarray:
-        return np.reshape([np.interp(t, self.times, column) for column in self.values.T], (-1, len(t))).T
+        return np.reshape(
+            [np.interp(t, self.times, column) for column in self.values.T], (-1, len(t))
+        ).T
 
 
 def checked_hold(circuit: Circuit, given: float | str, name: str) -> float:
     seconds = positive(given, "s", name)
     if not 1e-2 <= seconds / circuit.epsilon <= 1e11:
-        raise InputError(f"{name} is {seconds / circuit.epsilon:.3g} times epsilon. Check its unit, as in 20us.")
+        raise InputError(
+            f"{name} is {seconds / circuit.epsilon:.3g} times epsilon. Check its unit, as in 20us."
+        )
     return seconds
 
 
@@ -38,9 +42,13 @@ def read_table_for(circuit: Circuit, inputs: Any, hold: object) -> InputTable:
     table = read_input_table(inputs, circuit.problem.inputs)
     if table.times is not None:
         if hold is not None:
-            raise InputError("--hold is for rows that are held, and this table has a column t. Remove one of the two.")
+            raise InputError(
+                "--hold is for rows that are held, and this table has a column t. Remove one of the two."
+            )
         if len(table.times) < 2:
-            raise InputError("A table with a column t needs two rows or more. Add a row, or remove the column.")
+            raise InputError(
+                "A table with a column t needs two rows or more. Add a row, or remove the column."
+            )
         checked_hold(circuit, float(np.ptp(table.times)), "The table's span of time")
     return table
 
@@ -53,6 +61,8 @@ def with_bends(circuit: Circuit, script: Script) -> Script:
         before, after = values[:-1] - level, values[1:] - level
         k, j = np.nonzero(before * after < 0)
         share = before[k, j] / (before - after)[k, j]
-        bends += (times[k] + np.diff(times)[k] * share)[(share > 1e-6) & (share < 1 - 1e-6)].tolist()
+        bends += (times[k] + np.diff(times)[k] * share)[
+            (share > 1e-6) & (share < 1 - 1e-6)
+        ].tolist()
     every = np.unique([*times, *bends])
     return Script(every, script.at(every))

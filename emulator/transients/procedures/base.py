@@ -50,7 +50,9 @@ class Procedure(ABC):
         """For each network that seems at rest in its state, any finding to the contrary."""
 
     @abstractmethod
-    def remarks(self, circuit: Any, start: np.ndarray, wave: Waveform, verdict: str) -> tuple[str, list[Peak]]:
+    def remarks(
+        self, circuit: Any, start: np.ndarray, wave: Waveform, verdict: str
+    ) -> tuple[str, list[Peak]]:
         """What else the run's message must say, and each block's peak."""
 
     def one(self, launch: Launch, plan: Plan) -> Waveform:

@@ -31,7 +31,11 @@ class _Findings:
         if len(self.settled) + len(self.edges) > _MOST_FINDINGS:
             self.settled, self.edges = {}, {}
         size = np.abs(state)
-        marks = np.rint(state / self.cell) + 0.0, size > 0.998, size[len(board.dynamics.free) :] > 5e-3
+        marks = (
+            np.rint(state / self.cell) + 0.0,
+            size > 0.998,
+            size[len(board.dynamics.free) :] > 5e-3,
+        )
         return b"".join(mark.tobytes() for mark in (*marks, board.dynamics.inputs))
 
     def edge(self, board: Board, state: np.ndarray) -> float:
@@ -60,12 +64,19 @@ class BlockRuns(PartRuns):
 
     def probe(self, launches: Sequence[Launch]) -> list[Judgement | None]:
         """The linear model has the poles that the blocks leave out. Near its edge, the board's own values count too."""
-        edges = [_findings(Family.of(b)).edge(b, state) for b, state in launches if isinstance(b, Board)]
-        close = [k for k, (board, _) in enumerate(launches) if board.epsilon < _CLEAR_MARGIN * edges[k]]
+        edges = [
+            _findings(Family.of(b)).edge(b, state) for b, state in launches if isinstance(b, Board)
+        ]
+        close = [
+            k for k, (board, _) in enumerate(launches) if board.epsilon < _CLEAR_MARGIN * edges[k]
+        ]
         found: list[Judgement | None] = [None] * len(launches)
         for k, upset in zip(close, super().probe([launches[k] for k in close])):
             if not upset and launches[k][0].epsilon < edges[k]:
                 needed = engineering(edges[k], "s", 2)
-                upset = Judgement("oscillating", f"by the linear model, this rest is unstable. Raise ε above {needed}.")
+                upset = Judgement(
+                    "oscillating",
+                    f"by the linear model, this rest is unstable. Raise ε above {needed}.",
+                )
             found[k] = upset
         return found

@@ -35,7 +35,9 @@ class IdealRuns(Procedure):
         if self.rough:
             return circuit.solver._replace(step_error=5e-5, newton=1e-4, method="gear")
         if duration is not None and duration <= 100 * circuit.epsilon:
-            return Solver(1.5e-7, circuit.solver.newton, "trap")  # fewer steps, and no time to start ringing
+            return Solver(
+                1.5e-7, circuit.solver.newton, "trap"
+            )  # fewer steps, and no time to start ringing
         return circuit.solver
 
     def plans(self, circuit: Circuit, solver: Solver) -> Iterator[Plan]:
@@ -47,11 +49,15 @@ class IdealRuns(Procedure):
         self, launches: Sequence[Launch], before: Sequence[Waveform | None], plan: Plan
     ) -> Iterator[tuple[int, Waveform, str]]:
         """The capacitors hold all of the state, so a run carries on where it stopped."""
-        batch = [(circuit, wave.states[-1] if wave else state) for (circuit, state), wave in zip(launches, before)]
+        batch = [
+            (circuit, wave.states[-1] if wave else state)
+            for (circuit, state), wave in zip(launches, before)
+        ]
         for k, wave in self.engine.run(batch, plan, self.workers):
             if fault := worth_retrying(wave):
                 retries = (
-                    self._in_pieces(batch[k], plan._replace(solver=s)) for s in self.patient_solvers(plan.solver)
+                    self._in_pieces(batch[k], plan._replace(solver=s))
+                    for s in self.patient_solvers(plan.solver)
                 )
                 wave = next((again for again in retries if not again.fault), wave)
             wave = self._completed(batch[k][0], plan, self._refined(batch[k], plan, wave))
@@ -65,18 +71,28 @@ class IdealRuns(Procedure):
         known = _minima(circuit.dynamics.own_slopes, circuit.dynamics.inputs.tobytes())
         if (judged := known.get(place := (np.rint(late[-1] / _SAME_REST) + 0.0).tobytes())) is None:
             judged = rest(circuit, wave, by_velocity=False)
-            if judged.verdict == "settled" and judged.remaining < _SAME_REST and len(known) < _MOST_MINIMA:
+            if (
+                judged.verdict == "settled"
+                and judged.remaining < _SAME_REST
+                and len(known) < _MOST_MINIMA
+            ):
                 known[place] = judged
         return judged
 
     def unfinished(self, judged: Judgement, wave: Waveform) -> bool:
-        return judged.verdict in ("slow", *AT_REST) and judged.remaining > _DEEP_REST and not wave.capped
+        return (
+            judged.verdict in ("slow", *AT_REST)
+            and judged.remaining > _DEEP_REST
+            and not wave.capped
+        )
 
     def probe(self, launches: Sequence[Launch]) -> list[Judgement | None]:
         """With no lag in the loop, the curvature has already told whether the rest is stable."""
         return [None] * len(launches)
 
-    def remarks(self, circuit: Circuit, start: np.ndarray, wave: Waveform, verdict: str) -> tuple[str, list[Peak]]:
+    def remarks(
+        self, circuit: Circuit, start: np.ndarray, wave: Waveform, verdict: str
+    ) -> tuple[str, list[Peak]]:
         return "", []
 
     def _refined(self, launch: Launch, plan: Plan, wave: Waveform) -> Waveform:
@@ -84,12 +100,23 @@ class IdealRuns(Procedure):
         circuit, state = launch
         if self.rough or wave.fault or wave.capped or plan.duration <= 100 * circuit.epsilon:
             return wave
-        if np.abs(wave.states[-1] - state)[: len(circuit.dynamics.free)].max() < 10 * circuit.dynamics.feature_size:
+        if (
+            np.abs(wave.states[-1] - state)[: len(circuit.dynamics.free)].max()
+            < 10 * circuit.dynamics.feature_size
+        ):
             return wave
         solver = plan.solver._replace(step_error=plan.solver.step_error / 200)
-        points = 2 ** (20 * len(wave.t)).bit_length()  # it should take six times the steps, and decks are kept by this
-        finer = self.one(launch, plan._replace(solver=solver, max_points=min(plan.max_points, points)))
-        return wave if finer.fault or finer.capped else finer._replace(seconds=finer.seconds + wave.seconds)
+        points = (
+            2 ** (20 * len(wave.t)).bit_length()
+        )  # it should take six times the steps, and decks are kept by this
+        finer = self.one(
+            launch, plan._replace(solver=solver, max_points=min(plan.max_points, points))
+        )
+        return (
+            wave
+            if finer.fault or finer.capped
+            else finer._replace(seconds=finer.seconds + wave.seconds)
+        )
 
     def _completed(self, circuit: Circuit, plan: Plan, wave: Waveform) -> Waveform:
         """ngspice stores every node of a large deck, so it fills its share of memory before we fill ours."""
@@ -120,7 +147,9 @@ class IdealRuns(Procedure):
                 return wave._replace(capped=True)
             if wave.fault and (piece in failed or stuck):
                 step = min(piece / 1000, plan.max_step or piece)
-                plan = plan._replace(max_step=step, max_points=min(plan.max_points, len(wave.t) + _SHORT_STEPS))
+                plan = plan._replace(
+                    max_step=step, max_points=min(plan.max_points, len(wave.t) + _SHORT_STEPS)
+                )
             failed |= {piece} if wave.fault else set()
             piece = shortest if wave.fault else 100 * piece
             later = self.one((launch[0], wave.states[-1]), plan._replace(duration=min(piece, left)))

@@ -26,7 +26,11 @@ class PartRuns(Procedure):
     def solver(self, circuit: Board, duration: float | None) -> Solver:
         if circuit.vendor_models:
             characterise(circuit.hardware)  # for its self-test
-        return circuit.solver._replace(step_error=5e-5, newton=1e-3, method="gear") if self.rough else circuit.solver
+        return (
+            circuit.solver._replace(step_error=5e-5, newton=1e-3, method="gear")
+            if self.rough
+            else circuit.solver
+        )
 
     def plans(self, circuit: Board, solver: Solver) -> Iterator[Plan]:
         """An oscillation is known long before it has filled the cap on points."""
@@ -37,7 +41,9 @@ class PartRuns(Procedure):
     def advance(
         self, launches: Sequence[Launch], before: Sequence[Waveform | None], plan: Plan
     ) -> Iterator[tuple[int, Waveform, str]]:
-        for k, wave in self.engine.run([_for(launch, plan) for launch in launches], plan, self.workers):
+        for k, wave in self.engine.run(
+            [_for(launch, plan) for launch in launches], plan, self.workers
+        ):
             fault = worth_retrying(wave)
             yield k, self._retry(launches[k], plan, wave) if fault else wave, fault
 
@@ -66,20 +72,29 @@ class PartRuns(Procedure):
             return []
         circuit, n = _board(launches[0]), len(launches[0][1])
         lag = circuit.loop_lag
-        plan = Plan(120 * lag, circuit.solver._replace(step_error=1e-6, method="trap"), max_step=lag / 6)
+        plan = Plan(
+            120 * lag, circuit.solver._replace(step_error=1e-6, method="trap"), max_step=lag / 6
+        )
         nudge = 1e-3 * np.random.default_rng(0).uniform(0.5, 1, n)
-        nudged = [(network, state - nudge * np.where(state > 0, 1, -1)) for network, state in launches]
+        nudged = [
+            (network, state - nudge * np.where(state > 0, 1, -1)) for network, state in launches
+        ]
         found: list[Judgement | None] = [None] * len(launches)
         for k, wave, _ in self.advance(nudged, [], plan):
             if wave.fault:
-                found[k] = Judgement("failed", f"the fine-step check of the equilibrium gave up: {wave.fault}")
+                found[k] = Judgement(
+                    "failed", f"the fine-step check of the equilibrium gave up: {wave.fault}"
+                )
             elif message := oscillation(_board(launches[k]), wave, from_rest=True):
                 found[k] = Judgement(
-                    "oscillating", f"at rest only because of long time steps; at a fine step, {message}"
+                    "oscillating",
+                    f"at rest only because of long time steps; at a fine step, {message}",
                 )
         return found
 
-    def remarks(self, circuit: Board, start: np.ndarray, wave: Waveform, verdict: str) -> tuple[str, list[Peak]]:
+    def remarks(
+        self, circuit: Board, start: np.ndarray, wave: Waveform, verdict: str
+    ) -> tuple[str, list[Peak]]:
         found, message = [] if self.rough else peaks(circuit, wave.signals), ""
         if overloads := [peak for peak in found if peak.overloaded and verdict != "saturated"]:
             message += f" Overload: {overloads[0]}."
@@ -91,7 +106,9 @@ class PartRuns(Procedure):
 def reset_miss(circuit: Circuit, start: np.ndarray, wave: Waveform) -> float:
     """How far from `start` the run began: a variable in box widths, a multiplier as a fraction of its range."""
     n, missed = len(circuit.dynamics.free), np.abs(wave.states[0] - start) / 2
-    missed[n:] /= circuit.dynamics.state_range[n:]  # not a variable's, which in form (19) is far wider than the box
+    missed[n:] /= circuit.dynamics.state_range[
+        n:
+    ]  # not a variable's, which in form (19) is far wider than the box
     return float(missed.max())
 
 

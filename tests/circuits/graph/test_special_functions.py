@@ -17,11 +17,19 @@ HUBER = "sum(r^2/2 if abs(r) <= 1 else abs(r) - 1/2 for r in x[0]*t + x[1] - y)"
 LOG_LOSS = "-sum(L*log(1/(1 + exp(-X@x))) + (1 - L)*log(1 - 1/(1 + exp(-X@x))))"
 CASES = {  # the formula, the same in SciPy, and the bounds
     "huber": (HUBER, lambda x: special.huber(1, x[0] * T + x[1] - Y).sum(), [(-5, 5)] * 2),
-    "log loss": (LOG_LOSS, lambda x: np.logaddexp(0, (1 - 2 * LABELS) * (X @ x)).sum(), [(-20, 20)] * 2),
+    "log loss": (
+        LOG_LOSS,
+        lambda x: np.logaddexp(0, (1 - 2 * LABELS) * (X @ x)).sum(),
+        [(-20, 20)] * 2,
+    ),
     "zero to a power": ("sum((t^x - t^1.5)^2)", lambda x: np.sum((T**x - T**1.5) ** 2), [(0, 2)]),
     "erf": ("(erf(x) - 0.5)^2", lambda x: (special.erf(x[0]) - 0.5) ** 2, [(-2, 2)]),
     "expit": ("(expit(x) - 0.7)^2", lambda x: (special.expit(x[0]) - 0.7) ** 2, [(-4, 4)]),
-    "softplus": ("log(1 + exp(x)) - 0.3*x", lambda x: np.logaddexp(0, x[0]) - 0.3 * x[0], [(-800, 800)]),
+    "softplus": (
+        "log(1 + exp(x)) - 0.3*x",
+        lambda x: np.logaddexp(0, x[0]) - 0.3 * x[0],
+        [(-800, 800)],
+    ),
     "logsumexp": (
         "logsumexp([sum(x), -x[0], 1 - 2*x[1]])",
         lambda x: special.logsumexp([sum(x), -x[0], 1 - 2 * x[1]]),
@@ -33,8 +41,16 @@ CASES = {  # the formula, the same in SciPy, and the bounds
         [(-2, 2)] * 2,
     ),
     "sinc": ("-sin(2*x - 1)/(x - 0.5)", lambda x: -2 * np.sinc((2 * x[0] - 1) / np.pi), [(-1, 2)]),
-    "interp": ("interp(x, [0, 1, 3], [2, 0.5, 3])", lambda x: np.interp(x[0], [0, 1, 3], [2, 0.5, 3]), [(-1, 4)]),
-    "dead side": ("where(x > 0, x*log(x), -x)", lambda x: special.xlogy(x, x)[0] if x[0] > 0 else -x[0], [(-1, 2)]),
+    "interp": (
+        "interp(x, [0, 1, 3], [2, 0.5, 3])",
+        lambda x: np.interp(x[0], [0, 1, 3], [2, 0.5, 3]),
+        [(-1, 4)],
+    ),
+    "dead side": (
+        "where(x > 0, x*log(x), -x)",
+        lambda x: special.xlogy(x, x)[0] if x[0] > 0 else -x[0],
+        [(-1, 2)],
+    ),
     "sign": ("(sign(x)*x^2 - 1)^2", lambda x: (x[0] * abs(x[0]) - 1) ** 2, [(-2, 2)]),
     "cancelling": ("(x^3 - 1)/(x - 1)", lambda x: x[0] ** 2 + x[0] + 1, [(-3, 3)]),
 }
@@ -68,7 +84,9 @@ def test_the_circuit_rests_at_scipys_minimum(name, hardware, tolerance):
     text, function, bounds = CASES[name]
     problem = Problem.from_expression(text, bounds, DATA)
     start = STARTS.get(name, problem.lower + 0.6 * problem.width)
-    best = optimize.minimize(function, start, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-14}).x
+    best = optimize.minimize(
+        function, start, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-14}
+    ).x
     run = transient(build(problem, hardware), start)
     assert run.verdict == "settled" and np.abs((run.x[-1] - best) / problem.width).max() < tolerance
 
@@ -86,11 +104,22 @@ def test_the_circuit_rests_at_scipys_minimum(name, hardware, tolerance):
     ],
 )
 def test_a_removable_zero_has_its_limit(text, limit):
-    assert one(text, -1, 2).fun(np.array([[0.0], [1e-9], [-1e-12]])) == pytest.approx(limit, abs=1e-6)
+    assert one(text, -1, 2).fun(np.array([[0.0], [1e-9], [-1e-12]])) == pytest.approx(
+        limit, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(
-    "text", ["1/x", "sin(x)/x^3 + 1/x", "x/sin(3*x)", "x^2 + 1e-6/x", "(x + 1e-6)/x", "abs(x)/x", "x^2/x^3"]
+    "text",
+    [
+        "1/x",
+        "sin(x)/x^3 + 1/x",
+        "x/sin(3*x)",
+        "x^2 + 1e-6/x",
+        "(x + 1e-6)/x",
+        "abs(x)/x",
+        "x^2/x^3",
+    ],
 )
 def test_a_pole_stays_refused(text):
     with refused("passes through zero"):
@@ -132,7 +161,11 @@ def test_a_term_may_be_undefined_away_from_an_equality():
 )
 def test_pieces_that_do_not_meet_are_noted(text, jump):
     problem = one(text)
-    assert jump in problem.notes[0] and problem.notes[0] in build(problem).notes if jump else not problem.notes
+    assert (
+        jump in problem.notes[0] and problem.notes[0] in build(problem).notes
+        if jump
+        else not problem.notes
+    )
 
 
 @pytest.mark.parametrize("start", [-1.9, -0.7, -0.05])
@@ -149,10 +182,16 @@ def test_a_condition_that_rests_at_zero():
     problem = one("(x + 1)^2 + (5 if x + 0.3 < max(x + 0.3, 0.7) else 0)")
     smoothed, _ = smooth(problem.graph, problem.region, 1e-5)
     points = np.array([[-1], [0.3], [0.5], [1.5]])
-    assert smoothed.values(points)[smoothed.outputs[0]] == pytest.approx([5, 6.69, 2.25, 6.25], abs=1e-5)
+    assert smoothed.values(points)[smoothed.outputs[0]] == pytest.approx(
+        [5, 6.69, 2.25, 6.25], abs=1e-5
+    )
     assert "jumps by 5 at x = 0.4" in problem.notes[0]
 
 
 def test_pieces_that_meet_need_no_switch():
-    for text in ("x^2/2 if abs(x) <= 1 else abs(x) - 0.5", "(x > 1)*(x - 1)^2", "where(x > 0, x, -x/10)"):
+    for text in (
+        "x^2/2 if abs(x) <= 1 else abs(x) - 0.5",
+        "(x > 1)*(x - 1)^2",
+        "where(x > 0, x, -x/10)",
+    ):
         assert all(node.op != "where" for node in one(text).graph.nodes)

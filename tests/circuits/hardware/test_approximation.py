@@ -11,18 +11,27 @@ SQUARE = {"x": (-2, 2), "y": (-2, 2)}
 
 
 def fit(op, low, high, error=1e-3, multipliers=8, params=(), relative=False):
-    return best_fit(Need(op, params, low, high, relative), Budget(error, multipliers, 80, 1e-3, 1e-3))
+    return best_fit(
+        Need(op, params, low, high, relative), Budget(error, multipliers, 80, 1e-3, 1e-3)
+    )
 
 
 def board(text, bounds, form=4, **changes):
-    return build(Problem.from_expression(text, bounds), parts(approximation__enabled=True, **changes), form=form)
+    return build(
+        Problem.from_expression(text, bounds),
+        parts(approximation__enabled=True, **changes),
+        form=form,
+    )
 
 
 def test_fits_are_minimax():
     """The known errors of the best odd quintic for a sine, and of the best quartic for an exponential."""
     assert fit("sin", -np.pi, np.pi, 1e-2).error == pytest.approx(0.0069, rel=0.03)
     assert fit("exp", -2, 2, 1e-2).error == pytest.approx(0.0027, rel=0.03)
-    assert (fit("sin", -np.pi, np.pi, 1e-2).multipliers, fit("exp", -2, 2, 1e-2).multipliers) == (3, 2)
+    assert (fit("sin", -np.pi, np.pi, 1e-2).multipliers, fit("exp", -2, 2, 1e-2).multipliers) == (
+        3,
+        2,
+    )
 
 
 @pytest.mark.parametrize(
@@ -61,7 +70,9 @@ def test_the_reported_shift_is_the_one_that_ngspice_shows(form):
     coarse = board("exp(x) - 2*x", {"x": (-3, 3)}, form, approximation__max_multipliers=2)
     (row,) = coarse.approximations
     moved = abs(transient(coarse, [0.0]).x[-1, 0] - np.log(2)) / 6
-    assert moved > 0.005 and row.shift == pytest.approx(moved, rel=0.05) and row.note in coarse.notes
+    assert (
+        moved > 0.005 and row.shift == pytest.approx(moved, rel=0.05) and row.note in coarse.notes
+    )
 
 
 def test_a_fit_is_tightened_until_the_optimum_stays():
@@ -94,7 +105,10 @@ def test_parts_on_sale_find_the_minimiser(text, bounds, start, minimiser, circui
     assert not any(part.kind == "function" for part in made.parts)
     assert any(circuit in row.circuit for row in made.approximations)
     run = transient(made, start)
-    assert run.verdict == "settled" and np.abs((run.x[-1] - minimiser) / made.problem.width).max() < 5e-3
+    assert (
+        run.verdict == "settled"
+        and np.abs((run.x[-1] - minimiser) / made.problem.width).max() < 5e-3
+    )
 
 
 def test_a_term_with_no_circuit_is_named_and_the_rest_are_made():

@@ -32,7 +32,10 @@ def load(tmp_path, text):
 def test_every_part_is_whole_and_has_a_source(section, name):
     hardware = Hardware.load("precision").set({f"{section}.part": name})
     entry, part = hardware.entry(section), getattr(hardware, section)
-    assert entry["source"] and {key for mark in MARKS for key in entry.get(mark, ())} <= figures_of(entry).keys()
+    assert (
+        entry["source"]
+        and {key for mark in MARKS for key in entry.get(mark, ())} <= figures_of(entry).keys()
+    )
     if section == "opamp":
         assert part.runs_on(part.rated_supply) and part.swing < part.rail < part.rated_supply
     if package := hardware.package(section):
@@ -51,7 +54,9 @@ def test_there_are_op_amps_to_choose_from():
 
 
 def test_precision_has_pins_for_every_part_and_fast_guesses_none():
-    assert all(Hardware.load("precision").package(section).source for section in PORTS.keys() - {"zener"})
+    assert all(
+        Hardware.load("precision").package(section).source for section in PORTS.keys() - {"zener"}
+    )
     assert Hardware.load("fast").package("multiplier") is None
     assert Hardware.load("budget").package("divider") is None
     assert zeners()[9.1].mpn == "BZT52B9V1" and zeners()[12].units == ({"1": "k", "2": "a"},)
@@ -68,15 +73,21 @@ def test_drift_widens_the_limits_either_side_of_room_temperature():
     for degrees in ("85 °C", -35):
         warm = parts(environment__temperature=degrees, opamp__offset="3mV", opamp__drift=4e-3 / 60)
         assert warm.limit("opamp.offset") == pytest.approx(5e-3)
-        assert warm.limit("tolerances.resistor") == pytest.approx((1e-3**2 + (60 * 25e-6) ** 2) ** 0.5)
+        assert warm.limit("tolerances.resistor") == pytest.approx(
+            (1e-3**2 + (60 * 25e-6) ** 2) ** 0.5
+        )
     with refused("degrees Celsius"):
         parts(environment__temperature=300)
 
 
 def test_a_file_of_format_1_gets_the_new_figures(tmp_path):
-    hardware = load(tmp_path, 'format = 1\npreset = "fast"\n[opamp]\ngbw = "300MHz"\n[adc]\npart = "LTC1412"\n')
+    hardware = load(
+        tmp_path, 'format = 1\npreset = "fast"\n[opamp]\ngbw = "300MHz"\n[adc]\npart = "LTC1412"\n'
+    )
     strays = "parasitics.node_capacitance opamp.input_capacitance diode.capacitance diode.recovery switch.capacitance"
-    resistances = [f"{section}.output_resistance" for section in ("multiplier", "divider", "reference")]
+    resistances = [
+        f"{section}.output_resistance" for section in ("multiplier", "divider", "reference")
+    ]
     assert all(hardware.parasitic(key) > 0 for key in [*strays.split(), *resistances])
     assert build(Problem.load("camel"), hardware).amplifiers
 
@@ -88,8 +99,13 @@ def test_slips_in_a_call_are_named(tmp_path):
     for ask in (hardware.choices, hardware.package):
         with refused("Did you mean 'opamp'"):
             ask("opmap")
-    assert hardware.choices("limiter") == [] and hardware.package("limiter") is hardware.get("opamp.pins") is None
-    undecodable = hardware.model_copy(update={"name": "caf\udce9"})  # as from a file's name in Latin-1
+    assert (
+        hardware.choices("limiter") == []
+        and hardware.package("limiter") is hardware.get("opamp.pins") is None
+    )
+    undecodable = hardware.model_copy(
+        update={"name": "caf\udce9"}
+    )  # as from a file's name in Latin-1
     assert Hardware.load(undecodable.save(tmp_path / "parts.toml")).name == "caf?"
 
 
@@ -101,7 +117,11 @@ def test_saving_keeps_everything(preset, tmp_path):
         "supply.voltage": 5.1 if preset == "fast" else 11 + 1 / 3,
         "tolerances.parts.Rs0_f": "0.01%",
         "design": {"form": 19, "gain": 1 / 3, "epsilon": "1.2us", "calibrate": True, "refine": 3},
-        "catalogue.diode.D1": {"like": "1N4148", "capacitance": "1pF", "source": 'a "bench" \\ \x7f é'},
+        "catalogue.diode.D1": {
+            "like": "1N4148",
+            "capacitance": "1pF",
+            "source": 'a "bench" \\ \x7f é',
+        },
         "diode.part": "d1",
     }
     hardware = Hardware.load(preset).set(changes)
@@ -116,7 +136,11 @@ def test_saving_keeps_everything(preset, tmp_path):
 def test_a_user_adds_a_part(tmp_path):
     hardware = load(tmp_path, OWN_PART)
     like = Hardware.load("budget").opamp
-    assert (hardware.opamp.part, hardware.opamp.offset, hardware.opamp.slew) == ("MY-AMP", 1e-3, like.slew)
+    assert (hardware.opamp.part, hardware.opamp.offset, hardware.opamp.slew) == (
+        "MY-AMP",
+        1e-3,
+        like.slew,
+    )
     assert hardware.opamp.second_pole == pytest.approx(2 * like.second_pole)
     assert len(hardware.package("opamp").units) == 4 and "MY-AMP" in hardware.choices("opamp")
     assert hardware.set({"opamp.part": "LM6172"}).set({"opamp.part": "MY-AMP"}) == hardware
@@ -126,10 +150,17 @@ def test_a_user_adds_a_part(tmp_path):
 
 def test_pins_are_never_inherited_or_taken_as_confirmed(tmp_path):
     assert load(tmp_path, OWN_PART.split("package")[0]).package("opamp") is None
-    assert not load(tmp_path, OWN_PART.replace(', source = "its datasheet, page 3"', "")).package("opamp").source
+    assert (
+        not load(tmp_path, OWN_PART.replace(', source = "its datasheet, page 3"', ""))
+        .package("opamp")
+        .source
+    )
     own = 'footprint = "Package_TO_SOT_SMD:SOT-23-5", opamp = "out v- p n v+"'
     package = load(tmp_path, OWN_PART.replace('pinout = "quad"', own)).package("opamp")
-    assert (package.units, package.shared) == (({"1": "out", "3": "p", "4": "n"},), {"2": "v-", "5": "v+"})
+    assert (package.units, package.shared) == (
+        ({"1": "out", "3": "p", "4": "n"},),
+        {"2": "v-", "5": "v+"},
+    )
 
 
 @pytest.mark.parametrize(
@@ -146,7 +177,11 @@ def test_pins_are_never_inherited_or_taken_as_confirmed(tmp_path):
         ('mpn = "MY-AMP-D"', "mpn = 7", "mpn must be text"),
         ('pinout = "quad"', 'footprint = "A:B", opamp = "out v- p p v+"', "no pin for n"),
         ('pinout = "quad"', 'footprint = "A:B", opamp = "out open p n v+"', "no pin for v-"),
-        ('pinout = "quad"', 'footprint = "A:B", opamp = "out v- p n vcc"', "Unknown opamp pin 'vcc'"),
+        (
+            'pinout = "quad"',
+            'footprint = "A:B", opamp = "out v- p n vcc"',
+            "Unknown opamp pin 'vcc'",
+        ),
     ],
 )
 def test_a_bad_part_is_refused(old, new, message, tmp_path):

@@ -18,7 +18,10 @@ def values(board, kind):
 def block_rates(board, state):
     """eps ds/dt, from ideal blocks."""
     volts = board.model.at(state).volts
-    drive = lambda block: -np.dot(block.gains, [volts[wire] for wire in block.inputs]) - block.leak * volts[block.name]
+    drive = lambda block: (
+        -np.dot(block.gains, [volts[wire] for wire in block.inputs])
+        - block.leak * volts[block.name]
+    )
     return np.array([drive(block) for block in board.model.integrators]) / board.volts
 
 
@@ -46,7 +49,11 @@ def test_designs_are_practical(name, preset):
             loads.update({block.name: stage.leak / stage.feedback * (block.kind != "attenuator")})
             for wire, resistor in zip(block.inputs, stage.inputs):
                 loads[wire] += 1 / resistor.seen
-    assert all(1 / loads[block.name] >= board.hardware.opamp.min_load for block in board.blocks if loads[block.name])
+    assert all(
+        1 / loads[block.name] >= board.hardware.opamp.min_load
+        for block in board.blocks
+        if loads[block.name]
+    )
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -66,7 +73,12 @@ def test_a_qp_takes_no_multiplier_and_one_inverter_for_each_variable():
 
 
 def test_snapping():
-    assert [snap(4530, "E24"), snap(4700, "E96"), snap(9195, "E192"), snap(9.9e3, "E24")] == [4700, 4750, 9200, 1e4]
+    assert [snap(4530, "E24"), snap(4700, "E96"), snap(9195, "E192"), snap(9.9e3, "E24")] == [
+        4700,
+        4750,
+        9200,
+        1e4,
+    ]
     board = build(Problem.load("camel"), parts(resistors__series="E24"))
     assert all(snap(value, "E24") == value for value in values(board, "resistor"))
     assert "Snapping resistors to E24 changes a gain by up to" in board.notes[-1]
@@ -75,7 +87,9 @@ def test_snapping():
 def test_choices_are_explained():
     assert "chosen for stability" in example("camel", "precision").notes[0]
     assert "191 periods" in " ".join(example("griewank", "precision").notes)
-    assert any("idealised" in row["remark"] for row in bill_of_materials(example("griewank", "precision")))
+    assert any(
+        "idealised" in row["remark"] for row in bill_of_materials(example("griewank", "precision"))
+    )
     assert not example("camel", "precision", 1e-5).notes
 
 
@@ -83,19 +97,30 @@ def test_the_parts_list_matches_the_deck():
     board = example("himmelblau", "precision")
     listed = {row["value"]: row["quantity"] for row in bill_of_materials(board)}
     opamps, multipliers = (
-        sum(kind in line.split() and line[0] == "X" for line in board.body) for kind in ("opamp", "multiplier_ic")
+        sum(kind in line.split() and line[0] == "X" for line in board.body)
+        for kind in ("opamp", "multiplier_ic")
     )
     assert (listed["LM6172"], listed["AD734"]) == (opamps, multipliers)
     power = supply_power(board)
-    assert power["opamp"] + power["multiplier"] == pytest.approx(opamps * 0.069 + multipliers * 0.27)
+    assert power["opamp"] + power["multiplier"] == pytest.approx(
+        opamps * 0.069 + multipliers * 0.27
+    )
     assert (board.amplifiers, board.multiplier_ics) == (opamps, multipliers)
 
 
 def test_boards_repeat_from_their_seed_and_honour_overrides():
-    board = build(Problem.load("camel"), parts(tolerances__resistor=0, tolerances__parts__Rs0_f="3%"))
+    board = build(
+        Problem.load("camel"), parts(tolerances__resistor=0, tolerances__parts__Rs0_f="3%")
+    )
     assert board.drawn(5).netlist() == board.drawn(5).netlist() != board.drawn(5, 1).netlist()
-    errors = np.array([values(board.drawn(seed), "resistor") for seed in range(400)]) / values(board, "resistor") - 1
-    assert np.count_nonzero(errors.std(axis=0)) == 1 and errors.std(axis=0).max() == pytest.approx(0.01, rel=0.15)
+    errors = (
+        np.array([values(board.drawn(seed), "resistor") for seed in range(400)])
+        / values(board, "resistor")
+        - 1
+    )
+    assert np.count_nonzero(errors.std(axis=0)) == 1 and errors.std(axis=0).max() == pytest.approx(
+        0.01, rel=0.15
+    )
 
 
 @pytest.mark.parametrize(

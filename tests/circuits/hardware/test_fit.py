@@ -39,7 +39,10 @@ def test_swing_and_power_follow_the_rails_unless_they_are_given():
     ("changes", "message"),
     [
         ({"supply.level": 11}, "AD734 takes ±10 V, and signals reach ±11 V"),
-        ({"supply.level": 7, "supply.voltage": 7.5, "multiplier.min_supply": 0}, "AD734 swings ±4.5 V"),
+        (
+            {"supply.level": 7, "supply.voltage": 7.5, "multiplier.min_supply": 0},
+            "AD734 swings ±4.5 V",
+        ),
         ({"supply.level": 16}, "do not fit between the rails"),
         ({"adc.part": "LTC1412", "adc.scaled": False}, "LTC1412 spans -2.5 to 2.5 V"),
         ({"dac.scaled": False}, "LTC1668 gives a current"),
@@ -52,7 +55,9 @@ def test_misfits(changes, message):
 
 
 def test_a_level_beyond_the_op_amp_is_built_with_a_caution():
-    assert "TL072 swings only ±12 V" in " ".join(build(LINEAR, parts("budget", supply__level=13)).notes)
+    assert "TL072 swings only ±12 V" in " ".join(
+        build(LINEAR, parts("budget", supply__level=13)).notes
+    )
 
 
 def test_a_heavy_load_is_refused():
@@ -67,7 +72,11 @@ def test_a_converter_pays_for_its_stage():
     for section in ("adc", "dac"):
         bare, staged = getattr(hardware, section), hardware.converter(section, 9.5)
         assert staged.power == pytest.approx(bare.power + hardware.opamp.power)
-        assert staged.time > bare.time and staged.error > max(bare.error, hardware.tolerances.resistor)
+        assert staged.time > bare.time and staged.error > max(
+            bare.error, hardware.tolerances.resistor
+        )
     direct = parts(adc__part="AD7606")
-    assert direct.converter("adc", 9.5).power == direct.adc.power and build(CAMEL, direct).level == 9.5
+    assert (
+        direct.converter("adc", 9.5).power == direct.adc.power and build(CAMEL, direct).level == 9.5
+    )
     assert direct.converter("adc", 2.5).bits == 14

@@ -13,9 +13,13 @@ from emulator.transients.simulator import Simulator
 
 SQUARE = {"x": (-2, 2), "y": (-2, 2)}
 HALF_PLANE = Problem.from_expression("(x - 1)^2 + (y - 0.8)^2", SQUARE, subject_to=["x + y <= 1"])
-SLACK = Problem.from_expression("(x - 1)^2 + (y - 1)^2", {"x": (0, 10), "y": (0, 10)}, subject_to=["x + y <= 5"])
+SLACK = Problem.from_expression(
+    "(x - 1)^2 + (y - 1)^2", {"x": (0, 10), "y": (0, 10)}, subject_to=["x + y <= 5"]
+)
 HS71 = Problem.from_expression(
-    "a*d*(a + b + c) + c", dict.fromkeys("abcd", (1, 5)), subject_to=["a*b*c*d >= 25", "a^2 + b^2 + c^2 + d^2 == 40"]
+    "a*d*(a + b + c) + c",
+    dict.fromkeys("abcd", (1, 5)),
+    subject_to=["a*b*c*d >= 25", "a^2 + b^2 + c^2 + d^2 == 40"],
 )
 MIXED = Problem.from_expression(
     "(x - p)^2 + x*y^2 + 3*y^2",
@@ -31,7 +35,10 @@ FOLLOWER = Problem.from_expression(
 def rates(board, state):
     """eps ds/dt, from ideal blocks."""
     volts = board.model.at(state).volts
-    drive = lambda block: -np.dot(block.gains, [volts[wire] for wire in block.inputs]) - block.leak * volts[block.name]
+    drive = lambda block: (
+        -np.dot(block.gains, [volts[wire] for wire in block.inputs])
+        - block.leak * volts[block.name]
+    )
     return np.array([drive(block) for block in board.model.integrators]) / board.volts
 
 
@@ -57,7 +64,9 @@ def test_the_half_plane_takes_five_opamps_and_shows_its_multiplier():
     board = build(HALF_PLANE, "precision", form="flow")
     run = transient(board, [2, 2])
     assert board.amplifiers == 5 and run.verdict == "settled" and run.settling_time() < 4e-6
-    assert run.x[-1] == pytest.approx([0.6, 0.4], abs=2e-3) and run.multipliers[-1] == pytest.approx([0.8], rel=0.01)
+    assert run.x[-1] == pytest.approx([0.6, 0.4], abs=2e-3) and run.multipliers[
+        -1
+    ] == pytest.approx([0.8], rel=0.01)
     assert abs(run.multipliers[0, 0]) < 0.05  # it was reset, though the start breaks the constraint
     assert Counter(part.kind for part in board.parts)["dac"] == 2
 
@@ -70,14 +79,21 @@ def test_the_half_plane_takes_five_opamps_and_shows_its_multiplier():
 def test_constrained_problems_rest_within_half_a_percent(problem, form, optimum):
     board = build(problem, "precision", form=form)
     run = transient(board, np.add(optimum, 0.2))
-    assert run.verdict == "settled" and np.abs((run.x[-1] - optimum) / board.problem.width).max() < 0.005
+    assert (
+        run.verdict == "settled"
+        and np.abs((run.x[-1] - optimum) / board.problem.width).max() < 0.005
+    )
 
 
 def test_only_a_face_that_holds_a_rest_has_a_precise_stop():
     problem = Problem.from_expression("(x - 2.1)^2 + (y - x/4)^2", SQUARE)
-    precise, soft = (build(problem, parts(limiter__kind=kind), form="flow") for kind in ("precision", "diode"))
+    precise, soft = (
+        build(problem, parts(limiter__kind=kind), form="flow") for kind in ("precision", "diode")
+    )
     assert (kinds(precise)["rectifier"], kinds(soft)["rectifier"]) == (1, 0)
-    errors = [np.abs(transient(board, [0, 0]).x[-1] - [2, 0.5]).max() / 4 for board in (precise, soft)]
+    errors = [
+        np.abs(transient(board, [0, 0]).x[-1] - [2, 0.5]).max() / 4 for board in (precise, soft)
+    ]
     assert errors[0] < 5e-4 and 2e-3 < errors[1] < 0.02
 
 
@@ -85,30 +101,47 @@ def test_a_state_cannot_latch_beyond_a_soft_clamp():
     """Just outside this box the can has almost no volume, and the multiplier no grip."""
     bounds = {"r": (0.01, 0.1), "h": (0.01, 0.3)}
     can = Problem.from_expression("2*pi*r^2 + 2*pi*r*h", bounds, subject_to=["pi*r^2*h == 330e-6"])
-    run, radius = transient(build(can, "precision", form="flow"), [0.01, 0.01]), (165e-6 / np.pi) ** (1 / 3)
+    run, radius = (
+        transient(build(can, "precision", form="flow"), [0.01, 0.01]),
+        (165e-6 / np.pi) ** (1 / 3),
+    )
     assert run.verdict == "settled" and run.x[-1] == pytest.approx([radius, 2 * radius], rel=0.01)
 
 
 def test_a_flow_on_a_ball():
     run = transient(
-        build(Problem.from_expression("3*x[0] - 4*x[1]", Ball([1, 2], 2)), "precision", form="flow"), [1, 2]
+        build(
+            Problem.from_expression("3*x[0] - 4*x[1]", Ball([1, 2], 2)), "precision", form="flow"
+        ),
+        [1, 2],
     )
     assert run.verdict == "settled" and run.x[-1] == pytest.approx([-0.2, 3.6], abs=0.02)
 
 
 def test_a_flow_does_not_depend_on_its_gain():
-    slow, fast = (build(Problem.load("camel"), "precision", form="flow", gain=gain) for gain in (1e-3, 1e3))
-    values = lambda board: [part.values["value"] for part in board.parts if part.kind in ("resistor", "capacitor")]
-    assert values(slow) == pytest.approx(values(fast), rel=0.01) and fast.epsilon == pytest.approx(1e6 * slow.epsilon)
+    slow, fast = (
+        build(Problem.load("camel"), "precision", form="flow", gain=gain) for gain in (1e-3, 1e3)
+    )
+    values = lambda board: [
+        part.values["value"] for part in board.parts if part.kind in ("resistor", "capacitor")
+    ]
+    assert values(slow) == pytest.approx(values(fast), rel=0.01) and fast.epsilon == pytest.approx(
+        1e6 * slow.epsilon
+    )
 
 
 def test_a_linear_input_costs_a_resistor():
-    fixed = build(Problem.from_expression("(x - 0.3)^2 + (y - x)^2", SQUARE), "precision", form="flow")
+    fixed = build(
+        Problem.from_expression("(x - 0.3)^2 + (y - x)^2", SQUARE), "precision", form="flow"
+    )
     live = build(
-        Problem.from_expression("(x - p)^2 + (y - x)^2", SQUARE, inputs={"p": (-1, 1)}), "precision", form="flow"
+        Problem.from_expression("(x - p)^2 + (y - x)^2", SQUARE, inputs={"p": (-1, 1)}),
+        "precision",
+        form="flow",
     )
     assert (
-        kinds(live) == kinds(fixed) and sum("p0" in part.nodes for part in live.parts if part.kind == "resistor") == 1
+        kinds(live) == kinds(fixed)
+        and sum("p0" in part.nodes for part in live.parts if part.kind == "resistor") == 1
     )
 
 
@@ -131,31 +164,43 @@ def test_a_multiplier_stops_at_its_rail():
 
 @pytest.mark.parametrize("form", [4, 19, "flow"])
 def test_a_trim_adds_to_the_gradient_step(form):
-    board = build(Problem.from_expression("(x - 0.2)^2", {"x": (-1, 1)}), parts(trim__range=0.1), form=form).drawn(3)
+    board = build(
+        Problem.from_expression("(x - 0.2)^2", {"x": (-1, 1)}), parts(trim__range=0.1), form=form
+    ).drawn(3)
     plain, nudged, beyond = (transient(board.trimmed(rate), [0]).x[-1, 0] for rate in (0, 0.05, 5))
     assert [nudged - plain, beyond - plain] == pytest.approx([0.025, 0.05], rel=0.01)
-    errors = lambda board: {part.name: part.values.get("vos") for part in board.parts if part.kind == "opamp"}
+    errors = lambda board: {
+        part.name: part.values.get("vos") for part in board.parts if part.kind == "opamp"
+    }
     assert errors(board.trimmable) == errors(board)
 
 
 def test_form_19_starts_where_it_is_told():
     text = "(x^2 + y - 11)^2 + (x + y^2 - 7)^2 + 0.5*((x - 3)^2 + (y - 2)^2)"
     for bounds in ((-6, 6), (-3, 3.5)):  # the gradient points out of the second box
-        board = build(Problem.from_expression(text, dict.fromkeys("xy", bounds)), "precision", form=19).drawn(1)
+        board = build(
+            Problem.from_expression(text, dict.fromkeys("xy", bounds)), "precision", form=19
+        ).drawn(1)
         run = transient(board, [2, 1])
         assert run.reset_error < 0.01 and run.x[-1] == pytest.approx([3, 2], abs=0.03)
 
 
 @pytest.mark.parametrize(
     ("text", "pin", "optimum"),
-    [("(x^2 + y - 11)^2 + (x + y^2 - 7)^2", "z", [3, 2]), ("(x - y - 1)^4 + (x - 3)^2 + (y - 2)^2", "x2", [3, 2])],
+    [
+        ("(x^2 + y - 11)^2 + (x + y^2 - 7)^2", "z", [3, 2]),
+        ("(x - y - 1)^4 + (x - 3)^2 + (y - 2)^2", "x2", [3, 2]),
+    ],
 )
 def test_a_high_impedance_multiplier_sums_with_no_opamp(text, pin, optimum):
     problem = Problem.from_expression(text, {"x": (-6, 6), "y": (-6, 6)})
     passive, active = (
-        build(problem, parts(multiplier__input_resistance=ohms), form="flow") for ohms in ("10Mohm", "50kohm")
+        build(problem, parts(multiplier__input_resistance=ohms), form="flow")
+        for ohms in ("10Mohm", "50kohm")
     )
-    assert passive.amplifiers < active.amplifiers and any(pin in block.pins for block in passive.blocks)
+    assert passive.amplifiers < active.amplifiers and any(
+        pin in block.pins for block in passive.blocks
+    )
     state = np.array([0.3, -0.1])
     assert rates(passive, state) == pytest.approx(passive.dynamics.rates(state[None])[0])
     assert transient(passive, [2.5, 2.5]).x[-1] == pytest.approx(optimum, abs=0.02)
@@ -163,13 +208,17 @@ def test_a_high_impedance_multiplier_sums_with_no_opamp(text, pin, optimum):
 
 def test_a_signal_is_scaled_to_what_it_reaches():
     """Intervals put the ratio near 40, and it never passes 2. The corners and the worst point overload nothing."""
-    problem = Problem.from_expression("log(0.1 + x^2 + y^2 + z^2) + (x - 0.3)^2", dict.fromkeys("xyz", (-2, 2)))
+    problem = Problem.from_expression(
+        "log(0.1 + x^2 + y^2 + z^2) + (x - 0.3)^2", dict.fromkeys("xyz", (-2, 2))
+    )
     board = build(problem, "precision", form="flow")
     peaks = Counter()
     for run in Simulator().run([board], np.array([[2.0, 2, 2], [0.32, 0, 0], [0, -0.32, 0]])):
         assert run.verdict == "settled" and not any(peak.overloaded for peak in run.peaks)
         peaks |= Counter({peak.block: peak.volts for peak in run.peaks})
-    last = [wire for block in board.model.integrators[:2] for wire in block.inputs if wire[0] in "md"]
+    last = [
+        wire for block in board.model.integrators[:2] for wire in block.inputs if wire[0] in "md"
+    ]
     assert last and all(peaks[wire] > 0.3 * board.block_named[wire].peak for wire in last)
 
 
@@ -187,14 +236,20 @@ def test_a_feedback_capacitor_damps_a_large_stray():
         "30ns",
         form="flow",
     )
-    damping = [part for part in board.parts if part.kind == "capacitor" and part.name.endswith("_f")]
+    damping = [
+        part for part in board.parts if part.kind == "capacitor" and part.name.endswith("_f")
+    ]
     bare = replace(board, parts=tuple(part for part in board.parts if part not in damping))
-    damped, ringing = (transient(each, [1, -1], "5us").settling_time() or np.inf for each in (board, bare))
+    damped, ringing = (
+        transient(each, [1, -1], "5us").settling_time() or np.inf for each in (board, bare)
+    )
     assert damped < 0.7 * ringing
 
 
 def test_the_linear_model_predicts_time_and_error():
-    problem = Problem.from_expression("3*(x - y - 0.2)^2 + 0.3*(x + y - 0.6)^2", {"x": (-1, 1), "y": (-1, 1)})
+    problem = Problem.from_expression(
+        "3*(x - y - 0.2)^2 + 0.3*(x + y - 0.6)^2", {"x": (-1, 1), "y": (-1, 1)}
+    )
     board = build(problem, parts(resistors__series="E96", opamp__gain=3e4), form="flow")
     predicted, run = board.predict(np.array([0.4, 0.2])), transient(board, [-0.6, -0.8])
     assert predicted.settling_time == pytest.approx(run.settling_time(), rel=0.25)
@@ -209,7 +264,16 @@ def test_an_epsilon_too_small_for_any_capacitor_is_raised():
 
 def test_heat_widens_the_drawn_offsets():
     def spread(celsius):
-        board = build(HALF_PLANE, parts(environment__temperature=celsius, opamp__drift="40uV/K"), form="flow")
-        return np.std([part.values["vos"] for k in range(200) for part in board.drawn(k).parts if part.kind == "opamp"])
+        board = build(
+            HALF_PLANE, parts(environment__temperature=celsius, opamp__drift="40uV/K"), form="flow"
+        )
+        return np.std(
+            [
+                part.values["vos"]
+                for k in range(200)
+                for part in board.drawn(k).parts
+                if part.kind == "opamp"
+            ]
+        )
 
     assert [spread(25), spread(125)] == pytest.approx([3e-3 / 3, 5e-3 / 3], rel=0.07)

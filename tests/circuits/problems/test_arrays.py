@@ -13,7 +13,11 @@ from circuits import Problem
 from circuits.graph.elementary import BINARY, UNARY
 from circuits.problems.expressions.statements import entries
 
-DATA = {"A": np.array([[1.0, -2], [0, 3], [2, 0.5]]), "v": np.array([0.5, -1, 2]), "w": np.array([3.0, 1])}
+DATA = {
+    "A": np.array([[1.0, -2], [0, 3], [2, 0.5]]),
+    "v": np.array([0.5, -1, 2]),
+    "w": np.array([3.0, 1]),
+}
 X = np.array([0.3, -0.7, 1.1])
 rows = lambda function, python: (
     lambda a, **axis: function(a, **axis) if hasattr(a, "__len__") or np.isscalar(a) else python(a)
@@ -21,7 +25,12 @@ rows = lambda function, python: (
 NUMPY = {
     **{name: getattr(special, name, None) for name in (*UNARY, *BINARY, "logsumexp")},
     **{name: value for name, value in vars(np).items() if callable(value)},
-    **{"sum": rows(np.sum, sum), "prod": rows(np.prod, math.prod), "norm": np.linalg.norm, "inf": np.inf},
+    **{
+        "sum": rows(np.sum, sum),
+        "prod": rows(np.prod, math.prod),
+        "norm": np.linalg.norm,
+        "inf": np.inf,
+    },
     **{"ln": np.log, "sigmoid": special.expit, "cot": lambda u: 1 / np.tan(u)},
     **{"sec": lambda u: 1 / np.cos(u), "csc": lambda u: 1 / np.sin(u)},
 }
@@ -37,7 +46,12 @@ FORMS = FORMS.replace("\n", "|").split("|")
 
 
 def extend(parts):
-    return st.builds(lambda k, a, b: f"({FORMS[k].format(a, b, a)})", st.integers(0, len(FORMS) - 1), parts, parts)
+    return st.builds(
+        lambda k, a, b: f"({FORMS[k].format(a, b, a)})",
+        st.integers(0, len(FORMS) - 1),
+        parts,
+        parts,
+    )
 
 
 def agree(text):
@@ -52,13 +66,18 @@ def agree(text):
     weights = np.cos(np.arange(expected.size)).reshape(expected.shape)
     try:
         objective = f"sum(({text.replace('array(', '(')}) * W) + x[0]"
-        problem = Problem.from_expression(objective, np.c_[X - 0.01, X + 0.01], DATA | {"W": weights})
-    except ValueError as error:
-        assert any(doubt in str(error) for doubt in ("in doubt", "takes a vector", "no axis", "no matrix product")), (
-            text
+        problem = Problem.from_expression(
+            objective, np.c_[X - 0.01, X + 0.01], DATA | {"W": weights}
         )
+    except ValueError as error:
+        assert any(
+            doubt in str(error)
+            for doubt in ("in doubt", "takes a vector", "no axis", "no matrix product")
+        ), text
         return False
-    assert problem.fun(X) == pytest.approx(np.sum(expected * weights) + X[0], rel=1e-9, abs=1e-9), text
+    assert problem.fun(X) == pytest.approx(np.sum(expected * weights) + X[0], rel=1e-9, abs=1e-9), (
+        text
+    )
     return True
 
 
@@ -70,7 +89,9 @@ def test_each_operation(form):
 
 
 @settings(max_examples=200)
-@given(st.recursive(st.sampled_from(["x", "A", "v", "w", "x[1]", "(A - x[2])"]), extend, max_leaves=12))
+@given(
+    st.recursive(st.sampled_from(["x", "A", "v", "w", "x[1]", "(A - x[2])"]), extend, max_leaves=12)
+)
 def test_operations_in_any_combination(text):
     agree(text)
 
@@ -86,14 +107,16 @@ def test_the_length_of_a_matrix_is_its_rows():
 
 
 def test_a_sum_of_rows_that_must_be_one_value_adds_every_entry():
-    assert Problem.from_expression("sum(A[i]*x[i] for i in range(3))", [(-2, 2)] * 3, DATA).fun(X) == pytest.approx(
-        np.sum(X @ DATA["A"])
-    )
+    assert Problem.from_expression("sum(A[i]*x[i] for i in range(3))", [(-2, 2)] * 3, DATA).fun(
+        X
+    ) == pytest.approx(np.sum(X @ DATA["A"]))
 
 
 def test_a_condition_on_indices_spares_the_other_side():
     text = "sum(x[i-1]*x[i] if i > 0 and v[i-1] > 0 else x[i] for i in range(3) if i < 2 or i == 2)"
-    assert Problem.from_expression(text, [(-2, 2)] * 3, DATA).fun(X) == pytest.approx(X[0] + X[0] * X[1] + X[2])
+    assert Problem.from_expression(text, [(-2, 2)] * 3, DATA).fun(X) == pytest.approx(
+        X[0] + X[0] * X[1] + X[2]
+    )
 
 
 def test_numpys_axis_is_not_taken_for_a_number():

@@ -36,7 +36,9 @@ def test_vectors_and_matrices():
     A, x = np.array([[1.0, 2, 0], [0, -1, 3]]), np.array([0.3, -0.2, 0.9])
     text = "sum((A @ x - b)^2) + x[-1]*norm(x[:2]) + A[1, 2]*mean(x)"
     problem = Problem.from_expression(text, [(-1, 1)] * 3, {"A": A, "b": [1, "1/2"]})
-    assert problem.fun(x) == pytest.approx(np.sum((A @ x - [1, 0.5]) ** 2) + 0.9 * np.hypot(0.3, 0.2) + x.sum())
+    assert problem.fun(x) == pytest.approx(
+        np.sum((A @ x - [1, 0.5]) ** 2) + 0.9 * np.hypot(0.3, 0.2) + x.sum()
+    )
 
 
 @pytest.mark.parametrize(
@@ -108,7 +110,9 @@ for i in if range sum prod min max abs log sqrt norm ² −"""
 @given(st.lists(st.sampled_from(TOKENS.split()), max_size=12).map(" ".join) | st.text(max_size=20))
 def test_any_text_is_a_problem_or_an_input_error(text):
     try:
-        problem = Problem.from_expression(text, PLANE | {"v": ([0, 0], [1, 1])}, {"A": [[1, 2], [3, 4]]})
+        problem = Problem.from_expression(
+            text, PLANE | {"v": ([0, 0], [1, 1])}, {"A": [[1, 2], [3, 4]]}
+        )
     except InputError as error:
         assert str(error)
     else:

@@ -97,7 +97,9 @@ def test_doubtful_tables(file, text, message):
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_examples_have_their_published_minima(name):
     minimisers, minimum = PUBLISHED[name]
-    assert Problem.load(name).fun(np.array(minimisers, dtype=float)) == pytest.approx(minimum, abs=1e-4)
+    assert Problem.load(name).fun(np.array(minimisers, dtype=float)) == pytest.approx(
+        minimum, abs=1e-4
+    )
 
 
 def test_examples_scale():
@@ -166,7 +168,24 @@ def test_pyomo_model(nl_file):
     st.floats(0, 1),
     st.integers(0, 12),
     st.sampled_from(
-        ["", "\n", "[]", "{}", "-1", "1e999", "nan", '""', "true", "=", ",", "9" * 30, "\0", "[[1]]", "o54", "é"]
+        [
+            "",
+            "\n",
+            "[]",
+            "{}",
+            "-1",
+            "1e999",
+            "nan",
+            '""',
+            "true",
+            "=",
+            ",",
+            "9" * 30,
+            "\0",
+            "[[1]]",
+            "o54",
+            "é",
+        ]
     ),
 )
 def test_a_damaged_file_loads_or_is_an_input_error(file, nl_file, name, where, cut, patch):
@@ -185,7 +204,12 @@ def test_quantities(text):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("1M", "milli in SPICE but mega"), ("1 V", "number of s"), ("1e999", "finite"), ("1,5u", "number of s")],
+    [
+        ("1M", "milli in SPICE but mega"),
+        ("1 V", "number of s"),
+        ("1e999", "finite"),
+        ("1,5u", "number of s"),
+    ],
 )
 def test_doubtful_quantities(text, message):
     with refused(message):

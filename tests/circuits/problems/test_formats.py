@@ -73,7 +73,9 @@ def test_mps_and_lp(tmp_path, name, encoding):
 
 
 def test_objname_picks_the_objective(file):
-    text = MPS.replace("ROWS", "OBJNAME\n    profit\nROWS\n N  other").replace("    x  band", "    x  other 7  band")
+    text = MPS.replace("ROWS", "OBJNAME\n    profit\nROWS\n N  other").replace(
+        "    x  band", "    x  other 7  band"
+    )
     assert Problem.load(file("m.mps", text)).fun(AT[0]) == 31
 
 
@@ -81,7 +83,12 @@ def test_objname_picks_the_objective(file):
     ("name", "old", "new", "message"),
     [
         ("m.mps", " UP bnd  x  3", " UI bnd  x  3", "integer variables, such as x"),
-        ("m.mps", "    y  profit", "    M  'MARKER'  'INTORG'\n    y  profit", "integer variables, such as y"),
+        (
+            "m.mps",
+            "    y  profit",
+            "    M  'MARKER'  'INTORG'\n    y  profit",
+            "integer variables, such as y",
+        ),
         ("m.mps", " UP bnd  x  3", " SC bnd  x  3", "semi-continuous"),
         ("m.mps", "ENDATA", "SOS\n S1 SOS s 1\n    x 1\n    y 2\nENDATA", "SOS sets"),
         ("m.mps", "ENDATA", "QCMATRIX cap\n    x x 1\nENDATA", "quadratic constraints"),
@@ -102,7 +109,9 @@ def test_what_mps_and_lp_files_may_not_hold(file, name, old, new, message):
 
 
 def test_a_misspelt_variable_is_noted(file):
-    assert "declares z" in Problem.load(file("m.mps", MPS.replace("FR bnd  y", "FR bnd  z"))).notes[0]
+    assert (
+        "declares z" in Problem.load(file("m.mps", MPS.replace("FR bnd  y", "FR bnd  z"))).notes[0]
+    )
 
 
 def test_fixed_columns_may_hold_names_with_spaces(file):
@@ -114,8 +123,14 @@ def test_fixed_columns_may_hold_names_with_spaces(file):
         "COLUMNS",
         f"    my x      cost      {2:12}   at least  {1:12}",
     ]
-    problem = Problem.load(file("m.mps", "\n".join([*lines, "RHS", f"    rhs       at least  {3:12}", "ENDATA"])))
-    assert (problem.names, problem.constraint_names, problem.notes) == (("my x",), ("at least",), ())
+    problem = Problem.load(
+        file("m.mps", "\n".join([*lines, "RHS", f"    rhs       at least  {3:12}", "ENDATA"]))
+    )
+    assert (problem.names, problem.constraint_names, problem.notes) == (
+        ("my x",),
+        ("at least",),
+        (),
+    )
     assert problem.outputs(np.ones((1, 1))).tolist() == [[2, 2]]
 
 
@@ -141,7 +156,9 @@ def written(m, path):
 @pytest.mark.parametrize("name", ["m.nl", "m.lp", "m.mps"])
 def test_what_pyomo_writes(tmp_path, name):
     problem = written(model(), tmp_path / name)
-    point = [{"x": 2, "y": 5}.get(variable, 1) for variable in problem.names]  # a constant is a variable fixed at 1
+    point = [
+        {"x": 2, "y": 5}.get(variable, 1) for variable in problem.names
+    ]  # a constant is a variable fixed at 1
     values, violations = problem.evaluate(np.array([point], float))
     assert (values[0], violations.max()) == (21, 2) and "band" in "".join(problem.constraint_names)
 
@@ -149,10 +166,16 @@ def test_what_pyomo_writes(tmp_path, name):
 def test_an_nl_file_with_a_branch_and_hints(tmp_path):
     m = model()
     m.cost.expr += pyo.Expr_if(pyo.inequality(1, m.x, 2.5), m.y, 0)
-    m.scaling_factor, m.odd = pyo.Suffix(direction=pyo.Suffix.EXPORT), pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.scaling_factor, m.odd = (
+        pyo.Suffix(direction=pyo.Suffix.EXPORT),
+        pyo.Suffix(direction=pyo.Suffix.EXPORT),
+    )
     m.scaling_factor[m.x] = m.odd[m.y] = 10
     problem = written(m, tmp_path / "m.nl")
-    assert problem.fun(np.array([[2, 5], [3, 5.0]])).tolist() == [26, 31] and problem.floors.tolist() == [-5]
+    assert problem.fun(np.array([[2, 5], [3, 5.0]])).tolist() == [
+        26,
+        31,
+    ] and problem.floors.tolist() == [-5]
     assert "'odd'" in problem.notes[0] and "do not meet" in problem.notes[1]
 
 
@@ -206,7 +229,12 @@ def test_the_operators_that_only_ampl_writes(file, formula, value):
 
 @pytest.mark.parametrize(
     ("more", "message"),
-    [("L0\nn1", "logical"), ("F0 0 1 f", "external"), ("O0 1\nv0", "damaged"), ("C4\nv0", "damaged")],
+    [
+        ("L0\nn1", "logical"),
+        ("F0 0 1 f", "external"),
+        ("O0 1\nv0", "damaged"),
+        ("C4\nv0", "damaged"),
+    ],
 )
 def test_no_segment_is_passed_over(file, more, message):
     with refused(message):
@@ -253,16 +281,36 @@ def test_named_constraints_and_ranges_in_a_file(file):
             'both = "x[0] >= p and x[1] == 1"\n[inputs]\np = [0, 2]\n[bounds]\nx = { size = 2, lower = 0 }',
         )
     )
-    assert problem.constraint_names == ("band", "each one [0]", "each one [1]", "both [0]", "both [1]")
-    assert problem.floors.tolist() == [-5, -2, -3, -INF, 0] and problem.outputs(AT)[0].tolist() == [7, 2, 0, 2, -1, 4]
+    assert problem.constraint_names == (
+        "band",
+        "each one [0]",
+        "each one [1]",
+        "both [0]",
+        "both [1]",
+    )
+    assert problem.floors.tolist() == [-5, -2, -3, -INF, 0] and problem.outputs(AT)[0].tolist() == [
+        7,
+        2,
+        0,
+        2,
+        -1,
+        4,
+    ]
 
 
 @pytest.mark.parametrize("kind", [np.array, sparse.csc_array, list])
 def test_quadratic_with_matrices_of_constraints(kind):
     G, A = kind([[1, 1], [0, 1], [-1, 0]]), kind([[1, -2]])
     problem = Problem.quadratic(kind([[2, 0], [0, 0]]), [0, 1], G=G, h=[4, INF, -0.5], A=A, b=1)
-    assert problem.constraint_names == ("G x <= h [0]", "G x <= h [2]", "A x == b") and np.isinf(problem.lower).all()
-    assert problem.outputs(AT)[0].tolist() == [9, 3, -1.5, -9] and problem.equalities == (False, False, True)
+    assert (
+        problem.constraint_names == ("G x <= h [0]", "G x <= h [2]", "A x == b")
+        and np.isinf(problem.lower).all()
+    )
+    assert problem.outputs(AT)[0].tolist() == [9, 3, -1.5, -9] and problem.equalities == (
+        False,
+        False,
+        True,
+    )
 
 
 @pytest.mark.parametrize(
@@ -276,14 +324,24 @@ def test_quadratic_with_matrices_of_constraints(kind):
 def test_quadratic_with_inputs(data):
     inputs = {"p": (0, 4), "q": ([0, 0], [3, 3])}
     problem = Problem.quadratic(
-        np.eye(2), bounds=BOX, G=[1, 1], A=[0, 1], inputs=inputs, parameters={"F": np.diag([2, 1])}, **data
+        np.eye(2),
+        bounds=BOX,
+        G=[1, 1],
+        A=[0, 1],
+        inputs=inputs,
+        parameters={"F": np.diag([2, 1])},
+        **data,
     )
     assert problem.at([3, 1, 2]).outputs(AT)[0].tolist() == [28.5, 3, 3]
 
 
 @pytest.mark.parametrize(
     ("rows", "message"),
-    [({"G": [[1, 1]]}, "both G and h"), ({"A": [[1, 1]], "b": [1, 2]}, "1 row"), ({"G": [[1]], "h": [1]}, "a column")],
+    [
+        ({"G": [[1, 1]]}, "both G and h"),
+        ({"A": [[1, 1]], "b": [1, 2]}, "1 row"),
+        ({"G": [[1]], "h": [1]}, "a column"),
+    ],
 )
 def test_matrices_that_do_not_fit(rows, message):
     with refused(message):

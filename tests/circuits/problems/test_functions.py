@@ -49,7 +49,9 @@ def test_traced_function_has_the_same_values(function):
 
 
 def test_arguments_and_scipy_bounds():
-    problem = Problem.from_function(lambda x, a: np.sum((x - a) ** 2), optimize.Bounds([0, 1], [2, 3]), args=(2,))
+    problem = Problem.from_function(
+        lambda x, a: np.sum((x - a) ** 2), optimize.Bounds([0, 1], [2, 3]), args=(2,)
+    )
     assert (problem.fun([1, 1]), problem.upper.tolist()) == (2, [2, 3])
 
 

@@ -15,7 +15,9 @@ from circuits.problems.input_tables import read_input_table
 POINTS = [[1, 2], [2, 4], [3, 6]]
 FIT = 'minimize = "sum((a*D[:, 0] + b - D[:, 1])^2)"\n[bounds]\na = [-9, 9]\nb = [-9, 9]\n[parameters]\nD = {{ {} }}'
 INPUTS = Problem.from_expression(
-    "(x - p)^2 + q[0]*x + q[1]", {"x": (-2, 2)}, inputs={"p": (-1, 1), "q": {"size": 2, "lower": 0, "upper": 3}}
+    "(x - p)^2 + q[0]*x + q[1]",
+    {"x": (-2, 2)},
+    inputs={"p": (-1, 1), "q": {"size": 2, "lower": 0, "upper": 3}},
 ).inputs
 ROWS = [[0.5, 1, 2], [-0.25, 0, 3]]
 
@@ -31,7 +33,10 @@ ROWS = [[0.5, 1, 2], [-0.25, 0, 3]]
         ("```\n| t | | y |\n|---|---|---|\n| 1 | | 2 |\n| 2 | | 4 |\n| 3 | | 6 |\n```", None),
         (",,\n,t,y\n,1,2\n,2,4\n,3,6", None),
         ("sample,t,y\nfirst,1,2\nsecond,2,4\nthird,3,6", "holds labels"),
-        ("Title\nwhen,t,y\n2024-01-01 10:00,1,2\n2024-01-02 10:00,2,4\n2024-01-03 10:00,3,6", "holds labels"),
+        (
+            "Title\nwhen,t,y\n2024-01-01 10:00,1,2\n2024-01-02 10:00,2,4\n2024-01-03 10:00,3,6",
+            "holds labels",
+        ),
         ("t y\nfirst 1 2\nsecond 2 4\nthird 3 6", "holds labels"),
         ("first;1;2\nsecond;2,0;4\nthird;3;6", "header = true"),
         ("0,1\n1.0,2.0\n2.0,4.0\n3.0,6.0", "read as a header"),
@@ -44,7 +49,8 @@ def test_an_index_labels_and_a_numbered_header_are_no_data(file, text, note):
 
 
 @pytest.mark.parametrize(
-    ("setting", "rows", "notes"), [("", 4, 1), (", header = true", 3, 0), (", header = false", 4, 0)]
+    ("setting", "rows", "notes"),
+    [("", 4, 1), (", header = true", 3, 0), (", header = false", 4, 0)],
 )
 def test_a_doubtful_header_stays_data_with_a_note(file, setting, rows, notes):
     file("d.csv", "0,1\n1,2\n2,4\n3,6")
@@ -91,8 +97,12 @@ def save_workbook(path, **sheets):
 )
 def test_parameters_from_each_kind_of_file(file, tmp_path, entry):
     file("wide.csv", "y,remark,t,weight\n2,fine,1,\n4,,2,n/a\n6,late,3,1")
-    pd.DataFrame(POINTS, columns=["t", "y"]).to_excel(tmp_path / "frame.xlsx", startrow=2, startcol=1)
-    save_workbook(tmp_path / "book.xlsx", first=[[9, 9]], second=[["A title"], [], ["t", "y"], *POINTS])
+    pd.DataFrame(POINTS, columns=["t", "y"]).to_excel(
+        tmp_path / "frame.xlsx", startrow=2, startcol=1
+    )
+    save_workbook(
+        tmp_path / "book.xlsx", first=[[9, 9]], second=[["A title"], [], ["t", "y"], *POINTS]
+    )
     np.save(tmp_path / "one.npy", POINTS)
     np.savez(tmp_path / "many.npz", wide=np.hstack([POINTS, POINTS]), D=POINTS)
     problem = Problem.load(file("p.toml", FIT.format(entry)))
@@ -133,10 +143,21 @@ def test_inputs_from_python(tmp_path):
     frame = pd.read_csv(io.StringIO("q[1],t,p,q[0]\n2,0,0.5,1\n3,1,-0.25,0"))
     np.savez(tmp_path / "in.npz", **by_name)
     records = [{"p": 0.5, "q": [1, 2]}, {"p": -0.25, "q": [0, 3]}]
-    for source in (ROWS, np.array(ROWS), by_name, records, frame, pd.DataFrame(ROWS), tmp_path / "in.npz"):
+    for source in (
+        ROWS,
+        np.array(ROWS),
+        by_name,
+        records,
+        frame,
+        pd.DataFrame(ROWS),
+        tmp_path / "in.npz",
+    ):
         assert read_input_table(source, INPUTS).values.tolist() == ROWS
     assert read_input_table(frame.set_index("t"), INPUTS).times.tolist() == [0, 1]
-    assert read_input_table({"p": [0, 1]}, INPUTS.at({"q": 2})).values.tolist() == [[0, 2, 2], [1, 2, 2]]
+    assert read_input_table({"p": [0, 1]}, INPUTS.at({"q": 2})).values.tolist() == [
+        [0, 2, 2],
+        [1, 2, 2],
+    ]
 
 
 def test_a_long_table_of_inputs(tmp_path):
@@ -148,7 +169,10 @@ def test_a_long_table_of_inputs(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("p,q[0],q[1]\n0,1,2\n0,1,3.5", r"row 2, the input q\[1\] is 3.5, outside its range of 0 to 3"),
+        (
+            "p,q[0],q[1]\n0,1,2\n0,1,3.5",
+            r"row 2, the input q\[1\] is 3.5, outside its range of 0 to 3",
+        ),
         ("p,q[0],q[1]\n2,1,2", "row 1, the input p is 2"),
         ("p,q[0]\n0,1", r"no column for q\[1\]"),
         ("p,q[0],q[2]\n0,1,2", r"Unknown input 'q\[2\]'"),

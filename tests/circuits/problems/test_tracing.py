@@ -83,32 +83,61 @@ def enclosed():
 
 
 FUNCTIONS = {
-    "where": lambda x: np.where(np.abs(x) <= 1, x**2 / 2, np.abs(x) - 0.5).sum() + np.where(x[0] > x[1], x[2], 1),
-    "dead side": lambda x: np.sum(np.where(x > 0, x * np.log(x), 0)) + np.where(abs(x[0]) > 1, x[1] / x[0], 0),
-    "sign": lambda x: np.sum(np.sign(x) * np.abs(x) ** 1.5 + np.sign(x - 1) + np.heaviside(x, 0.3) + np.cbrt(x)),
-    "piecewise": lambda x: np.piecewise(x, [x < 0, x < -1, x >= 1], [np.sin, 2, lambda u: u * u, np.cos]).sum(),
+    "where": lambda x: (
+        np.where(np.abs(x) <= 1, x**2 / 2, np.abs(x) - 0.5).sum() + np.where(x[0] > x[1], x[2], 1)
+    ),
+    "dead side": lambda x: (
+        np.sum(np.where(x > 0, x * np.log(x), 0)) + np.where(abs(x[0]) > 1, x[1] / x[0], 0)
+    ),
+    "sign": lambda x: np.sum(
+        np.sign(x) * np.abs(x) ** 1.5 + np.sign(x - 1) + np.heaviside(x, 0.3) + np.cbrt(x)
+    ),
+    "piecewise": lambda x: np.piecewise(
+        x, [x < 0, x < -1, x >= 1], [np.sin, 2, lambda u: u * u, np.cos]
+    ).sum(),
     "select": lambda x: np.select([x < 0, x < 1], [x**2, -x], default=5).sum(),
-    "logic": lambda x: np.sum(((x > 0) & (x <= 1) | ~(x > -1)) * x) + np.any(x > 1) + np.all(x != 0),
-    "min and max": lambda x: max(abs(x)) + min(x[0], 1, x[1] ** 2) + max(v * v for v in x) + max([1, 2]),
+    "logic": lambda x: (
+        np.sum(((x > 0) & (x <= 1) | ~(x > -1)) * x) + np.any(x > 1) + np.all(x != 0)
+    ),
+    "min and max": lambda x: (
+        max(abs(x)) + min(x[0], 1, x[1] ** 2) + max(v * v for v in x) + max([1, 2])
+    ),
     "sorting": lambda x: sorted(x)[0] + np.sort(x) @ [1, 2, 3] + np.median(x) + x[np.argmax(x)],
     "helper with if": lambda x: np.sqrt(huber(x[0]) + huber(x[1]) + 1),
-    "many branches": lambda x: sum(r * r / 2 if abs(r) < 1 else abs(r) - 0.5 for r in x[0] * T + x[1] - T**2),
+    "many branches": lambda x: sum(
+        r * r / 2 if abs(r) < 1 else abs(r) - 0.5 for r in x[0] * T + x[1] - T**2
+    ),
     "elif": staged,
     "guards": guarded,
     "masks": masked,
-    "symbol and list": lambda x: np.sum((x[0] - [1, 2]) ** 2 + ((3, 4) - x[1]) / [2, 3] + [1, 2] * np.ones(2) * x[2]),
-    "mixed array": lambda x: np.sqrt(np.array([x[0] ** 2 + 1, 4.0])).sum() + sqrt(asarray([1, *(x + 3)])).sum(),
+    "symbol and list": lambda x: np.sum(
+        (x[0] - [1, 2]) ** 2 + ((3, 4) - x[1]) / [2, 3] + [1, 2] * np.ones(2) * x[2]
+    ),
+    "mixed array": lambda x: (
+        np.sqrt(np.array([x[0] ** 2 + 1, 4.0])).sum() + sqrt(asarray([1, *(x + 3)])).sum()
+    ),
     "lists": lambda x: np.linalg.norm([x[0], 2]) + np.max([x[1], 0.5]) + np.exp([0, x[2]]).sum(),
     "zeros in a helper": Model(),
     "bound method": partial(Model().__call__),
     "import inside": importing,
-    "methods": lambda x: x.clip(0, 1).sum() + x.max() + x.std() + (x > 0).any() + special.huber(1, x).mean(),
+    "methods": lambda x: (
+        x.clip(0, 1).sum() + x.max() + x.std() + (x > 0).any() + special.huber(1, x).mean()
+    ),
     "vectorize": lambda x: np.vectorize(huber)(x).sum(),
     "small units": lambda x: 1e-20 * x[1] + np.where(x[0] > 0.5, 3e-20, 0),
     "closure": enclosed(),
-    "special": lambda x: np.sum(special.erf(x) + special.expit(x) + np.sinc(x) + special.ndtr(x) + special.erfc(x)),
-    "logs": lambda x: special.logsumexp(x) + np.logaddexp(x, 1).sum() + special.softmax(x)[0] + special.log_expit(x[1]),
-    "angles": lambda x: np.arctan2(x[1], x[0]) + np.interp(x, [-1, 0, 1.5], [1, -1, 2]).sum() + np.clip(x[0], -1, 1),
+    "special": lambda x: np.sum(
+        special.erf(x) + special.expit(x) + np.sinc(x) + special.ndtr(x) + special.erfc(x)
+    ),
+    "logs": lambda x: (
+        special.logsumexp(x)
+        + np.logaddexp(x, 1).sum()
+        + special.softmax(x)[0]
+        + special.log_expit(x[1])
+    ),
+    "angles": lambda x: (
+        np.arctan2(x[1], x[0]) + np.interp(x, [-1, 0, 1.5], [1, -1, 2]).sum() + np.clip(x[0], -1, 1)
+    ),
     "rosen inside": lambda x: optimize.rosen(x) / 2,
 }
 
@@ -117,7 +146,9 @@ FUNCTIONS = {
 def test_the_graph_is_the_function(function):
     with np.errstate(all="ignore"):
         assert Problem.from_function(function, BOUNDS).fun(POINTS) == pytest.approx(
-            list(map(function, POINTS)), rel=1e-9, abs=0 if function is FUNCTIONS["small units"] else 1e-12
+            list(map(function, POINTS)),
+            rel=1e-9,
+            abs=0 if function is FUNCTIONS["small units"] else 1e-12,
         )
 
 
@@ -167,4 +198,6 @@ def test_a_function_gets_the_inputs(function, args):
     inputs = {"p": (0, 2), "q": {"size": 2, "lower": -1, "upper": 1}}
     bound = optimize.NonlinearConstraint(lambda x, p: x[0] - p, -np.inf, 0)
     problem = Problem.from_function(function, BOUNDS, args, inputs=inputs, constraints=bound)
-    assert problem.at({"p": 2, "q": [1, -0.5]}).outputs(np.array([[1, 2, 1.0]])).tolist() == [[3.5, -1]]
+    assert problem.at({"p": 2, "q": [1, -0.5]}).outputs(np.array([[1, 2, 1.0]])).tolist() == [
+        [3.5, -1]
+    ]

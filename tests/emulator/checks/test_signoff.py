@@ -23,14 +23,20 @@ def test_the_error_against_the_closed_form():
     board = build(BOWL, parts(opamp__gain=30))
     result = verify(board, [0], max_error="0.1%")
     (run,) = result.runs
-    assert run.error == result.max_error == pytest.approx(abs(run.trajectory.reading[0] - 0.8) / 2, rel=1e-4)
+    assert (
+        run.error
+        == result.max_error
+        == pytest.approx(abs(run.trajectory.reading[0] - 0.8) / 2, rel=1e-4)
+    )
     assert run.verdict == "settled" and not result.passed
     assert f"{100 * run.error:.3g} %" in result.message and "cause is opamp.gain" in result.message
     assert verify(board, [0], max_error=1.01 * run.error).passed
 
 
 def test_a_board_that_rests_far_along_a_valley_fails(cli):
-    status, result, _ = cli("verify", "rosenbrock:2", "--hardware", "budget", "--board", 1, "--x0", "1,1", "--json")
+    status, result, _ = cli(
+        "verify", "rosenbrock:2", "--hardware", "budget", "--board", 1, "--x0", "1,1", "--json"
+    )
     (run,) = result["runs"]
     assert status == 1 and run["verdict"] == "settled" and "likely cause" in result["message"]
     assert run["error"] == pytest.approx(np.abs(np.subtract(run["x"], 1)).max() / 4.096, abs=0.01)
@@ -66,21 +72,29 @@ def test_inputs_are_sampled_and_infeasible_ones_skipped(tmp_path):
 def test_inputs_from_a_table(file):
     result = verify(build(MOVING), [0, 0], inputs=file("rows.csv", "q,p\n1,0\n3,0\n0,0.5\n"))
     assert result.skipped == 1
-    assert np.array([run.x for run in result.runs]) == pytest.approx(np.array([[0.5, 0.5], [0.5, 0]]), abs=1e-4)
+    assert np.array([run.x for run in result.runs]) == pytest.approx(
+        np.array([[0.5, 0.5], [0.5, 0]]), abs=1e-4
+    )
 
 
 def test_an_input_that_is_set_is_not_sampled():
     cases = input_cases(build(MOVING.at({"q": 1})))
-    assert len(cases.circuits) == 4 and {case.problem.inputs.values[1] for case in cases.circuits} == {1}
+    assert len(cases.circuits) == 4 and {
+        case.problem.inputs.values[1] for case in cases.circuits
+    } == {1}
     with refused("infeasible at all"):
         input_cases(build(MOVING), [[0, 3]])
 
 
 @pytest.mark.parametrize("penalty", [None, 100])
 def test_an_infeasible_problem_fails(penalty):
-    problem = Problem.from_expression("x^2 + y^2", SQUARE, subject_to=["x + y >= 1", "x + y <= 0.5"], penalty=penalty)
+    problem = Problem.from_expression(
+        "x^2 + y^2", SQUARE, subject_to=["x + y >= 1", "x + y <= 0.5"], penalty=penalty
+    )
     result = verify(build(problem), [0, 0])
-    assert not result.passed and re.search("no feasible point|constraints are not met", result.message)
+    assert not result.passed and re.search(
+        "no feasible point|constraints are not met", result.message
+    )
 
 
 def test_the_reset_of_form_19_finds_its_start():
@@ -92,8 +106,12 @@ def test_the_reset_of_form_19_finds_its_start():
 
 def test_a_multiplier_that_is_not_reset_is_reported():
     board = build(HALF_PLANE, "precision")
-    run = Simulator().release([board], board.dynamics.resting_state(np.array([0.75, 0.25]))[None])[0]
-    assert run.x[0] == pytest.approx([0.75, 0.25], abs=0.01)  # but a board can only reset a multiplier to zero
+    run = Simulator().release([board], board.dynamics.resting_state(np.array([0.75, 0.25]))[None])[
+        0
+    ]
+    assert run.x[0] == pytest.approx(
+        [0.75, 0.25], abs=0.01
+    )  # but a board can only reset a multiplier to zero
     assert run.reset_error == pytest.approx(
         0.5 / board.dynamics.multipliers.prices[0] / board.dynamics.state_range[2] / 2, rel=0.1
     )
@@ -107,6 +125,8 @@ def test_a_constraint_on_real_diodes(form):
 
 
 def test_an_infeasible_problem_fails_on_op_amps():
-    problem = Problem.from_expression("x^2 + y^2", SQUARE, subject_to=["x + y >= 1", "x + y <= 0.5"])
+    problem = Problem.from_expression(
+        "x^2 + y^2", SQUARE, subject_to=["x + y >= 1", "x + y <= 0.5"]
+    )
     result = verify(build(problem, "precision"), [0, 0])
     assert result.runs[0].verdict == "saturated" and "no feasible point" in result.message

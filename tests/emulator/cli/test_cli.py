@@ -33,7 +33,15 @@ def test_each_command_as_json_and_as_text(cli, line, keys):
 
 def test_solve_saves_its_work(cli, tmp_path):
     status, result, _ = cli(
-        "solve", "camel", "--hardware", "precision", "--epsilon", "20 µs", "--json", "--out", tmp_path
+        "solve",
+        "camel",
+        "--hardware",
+        "precision",
+        "--epsilon",
+        "20 µs",
+        "--json",
+        "--out",
+        tmp_path,
     )
     assert (status, result["epsilon"]) == (0, 2e-5)
     assert {path.name for path in tmp_path.iterdir()} >= {
@@ -42,7 +50,9 @@ def test_solve_saves_its_work(cli, tmp_path):
         "transients.png",
         "convergence.png",
     }
-    assert run_deck((tmp_path / "circuit.cir").read_text(), tmp_path) == pytest.approx(result["x"], abs=1e-3)
+    assert run_deck((tmp_path / "circuit.cir").read_text(), tmp_path) == pytest.approx(
+        result["x"], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("x0", ["-1,2", "-1, 2", "[-1 2]", "−1,0;2", "-1e0,2"])
@@ -52,10 +62,9 @@ def test_starts_as_people_type_them(cli, x0):
 
 @pytest.mark.parametrize("text", ["-1,2.5\n", "X2;X1\r\n2,5;-1\r\n", "-1\n2.5\n"])
 def test_starts_from_a_file(cli, file, text):
-    assert cli("verify", "himmelblau", "--x0", file("dé part.csv", text, "utf-16"), "--json")[1]["runs"][0]["x0"] == [
-        -1,
-        2.5,
-    ]
+    assert cli("verify", "himmelblau", "--x0", file("dé part.csv", text, "utf-16"), "--json")[1][
+        "runs"
+    ][0]["x0"] == [-1, 2.5]
 
 
 def test_a_check_that_fails_is_status_1(cli):
@@ -80,7 +89,10 @@ def test_a_sweep_takes_lists_in_any_option(cli):
 
 def test_what_has_no_effect_is_said(cli):
     assert "--networks has no effect on netlist" in cli("netlist", "camel", "--networks", "3")[2]
-    assert "this circuit is nominal" in cli("netlist", "camel", "--hardware", "fast", "--set", "opamp.offset=1mV")[2]
+    assert (
+        "this circuit is nominal"
+        in cli("netlist", "camel", "--hardware", "fast", "--set", "opamp.offset=1mV")[2]
+    )
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,9 @@ PARAMS |= dict.fromkeys(("clip", "guard", "rail"), (0.2, 0.6))
 
 def fit(form=4, **more):
     given = {"A": A, "b": A @ TRUE}
-    problem = Problem.from_expression(more.pop("f", "sum((A @ x - b)^2)"), [(-1, 1)] * N, given, **more)
+    problem = Problem.from_expression(
+        more.pop("f", "sum((A @ x - b)^2)"), [(-1, 1)] * N, given, **more
+    )
     circuit = build(problem, form=form)
     assert ode._compiled(circuit.dynamics.own_slopes)
     return circuit
@@ -40,7 +42,9 @@ def test_each_operation_has_the_graphs_value_and_slope(op):
     args = builder.inputs[: 1 + (op in ("mul", "div", "max", "stop"))]
     graph = builder.finish([apply(op, *args, params=PARAMS.get(op, ())), 0.0])
     (tape, numbers), true = network_tape(graph), Rows.of_graph(graph)
-    for point in np.array([[0.1, 0.7], [0.4, 0.3], [0.9, 0.8], [-0.9, -0.7]][: 4 - (op in ("pow", "log", "sqrt"))]):
+    for point in np.array(
+        [[0.1, 0.7], [0.4, 0.3], [0.9, 0.8], [-0.9, -0.7]][: 4 - (op in ("pow", "log", "sqrt"))]
+    ):
         values, slopes = np.append(point, np.zeros(len(tape.nodes))), np.zeros((len(tape.nodes), 2))
         kernel.evaluate(tape.nodes, tape.args, numbers, values, slopes, False)
         assert values[tape.rates[0]] + point[0] == pytest.approx(true(point[None])[0, 0], abs=1e-12)
@@ -52,14 +56,18 @@ def test_a_dense_path_is_scipys():
     circuit, x0 = fit(), np.linspace(-1, 1, N)
     run, gain = transient(circuit, x0, 20 * circuit.epsilon, "ode"), circuit.dynamics.gain
     rate = lambda _, x: np.clip(x - 2 * gain * (A.T @ (A @ (x - TRUE))), -1, 1) - x
-    exact = solve_ivp(rate, (0, 20.1), x0, "LSODA", run.t / circuit.epsilon, rtol=1e-11, atol=1e-11).y.T
+    exact = solve_ivp(
+        rate, (0, 20.1), x0, "LSODA", run.t / circuit.epsilon, rtol=1e-11, atol=1e-11
+    ).y.T
     assert np.abs(run.x - exact).max() < 2e-5
 
 
 @pytest.mark.parametrize("form", [4, 19, "flow"])
 def test_every_form_rests_on_the_bounded_fit(form):
     result = minimize(fit(form), 0, engine="ode", max_iter=1, networks=3, workers=2)
-    assert result.success and result.x == pytest.approx(lsq_linear(A, A @ TRUE, (-1, 1), "bvls").x, abs=1e-6)
+    assert result.success and result.x == pytest.approx(
+        lsq_linear(A, A @ TRUE, (-1, 1), "bvls").x, abs=1e-6
+    )
 
 
 def test_constraints_and_inputs_and_one_deck_for_all_inputs():
@@ -68,7 +76,9 @@ def test_constraints_and_inputs_and_one_deck_for_all_inputs():
     copies, starts = [circuit.at({"p": p}) for p in (0.3, -0.2)], np.zeros((2, N))
     for engine in ("ode", "ngspice"):
         for p, run in zip((0.3, -0.2), Simulator(engine).run(copies, starts)):
-            assert run.verdict == "settled" and run.reading == pytest.approx(p * A[0] / (A[0] @ A[0]), abs=1e-5)
+            assert run.verdict == "settled" and run.reading == pytest.approx(
+                p * A[0] / (A[0] @ A[0]), abs=1e-5
+            )
     plan = Plan(1e-3, circuit.solver)
     assert _deck(copies[0], plan) is _deck(copies[1], plan)
 
@@ -84,7 +94,12 @@ def test_ctrl_c_ends_a_search_on_the_ode_engine(name):
     finally:
         timer.cancel()
         signal.signal(signal.SIGINT, before)
-    assert result.interrupted and result.nit < 2000 and not result.verdicts["failed"] and not result.retries
+    assert (
+        result.interrupted
+        and result.nit < 2000
+        and not result.verdicts["failed"]
+        and not result.retries
+    )
 
 
 @pytest.mark.parametrize("bend, verdict", [(1, "settled"), (-1, "saddle")])

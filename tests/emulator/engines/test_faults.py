@@ -30,7 +30,11 @@ def launch():
 
         def start(*words, **options):
             process = psutil.Popen(
-                [*map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+                [*map(str, words)],
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+                **options,
             )
             stack.callback(_stop, process)
             return process
@@ -62,7 +66,9 @@ def test_a_lost_worker_is_replaced(blow, monkeypatch):
     calm = minimize(example("rastrigin"), 0, max_iter=4)
     monkeypatch.setenv("NEUROSPICE_TIMEOUT", "5")
     strike = lambda now: now.nit == 2 and os.kill(client.pool._idle[-1].process.pid, blow)
-    assert minimize(example("rastrigin"), 0, max_iter=4, callback=strike).x.tolist() == calm.x.tolist()
+    assert (
+        minimize(example("rastrigin"), 0, max_iter=4, callback=strike).x.tolist() == calm.x.tolist()
+    )
 
 
 def test_a_run_that_always_hangs_is_reported_and_counted(monkeypatch):
@@ -85,7 +91,9 @@ def test_a_killed_study_resumes(launch, tmp_path, undisturbed):
     out, _ = launch(*COMMAND, *STUDY, "--out", tmp_path, "--workers", "1").communicate()
     assert json.loads(out)["rows"] == undisturbed and stored_rows(journal) == 12
     with refused("other settings: seed was 0, and is now 1"):
-        yield_study(example("camel", "precision"), 12, networks=4, max_iter=3, rng=1, checkpoint=journal)
+        yield_study(
+            example("camel", "precision"), 12, networks=4, max_iter=3, rng=1, checkpoint=journal
+        )
     with refused("other settings: hardware was 'precision'"):
         yield_study(example("camel", "fast"), 12, networks=4, max_iter=3, checkpoint=journal)
 
@@ -105,10 +113,13 @@ def test_a_study_outlives_a_dask_worker(launch, tmp_path, undisturbed):
     )
     dask("scheduler", "--port", "0", "--scheduler-file", contact)
     address = json.loads(
-        wait_for(lambda: contact.exists() and contact.read_text().endswith("}") and contact.read_text())
+        wait_for(
+            lambda: contact.exists() and contact.read_text().endswith("}") and contact.read_text()
+        )
     )["address"]
     workers = [
-        dask("worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path) for _ in range(2)
+        dask("worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path)
+        for _ in range(2)
     ]
     study = launch(*COMMAND, *STUDY, "--scheduler", address, "--out", tmp_path / "out")
     wait_for(lambda: workers[0].children())  # it has started ngspice, so it is inside a case
@@ -147,7 +158,9 @@ def test_ctrl_c_keeps_the_best_point(launch, tmp_path):
 
 
 def test_ctrl_c_keeps_finished_rows(launch, tmp_path, undisturbed):
-    process = launch(*COMMAND, *STUDY, "--out", tmp_path, "--workers", "2", preexec_fn=_hears_ctrl_c)
+    process = launch(
+        *COMMAND, *STUDY, "--out", tmp_path, "--workers", "2", preexec_fn=_hears_ctrl_c
+    )
     wait_for(lambda: stored_rows(tmp_path / "rows.jsonl") >= 2)
     family = process.children(recursive=True)
     process.send_signal(signal.SIGINT)
@@ -162,7 +175,11 @@ def test_an_unusable_folder_is_found_before_the_work(cli, file, launch, tmp_path
     small_disk = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
     process = launch(*COMMAND, "solve", "camel", "--out", tmp_path / "out", preexec_fn=small_disk)
     out, err = process.communicate()
-    assert (process.returncode, out) == (2, "") and "Free some space" in err and not list((tmp_path / "out").iterdir())
+    assert (
+        (process.returncode, out) == (2, "")
+        and "Free some space" in err
+        and not list((tmp_path / "out").iterdir())
+    )
 
 
 @pytest.mark.parametrize("command", ["solve", "solve --json", "netlist"])
@@ -177,13 +194,19 @@ def test_a_failed_write_keeps_the_old_file(launch, tmp_path):
     path = write(tmp_path / "result.json", "old")
     script = "import resource, sys; from emulator.records.files import write"
     script += "; resource.setrlimit(resource.RLIMIT_FSIZE, (9, 9))"
-    _, err = launch(sys.executable, "-c", f"{script}; write(sys.argv[1], 'new' * 100)", path).communicate()
-    assert "Cannot write" in err and path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+    _, err = launch(
+        sys.executable, "-c", f"{script}; write(sys.argv[1], 'new' * 100)", path
+    ).communicate()
+    assert (
+        "Cannot write" in err and path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+    )
 
 
 @pytest.mark.parametrize("command", [["solve", "camel"], ["doctor"]])
 def test_a_missing_simulator_is_status_3(command, launch, tmp_path):
-    process = launch(*COMMAND, *command, env=os.environ | {"NGSPICE_LIBRARY_PATH": str(tmp_path / "none.so")})
+    process = launch(
+        *COMMAND, *command, env=os.environ | {"NGSPICE_LIBRARY_PATH": str(tmp_path / "none.so")}
+    )
     said = "".join(process.communicate())
     assert process.returncode == 3 and "install ngspice" in said and "Traceback" not in said
 
@@ -194,9 +217,17 @@ def test_a_decimal_comma_locale(launch, file, tmp_path):
         chosen = {"LC_NUMERIC": "de_DE.UTF-8"}
     else:
         characters = "".join(f"<U{code:04X}> /x{code:02x}\n" for code in range(128))
-        charmap = file("charmap", f"<code_set_name> ASCII\n<escape_char> /\nCHARMAP\n{characters}END CHARMAP\n")
-        source = file("source", 'LC_NUMERIC\ndecimal_point ","\nthousands_sep "."\ngrouping 3\nEND LC_NUMERIC\n')
-        subprocess.run(["localedef", "-c", "-f", charmap, "-i", source, tmp_path / "comma"], capture_output=True)
+        charmap = file(
+            "charmap", f"<code_set_name> ASCII\n<escape_char> /\nCHARMAP\n{characters}END CHARMAP\n"
+        )
+        source = file(
+            "source",
+            'LC_NUMERIC\ndecimal_point ","\nthousands_sep "."\ngrouping 3\nEND LC_NUMERIC\n',
+        )
+        subprocess.run(
+            ["localedef", "-c", "-f", charmap, "-i", source, tmp_path / "comma"],
+            capture_output=True,
+        )
         chosen = {"LOCPATH": str(tmp_path), "LC_NUMERIC": "comma"}
     script = """
 import locale

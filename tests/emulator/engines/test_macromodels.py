@@ -16,7 +16,9 @@ PRECISION = Hardware.load("precision")
 def run(hardware, kind, lines, analysis):
     """Rows of time or frequency, and of v(out)."""
     scale = "time" if analysis.startswith("tran") else "frequency"
-    deck = client.make_deck([*macromodels.library(hardware, {kind}), *lines], ("out",), 50_000, scale)
+    deck = client.make_deck(
+        [*macromodels.library(hardware, {kind}), *lines], ("out",), 50_000, scale
+    )
     return client.run_one(deck, analysis).data
 
 
@@ -26,7 +28,9 @@ def held(hardware, kind, *lines):
 
 def capacitance(hardware, kind, *lines):
     """At the node `out`, from its impedance at 1 MHz."""
-    volts = run(hardware, kind, [*lines, "I1 0 out dc 0 ac 1", "Rdc out 0 1e6"], "ac lin 3 1e6 1.1e6")[1, 0]
+    volts = run(
+        hardware, kind, [*lines, "I1 0 out dc 0 ac 1", "Rdc out 0 1e6"], "ac lin 3 1e6 1.1e6"
+    )[1, 0]
     return math.sqrt(max(abs(volts) ** -2 - 1e-12, 0)) / (math.tau * 1e6)
 
 
@@ -42,30 +46,49 @@ def test_capacitances(scale):
 def test_a_diode_takes_4_ns_to_recover():
     lines = ["I1 0 out PWL(0 10m 10n 10m 10.01n -10m)", "D1 out 0 switching", "R1 out 0 1e3"]
     t, volts = run(PRECISION, "diode", lines, "tran 2e-11 2e-8 0 2e-11")
-    assert 0.65 < volts[0] < 0.75 and t[np.argmax(volts < 0.3)] - 1e-8 == pytest.approx(4e-9, rel=0.1)
+    assert 0.65 < volts[0] < 0.75 and t[np.argmax(volts < 0.3)] - 1e-8 == pytest.approx(
+        4e-9, rel=0.1
+    )
 
 
 def test_a_tl072_swings_12_volts_into_2_kilohms():
-    swing = lambda ohms: held(Hardware.load("budget"), "opamp", "V1 p 0 1", "X1 p 0 out opamp", f"R1 out 0 {ohms}")
+    swing = lambda ohms: held(
+        Hardware.load("budget"), "opamp", "V1 p 0 1", "X1 p 0 out opamp", f"R1 out 0 {ohms}"
+    )
     assert swing(2e3) == pytest.approx(12, abs=0.1) and 12.5 < swing(1e6) < 13.5
 
 
 def test_multipliers_and_dividers_use_all_of_their_inputs():
-    sources = [f"V{pin} {pin} 0 {volts}" for pin, volts in zip(("x1", "x2", "y1", "y2", "z"), (1, 3, 7, 2, 0.5))]
+    sources = [
+        f"V{pin} {pin} 0 {volts}"
+        for pin, volts in zip(("x1", "x2", "y1", "y2", "z"), (1, 3, 7, 2, 0.5))
+    ]
     for kind, wanted in (("multiplier", -2 * 5 / 10 + 0.5), ("divider", 10 * -2 / 5 + 0.5)):
-        assert held(PRECISION, kind, *sources, f"X1 x1 x2 y1 y2 z out {kind}_ic") == pytest.approx(wanted, rel=1e-4)
+        assert held(PRECISION, kind, *sources, f"X1 x1 x2 y1 y2 z out {kind}_ic") == pytest.approx(
+            wanted, rel=1e-4
+        )
 
 
 def test_outputs_give_way_to_a_load():
     hardware = parts(multiplier__output_resistance=10, reference__output_resistance=10)
     squarer = ["V1 x 0 5", "X1 x 0 x 0 0 out multiplier_ic"]
-    assert held(hardware, "multiplier", *squarer, "R1 out 0 990") == pytest.approx(0.99 * 2.5, rel=1e-4)
-    assert held(hardware, "reference", "X1 out reference volts=-9", "R1 out 0 990") == pytest.approx(-0.99 * 9)
+    assert held(hardware, "multiplier", *squarer, "R1 out 0 990") == pytest.approx(
+        0.99 * 2.5, rel=1e-4
+    )
+    assert held(
+        hardware, "reference", "X1 out reference volts=-9", "R1 out 0 990"
+    ) == pytest.approx(-0.99 * 9)
 
 
 @pytest.mark.parametrize(
     ("part", "denominator", "hertz"),
-    [("AD734", 10, 10e6), ("AD734", 1, 10e6), ("AD734", 0.1, 2e6), ("AD734", 0.01, 200e3), ("MPY634", 1, 1e6)],
+    [
+        ("AD734", 10, 10e6),
+        ("AD734", 1, 10e6),
+        ("AD734", 0.1, 2e6),
+        ("AD734", 0.01, 200e3),
+        ("MPY634", 1, 1e6),
+    ],
 )
 def test_a_divider_slows_as_its_denominator_falls(part, denominator, hertz):
     hardware = parts(divider__part=part)

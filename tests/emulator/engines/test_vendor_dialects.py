@@ -62,16 +62,26 @@ def probed(hardware, line, kind="opamp"):
         (AMP.replace("10p", "10p $dominant pole\n+ m=2"), 5),
         (AMP.replace("Ca a 0 10p", "Ca $N_0001 0 20p\nRn a $N_0001 1m"), 5),
         (AMP.replace("10p", "12p5"), 8),
-        (AMP + ".subckt other a b\nR1 a b 1k\n.ends* next\n.subckt third a b\nR1 a b 1k\n.ends", 10),
+        (
+            AMP + ".subckt other a b\nR1 a b 1k\n.ends* next\n.subckt third a b\nR1 a b 1k\n.ends",
+            10,
+        ),
         (adding("Rx p n noiseless 1e12\n.model noiseless res (t_abs=-273.15)"), 10),
         (adding(".param rpar=1e12\nRx p n {rpar}"), 10),
         (".param unused={not_defined} c = 2 * half, half=10p\n" + AMP.replace("10p", "c"), 5),
-        (adding("Q1 vn vp vp [vn] side 2\n.model side lpnp(bf=50)\n.model more ako:dd d(rs=1)\nD9 vn vp more"), 10),
+        (
+            adding(
+                "Q1 vn vp vp [vn] side 2\n.model side lpnp(bf=50)\n.model more ako:dd d(rs=1)\nD9 vn vp more"
+            ),
+            10,
+        ),
         (f".lib typ\n{AMP}.endl typ\n", 10),
     ],
 )
 def test_a_model_means_what_its_author_meant(file, text, megahertz):
-    assert characterise(parts(opamp__model=file("o.lib", text))).opamp.gbw == pytest.approx(megahertz * 1e6, rel=0.015)
+    assert characterise(parts(opamp__model=file("o.lib", text))).opamp.gbw == pytest.approx(
+        megahertz * 1e6, rel=0.015
+    )
 
 
 @pytest.mark.parametrize(
@@ -88,32 +98,50 @@ def test_a_model_means_what_its_author_meant(file, text, megahertz):
         ("E1 out 0 poly(1) (p,0) (1k5, 2)", 1502),
         ("R1 p out 1k\nS1 out 0 p 0 sw\n.model sw vswitch(ron=1k roff=1g von=0.6 voff=0.4)", 0.5),
         ("R1 p out 1k\nS1 out 0 p 0 sw\n.model sw vswitch(ron=3k vt=0.5 vh=0.1)", 0.75),
-        ("V1 p a 0\nR2 a 0 1k\nR1 p out 2k\nW1 out 0 V1 sw\n.model sw iswitch(ron=1k ion=0.1m)", 1 / 3),
-        ("X1 p out half params: g=0.25\n.subckt half a b params: g=1\nE1 b 0 a 0 {g}\n.ends half", 0.25),
+        (
+            "V1 p a 0\nR2 a 0 1k\nR1 p out 2k\nW1 out 0 V1 sw\n.model sw iswitch(ron=1k ion=0.1m)",
+            1 / 3,
+        ),
+        (
+            "X1 p out half params: g=0.25\n.subckt half a b params: g=1\nE1 b 0 a 0 {g}\n.ends half",
+            0.25,
+        ),
         ("V1 ns_vcc 0 4\nE1 out 0 ns_vcc 0 1", 4),
         ("X1 out p sub\n.subckt sub a gnd\nV1 a gnd 2\n.ends", 3),
     ],
 )
 def test_pspice_in_closed_form(file, lines, volts):
-    hardware = parts(opamp__model=file("o.lib", f".subckt amp p n vp vn out\n{lines}\nRn n 0 1\n.ends"))
+    hardware = parts(
+        opamp__model=file("o.lib", f".subckt amp p n vp vn out\n{lines}\nRn n 0 1\n.ends")
+    )
     assert probed(hardware, "X1 in 0 out opamp") == pytest.approx(volts, rel=1e-3)
 
 
 def test_a_vendors_parameter_never_meets_ours(file):
     text = ".param vos=10m\n" + AMP.replace("v(p,n))", "v(p2,n))\nVoff p2 p {vos}")
-    assert probed(parts(opamp__model=file("o.lib", text)), "X1 in out out opamp vos=0.1") == pytest.approx(1.11, 1e-4)
+    assert probed(
+        parts(opamp__model=file("o.lib", text)), "X1 in out out opamp vos=0.1"
+    ) == pytest.approx(1.11, 1e-4)
 
 
 def test_two_vendors_never_meet(file):
     def scaled(text, source, gain):
-        return f".subckt stage a b params: g={gain}\nE1 b 0 a 0 {{g}}\n.ends\n" + text.replace(*source)
+        return f".subckt stage a b params: g={gain}\nE1 b 0 a 0 {{g}}\n.ends\n" + text.replace(
+            *source
+        )
 
     amplifier = scaled(AMP, ("E1 b 0 a 0 1", "X1 a b stage"), 1)
     product = scaled(MULTIPLIER, ("R1 a b", "X1 a c stage\nR1 c b"), 0.5)
-    hardware = parts(opamp__model=file("o.lib", amplifier), multiplier__model=file("m.lib", product))
+    hardware = parts(
+        opamp__model=file("o.lib", amplifier), multiplier__model=file("m.lib", product)
+    )
     wiring = ["V1 in 0 4", "X1 in y y opamp", "X2 in 0 y 0 0 out multiplier_ic"]
-    deck = client.make_deck([*macromodels.library(hardware, {"opamp", "multiplier"}), *wiring], ["out"])
-    assert client.run_one(deck, "tran 1u 2u").data[1, -1] == pytest.approx(4 * 4 * 0.5 / 10, rel=1e-4)
+    deck = client.make_deck(
+        [*macromodels.library(hardware, {"opamp", "multiplier"}), *wiring], ["out"]
+    )
+    assert client.run_one(deck, "tran 1u 2u").data[1, -1] == pytest.approx(
+        4 * 4 * 0.5 / 10, rel=1e-4
+    )
 
 
 def test_one_section_of_a_library(file):
@@ -145,7 +173,10 @@ def test_a_refusal_names_the_line_and_the_cause(file, line, cause):
 
 def test_ngspices_last_words_are_heard(file):
     """A parameter out of its scope makes the library exit."""
-    text = adding("Rx p n {local}\nX1 p n sub") + ".subckt sub a b\n.param local=1g\nR1 a b {local}\n.ends"
+    text = (
+        adding("Rx p n {local}\nX1 p n sub")
+        + ".subckt sub a b\n.param local=1g\nR1 a b {local}\n.ends"
+    )
     with refused(r"(?i)undefined parameter.*local"):
         characterise(parts(opamp__model=file("o.lib", text)))
     assert transient(example("camel"), [1, 1]).verdict == "settled"
@@ -153,7 +184,10 @@ def test_ngspices_last_words_are_heard(file):
 
 @pytest.mark.parametrize(
     "header",
-    ["* 1 INVERTING INPUT\n* 2 NON-INVERTING INPUT\n* 3 OUTPUT\n* 4 POSITIVE POWER SUPPLY\n* 5 NEGATIVE SUPPLY\n", ""],
+    [
+        "* 1 INVERTING INPUT\n* 2 NON-INVERTING INPUT\n* 3 OUTPUT\n* 4 POSITIVE POWER SUPPLY\n* 5 NEGATIVE SUPPLY\n",
+        "",
+    ],
     ids=["comments", "trial"],
 )
 def test_the_pin_order_is_offered(file, header):
@@ -169,19 +203,31 @@ def test_the_pins_of_an_ad734_are_offered(file):
 
 
 def test_a_pspice_model_runs_with_no_settings_beside_it(file, tmp_path):
-    text = AMP.replace("B1 0 a I=1e-4*tanh(6.283*v(p,n))", "G1 0 a VALUE={LIMIT(628u*V(p,n),-100u,100u)*STP(1)}")
+    text = AMP.replace(
+        "B1 0 a I=1e-4*tanh(6.283*v(p,n))", "G1 0 a VALUE={LIMIT(628u*V(p,n),-100u,100u)*STP(1)}"
+    )
     circuit = build(PARABOLA, characterise(parts(opamp__model=file("o.lib", text))))
     assert run_deck(circuit.netlist([0]), tmp_path) == pytest.approx([0.5], abs=0.005)
     end = circuit.reset_time + 20 * circuit.epsilon
-    volts = circuit.to_pyspice([0]).simulator().transient(step_time=end / 100, end_time=end)["s0"].as_ndarray()[-1:]
+    volts = (
+        circuit.to_pyspice([0])
+        .simulator()
+        .transient(step_time=end / 100, end_time=end)["s0"]
+        .as_ndarray()[-1:]
+    )
     assert circuit.dynamics.to_problem(circuit.states(volts)) == pytest.approx([0.5], abs=0.005)
 
 
 def test_a_deck_tries_again_as_we_do(tmp_path):
     """Its operating point has no solution, so only the attempt from 0 V can finish."""
     lines = ["* no rest", "B1 0 a I=1e-3*(2+sqrt(1-v(a)/10))", "C1 a 0 1n"]
-    attempts = [(".options reltol=1e-3", "tran 1e-9 1e-6"), (".options reltol=1e-4", "tran 1e-9 1e-6 uic")]
-    deck = "\n".join([*lines, *decks.tried(attempts, ["let final_0 = v(a)[last]", "print final_0"])])
+    attempts = [
+        (".options reltol=1e-3", "tran 1e-9 1e-6"),
+        (".options reltol=1e-4", "tran 1e-9 1e-6 uic"),
+    ]
+    deck = "\n".join(
+        [*lines, *decks.tried(attempts, ["let final_0 = v(a)[last]", "print final_0"])]
+    )
     assert run_deck(deck, tmp_path) == pytest.approx([2.92], abs=0.01)
 
 
@@ -189,7 +235,11 @@ def test_the_users_settings_are_not_read(tmp_path):
     """ngspice reads only the first .spiceinit that it finds, so ours keeps it from the home folder too."""
     (tmp_path / ".spiceinit").write_text(f"echo read > {tmp_path / 'hit'}\n")
     script = "from emulator.engines.ngspice.session import _session; s = _session(); s.command('set'); print(s.log)"
-    env = os.environ | {"HOME": str(tmp_path), "SPICE_USERINIT_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    env = os.environ | {
+        "HOME": str(tmp_path),
+        "SPICE_USERINIT_DIR": str(tmp_path),
+        "PYTHONPATH": str(ROOT),
+    }
     said = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=env, text=True)
     assert "own_settings" in said and not (tmp_path / "hit").exists()
 
@@ -197,12 +247,37 @@ def test_the_users_settings_are_not_read(tmp_path):
 @settings(max_examples=int(os.environ.get("FUZZ", "60")), deadline=None)
 @given(st.data())
 def test_a_damaged_model_gives_no_traceback(tmp_path_factory, data):
-    pieces = [*"(){}'=,+*$; \n", ".lib ", ".endl", ".func ", ".param ", ".model ", ".subckt ", "\nx1 ", "\ne2 a b "]
-    pieces += ["\nq1 ", "\ns1 ", "table(", "poly(9)", "value", "ako:dd ", "vswitch", "params:", "dd ", "amp "]
+    pieces = [
+        *"(){}'=,+*$; \n",
+        ".lib ",
+        ".endl",
+        ".func ",
+        ".param ",
+        ".model ",
+        ".subckt ",
+        "\nx1 ",
+        "\ne2 a b ",
+    ]
+    pieces += [
+        "\nq1 ",
+        "\ns1 ",
+        "table(",
+        "poly(9)",
+        "value",
+        "ako:dd ",
+        "vswitch",
+        "params:",
+        "dd ",
+        "amp ",
+    ]
     text = AMP
     for _ in range(data.draw(st.integers(1, 6))):
         start, length = data.draw(st.integers(0, len(text))), data.draw(st.integers(0, 6))
-        text = text[:start] + "".join(data.draw(st.lists(st.sampled_from(pieces), max_size=4))) + text[start + length :]
+        text = (
+            text[:start]
+            + "".join(data.draw(st.lists(st.sampled_from(pieces), max_size=4)))
+            + text[start + length :]
+        )
     (path := tmp_path_factory.getbasetemp() / "damaged.lib").write_text(text)
     try:
         model = parts(opamp__model=path).opamp.model

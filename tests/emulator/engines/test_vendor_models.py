@@ -5,7 +5,9 @@ from support import OPAMP_MODEL, distance, parts, refused, run_deck
 from circuits import Problem, build
 from emulator import characterise, minimize, transient
 
-PSPICE = OPAMP_MODEL.replace("B1 0 10 I=1m*tanh(V(1,2))", "G1 0 10 VALUE = {LIMIT(1m*V(1,2), -1m, 1m)} ; the input")
+PSPICE = OPAMP_MODEL.replace(
+    "B1 0 10 I=1m*tanh(V(1,2))", "G1 0 10 VALUE = {LIMIT(1m*V(1,2), -1m, 1m)} ; the input"
+)
 MULTIPLIER = """\
 .subckt mult x1 x2 y1 y2 vn z w vp
 B1 0 a I=1m*(max(min(v(x1,x2)*v(y1,y2)/10 + v(z), 12), -12))
@@ -20,7 +22,11 @@ HIMMELBLAU = Problem.load("himmelblau")
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
-    [(OPAMP_MODEL, "utf-8"), (OPAMP_MODEL.replace("\n", "\r\n") + "\x1a", "latin-1"), (PSPICE, "utf-16")],
+    [
+        (OPAMP_MODEL, "utf-8"),
+        (OPAMP_MODEL.replace("\n", "\r\n") + "\x1a", "latin-1"),
+        (PSPICE, "utf-16"),
+    ],
     ids=["spice", "old dos", "pspice"],
 )
 def test_a_model_is_measured_and_solves(file, text, encoding):
@@ -34,7 +40,9 @@ def test_a_model_is_measured_and_solves(file, text, encoding):
 def test_a_multiplier_model(file, tmp_path):
     hardware = characterise(parts(multiplier__model=file("m.cir", MULTIPLIER)))
     assert hardware.multiplier.bandwidth == pytest.approx(1 / (2 * np.pi * 30e-9), rel=0.05)
-    assert run_deck(build(HIMMELBLAU, hardware).netlist([1, 1]), tmp_path) == pytest.approx([3, 2], abs=0.01)
+    assert run_deck(build(HIMMELBLAU, hardware).netlist([1, 1]), tmp_path) == pytest.approx(
+        [3, 2], abs=0.01
+    )
 
 
 def test_pspice_mode_leaves_our_arithmetic_alone(file):
@@ -52,9 +60,13 @@ def test_the_pin_map(file):
 
 
 def test_an_unstable_part(file):
-    late = "E2 14 0 10 0 1\nR2 14 15 1k\nC2 15 0 50p\nR3 15 16 10k\nC3 16 0 5p\nE1 13 0 POLY(1) 16 0"
+    late = (
+        "E2 14 0 10 0 1\nR2 14 15 1k\nC2 15 0 50p\nR3 15 16 10k\nC3 16 0 5p\nE1 13 0 POLY(1) 16 0"
+    )
     with refused("rings or oscillates"):
-        characterise(parts(opamp__model=file("o.lib", OPAMP_MODEL.replace("E1 13 0 POLY(1) 10 0", late))))
+        characterise(
+            parts(opamp__model=file("o.lib", OPAMP_MODEL.replace("E1 13 0 POLY(1) 10 0", late)))
+        )
 
 
 def test_one_subcircuit_of_many_through_an_include(file):
@@ -62,7 +74,9 @@ def test_one_subcircuit_of_many_through_an_include(file):
     path = file("top.lib", '.include "all.lib"\n')
     with refused("Set opamp.subcircuit to one: test/x, other"):
         parts(opamp__model=path)
-    assert characterise(parts(opamp__model=path, opamp__subcircuit="Other")).opamp.gbw == pytest.approx(2e7, rel=0.05)
+    assert characterise(
+        parts(opamp__model=path, opamp__subcircuit="Other")
+    ).opamp.gbw == pytest.approx(2e7, rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -79,12 +93,16 @@ def test_one_subcircuit_of_many_through_an_include(file):
 def test_models_that_cannot_run(file, line, message):
     file("evil.lib", ".CONTROL\nshell touch hit\n.ENDC\n")
     with refused(message):
-        characterise(parts(opamp__model=file("o.lib", OPAMP_MODEL.replace("RO 13", f"{line}\nRO 13"))))
+        characterise(
+            parts(opamp__model=file("o.lib", OPAMP_MODEL.replace("RO 13", f"{line}\nRO 13")))
+        )
 
 
 def test_a_command_in_a_comment_is_dropped(file):
     """ngspice runs what follows `*#`."""
-    hardware = parts(opamp__model=file("o.lib", OPAMP_MODEL.replace("RO 13", "*# shell touch hit\nRO 13")))
+    hardware = parts(
+        opamp__model=file("o.lib", OPAMP_MODEL.replace("RO 13", "*# shell touch hit\nRO 13"))
+    )
     assert "shell" not in build(HIMMELBLAU, hardware).netlist()
 
 
@@ -92,5 +110,11 @@ def test_a_model_leaves_nothing_behind_in_the_worker(file):
     before = transient(build(HIMMELBLAU), [1, 1])
     characterise(parts(opamp__model=file("p.lib", PSPICE.replace("16P", "17P"))))
     with refused("cannot run"):  # after a second try with other options
-        characterise(parts(opamp__model=file("o.lib", OPAMP_MODEL.replace("RO 13", "Q8 1 2 4 nosuchmodel\nRO 13"))))
+        characterise(
+            parts(
+                opamp__model=file(
+                    "o.lib", OPAMP_MODEL.replace("RO 13", "Q8 1 2 4 nosuchmodel\nRO 13")
+                )
+            )
+        )
     assert np.array_equal(transient(build(HIMMELBLAU), [1, 1]).x, before.x)

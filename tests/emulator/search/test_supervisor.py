@@ -40,10 +40,18 @@ def test_the_paper_strategy_is_equation_20():
         assert stalls < 5 and step.starts == pytest.approx(x)
         better = step.values < problem.fun(own)
         own[better] = step.ends[better]
-        best = own[problem.fun(own).argmin()].copy() if problem.fun(own).min() < problem.fun(group) else group
+        best = (
+            own[problem.fun(own).argmin()].copy()
+            if problem.fun(own).min() < problem.fun(group)
+            else group
+        )
         stalls, group = 0 if np.linalg.norm(best - group) > 1e-3 else stalls + 1, best
         r1, r2 = rng.random((2, 15, 3))
-        x = np.clip(x + c.c0 * (step.ends - x) + c.c1 * r1 * (own - x) + c.c2 * r2 * (group - x), -5.12, 5.12)
+        x = np.clip(
+            x + c.c0 * (step.ends - x) + c.c1 * r1 * (own - x) + c.c2 * r2 * (group - x),
+            -5.12,
+            5.12,
+        )
     assert stalls == 5
 
 
@@ -58,17 +66,25 @@ def test_stopping_rules(strategy):
 
 def test_the_default_strategy_beats_the_others_on_schwefel():
     wins = lambda strategy: sum(
-        minimize(example("schwefel"), seed, strategy=strategy, engine="ode", target=0, max_iter=40).success
+        minimize(
+            example("schwefel"), seed, strategy=strategy, engine="ode", target=0, max_iter=40
+        ).success
         for seed in range(8)
     )
     assert wins("scout") == 8 and wins("paper") < 6 and wins("restart") < 6
 
 
-@pytest.mark.parametrize(("name", "hardware"), [("rastrigin", "behavioral"), ("camel", "precision")])
+@pytest.mark.parametrize(
+    ("name", "hardware"), [("rastrigin", "behavioral"), ("camel", "precision")]
+)
 def test_one_seed_gives_one_answer_at_any_worker_count(name, hardware):
-    first, *others = (minimize(example(name, hardware), 3, workers=workers, max_iter=5) for workers in (1, 2, 3))
+    first, *others = (
+        minimize(example(name, hardware), 3, workers=workers, max_iter=5) for workers in (1, 2, 3)
+    )
     for other in others:
-        assert np.array_equal([step.ends for step in first.history], [step.ends for step in other.history])
+        assert np.array_equal(
+            [step.ends for step in first.history], [step.ends for step in other.history]
+        )
         assert np.array_equal(first.x, other.x) and first.circuit_time == other.circuit_time
 
 
@@ -80,7 +96,9 @@ def test_the_books():
     )
     assert seen == [step.best_fun for step in result.history] and len(seen) == result.nit
     assert result.transients == sum(result.verdicts.values()) <= 10 * result.nit + 1
-    assert result.circuit_time == pytest.approx(sum(step.durations.max() for step in result.history))
+    assert result.circuit_time == pytest.approx(
+        sum(step.durations.max() for step in result.history)
+    )
     assert minimize(example("camel"), 0, callback=lambda _: True).nit == 1
 
 
@@ -91,17 +109,22 @@ def test_maximise_with_a_fixed_variable():
 
 
 @pytest.mark.parametrize(
-    "constraint", ["x[0] + x[1] >= 1", "x[0] + x[1] == 1", {"type": "ineq", "fun": lambda x: x[0] + x[1] - 1}]
+    "constraint",
+    ["x[0] + x[1] >= 1", "x[0] + x[1] == 1", {"type": "ineq", "fun": lambda x: x[0] + x[1] - 1}],
 )
 def test_constraints_report_their_violation(constraint):
-    problem = Problem.from_expression("x[0]^2 + 3*x[1]^2", [(-2, 2)] * 2, subject_to=[constraint], penalty=1e4)
+    problem = Problem.from_expression(
+        "x[0]^2 + 3*x[1]^2", [(-2, 2)] * 2, subject_to=[constraint], penalty=1e4
+    )
     result = minimize(build(problem), 0)
     assert result.success and result.x == pytest.approx([0.75, 0.25], abs=1e-3)
     assert 0 < result.violation == pytest.approx(1 - result.x.sum())
 
 
 def test_no_success_where_there_is_none():
-    impossible = minimize(build(Problem.from_expression("x^2", {"x": (0, 1)}, subject_to="x >= 2")), 0)
+    impossible = minimize(
+        build(Problem.from_expression("x^2", {"x": (0, 1)}, subject_to="x >= 2")), 0
+    )
     assert not impossible.success and "violated by 1" in impossible.message
     cut_off = minimize(example("griewank"), 0, t_stop="1us", max_iter=2)
     assert not cut_off.success and cut_off.verdict == "slow" and not cut_off.minima
@@ -125,25 +148,34 @@ def test_smoothing_that_moves_the_optimum_is_reported():
     """Bartels and Conn's function has its minimum of 1 at the origin. A wide box widens its first kink."""
     text = "abs(x^2 + y^2 + x*y) + abs(sin(x)) + abs(cos(y))"
     problem = Problem.from_expression(text, {"x": (-400, 500), "y": (-400, 500)})
-    coarse, fine = (minimize(build(problem, smoothing=smoothing), 0, max_iter=2) for smoothing in (1e-5, 1e-9))
+    coarse, fine = (
+        minimize(build(problem, smoothing=smoothing), 0, max_iter=2) for smoothing in (1e-5, 1e-9)
+    )
     assert coarse.fun > 1.1 and "Smoothing has moved" in coarse.message
     assert fine.fun == pytest.approx(1, abs=1e-3) and "Smoothing" not in fine.message
-    assert "Smoothing" not in minimize(example("ackley"), 0, x0=[0.1] * 5, max_iter=1).message  # its kink is symmetric
+    assert (
+        "Smoothing" not in minimize(example("ackley"), 0, x0=[0.1] * 5, max_iter=1).message
+    )  # its kink is symmetric
 
 
 def test_a_cusp_is_sharpened_by_a_second_circuit_unless_the_smoothing_was_given():
     text = "sqrt(abs(x - 0.3)) + sqrt(abs(y + 1.7)) + (x^2 + y^2 - 2.98)/10"
     problem = Problem.from_expression(text, {"x": (-10, 10), "y": (-10, 10)})
-    left, given = (minimize(build(problem, smoothing=s), 0, networks=2, max_iter=1) for s in (None, 1e-5))
+    left, given = (
+        minimize(build(problem, smoothing=s), 0, networks=2, max_iter=1) for s in (None, 1e-5)
+    )
     assert left.success and left.fun < 1e-4 and "second circuit" in left.message
     assert given.fun > 1e-4 and "second circuit" not in given.message
 
 
 def test_a_failed_check_of_the_smoothing_is_said(monkeypatch):
     text = "abs(x^2 + y^2 + x*y) + abs(sin(x)) + abs(cos(y))"
-    circuit = build(Problem.from_expression(text, {"x": (-400, 500), "y": (-400, 500)}), smoothing=1e-5)
+    circuit = build(
+        Problem.from_expression(text, {"x": (-400, 500), "y": (-400, 500)}), smoothing=1e-5
+    )
     gives_up = lambda self, launches, plan, workers: (
-        (k, Waveform(np.zeros(1), state[None], np.zeros((1, 0)), "gave up")) for k, (_, state) in enumerate(launches)
+        (k, Waveform(np.zeros(1), state[None], np.zeros((1, 0)), "gave up"))
+        for k, (_, state) in enumerate(launches)
     )
     monkeypatch.setattr(type(engine_named("ode")), "run", gives_up)
     assert "could not check" in minimize(circuit, 0, networks=2, max_iter=1).message

@@ -24,7 +24,9 @@ def off(run, optimum):
 def test_a_valley_calibrated_and_refined(form):
     board = build(VALLEY, "precision", form=form).drawn(1)
     plain = settled(board)
-    assert off(settled(calibrate(board, SIMULATOR).circuit), [0.4, 0.2]) < off(plain, [0.4, 0.2]) / 10
+    assert (
+        off(settled(calibrate(board, SIMULATOR).circuit), [0.4, 0.2]) < off(plain, [0.4, 0.2]) / 10
+    )
     refined = refine(board, plain, 8, SIMULATOR)
     assert off(refined.run, [0.4, 0.2]) < 1e-3 < 0.02 < off(plain, [0.4, 0.2])
     assert 2 <= refined.gradients == refined.transients <= 8
@@ -34,17 +36,26 @@ def test_a_valley_calibrated_and_refined(form):
 def test_the_refined_answer_is_the_circuits_own(tmp_path):
     board = build(VALLEY, "precision", form="flow").drawn(1)
     refined = refine(board, settled(board), 8, SIMULATOR)
-    assert run_deck(refined.circuit.netlist([-0.5, 0.5], "1ms"), tmp_path) == pytest.approx([0.4, 0.2], abs=3e-3)
+    assert run_deck(refined.circuit.netlist([-0.5, 0.5], "1ms"), tmp_path) == pytest.approx(
+        [0.4, 0.2], abs=3e-3
+    )
 
 
 @pytest.mark.parametrize("form", [4, 19, "flow"])
 def test_refinement_moves_a_constraint_to_its_place(form):
     """In odd units. Only a trim at the multiplier's own integrator can do that."""
     bounds = {"x": (-1e3, 1e3), "y": (-1e-3, 1e-3)}
-    problem = Problem.from_expression("(x/1e3 - 1)^2 + (1e3*y - 0.5)^2", bounds, subject_to=["x/1e3 + 1e3*y <= 1"])
+    problem = Problem.from_expression(
+        "(x/1e3 - 1)^2 + (1e3*y - 0.5)^2", bounds, subject_to=["x/1e3 + 1e3*y <= 1"]
+    )
     board = build(problem, parts(tolerances__resistor="3%"), form=form).drawn(2)
     plain = settled(board)
-    assert off(refine(board, plain, 4, SIMULATOR).run, [750, 0.25e-3]) < 2e-4 < 2e-3 < off(plain, [750, 0.25e-3])
+    assert (
+        off(refine(board, plain, 4, SIMULATOR).run, [750, 0.25e-3])
+        < 2e-4
+        < 2e-3
+        < off(plain, [750, 0.25e-3])
+    )
 
 
 def test_a_bound_does_not_wind_the_trim_up():
@@ -78,4 +89,6 @@ def test_verify_follows_the_design_and_counts_the_time():
 def test_ideal_sources_have_nothing_to_trim():
     circuit = example("camel")
     run = transient(circuit, [1, 1])
-    assert calibrate(circuit, SIMULATOR)[:2] == (circuit, 0) and refine(circuit, run, 3, SIMULATOR)[1:3] == (run, 0)
+    assert calibrate(circuit, SIMULATOR)[:2] == (circuit, 0) and refine(circuit, run, 3, SIMULATOR)[
+        1:3
+    ] == (run, 0)

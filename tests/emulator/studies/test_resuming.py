@@ -21,12 +21,17 @@ def test_rows_of_an_earlier_release_are_kept_and_named(tmp_path):
     for _ in range(2):  # the second time, nothing is left to run
         study = yield_study(example("camel", "precision"), 2, checkpoint=journal, **ONE_RUN)
         assert [row.get("earlier", False) for row in study.rows] == [True, False]
-        assert study.rows[0].x == json.loads(lines[1])["row"]["x"] and study.rows[0].single_outcome is None
+        assert (
+            study.rows[0].x == json.loads(lines[1])["row"]["x"]
+            and study.rows[0].single_outcome is None
+        )
         assert "1 row(s), marked `earlier`, were made by an earlier release" in study.message
         assert journal.read_text().startswith(begun) and len(journal.read_text().splitlines()) == 4
     journal.write_text(begun)
     with refused("other settings: adc.bits was 16"):
-        yield_study(build(Problem.load("camel"), parts(adc__bits=7)), 2, checkpoint=journal, **ONE_RUN)
+        yield_study(
+            build(Problem.load("camel"), parts(adc__bits=7)), 2, checkpoint=journal, **ONE_RUN
+        )
     assert journal.read_text() == begun
 
 
@@ -34,8 +39,23 @@ def test_rows_of_an_earlier_release_are_kept_and_named(tmp_path):
 def scheduler(tmp_path):
     """One of our own, on the loopback interface, with no workers."""
     contact = tmp_path / "scheduler.json"
-    options = ["--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    words = [sys.executable, "-m", "distributed.cli.dask_scheduler", *options, "--scheduler-file", contact]
+    options = [
+        "--host",
+        "127.0.0.1",
+        "--port",
+        "0",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    words = [
+        sys.executable,
+        "-m",
+        "distributed.cli.dask_scheduler",
+        *options,
+        "--scheduler-file",
+        contact,
+    ]
     with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.DEVNULL) as process:
         try:
             wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
@@ -46,7 +66,9 @@ def scheduler(tmp_path):
 
 def test_a_cluster_with_no_workers_and_then_no_scheduler(scheduler, tmp_path, monkeypatch, caplog):
     process, address = scheduler
-    run = lambda **how: sweep(build(BOWL), {"gain": [0.5, 1]}, repeats=1, checkpoint=journal, **ONE_RUN, **how)
+    run = lambda **how: sweep(
+        build(BOWL), {"gain": [0.5, 1]}, repeats=1, checkpoint=journal, **ONE_RUN, **how
+    )
     journal = tmp_path / "rows.jsonl"
     whole = run().rows
     journal.write_text(begun := "".join(journal.read_text().splitlines(keepends=True)[:2]))

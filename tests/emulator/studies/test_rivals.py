@@ -19,7 +19,11 @@ def test_machine_code_agrees_with_casadi():
     unary = "sqrt fabs sin cos tan exp log asin acos atan sinh cosh tanh asinh erf log1p expm1 sign"
     terms = [getattr(casadi, name)(x) for name in unary.split()]
     terms += [x**y, x**0.3, x / y, casadi.atan2(y, x), casadi.hypot(x, y)]
-    terms += [casadi.fmax(x, y), casadi.fmin(x, y), casadi.if_else(casadi.logic_or(x < y, x == 1), 2 * x, -(y**2))]
+    terms += [
+        casadi.fmax(x, y),
+        casadi.fmin(x, y),
+        casadi.if_else(casadi.logic_or(x < y, x == 1), 2 * x, -(y**2)),
+    ]
     values = casadi.vertcat(*terms)
     result = casadi.vertcat(values, casadi.vec(casadi.jacobian(values, v)))
     native, reference = Native(v, result), casadi.Function("f", [v], [result])
@@ -32,7 +36,12 @@ def test_machine_code_agrees_with_casadi():
 @pytest.mark.parametrize(
     ("objective", "bounds", "options", "answer"),
     [
-        ("(x - 1)^2 + (y - 0.8)^2", {"x": (-2, 2), "y": (-2, 2)}, {"subject_to": "x + y <= 1"}, [0.6, 0.4]),
+        (
+            "(x - 1)^2 + (y - 0.8)^2",
+            {"x": (-2, 2), "y": (-2, 2)},
+            {"subject_to": "x + y <= 1"},
+            [0.6, 0.4],
+        ),
         ("x^2 + 2*y^2", {"x": (-5, 5), "y": (-5, 5)}, {"subject_to": "x + y == 3"}, [2, 1]),
         ("(x - 3e6)^2/1e12 + y", {"x": (0, 2e6), "y": (1e-3, 2e-3)}, {}, [2e6, 1e-3]),
         ("3*x[0] + 4*x[1]", Ball([1, 1], 5), {"maximize": True}, [4, 5]),
@@ -48,6 +57,10 @@ def test_the_rivals_solve_the_same_problem(objective, bounds, options, answer):
 def test_the_headline_names_the_winner():
     result = cost(example("camel", "precision"), repeats=1, networks=4, max_iter=2)
     compiled = result.rows[-1]
-    assert "compiled" in compiled.solver and result.message.startswith("A digital solver wins: the compiled")
-    assert 0.2 < compiled.successes / compiled.trials < 0.95  # the camel has six minima, and two are global
+    assert "compiled" in compiled.solver and result.message.startswith(
+        "A digital solver wins: the compiled"
+    )
+    assert (
+        0.2 < compiled.successes / compiled.trials < 0.95
+    )  # the camel has six minima, and two are global
     assert all(distance(result.design.problem, x) < 1e-4 for x in result.optimum.minimisers)

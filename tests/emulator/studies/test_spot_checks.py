@@ -26,19 +26,33 @@ def test_the_nearest_and_each_outcome_are_checked():
 
 
 def test_blocks_finds_what_ngspice_does():
-    model, spice = (yield_study(LOOSE, 8, engine=engine, **ONE_RUN) for engine in ("blocks", "ngspice"))
-    assert model.passed and model.disagreements == 0 and spice.spot_checks is None and 0 < spice.fraction < 1
+    model, spice = (
+        yield_study(LOOSE, 8, engine=engine, **ONE_RUN) for engine in ("blocks", "ngspice")
+    )
+    assert (
+        model.passed
+        and model.disagreements == 0
+        and spice.spot_checks is None
+        and 0 < spice.fraction < 1
+    )
     assert model.spot_checks == sum(row.spot_check is not None for row in model.rows) >= 3
-    assert [row.error for row in model.rows] == pytest.approx([row.error for row in spice.rows], abs=1e-4)
+    assert [row.error for row in model.rows] == pytest.approx(
+        [row.error for row in spice.rows], abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(
     "study",
     [
         lambda: yield_study(
-            LOOSE.rebuilt(hardware=parts(opamp__offset="1V", adc__range=0)), 4, engine="blocks", **ONE_RUN
+            LOOSE.rebuilt(hardware=parts(opamp__offset="1V", adc__range=0)),
+            4,
+            engine="blocks",
+            **ONE_RUN,
         ),
-        lambda: sweep(LOOSE, {"opamp.offset": [0.5]}, repeats=4, accuracy=0.02, engine="blocks", **ONE_RUN),
+        lambda: sweep(
+            LOOSE, {"opamp.offset": [0.5]}, repeats=4, accuracy=0.02, engine="blocks", **ONE_RUN
+        ),
         lambda: budget(LOOSE, boards=4, engine="blocks"),
     ],
     ids=["yield", "sweep", "budget"],

@@ -34,12 +34,16 @@ def test_the_spread_follows_from_resistors_and_offsets():
         ("integrator", (1,)),
     ]
     s = 0.4 * board.level
-    resistors = 1e-3 * np.array([s / 2, 0.2 * board.level, s, s, s])  # two inputs, a feedback; an input, a feedback
+    resistors = 1e-3 * np.array(
+        [s / 2, 0.2 * board.level, s, s, s]
+    )  # two inputs, a feedback; an input, a feedback
     offsets = 5e-3 * np.array([1.7, 2])  # times each stage's noise gain
     sigma = 2 * np.linalg.norm([*resistors, *offsets]) / board.level
     x = np.array([row["x"][0] for row in yield_study(board, 200, **ONE_RUN).rows])
     low, high = np.sqrt(stats.chi2.ppf([0.025, 0.975], 199) / 199)
-    assert low < x.std(ddof=1) / sigma < high and abs(x.mean() - 0.4) < 3 * sigma / np.sqrt(200) + 2e-4
+    assert (
+        low < x.std(ddof=1) / sigma < high and abs(x.mean() - 0.4) < 3 * sigma / np.sqrt(200) + 2e-4
+    )
 
 
 def test_noise_has_the_size_that_the_loop_gives_it():
@@ -49,7 +53,10 @@ def test_noise_has_the_size_that_the_loop_gives_it():
     """
     board = build(BOWL, only(opamp__noise="1uV/rtHz"), "10us")
     rows = yield_study(board, 60, x0=[-1], **ONE_RUN).rows
-    filtered, direct = 2 * np.hypot(1.7, 2) * np.sqrt(0.5 / 4e-5), np.sqrt(150 / (2 * rows[0]["settling_time"]))
+    filtered, direct = (
+        2 * np.hypot(1.7, 2) * np.sqrt(0.5 / 4e-5),
+        np.sqrt(150 / (2 * rows[0]["settling_time"])),
+    )
     sigma = 1e-6 * np.hypot(filtered, direct) / board.level
     assert np.std([row["x"][0] for row in rows]) == pytest.approx(sigma, rel=0.25)
 
@@ -62,14 +69,21 @@ def test_zero_tolerances_give_the_nominal_result():
 
 
 def test_wider_tolerances_lower_the_yield():
-    studies = [yield_study(build(BOWL, parts(tolerances__scale=scale)), 20, **ONE_RUN) for scale in (1, 20, 100)]
+    studies = [
+        yield_study(build(BOWL, parts(tolerances__scale=scale)), 20, **ONE_RUN)
+        for scale in (1, 20, 100)
+    ]
     assert studies[0].fraction == 1 > studies[1].fraction > studies[2].fraction
     assert studies[2].outcomes["offset"] > 0 and sum(studies[2].outcomes.values()) == 20
-    assert not yield_study(build(BOWL, parts(tolerances__scale=100)), 5, min_yield="90%", **ONE_RUN).passed
+    assert not yield_study(
+        build(BOWL, parts(tolerances__scale=100)), 5, min_yield="90%", **ONE_RUN
+    ).passed
 
 
 def test_outcomes_are_told_apart():
-    outcome = lambda board, **options: yield_study(board, 1, **ONE_RUN, **options).rows[0]["outcome"]
+    outcome = lambda board, **options: yield_study(board, 1, **ONE_RUN, **options).rows[0][
+        "outcome"
+    ]
     camel = example("camel", "precision")
     assert outcome(camel, x0=[0.1, -0.6]) == "success"
     assert outcome(camel, x0=[0.1, -0.6], accuracy=1e-6) == "offset"
@@ -87,44 +101,75 @@ def test_the_reference_is_stated():
 
 
 def test_a_board_exports_from_its_seed(cli, tmp_path):
-    board = build(Problem.load("camel"), parts(tolerances__scale=5, opamp__noise=0, multiplier__noise=0))
+    board = build(
+        Problem.load("camel"), parts(tolerances__scale=5, opamp__noise=0, multiplier__noise=0)
+    )
     (row,) = yield_study(board, 1, networks=4, max_iter=2).rows
     options = ["--set", "tolerances.scale=5", "--board", row["seed"], "--network", row["network"]]
-    _, deck, _ = cli("netlist", "camel", "--hardware", "precision", "--x0", ",".join(map(str, row["x"])), *options)
-    end = run_deck(deck, tmp_path)
-    assert board.drawn(row["seed"], row["network"]).reading(end / [1.9, 1.1]) * [1.9, 1.1] == pytest.approx(
-        row["x"], abs=1e-4
+    _, deck, _ = cli(
+        "netlist",
+        "camel",
+        "--hardware",
+        "precision",
+        "--x0",
+        ",".join(map(str, row["x"])),
+        *options,
     )
+    end = run_deck(deck, tmp_path)
+    assert board.drawn(row["seed"], row["network"]).reading(end / [1.9, 1.1]) * [
+        1.9,
+        1.1,
+    ] == pytest.approx(row["x"], abs=1e-4)
     assert np.abs(end - transient(board, row["x"]).x[-1]).max() > 5e-4
 
 
 def test_time_sharing_uses_one_copy():
     board = build(BOWL, parts(tolerances__scale=10))
-    own, shared = (yield_study(board, 6, networks=8, max_iter=1, time_shared=flag).rows for flag in (False, True))
+    own, shared = (
+        yield_study(board, 6, networks=8, max_iter=1, time_shared=flag).rows
+        for flag in (False, True)
+    )
     assert {row["network"] for row in shared} == {0} != {row["network"] for row in own}
     assert np.mean([row["error"] for row in own]) < np.mean([row["error"] for row in shared])
 
 
 def test_rows_are_the_same_however_they_are_run():
-    run = lambda **how: yield_study(example("camel", "precision"), 4, networks=3, max_iter=2, **how).rows
+    run = lambda **how: (
+        yield_study(example("camel", "precision"), 4, networks=3, max_iter=2, **how).rows
+    )
     with ThreadPoolExecutor(2) as threads:
         assert run() == run(workers=2) == run(workers=3) == run(executor=threads)
 
 
 def test_a_sweep_of_two_keys():
     result = sweep(
-        build(BOWL, "precision"), {"epsilon": "10us:100us:2:log", "adc.bits": [3, 12]}, repeats=1, x0=[-1], **ONE_RUN
+        build(BOWL, "precision"),
+        {"epsilon": "10us:100us:2:log", "adc.bits": [3, 12]},
+        repeats=1,
+        x0=[-1],
+        **ONE_RUN,
     )
     coarse, fine, _, slow = result.rows
-    assert [(row["epsilon"], row["adc.bits"]) for row in result.rows] == [(1e-5, 3), (1e-5, 12), (1e-4, 3), (1e-4, 12)]
-    assert coarse["error"] == pytest.approx((3 / 7 - 0.4) / 2, abs=1e-6) and coarse["outcome"] == "offset"
+    assert [(row["epsilon"], row["adc.bits"]) for row in result.rows] == [
+        (1e-5, 3),
+        (1e-5, 12),
+        (1e-4, 3),
+        (1e-4, 12),
+    ]
+    assert (
+        coarse["error"] == pytest.approx((3 / 7 - 0.4) / 2, abs=1e-6)
+        and coarse["outcome"] == "offset"
+    )
     assert slow["settling_time"] == pytest.approx(10 * fine["settling_time"], rel=0.02)
     assert [row["best"] for row in result.rows[:3]] == [False, True, False]
 
 
 def test_sweeps_of_gain_networks_and_offset():
     slow, fast = sweep(build(BOWL), {"gain": [0.5, 1]}, repeats=1, **ONE_RUN).rows
-    assert slow["settling_time"] == pytest.approx(2 * fast["settling_time"], rel=0.02) and slow["power"] is None
+    assert (
+        slow["settling_time"] == pytest.approx(2 * fast["settling_time"], rel=0.02)
+        and slow["power"] is None
+    )
     board = build(BOWL, "precision")
     one, three = sweep(board, {"networks": "1,3"}, repeats=1, max_iter=1).rows
     assert three["power"] == pytest.approx(3 * one["power"])
@@ -154,14 +199,22 @@ def test_the_budgets_figures_reach_the_accuracy(name, accuracy):
     board = example(name, "precision")
     found = budget(board, accuracy, boards=12)
     assert found.passed and found.ten_times_worse < 0.5
-    assert all(row["nit"] == row["transients"] == 1 and row["circuit_time"] > board.reset_time for row in found.boards)
+    assert all(
+        row["nit"] == row["transients"] == 1 and row["circuit_time"] > board.reset_time
+        for row in found.boards
+    )
     contributions = [row["contribution"] for row in found.rows]
     assert contributions == sorted(contributions, reverse=True)
     assert ("No catalogue part is good enough" in found.message) == (accuracy < 1e-3)
     required = board.hardware.set(found.figures)
     shares = [
         yield_study(
-            board.rebuilt(hardware=hardware), 12, rng=1, accuracy=accuracy, x0=found.optimum.minimisers[0], **ONE_RUN
+            board.rebuilt(hardware=hardware),
+            12,
+            rng=1,
+            accuracy=accuracy,
+            x0=found.optimum.minimisers[0],
+            **ONE_RUN,
         ).fraction
         for hardware in (required, required.set({"tolerances.scale": 10}))
     ]
@@ -172,7 +225,9 @@ def test_the_budgets_sensitivities_are_the_closed_form():
     board = build(BOWL, only(opamp__offset="15mV"), "10us")
     top = budget(board, 0.01, boards=2).rows[0]
     assert top["figure"] == "opamp.offset"
-    assert top["contribution"] == pytest.approx(2 * np.hypot(1.7, 2) * 0.015 / board.level / 2, rel=0.01)
+    assert top["contribution"] == pytest.approx(
+        2 * np.hypot(1.7, 2) * 0.015 / board.level / 2, rel=0.01
+    )
 
 
 def test_time_and_energy_count_every_phase():
@@ -185,9 +240,22 @@ def test_time_and_energy_count_every_phase():
     assert parallel["energy_to_solution"] == pytest.approx(
         parallel["time_to_solution"] * 3 * supply_power(board)["total"]
     )
-    assert [row["basis"] for row in result.rows] == ["simulated", "simulated", "measured", "measured", "measured"]
-    assert annealing["successes"] == 2 and ipopt["successes"] == 20 and ipopt["energy_to_solution"] is None
-    assert runs_needed(50, 100) == pytest.approx(np.log(0.01) / np.log(0.5)) and runs_needed(999, 999) == 1
+    assert [row["basis"] for row in result.rows] == [
+        "simulated",
+        "simulated",
+        "measured",
+        "measured",
+        "measured",
+    ]
+    assert (
+        annealing["successes"] == 2
+        and ipopt["successes"] == 20
+        and ipopt["energy_to_solution"] is None
+    )
+    assert (
+        runs_needed(50, 100) == pytest.approx(np.log(0.01) / np.log(0.5))
+        and runs_needed(999, 999) == 1
+    )
 
 
 @pytest.mark.parametrize("study", [yield_study, budget, cost])

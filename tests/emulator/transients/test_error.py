@@ -34,7 +34,9 @@ def test_a_saddle_is_no_rest():
 def test_a_valley_and_its_resistors_are_named():
     board = build(VALLEY, parts(tolerances__resistor="1%")).drawn(1)
     reading = transient(board, [0, 0]).reading
-    assert rest_error(board, reading) == pytest.approx(np.abs(reading - [0.4, 0.2]).max() / 2, abs=1e-5)
+    assert rest_error(board, reading) == pytest.approx(
+        np.abs(reading - [0.4, 0.2]).max() / 2, abs=1e-5
+    )
     assert "tolerances.resistor" in (cause := likely_cause(board, reading)) and "valley" in cause
 
 

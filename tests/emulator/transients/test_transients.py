@@ -31,10 +31,16 @@ def test_every_sample_is_within_1e_4_of_scipy(name, t_stop, engine):
             ideal.solve(rate, x0, run.t / 1e-6),
             ideal.solve(pushed, x0 + 1e-7 * problem.width, run.t / 1e-6),
         )
-        if np.abs((beside - exact) / problem.width).max() < 1e-5:  # or else it passes the edge of a basin
+        if (
+            np.abs((beside - exact) / problem.width).max() < 1e-5
+        ):  # or else it passes the edge of a basin
             assert np.abs((run.x - exact) / problem.width).max() < 1e-4
             checked += 1
-        assert run.t[0] == 0 and run.x[0] == pytest.approx(x0) and run.x.shape == (len(run.t), problem.n)
+        assert (
+            run.t[0] == 0
+            and run.x[0] == pytest.approx(x0)
+            and run.x.shape == (len(run.t), problem.n)
+        )
         assert run.verdict == "settled" if t_stop is None else run.t[-1] == t_stop
     assert checked >= 4
 
@@ -43,7 +49,10 @@ def test_every_sample_is_within_1e_4_of_scipy(name, t_stop, engine):
 @pytest.mark.parametrize("name", ["camel", "rosenbrock"])
 def test_halving_epsilon_halves_the_settling_time(name, epsilon):
     x0 = 0.3 * example(name).problem.upper
-    whole, half = (transient(example(name, epsilon=value), x0).settling_time() for value in (epsilon, epsilon / 2))
+    whole, half = (
+        transient(example(name, epsilon=value), x0).settling_time()
+        for value in (epsilon, epsilon / 2)
+    )
     assert half == pytest.approx(whole / 2, rel=0.01)
 
 
@@ -68,7 +77,12 @@ def test_ngspice_computes_the_gradient(text, point):
         ("3*x[0] - 4*x[1]", Ball([1, 2], 2), [1, 2], [1 - 1.2, 2 + 1.6]),
         ("abs(x - 0.3) + max(y, -2*y)", {"x": (-1, 1), "y": (-1, 1)}, [-1, 1], [0.3, 0]),
         ("x*log(x) + y - 2*sqrt(y)", {"x": (0, 2), "y": (0, 4)}, [0, 0], [1 / np.e, 1]),
-        ("(x/1e-9 - 3)^2 + (y/1e9 - 2)^2", {"x": (0, 1e-8), "y": (0, 1e10)}, [9e-9, 9e9], [3e-9, 2e9]),
+        (
+            "(x/1e-9 - 3)^2 + (y/1e9 - 2)^2",
+            {"x": (0, 1e-8), "y": (0, 1e10)},
+            [9e-9, 9e9],
+            [3e-9, 2e9],
+        ),
     ],
     ids=["face", "corner", "odd powers", "ball", "kinks", "domain edges", "odd units"],
 )
@@ -99,7 +113,11 @@ def test_the_state_stays_inside_and_f_never_rises():
 def test_a_run_that_fills_its_cap_is_no_equilibrium(monkeypatch):
     monkeypatch.setattr(caps, "TIME_POINTS", 40)
     run = transient(build(Problem.load("rosenbrock")), [2, -2, 2, -2, 2])
-    assert run.verdict == "slow" and "cap on time points" in run.message and run.settling_time() is None
+    assert (
+        run.verdict == "slow"
+        and "cap on time points" in run.message
+        and run.settling_time() is None
+    )
 
 
 def test_many_variables_settle():
@@ -138,7 +156,9 @@ def test_a_kink_narrower_than_the_search_tolerance(engine):
 @ENGINES
 def test_a_stiff_corner_late_in_a_run(engine):
     """Bukin's sixth function leads along a cusp for hundreds of eps, and then into a kink at (-10, 1)."""
-    bukin = Problem.from_expression("100*sqrt(abs(y - 0.01*x^2)) + 0.01*abs(x + 10)", {"x": (-15, -5), "y": (-3, 3)})
+    bukin = Problem.from_expression(
+        "100*sqrt(abs(y - 0.01*x^2)) + 0.01*abs(x + 10)", {"x": (-15, -5), "y": (-3, 3)}
+    )
     circuit = build(bukin)
     for x0 in bukin.region.sample(np.random.default_rng(0), 6):
         run = transient(circuit, x0, engine=engine)
@@ -148,7 +168,9 @@ def test_a_stiff_corner_late_in_a_run(engine):
 def test_a_minimax_fit_where_every_kink_meets():
     rng, exact = np.random.default_rng(0), np.array([0.5, -1, 0, 0.25])
     rows = rng.normal(size=(12, 4))
-    fit = Problem.from_expression("max(abs(A @ x - b))", [(-2, 2)] * 4, {"A": rows, "b": rows @ exact})
+    fit = Problem.from_expression(
+        "max(abs(A @ x - b))", [(-2, 2)] * 4, {"A": rows, "b": rows @ exact}
+    )
     result = minimize(build(fit), 0, networks=4, max_iter=1, workers=2)
     assert result.verdicts["settled"] == result.transients and not result.retries
     assert result.history[0].ends == pytest.approx(np.tile(exact, (4, 1)), abs=1e-6)
@@ -157,14 +179,20 @@ def test_a_minimax_fit_where_every_kink_meets():
 
 def test_looking_for_rest_leaves_a_moving_run_as_it_is():
     circuit = example("rosenbrock")
-    launch, plan = (circuit, np.full(5, -0.8)), Plan(1e-2, circuit.solver._replace(step_error=1e-10))
+    launch, plan = (
+        (circuit, np.full(5, -0.8)),
+        Plan(1e-2, circuit.solver._replace(step_error=1e-10)),
+    )
     plain, *watched = (
-        next(BY_NAME["ngspice"].run([launch], plan._replace(until_rest=watch), 1))[1] for watch in (False, True, True)
+        next(BY_NAME["ngspice"].run([launch], plan._replace(until_rest=watch), 1))[1]
+        for watch in (False, True, True)
     )
     assert len(plain.t) > 1024
     for wave in watched:
         assert wave.t[-1] == plain.t[-1] and not wave.stalled
-        assert np.interp(plain.t, wave.t, wave.states[:, 0]) == pytest.approx(plain.states[:, 0], abs=1e-6)
+        assert np.interp(plain.t, wave.t, wave.states[:, 0]) == pytest.approx(
+            plain.states[:, 0], abs=1e-6
+        )
 
 
 def test_a_script_with_no_guard_beside_its_own_pyspice(file):
@@ -181,14 +209,20 @@ print(6 * before, 6 * np.array(own()["s1"])[-1], found)
 """
     path = file("script.py", script)
     done = subprocess.run([sys.executable, path], capture_output=True, text=True, cwd=path.parent)
-    assert [float(word) for word in done.stdout.split()] == pytest.approx([3, 2, 0], abs=1e-5), done.stderr
+    assert [float(word) for word in done.stdout.split()] == pytest.approx([3, 2, 0], abs=1e-5), (
+        done.stderr
+    )
 
 
 def test_a_retry_that_gains_nothing_ends(monkeypatch):
     """Far out on Easom's plateau the slope underflows, which can stall CVODES at any tolerance."""
-    easom = Problem.from_expression("-cos(x)*cos(y)*exp(-(x - pi)^2 - (y - pi)^2)", dict.fromkeys("xy", (-100, 100)))
+    easom = Problem.from_expression(
+        "-cos(x)*cos(y)*exp(-(x - pi)^2 - (y - pi)^2)", dict.fromkeys("xy", (-100, 100))
+    )
     plans, run = [], Ode.run
     monkeypatch.setattr(Ode, "run", lambda *args: plans.append(args[2]) or run(*args))
-    result = minimize(build(easom), 0, networks=1, max_iter=1, x0=[-4.795991, 20.305985], engine="ode")
+    result = minimize(
+        build(easom), 0, networks=1, max_iter=1, x0=[-4.795991, 20.305985], engine="ode"
+    )
     assert result.history[0].ends[0] == pytest.approx([-4.795991, 20.305985])
     assert len(plans) <= 15
