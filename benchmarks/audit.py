@@ -22,7 +22,7 @@ BAND = 1e-3
 MOST_STEPS = 30_000
 
 
-class Design(NamedTuple):
+class AuditedDesign(NamedTuple):
     seed: int
     objective: str
     constraints: list[tuple[str, str]]
@@ -67,13 +67,13 @@ def random_design(seed):
         rng.uniform(-1, 1, n),
     )
     rest = transient(board, start, engine="ode").reading
-    least = board.model.speed_limit(board.dynamics.resting_state(rest)).epsilon
+    least = board.model.speed_limit(board.dynamics.equilibrium_state(rest)).epsilon
     board = board.rebuilt(epsilon=least * 2 ** rng.triangular(-0.7, 0, 1.5))
     start = (
         rest if rng.random() < 0.3 else start
     )  # where long time steps most easily hide an instability
     board = board.drawn(seed) if rng.random() < 0.5 else board
-    return Design(
+    return AuditedDesign(
         seed, objective, constraints, board, start, float(rng.choice([0.002, 0.01, 0.05]))
     )
 

@@ -9,8 +9,8 @@ from scipy import optimize
 from benchmarks.constrained_problems import CASES
 from benchmarks.speed import timed
 from circuits import Problem, build
+from circuits.networks.jacobian import Jacobian
 from circuits.networks.optima import local_optimum
-from circuits.networks.slopes import Slopes
 from emulator import minimize
 
 _STARTS = 30
@@ -21,7 +21,7 @@ def _right(problem, x, minimum):
         return False
     (value,), (violations,) = problem.evaluate(x[None])
     scales = np.maximum(
-        Slopes(problem.graph, problem.n).norms(x[None], np.abs(x), order=1)[0, 1:], 1
+        Jacobian(problem.graph, problem.n).norms(x[None], np.abs(x), order=1)[0, 1:], 1
     )
     return bool(
         abs(value - minimum) <= 1e-5 * max(1, abs(minimum)) and (violations <= 1e-6 * scales).all()
@@ -29,14 +29,14 @@ def _right(problem, x, minimum):
 
 
 def _slsqp(problem, start):
-    slopes = Slopes(problem.graph, problem.n)
+    slopes = Jacobian(problem.graph, problem.n)
     values, jacobian = (lambda x: slopes.values(x[None])[0]), (lambda x: slopes.matrix(x).toarray())
     scale = max(np.abs(jacobian(start)[0]).max(), 1.0)
     constraints = [
         optimize.NonlinearConstraint(
             lambda x, k=k: values(x)[k], floor, 0, lambda x, k=k: jacobian(x)[k]
         )
-        for k, floor in enumerate(problem.floors, 1)
+        for k, floor in enumerate(problem.lower_limits, 1)
     ]
     return optimize.minimize(
         lambda x: (values(x)[0] / scale, jacobian(x)[0] / scale),

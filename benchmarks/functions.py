@@ -12,7 +12,7 @@ from scipy.stats import ortho_group
 from circuits import Problem
 
 
-class Case(NamedTuple):
+class FunctionCase(NamedTuple):
     problem: Problem
     minimum: float
     tolerance: float
@@ -20,16 +20,16 @@ class Case(NamedTuple):
 
 def _case(
     name: str, text: str, bounds: Any, minimum: float, scale: float = 1.0, **parameters: Any
-) -> Case:
+) -> FunctionCase:
     problem = Problem.from_expression(text, bounds, parameters, name=name)
-    return Case(problem, minimum, 1e-3 * scale)
+    return FunctionCase(problem, minimum, 1e-3 * scale)
 
 
 def _plane(low: float, high: float) -> dict[str, tuple[float, float]]:
     return {"x": (low, high), "y": (low, high)}
 
 
-def moved() -> list[Case]:
+def moved() -> list[FunctionCase]:
     """The paper's scalable examples with the optimum off centre, and then also rotated."""
     formulas = {
         "ackley": ("-20*exp(-0.2*sqrt(sum(Z^2)/5)) - exp(sum(cos(2*pi*Z))/5) + 20 + e", 32.768),
@@ -54,13 +54,13 @@ def moved() -> list[Case]:
     return cases
 
 
-def awkward() -> list[Case]:
+def awkward() -> list[FunctionCase]:
     """Four kinds that a plain descent gets wrong: badly scaled fits, cusps, very rough landscapes and stiff ripples.
 
     Each fit's data are made from its own model, so its minimum is 0. All are judged to 1e-4.
     """
 
-    def fit(name: str, model: str, t: np.ndarray, truth: list[float], bounds: Any) -> Case:
+    def fit(name: str, model: str, t: np.ndarray, truth: list[float], bounds: Any) -> FunctionCase:
         curve = lambda time: Problem.from_expression(model, bounds, {"t": time}).fun(truth)
         return _case(
             f"fit: {name}",
@@ -103,7 +103,7 @@ def awkward() -> list[Case]:
     ]  # fmt: skip
 
 
-def standard() -> list[Case]:
+def standard() -> list[FunctionCase]:
     hartmann = {
         "a": [1, 1.2, 3, 3.2],
         "A": [[10, 3, 17, 3.5, 1.7, 8], [0.05, 10, 17, 0.1, 8, 14],

@@ -12,7 +12,7 @@ import numpy as np
 
 from circuits import Hardware, InputError
 from circuits.common.text import read_text
-from circuits.hardware.parts import macromodels
+from circuits.technologies.opamp.parts import macromodels
 
 AGREEMENT = 0.01
 # The loop is closed at DC alone, so the operating point gives the offset, and the sweep the open-loop gain.

@@ -6,11 +6,11 @@ from circuits.common.errors import InputError, NeurospiceError, SimulatorError
 from circuits.common.lazy import exporter
 
 if TYPE_CHECKING:
-    from circuits.circuit.building import build
+    from circuits.building import build
     from circuits.circuit.interface import Circuit
     from circuits.common.regions import Ball
-    from circuits.hardware.spec import Hardware
     from circuits.problems.problem import Problem
+    from circuits.technologies.opamp.spec import Hardware
 
 __all__ = [
     "Ball",
@@ -28,8 +28,8 @@ __getattr__ = exporter(
     {
         "Ball": "common.regions",
         "Circuit": "circuit.interface",
-        "build": "circuit.building",
-        "Hardware": "hardware.spec",
+        "build": "building",
+        "Hardware": "technologies.opamp.spec",
         "Problem": "problems.problem",
     },
 )

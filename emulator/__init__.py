@@ -11,14 +11,14 @@ if TYPE_CHECKING:
     from emulator.checks.tracking.track import track
     from emulator.checks.verify import verify
     from emulator.engines.ngspice.bench import characterise
-    from emulator.reports.ordering import board
+    from emulator.opamp.design.designer import design
+    from emulator.opamp.error_budget import budget
+    from emulator.opamp.ordering import board
     from emulator.reports.output import export, report
     from emulator.reports.store import load, save
     from emulator.search.strategies import Paper
     from emulator.search.supervisor import minimize
     from emulator.studies.costs import cost
-    from emulator.studies.design.designer import design
-    from emulator.studies.error_budget import budget
     from emulator.studies.reproduce import reproduce
     from emulator.studies.sweeps import sweep
     from emulator.studies.yields import yield_study
@@ -37,12 +37,12 @@ __getattr__ = exporter(
         "Loop": "transients.live.loop",
         "Paper": "search.strategies",
         "Trajectory": "transients.trajectory",
-        "board": "reports.ordering",
-        "budget": "studies.error_budget",
+        "board": "opamp.ordering",
+        "budget": "opamp.error_budget",
         "characterise": "engines.ngspice.bench",
         "compare": "checks.compare",
         "cost": "studies.costs",
-        "design": "studies.design.designer",
+        "design": "opamp.design.designer",
         "doctor": "checks.doctor",
         "export": "reports.output",
         "limits": "checks.limits",

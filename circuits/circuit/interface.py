@@ -22,8 +22,8 @@ from circuits.spice import decks, subcircuit
 from circuits.spice.options import Solver
 
 if TYPE_CHECKING:
-    from circuits.hardware.spec import Hardware
-    from circuits.hardware.vendor import Model
+    from circuits.spice.vendor import VendorModel
+    from circuits.technologies.opamp.spec import Hardware
 
 
 _SAME: Any = ...
@@ -92,7 +92,7 @@ class Circuit(DropsCaches, ABC):
         read = zip(dynamics.names, dynamics.center, dynamics.half_width, self.volts)
         inputs, outputs = (
             [
-                subcircuit.Pin(
+                subcircuit.SubcircuitPin(
                     comment(text), f"{letter}{k}", center, (half or 1.0) / volts, abs(volts)
                 )
                 for k, (text, center, half, volts) in enumerate(pins)
@@ -171,7 +171,7 @@ class Circuit(DropsCaches, ABC):
         ]
 
     @property
-    def vendor_models(self) -> list[Model]:
+    def vendor_models(self) -> list[VendorModel]:
         return list(self.hardware.vendor_models.values()) if self.hardware else []
 
     def start(self, x0: Any = None) -> np.ndarray:

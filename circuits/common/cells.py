@@ -23,13 +23,13 @@ _PLAIN = {ord("−"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01,
 _MOST_UNPACKED = 8 * caps.FILE_BYTES
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     cells: list[str]
 
 
 class Grid(NamedTuple):
-    rows: list[Row]
+    rows: list[TextRow]
     remark: str = ""
     """The last one above the rows. np.savetxt writes its header there."""
     notes: tuple[str, ...] = ()
@@ -48,7 +48,7 @@ def text_cells(path: AnyPath) -> Grid:
         [line for line in texts if not re.search(r"[^\W\d_eE]", line)] or texts[-1:]
     )
     try:
-        return Grid([Row(number, _split(line, delimiter)) for number, line in lines], remark)
+        return Grid([TextRow(number, _split(line, delimiter)) for number, line in lines], remark)
     except csv.Error as error:
         raise InputError(f"{path} is no table: {error}. Put one number in each cell.") from None
 
@@ -125,7 +125,7 @@ def sheet_cells(path: AnyPath, sheet: str | None) -> Grid:
     return Grid(rows, notes=(doubt,) * bool(doubt))
 
 
-def _sheet_rows(values: Any, formulas: Any) -> Iterator[Row]:
+def _sheet_rows(values: Any, formulas: Any) -> Iterator[TextRow]:
     """A formula that was never computed stays as its text, so that it is refused and not taken for a blank."""
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs state them wrongly
@@ -138,7 +138,7 @@ def _sheet_rows(values: Any, formulas: Any) -> Iterator[Row]:
         found = (formula if value is None else value for value, formula in zip(*pair))
         cells = ["" if cell is None else str(cell).translate(_PLAIN).strip() for cell in found]
         if any(cells) and not _is_remark(cells[0]):
-            yield Row(line, cells)
+            yield TextRow(line, cells)
 
 
 def named_arrays(path: AnyPath) -> dict[str, np.ndarray]:

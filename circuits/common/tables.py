@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from circuits.common.cells import NO_VALUE, NUMBER, Grid, Row, named_arrays, sheet_cells, text_cells
+from circuits.common.cells import (
+    NO_VALUE,
+    NUMBER,
+    Grid,
+    TextRow,
+    named_arrays,
+    sheet_cells,
+    text_cells,
+)
 from circuits.common.errors import InputError, choose, unknown
 from circuits.common.text import AnyPath, file_kind
 
@@ -173,11 +181,13 @@ def _columns(grid: Grid, source: str, has_header: bool | None) -> Table:
 
 
 def _split_off_header(
-    rows: list[Row], source: str, has_header: bool | None, labels: bool
-) -> tuple[list[str], list[Row]]:
+    rows: list[TextRow], source: str, has_header: bool | None, labels: bool
+) -> tuple[list[str], list[TextRow]]:
     """Lines of text above the numbers are titles, and the last of those is the header."""
     margin = _margin([row.cells for row in rows if any(map(NUMBER.fullmatch, row.cells))])
-    rows = [Row(line, cells[margin:] if not any(cells[:margin]) else cells) for line, cells in rows]
+    rows = [
+        TextRow(line, cells[margin:] if not any(cells[:margin]) else cells) for line, cells in rows
+    ]
     trimmed = [_trimmed(row.cells) for row in rows]
     start = next(
         (k for k, cells in enumerate(trimmed) if not _is_title(cells, len(trimmed[-1]))), len(rows)
@@ -204,7 +214,7 @@ def _split_off_header(
             f"{source} holds no rows of numbers. Separate them by commas, semicolons or spaces."
         )
     header = trimmed[start - 1] if start else []
-    return header, [Row(line, _trimmed(cells, len(header))) for line, cells in rows[start:]]
+    return header, [TextRow(line, _trimmed(cells, len(header))) for line, cells in rows[start:]]
 
 
 def _margin(rows: list[list[str]]) -> int:

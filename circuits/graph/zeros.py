@@ -55,7 +55,7 @@ def crossings(graph: Graph, signals: Sequence[tuple[int, int]], points: np.ndarr
         if (values[signal] > 0).any() & (values[signal] <= 0).any()
     ]
     each = int(np.clip(_MOST_LINES // max(len(signals), 1), 1, 32))
-    owners, watched = np.repeat(np.array(signals, int).reshape(-1, 2), each, axis=0).T
+    owners, monitored = np.repeat(np.array(signals, int).reshape(-1, 2), each, axis=0).T
     ends = [
         points[
             [
@@ -69,7 +69,7 @@ def crossings(graph: Graph, signals: Sequence[tuple[int, int]], points: np.ndarr
     below, above = ends
     for _ in range(56 if signals else 0):
         values = graph.values(middle := (below + above) / 2)
-        is_above = np.array([values[signal][row] > 0 for row, signal in enumerate(watched)])[
+        is_above = np.array([values[signal][row] > 0 for row, signal in enumerate(monitored)])[
             :, None
         ]
         below, above = np.where(is_above, below, middle), np.where(is_above, middle, above)

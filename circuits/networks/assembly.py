@@ -15,17 +15,17 @@ from circuits.graph.smoothing import guard, smooth
 from circuits.networks.bounds.choice import bounded, range_notes
 from circuits.networks.bounds.inputs import input_range
 from circuits.networks.constraints import tuning
+from circuits.networks.constraints.duals import DualVariables
 from circuits.networks.constraints.fence import fenced
-from circuits.networks.constraints.multipliers import Multipliers
 from circuits.networks.constraints.penalty import penalised
 from circuits.networks.dynamics import Dynamics
 from circuits.networks.form import Form, project
 from circuits.networks.forms import form_named
 from circuits.networks.frame import Frame
 from circuits.networks.gain import choose_gain
+from circuits.networks.jacobian import Jacobian
 from circuits.networks.landscape import Landscape
-from circuits.networks.pilot import Pilot, pilot
-from circuits.networks.slopes import Slopes
+from circuits.networks.presolve import Presolve, presolve
 from circuits.problems.problem import Problem
 
 
@@ -48,21 +48,26 @@ def make_dynamics(
             "On a ball, unequal gains would move the optimum. Give one gain for all variables."
         )
 
-    found = Pilot(*np.zeros((2, 0, problem.graph.inputs)))
-    if len(problem.floors):
-        found = pilot(problem, Box(problem.lower, problem.upper), frame.inputs)
+    found = Presolve(*np.zeros((2, 0, problem.graph.inputs)))
+    if len(problem.lower_limits):
+        found = presolve(problem, Box(problem.lower, problem.upper), frame.inputs)
     graph, guarded = fenced(problem, found.samples if len(found.optima) else found.optima)
     graph, smoothed = smooth(frame.restate(graph), frame.whole, smoothing)
     notes = [*problem.notes, *range_notes(problem), *guarded, *smoothed]
     graph, rows = _needed(problem, graph, n)
-    if problem.penalty and len(problem.floors):
-        graph, rows = penalised(graph, problem.floors[rows].tolist(), problem.penalty), rows[:0]
+    if problem.penalty and len(problem.lower_limits):
+        graph, rows = (
+            penalised(graph, problem.lower_limits[rows].tolist(), problem.penalty),
+            rows[:0],
+        )
         notes.append(
             f"The constraints are a quadratic penalty, with a weight of {problem.penalty:.3g}."
         )
 
     ones, optima = np.ones(len(rows)), frame.points(found.optima)
-    multipliers = Multipliers(rows, problem.floors[rows], Slopes(graph, n), ones, ones, ones, 0.0)
+    multipliers = DualVariables(
+        rows, problem.lower_limits[rows], Jacobian(graph, n), ones, ones, ones, 0.0
+    )
     if len(rows):
         styles = (
             (tuning.REAL, tuning.REAL_TRACKING)
@@ -82,7 +87,9 @@ def make_dynamics(
     everywhere = landscape.at(np.pad(survey(frame.whole)[:, n:], [(0, 0), (0, len(rows))]))
     if gains is None:
         gains = choose_gain(
-            everywhere, frame.half_width, constrained=bool(problem.penalty and len(problem.floors))
+            everywhere,
+            frame.half_width,
+            constrained=bool(problem.penalty and len(problem.lower_limits)),
         )
         if (gains != 1).any():
             span = f"{gains.min():g}" + (f" to {gains.max():g}" if np.ptp(gains) else "")
@@ -101,14 +108,14 @@ def make_dynamics(
         smoothing=smoothing,
         gain=gains,
         chosen=chosen,
-        multipliers=multipliers,
+        duals=multipliers,
         landscape=landscape.at(np.append(inputs, 0 * ones)),
         graph=graph,
         state_range=reach,
         optima=optima,
         notes=tuple(notes),
-        true_slopes=Slopes(problem.graph, problem.n),
-        own_slopes=Slopes(graph, len(reach)),
+        problem_jacobian=Jacobian(problem.graph, problem.n),
+        target_jacobian=Jacobian(graph, len(reach)),
     )
 
 
@@ -126,7 +133,7 @@ def _gains(given: Any, n: int) -> np.ndarray:
 def _needed(problem: Problem, graph: Graph, n: int) -> tuple[Graph, np.ndarray]:
     """The objective to minimise, then the constraints that read a variable and can become active; and their numbers."""
     rows = []
-    if len(problem.floors):
+    if len(problem.lower_limits):
         bounds = ranges(
             graph,
             [-1.0] * graph.inputs,
@@ -134,7 +141,7 @@ def _needed(problem: Problem, graph: Graph, n: int) -> tuple[Graph, np.ndarray]:
             grid=8 if len(graph.nodes) < 2000 else 1,
         )
         varies = graph.walk([i < n for i in range(graph.inputs)], lambda _, node, args: any(args))
-        for k, (output, floor) in enumerate(zip(graph.outputs[1:], problem.floors.tolist())):
+        for k, (output, floor) in enumerate(zip(graph.outputs[1:], problem.lower_limits.tolist())):
             low, high = bounds[output]
             rounding = 1e-12 * min(high - low, 1.0)
             rows += [k] * (varies[output] and (high > rounding or low < floor - rounding))
@@ -145,7 +152,9 @@ def _needed(problem: Problem, graph: Graph, n: int) -> tuple[Graph, np.ndarray]:
     )
 
 
-def _target(landscape: Landscape, multipliers: Multipliers, form: Form, steps: np.ndarray) -> Graph:
+def _target(
+    landscape: Landscape, multipliers: DualVariables, form: Form, steps: np.ndarray
+) -> Graph:
     builder, n, size = Builder(landscape.graph.inputs), len(steps), len(steps) + len(multipliers)
     states, lambdas, inputs = builder.inputs[:n], builder.inputs[n:size], builder.inputs[size:]
     pushes = multipliers.pushes(
@@ -169,7 +178,7 @@ def _target(landscape: Landscape, multipliers: Multipliers, form: Form, steps: n
     return builder.finish([*targets, *multipliers.targets(lambdas, pushes)])
 
 
-def _checked(graph: Graph, multipliers: Multipliers, form: Form) -> tuple[Graph, np.ndarray]:
+def _checked(graph: Graph, multipliers: DualVariables, form: Form) -> tuple[Graph, np.ndarray]:
     """The graph with its guards, and how far each state can go."""
     if not all(
         abs(value) < 1e150

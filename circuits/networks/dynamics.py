@@ -19,11 +19,11 @@ from circuits.graph.describe import describe
 from circuits.graph.numeric import DropsCaches
 from circuits.graph.ranges import Range, ranges, typical
 from circuits.networks.constraints import feasibility
-from circuits.networks.constraints.multipliers import Multipliers
+from circuits.networks.constraints.duals import DualVariables
 from circuits.networks.form import Form
 from circuits.networks.frame import Frame
+from circuits.networks.jacobian import Jacobian, usual
 from circuits.networks.landscape import Landscape
-from circuits.networks.slopes import Slopes, usual
 from circuits.problems.problem import Problem
 
 _NEARLY_FEASIBLE = 1e-2
@@ -38,7 +38,7 @@ class Dynamics(DropsCaches):
     gain: np.ndarray
     chosen: frozenset[str]
     """Which of the gain and the smoothing the user left to us."""
-    multipliers: Multipliers
+    duals: DualVariables
     landscape: Landscape
     """What the variables descend, at the present inputs, and with any multipliers at zero."""
     graph: Graph
@@ -47,9 +47,9 @@ class Dynamics(DropsCaches):
     optima: np.ndarray
     """With constraints, the variables' states and the inputs at the optima for which the network was scaled."""
     notes: tuple[str, ...]
-    true_slopes: Slopes
+    problem_jacobian: Jacobian
     """Of the problem's own graph."""
-    own_slopes: Slopes
+    target_jacobian: Jacobian
     """Of `graph`."""
 
     @property
@@ -93,7 +93,7 @@ class Dynamics(DropsCaches):
             self.landscape.slopes(survey(self.landscape.region)[:32]) * self.root_step**2
         )
         return (
-            min(rate, 1.0) if len(self.multipliers) else rate
+            min(rate, 1.0) if len(self.duals) else rate
         )  # the feasible set may be a calm corner of the box
 
     @cached_property
@@ -115,7 +115,7 @@ class Dynamics(DropsCaches):
     def state_names(self) -> list[str]:
         return [
             *self.names,
-            *(f"multiplier of {self.problem.constraint_names[k]}" for k in self.multipliers.rows),
+            *(f"multiplier of {self.problem.constraint_names[k]}" for k in self.duals.rows),
         ]
 
     def scaled(self, inputs: np.ndarray) -> np.ndarray:
@@ -124,7 +124,7 @@ class Dynamics(DropsCaches):
 
     def at(self, inputs: Any) -> Dynamics:
         problem = self.problem.at(inputs)
-        held = np.append(self.scaled(problem.inputs.values), np.zeros(len(self.multipliers)))
+        held = np.append(self.scaled(problem.inputs.values), np.zeros(len(self.duals)))
         return replace(self, problem=problem, landscape=self.landscape.at(held))
 
     def to_state(self, x: np.ndarray, multipliers: np.ndarray | None = None) -> np.ndarray:
@@ -132,7 +132,7 @@ class Dynamics(DropsCaches):
         states = np.zeros((*x.shape[:-1], self.size))
         if multipliers is not None:
             states[..., len(self.free) :] = (
-                multipliers[..., self.multipliers.rows] / self.multipliers.prices
+                multipliers[..., self.duals.rows] / self.duals.constraint_scales
             )
         states[..., : len(self.free)] = self.frame.states(x)
         return states
@@ -154,16 +154,16 @@ class Dynamics(DropsCaches):
         problem = self.problem
         if problem.penalty:
             gaps = problem.outputs(problem.region.project(self.to_problem(states)))[:, 1:]
-            return 2 * problem.penalty * (gaps - np.clip(gaps, problem.floors, 0))
-        found = np.zeros((len(states), len(problem.floors)))
-        found[:, self.multipliers.rows] = states[:, len(self.free) :] * self.multipliers.prices
+            return 2 * problem.penalty * (gaps - np.clip(gaps, problem.lower_limits, 0))
+        found = np.zeros((len(states), len(problem.lower_limits)))
+        found[:, self.duals.rows] = states[:, len(self.free) :] * self.duals.constraint_scales
         return found
 
     def lagrangian(self, multipliers: np.ndarray) -> Landscape:
         """What the variables descend while the multipliers are at these states."""
         return self.landscape.at(np.append(self.inputs, multipliers))
 
-    def resting_state(self, x: np.ndarray) -> np.ndarray:
+    def equilibrium_state(self, x: np.ndarray) -> np.ndarray:
         """The state whose answer is the equilibrium x, with the multipliers that best hold it there."""
         return self._resting(np.append(self.frame.states(x), self.inputs))
 
@@ -177,44 +177,40 @@ class Dynamics(DropsCaches):
         (state, inputs), steps, rails = (
             np.split(point, [len(self.free)]),
             self.root_step**2,
-            self.multipliers.rails,
+            self.duals.rails,
         )
-        lambdas = np.clip(
-            self.multipliers.balancing(point, steps, self.landscape.region), -rails, rails
-        )
+        lambdas = np.clip(self.duals.balancing(point, steps, self.landscape.region), -rails, rails)
         return (
             state,
             lambdas,
             steps * self.landscape.at(np.append(inputs, lambdas)).slopes(state[None])[0],
         )
 
-    def likely_rests(self, count: int) -> np.ndarray:
+    def likely_equilibria(self, count: int) -> np.ndarray:
         """For sizing: rows of states and then inputs, near where the network rests over the inputs' range."""
         points, n = self.optima[:count], len(self.free)
         if not len(points):
             points = survey(self.frame.whole)[:count]
-            landscape = self.landscape.at(
-                np.pad(points[:, n:], [(0, 0), (0, len(self.multipliers))])
-            )
+            landscape = self.landscape.at(np.pad(points[:, n:], [(0, 0), (0, len(self.duals))]))
             points[:, :n] = landscape.descend(landscape.region.project(points[:, :n]))[-1]
         return np.array([np.append(self._resting(point), point[n:]) for point in points])
 
     def rates(self, states: np.ndarray) -> np.ndarray:
         """eps ds/dt at each row."""
         return (
-            self.own_slopes.values(np.hstack([states, np.tile(self.inputs, (len(states), 1))]))
+            self.target_jacobian.values(np.hstack([states, np.tile(self.inputs, (len(states), 1))]))
             - states
         )
 
     def jacobian(self, state: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         """Of the rates by the states, at the present or at other scaled inputs."""
         point = np.append(state, self.inputs if inputs is None else inputs)
-        return self.own_slopes.matrix(point).toarray() - np.eye(self.size)
+        return self.target_jacobian.matrix(point).toarray() - np.eye(self.size)
 
     def tolerances(self, x: np.ndarray, accuracy: float = 0.0) -> np.ndarray:
         """The violation of each constraint that counts as none, at each row. Give `accuracy` for real parts."""
         share = feasibility.PENALISED if self.problem.penalty else feasibility.EXACT
-        return feasibility.tolerances(self.problem, self.true_slopes, x, share, accuracy)
+        return feasibility.tolerances(self.problem, self.problem_jacobian, x, share, accuracy)
 
     def feasible(self, x: np.ndarray, accuracy: float = 0.0) -> Any:
         """At a point, or at each row."""
@@ -226,7 +222,7 @@ class Dynamics(DropsCaches):
         """What the supervisor minimises at each row: the true objective, signed, with feasible points first."""
         values, violations = self.problem.evaluate(x)
         merit = self.problem.sense * values
-        if len(self.problem.floors):
+        if len(self.problem.lower_limits):
             with np.errstate(all="ignore"):
                 beyond = (violations / self.tolerances(x, _NEARLY_FEASIBLE)).max(axis=1)
                 fines = (self.problem.penalty or 0) * (violations**2).sum(
@@ -238,10 +234,16 @@ class Dynamics(DropsCaches):
     @cached_property
     def _fines(self) -> np.ndarray:
         """More than a unit of violation can gain, so that no reading wins by lying a little outside."""
-        fines, multipliers, n = np.zeros(len(self.problem.floors)), self.multipliers, len(self.free)
-        seen = np.abs(self.likely_rests(4)[:, n : self.size]).max(axis=0) if len(multipliers) else 0
+        fines, multipliers, n = np.zeros(len(self.problem.lower_limits)), self.duals, len(self.free)
+        seen = (
+            np.abs(self.likely_equilibria(4)[:, n : self.size]).max(axis=0)
+            if len(multipliers)
+            else 0
+        )
         fines[multipliers.rows] = (
-            2 * multipliers.prices * np.maximum(seen, np.minimum(multipliers.rails / 4, 1))
+            2
+            * multipliers.constraint_scales
+            * np.maximum(seen, np.minimum(multipliers.rails / 4, 1))
         )
         return fines
 
@@ -260,9 +262,7 @@ class Dynamics(DropsCaches):
     def residual(self, x: np.ndarray) -> float:
         """The KKT residual max |x - P(x - a grad L)|, or the distance to a constraint, as a fraction of box width."""
         state, _, step = self._balance(point := np.append(self.frame.states(x), self.inputs))
-        outside = np.abs(self.multipliers.distances(point, np.zeros(len(self.multipliers)))).max(
-            initial=0
-        )
+        outside = np.abs(self.duals.distances(point, np.zeros(len(self.duals)))).max(initial=0)
         return float(
             max(np.abs(state - self.landscape.region.project(state - step)).max(), outside) / 2
         )
@@ -273,7 +273,7 @@ class Dynamics(DropsCaches):
 
     def terms(self) -> list[str]:
         """What each node computes, in the problem's own names. x' is x scaled to -1..1."""
-        lambdas = [f"lambda{k + 1}" for k in self.multipliers.rows]
+        lambdas = [f"lambda{k + 1}" for k in self.duals.rows]
         primed = lambda names: [f"{name}'" for name in names]
         return describe(
             self.graph, [*primed(self.names), *lambdas, *primed(self.problem.inputs.names)]

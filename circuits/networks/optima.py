@@ -11,7 +11,7 @@ from circuits.common.regions import Ball, Box, Region
 from circuits.graph.core import Graph
 from circuits.graph.numeric import symbolic
 from circuits.graph.smoothing import ROUGH, smooth
-from circuits.networks.slopes import Slopes, usual
+from circuits.networks.jacobian import Jacobian, usual
 from circuits.problems.problem import Problem
 
 _MOST_STRIDES = 30
@@ -27,18 +27,23 @@ class Program(NamedTuple):
 
     graph: Graph
     sense: float
-    floors: tuple[float, ...]
+    lower_limits: tuple[float, ...]
     lower: tuple[float, ...]
     upper: tuple[float, ...]
     is_ball: bool
 
     @classmethod
     def of(cls, problem: Problem) -> "Program":
-        floors, lower, upper = (
-            tuple(row.tolist()) for row in (problem.floors, problem.lower, problem.upper)
+        lower_limits, lower, upper = (
+            tuple(row.tolist()) for row in (problem.lower_limits, problem.lower, problem.upper)
         )
         return cls(
-            problem.graph, problem.sense, floors, lower, upper, isinstance(problem.region, Ball)
+            problem.graph,
+            problem.sense,
+            lower_limits,
+            lower,
+            upper,
+            isinstance(problem.region, Ball),
         )
 
     @property
@@ -52,7 +57,10 @@ class LocalSolver:
 
     def __init__(self, program: Program) -> None:
         self.program, self.region, self.n = program, program.region, len(program.lower)
-        self.slopes, self.floors = Slopes(program.graph, self.n), np.array(program.floors)
+        self.slopes, self.lower_limits = (
+            Jacobian(program.graph, self.n),
+            np.array(program.lower_limits),
+        )
         size, outputs = program.graph.inputs, len(program.graph.outputs)
         step, start, units = (casadi.SX.sym(name, size) for name in ("step", "start", "units"))
         weights, pull = casadi.SX.sym("weights", outputs), casadi.SX.sym("pull")
@@ -112,7 +120,7 @@ class LocalSolver:
         allowed = (
             1e-8 * self.slopes.norms(point[None], _own_units(point, units)[: self.n])[0, 1:] + 1e-15
         )
-        return bool((np.maximum(gaps, self.floors - gaps) <= allowed).all())
+        return bool((np.maximum(gaps, self.lower_limits - gaps) <= allowed).all())
 
     def _solve(
         self, point: np.ndarray, units: np.ndarray, pull: bool, box: Box
@@ -138,7 +146,7 @@ class LocalSolver:
                 p=np.concatenate([start, units, weights, [pull]]),
                 lbx=(box.lower - start) / units,
                 ubx=(box.upper - start) / units,
-                lbg=np.append(self.floors * weights[1:], [-np.inf] * self.program.is_ball),
+                lbg=np.append(self.lower_limits * weights[1:], [-np.inf] * self.program.is_ball),
                 ubg=0,
             )
         point = box.project(start + units * found["x"].full().ravel())

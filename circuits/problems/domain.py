@@ -18,7 +18,11 @@ from circuits.problems.inputs import Inputs
 
 
 def examined(
-    graph: Graph, region: Region, names: Sequence[str], inputs: Inputs, floors: Sequence[float]
+    graph: Graph,
+    region: Region,
+    names: Sequence[str],
+    inputs: Inputs,
+    lower_limits: Sequence[float],
 ) -> tuple[Graph, list[str]]:
     """The graph in its stable form, and notes on it."""
     inner = survey(region)
@@ -30,20 +34,20 @@ def examined(
     )
     graph, names = harmless_divisions(stabilised(graph), points, probes), [*names, *inputs.names]
     try:
-        _check_defined(graph, points, len(inner), names, floors)
+        _check_defined(graph, points, len(inner), names, lower_limits)
     except InputError:
-        if not len(met := _on_equalities(graph, region, points[:64], floors)):
+        if not len(met := _on_equalities(graph, region, points[:64], lower_limits)):
             raise
-        _check_defined(graph, met, 0, names, floors)
+        _check_defined(graph, met, 0, names, lower_limits)
     return graph, _jumps(graph, points, names)
 
 
 def _on_equalities(
-    graph: Graph, region: Region, points: np.ndarray, floors: Sequence[float]
+    graph: Graph, region: Region, points: np.ndarray, lower_limits: Sequence[float]
 ) -> np.ndarray:
     """No sample meets an equality by chance. These are the ones that Newton's steps bring onto them all."""
     outputs, n = (
-        tuple(output for output, floor in zip(graph.outputs[1:], floors) if not floor),
+        tuple(output for output, floor in zip(graph.outputs[1:], lower_limits) if not floor),
         len(region.center),
     )
     if not outputs or len(outputs) * n > 20_000:
@@ -67,11 +71,15 @@ def _on_equalities(
 
 
 def _check_defined(
-    graph: Graph, points: np.ndarray, inner: int, names: Sequence[str], floors: Sequence[float]
+    graph: Graph,
+    points: np.ndarray,
+    inner: int,
+    names: Sequence[str],
+    lower_limits: Sequence[float],
 ) -> None:
     """A point at which an inequality is violated does not count. The first `inner` points lie off the bounds."""
     values, feasible = graph.values(points), np.ones(len(points), bool)
-    for output, floor in zip(graph.outputs[1:], floors):
+    for output, floor in zip(graph.outputs[1:], lower_limits):
         if floor:
             feasible &= ~((values[output] > 0) | (values[output] < floor))
     for index, (node, matters) in enumerate(zip(graph.nodes, live(graph, values))):

@@ -130,10 +130,10 @@ class Problem(DropsCaches):
             raise InputError(
                 "Every variable is fixed, so there is nothing to optimise. Widen a bound."
             )
-        inputs, floors = NO_INPUTS, [row.floor for row in draft.constraints]
+        inputs, lower_limits = NO_INPUTS, [row.floor for row in draft.constraints]
         if live := draft.inputs:
             inputs = Inputs(live.names, live.region.lower, live.region.upper, live.region.center)
-        graph, notes = examined(graph, variables.region, variables.names, inputs, floors)
+        graph, notes = examined(graph, variables.region, variables.names, inputs, lower_limits)
         networks = (
             int(np.clip(10 + len(variables.names), 12, 30))
             if draft.networks is None
@@ -144,13 +144,13 @@ class Problem(DropsCaches):
             names=variables.names,
             region=variables.region,
             graph=graph,
-            equalities=tuple(floor == 0 for floor in floors),
+            equalities=tuple(floor == 0 for floor in lower_limits),
             maximize=bool(draft.maximize),
             penalty=None if draft.penalty is None else positive(draft.penalty, "", "The penalty"),
             networks=count(networks, "The number of networks", caps.NETWORKS),
             labels=tuple(row.name for row in draft.constraints),
             ranged=tuple(
-                (k, float(floor)) for k, floor in enumerate(floors) if -np.inf < floor < 0
+                (k, float(floor)) for k, floor in enumerate(lower_limits) if -np.inf < floor < 0
             ),
             inputs=inputs,
             notes=(*draft.notes, *notes),
@@ -187,12 +187,12 @@ class Problem(DropsCaches):
         return self.labels or tuple(f"constraint {k + 1}" for k in range(len(self.equalities)))
 
     @cached_property
-    def floors(self) -> np.ndarray:
+    def lower_limits(self) -> np.ndarray:
         """Each constraint is floor <= g <= 0."""
-        floors = np.where(self.equalities, 0.0, -np.inf)
+        lower_limits = np.where(self.equalities, 0.0, -np.inf)
         for k, floor in self.ranged:
-            floors[k] = floor
-        return floors
+            lower_limits[k] = floor
+        return lower_limits
 
     def at(self, inputs: Any) -> Problem:
         """With the inputs held at other values: a row of all of them, or some by name."""
@@ -210,7 +210,7 @@ class Problem(DropsCaches):
         values = self.outputs(points)
         gaps = values[:, 1:]
         with np.errstate(invalid="ignore"):
-            return values[:, 0], np.maximum(np.maximum(gaps, self.floors - gaps), 0)
+            return values[:, 0], np.maximum(np.maximum(gaps, self.lower_limits - gaps), 0)
 
     def outputs(self, points: np.ndarray) -> np.ndarray:
         """The objective and then each g, at each row."""

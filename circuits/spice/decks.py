@@ -51,7 +51,7 @@ def header(circuit: Deckable) -> list[str]:
     for i, name in enumerate(dynamics.names):
         per_volt = dynamics.half_width[i] / circuit.volts[i]
         lines.append(f"* {comment(name)} = {dynamics.center[i]:.10g} + {per_volt:.10g} * v(s{i})")
-    for k, price in enumerate(dynamics.multipliers.prices, len(dynamics.free)):
+    for k, price in enumerate(dynamics.duals.constraint_scales, len(dynamics.free)):
         lines.append(
             f"* {comment(dynamics.state_names[k])} = {price / circuit.volts[k]:.10g} * v(s{k})"
         )

@@ -9,7 +9,7 @@ from circuits.graph.operations import literal
 SUPPLIES = {"ns_vcc": "vcc", "ns_vee": "vee"}
 
 
-class Pin(NamedTuple):
+class SubcircuitPin(NamedTuple):
     name: str
     node: str
     center: float
@@ -24,7 +24,11 @@ def name_for(text: str) -> str:
 
 
 def library(
-    name: str, lines: Sequence[str], inputs: Sequence[Pin], outputs: Sequence[Pin], clip: bool
+    name: str,
+    lines: Sequence[str],
+    inputs: Sequence[SubcircuitPin],
+    outputs: Sequence[SubcircuitPin],
+    clip: bool,
 ) -> list[str]:
     """`name` has the circuit's own voltages on its pins. `name`_units has one volt for each unit of the problem."""
     ins, outs = [pin.node for pin in inputs], [pin.node for pin in outputs]

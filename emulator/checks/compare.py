@@ -11,16 +11,16 @@ from circuits.common.errors import InputError
 from circuits.common.quantities import positive
 from circuits.common.text import said
 from emulator.checks.basins import Basins, map_basins
-from emulator.checks.reference import Path, Reference
+from emulator.checks.reference import Path, ReferenceSolver
 from emulator.engines.choice import engine_named
 from emulator.engines.pool import worker_count
 from emulator.records.design import Design
-from emulator.transients.live.playing import MOVING, Stage
+from emulator.transients.live.playing import MOVING, InputPlayer
 from emulator.transients.live.script import checked_hold, read_table_for
 from emulator.transients.procedures.ideal import TIME_LIMIT
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import given_or_spread
-from emulator.transients.trajectory import AT_REST, BAND, Trajectory, settling_time
+from emulator.transients.trajectory import AT_EQUILIBRIUM, BAND, Trajectory, settling_time
 
 SIMULATOR = "simulator tolerance"
 
@@ -113,7 +113,7 @@ def compare(
         )
     else:
         points = given_or_spread(problem, x0, starts, rng)
-        reference, runs = Reference(circuit), simulator.run([circuit], points, t_stop)
+        reference, runs = ReferenceSolver(circuit), simulator.run([circuit], points, t_stop)
         cases = [
             _released(reference, simulator, x, run, width, t_stop is None)
             for x, run in zip(points, runs)
@@ -164,18 +164,18 @@ def _errors(run: Trajectory, path: Path) -> tuple[np.ndarray, float]:
 
 
 def _released(
-    reference: Reference,
+    reference: ReferenceSolver,
     simulator: Simulator,
     start: np.ndarray,
     run: Trajectory,
     band: float,
-    until_rest: bool,
+    until_settled: bool,
 ) -> _Case:
     forever = max(TIME_LIMIT * reference.circuit.epsilon, run.t[-1])
     steps, path = reference.solve(reference.circuit.dynamics.to_state(start), forever)
     whole = path(steps)
     # A circuit at rest stays where it is, while the ideal may still move on.
-    end = whole[-1] if until_rest and run.verdict in AT_REST else path(run.t[-1:])[0]
+    end = whole[-1] if until_settled and run.verdict in AT_EQUILIBRIUM else path(run.t[-1:])[0]
     times = run.settling_time(band), settling_time(steps, whole / run.width, band)
 
     def again(circuit: Circuit, tighten: float) -> Trajectory:
@@ -191,7 +191,7 @@ def _released(
 
 
 def _played(circuit: Circuit, x0: Any, inputs: Any, hold: float | str | None, band: float) -> _Case:
-    table, stage = read_table_for(circuit, inputs, hold), Stage(circuit, circuit.start(x0))
+    table, stage = read_table_for(circuit, inputs, hold), InputPlayer(circuit, circuit.start(x0))
     if table.times is None:
         playback = stage.rows(
             table.values, None if hold is None else checked_hold(circuit, hold, "The hold")
@@ -199,9 +199,9 @@ def _played(circuit: Circuit, x0: Any, inputs: Any, hold: float | str | None, ba
     else:
         playback = stage.moving(table, wait=x0 is None)
     run, script, end = stage.trajectory(playback), playback.script, float(playback.wave.t[-1])
-    steps, path = Reference(circuit).solve(stage.state, max(end, circuit.epsilon), script)
-    last, ideal_end = Reference(circuit.at(script.values[-1])), path(run.t[-1:])[0]
-    rests = (
+    steps, path = ReferenceSolver(circuit).solve(stage.state, max(end, circuit.epsilon), script)
+    last, ideal_end = ReferenceSolver(circuit.at(script.values[-1])), path(run.t[-1:])[0]
+    equilibria = (
         last.rest(run.reading, TIME_LIMIT * circuit.epsilon),
         last.rest(ideal_end, TIME_LIMIT * circuit.epsilon),
     )
@@ -215,16 +215,16 @@ def _played(circuit: Circuit, x0: Any, inputs: Any, hold: float | str | None, ba
         return max(settling_time(t[span] - t[span][0], x[span] / run.width, band) for span in spans)
 
     times: tuple[float | None, float] = (None, np.nan)
-    if table.times is None and all(held.judged.verdict in AT_REST for held in playback.held):
+    if table.times is None and all(held.judged.verdict in AT_EQUILIBRIUM for held in playback.held):
         steps = np.unique([*steps, *(held.began for held in playback.held)])
         times = longest(run.t, run.x), longest(steps, path(steps))
 
     def again(other: Circuit, tighten: float) -> Trajectory:
-        rerun = Stage(other, stage.state, tighten)
+        rerun = InputPlayer(other, stage.state, tighten)
         return rerun.trajectory(rerun.path(script, end))
 
     start = circuit.dynamics.to_problem(stage.state)
-    return _Case(_pair(start, run, path, ideal_end, rests, times), path, again)
+    return _Case(_pair(start, run, path, ideal_end, equilibria, times), path, again)
 
 
 def _pair(
@@ -232,7 +232,7 @@ def _pair(
     run: Trajectory,
     path: Path,
     ideal_end: np.ndarray,
-    rests: tuple[np.ndarray, np.ndarray],
+    equilibria: tuple[np.ndarray, np.ndarray],
     settling_times: tuple[float | None, float],
 ) -> Pair:
     """`rests` are where the ideal equation goes from the circuit's end, and from its own."""
@@ -254,7 +254,7 @@ def _pair(
         settling_time=settling_times[0],
         ideal_settling_time=settling_times[1],
         same_basin=run.verdict != "failed"
-        and bool(np.abs(np.subtract(*rests) / run.width).max() < 1e-3),
+        and bool(np.abs(np.subtract(*equilibria) / run.width).max() < 1e-3),
         trajectory=run,
         ideal=ideal,
     )

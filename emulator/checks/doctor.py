@@ -4,6 +4,7 @@ import shutil
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib import metadata
 
 from circuits.common.errors import NeurospiceError, SimulatorError
@@ -62,10 +63,7 @@ def _program() -> str:
 
 def doctor() -> Diagnosis:
     pip = f"{sys.executable} -m pip install"
-    checks = [
-        _check(name, lambda name=name: metadata.version(name), f"{pip} {name}")
-        for name in _PACKAGES
-    ]  # type: ignore[misc]
+    checks = [_check(name, partial(metadata.version, name), f"{pip} {name}") for name in _PACKAGES]
     checks += [
         _check("libngspice", find_library, install_command()),
         _check("simulation", lambda: _divider("B1 out 0 V=2*v(b)"), install_command()),

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from circuits.circuit.interface import Circuit, checked
-from circuits.circuit.opamp import Board
 from circuits.common.quantities import engineering, positive
 from circuits.common.text import said
-from emulator.checks.edges.trials import Bench, Trial, cases_of, predict
+from circuits.technologies.opamp.circuit import OpAmpCircuit
+from emulator.checks.time_constant.trials import Trial, TrialRunner, cases_of, predict
 from emulator.engines.pool import worker_count
 from emulator.records.design import Design
 from emulator.transients.error import ACCURACY, likely_cause
@@ -66,7 +66,7 @@ def limits(
     points = given_or_spread(checked(circuit).problem, x0, starts, rng)
     accuracy, band = positive(accuracy, "", "The accuracy"), positive(band, "", "The settling band")
     rows = input_cases(circuit, inputs, max(len(points) // 2, 4), rng)
-    if not isinstance(circuit, Board):
+    if not isinstance(circuit, OpAmpCircuit):
         message = "Ideal parts have no lag, so a behavioural circuit is stable at any ε. Give hardware to find a limit."
         return Limits(
             True, message, 0.0, 0.0, circuit.epsilon, None, None, None, None, [], Design.of(circuit)
@@ -77,7 +77,7 @@ def limits(
     bound = bounds[stiffest]
     slowest = int(np.argmax([case.ideal.settling_time(band) or math.inf for case in cases]))
     telling = list(dict.fromkeys([stiffest, slowest]))
-    bench = Bench(circuit, cases, Simulator("ngspice", worker_count(workers)), accuracy, band)
+    bench = TrialRunner(circuit, cases, Simulator("ngspice", worker_count(workers)), accuracy, band)
     predicted = predict(bench, bound.epsilon, telling)
     edge = bench.confirm(predicted, telling)
     trials = [bench.trial(epsilon) for epsilon in bench.outcomes]

@@ -19,7 +19,7 @@ Path = Callable[[np.ndarray], np.ndarray]
 """x at each of some times, in seconds."""
 
 
-class Reference:
+class ReferenceSolver:
     def __init__(self, circuit: Circuit) -> None:
         self.circuit, dynamics, n = circuit, circuit.dynamics, circuit.dynamics.size
         point = casadi.SX.sym("point", dynamics.graph.inputs)
@@ -73,7 +73,7 @@ class Reference:
     def rest(self, x: np.ndarray, duration: float) -> np.ndarray:
         """Where the equation goes from x, with the multipliers that suit x."""
         dynamics = self.circuit.dynamics
-        state = dynamics.resting_state(x) if len(dynamics.multipliers) else dynamics.to_state(x)
+        state = dynamics.equilibrium_state(x) if len(dynamics.duals) else dynamics.to_state(x)
         return self.solve(state, duration)[1](np.array([duration]))[0]
 
     def _integrate(

@@ -13,7 +13,7 @@ from emulator.checks.basins import Basins, map_basins
 from emulator.engines.pool import worker_count
 from emulator.records.design import Design
 from emulator.search import trimming
-from emulator.transients.error import ACCURACY, distance, ideal_rest, likely_cause
+from emulator.transients.error import ACCURACY, distance, ideal_equilibrium, likely_cause
 from emulator.transients.input_rows import input_cases
 from emulator.transients.procedures.parts import missed_start
 from emulator.transients.simulator import Simulator
@@ -218,7 +218,7 @@ def _measure(
     limits: dict[str, float],
 ) -> Run:
     circuit, reading, settled = answer.circuit, answer.run.reading, run.settling_time(band)
-    rest = None if run.verdict == "failed" else ideal_rest(circuit, reading)
+    rest = None if run.verdict == "failed" else ideal_equilibrium(circuit, reading)
     problem, end = circuit.problem, run.x[-1]
     offsets, inside = (run.x - end) / problem.width, problem.region.project(run.x)
     merit = (

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from circuits.circuit.building import build, is_behavioral
+from circuits.building import build, is_behavioral
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.quantities import count, positive, quantity
 from circuits.common.tables import read_matrix
-from circuits.hardware.spec import Hardware
 from circuits.problems.problem import Problem
+from circuits.technologies.opamp.spec import Hardware
 from emulator.cli.options import CIRCUIT, WHOLE
 from emulator.engines.ngspice.bench import characterise
 

@@ -11,7 +11,7 @@ from typing import Any
 import emulator
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
-from circuits.hardware.parts.inventory import acts_when_drawn
+from circuits.technologies.opamp.parts.inventory import acts_when_drawn
 from emulator.cli import arguments, terminal
 from emulator.cli.options import Command
 from emulator.records.encoding import FORMAT, plain

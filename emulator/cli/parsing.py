@@ -16,7 +16,7 @@ _ACCEPTED = f"{CIRCUIT} {SEARCH} out".split()
 """Every command takes these, and says which of them have no effect on it."""
 
 
-class _Parser(argparse.ArgumentParser):
+class _ArgumentParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[:1].upper()}{message[1:]}. See `{self.prog} --help`.")
 
@@ -42,8 +42,8 @@ def _overview() -> str:
     return "\n".join(lines)
 
 
-def _parser() -> _Parser:
-    parser = _Parser(
+def _parser() -> _ArgumentParser:
+    parser = _ArgumentParser(
         "neurospice",
         description=f"Emulate analog optimisation hardware in ngspice.\n{_overview()}",
         formatter_class=argparse.RawDescriptionHelpFormatter,

@@ -12,7 +12,7 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from circuits.common.interrupts import interruptible
 from circuits.graph.numeric import symbolic
-from circuits.networks.slopes import Slopes
+from circuits.networks.jacobian import Jacobian
 from emulator.engines.protocol import Plan
 
 
@@ -20,7 +20,7 @@ class _Integrator:
     """CVODES on the dynamics graph, over a time that is scaled to end at 1."""
 
     def __init__(
-        self, slopes: Slopes, tolerance: float, decades: int, cautious: bool, rough: bool
+        self, slopes: Jacobian, tolerance: float, decades: int, cautious: bool, rough: bool
     ) -> None:
         logarithmic = np.geomspace(10.0**-decades, 1, (5 if rough else 30) * decades)
         self.grid = np.unique(
@@ -64,7 +64,11 @@ def run(circuit: Circuit, state: np.ndarray, plan: Plan) -> tuple[np.ndarray, np
     try:
         with interruptible():
             integrate = _integrator(
-                circuit.dynamics.own_slopes, plan.solver.step_error, decades, cautious, plan.rough
+                circuit.dynamics.target_jacobian,
+                plan.solver.step_error,
+                decades,
+                cautious,
+                plan.rough,
             )
             return (
                 plan.duration * integrate.grid,

@@ -11,7 +11,7 @@ from threading import Event
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from circuits.networks.slopes import Slopes
+from circuits.networks.jacobian import Jacobian
 from circuits.spice.options import Solver
 from emulator.engines import cvodes
 from emulator.engines.protocol import Launch, Plan, Waveform
@@ -44,13 +44,13 @@ class Ode:
         compiled = (
             launches
             and plan.solver.method != "trap"
-            and _compiled(launches[0][0].dynamics.own_slopes)
+            and _compiled(launches[0][0].dynamics.target_jacobian)
         )
         called_off = Event()
 
         def one(launch: Launch) -> Waveform:
             started, (circuit, state) = time.perf_counter(), launch
-            if runner := compiled and _compiled(circuit.dynamics.own_slopes):
+            if runner := compiled and _compiled(circuit.dynamics.target_jacobian):
                 t, states, fault = runner(circuit, state, plan, called_off)
             else:
                 t, states, fault = cvodes.run(circuit, state, plan)
@@ -69,7 +69,7 @@ class Ode:
                 called_off.set()
 
 
-def _couplings(slopes: Slopes) -> int:
+def _couplings(slopes: Jacobian) -> int:
     """The entries of the Jacobian, counting at most _MOST_COUNTED in a row so that the work stays linear."""
     graph = slopes.graph
     states = (frozenset([i] * (i < slopes.n)) for i in range(graph.inputs))
@@ -80,7 +80,7 @@ def _couplings(slopes: Slopes) -> int:
 
 
 @lru_cache(maxsize=16)
-def _compiled(slopes: Slopes) -> Runner | None:
+def _compiled(slopes: Jacobian) -> Runner | None:
     graph = slopes.graph
     if slopes.n**2 < _LEAST_COUPLINGS or _couplings(slopes) < max(
         _LEAST_COUPLINGS, _LEAST_FOR_EACH_STATE * slopes.n

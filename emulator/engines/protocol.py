@@ -20,7 +20,7 @@ class Plan(NamedTuple):
     max_step: float | None = None
     from_zero: bool = False
     """Power an op-amp circuit up from 0 V, in place of solving for its operating point."""
-    until_rest: bool = False
+    until_settled: bool = False
     """An ideal network may stop short of the duration, once nothing moves."""
     rough: bool = False
     """A search needs few samples from the ode engine, and allows it few steps."""

@@ -3,14 +3,20 @@
 from functools import singledispatch
 
 from circuits.circuit.interface import Circuit
-from circuits.circuit.opamp import Board
 from circuits.common.quantities import engineering
-from circuits.export.schedules import bill_of_materials, signal_table, supply_power
-from emulator.checks.limiter import measure_limiter
-from emulator.reports.summary import Summary, Table
+from circuits.technologies.opamp.circuit import OpAmpCircuit
+from circuits.technologies.opamp.export.schedules import (
+    bill_of_materials,
+    signal_table,
+    supply_power,
+)
+from emulator.opamp.limiter import measure_limiter
+from emulator.reports.summary import Summary, SummaryTable
 
 
-def _built(circuit: Circuit, message: str, facts: dict[str, str], tables: list[Table]) -> Summary:
+def _built(
+    circuit: Circuit, message: str, facts: dict[str, str], tables: list[SummaryTable]
+) -> Summary:
     kind = f"{circuit.level_name}, form ({circuit.dynamics.form.name}), ε = {engineering(circuit.epsilon, 's')}"
     return Summary(
         f"Circuit for {circuit.problem.name}",
@@ -28,7 +34,7 @@ def describe_circuit(circuit: Circuit) -> Summary:
 
 
 @describe_circuit.register
-def _(circuit: Board) -> Summary:
+def _(circuit: OpAmpCircuit) -> Summary:
     """Its size and power, and its limiter as measured in ngspice."""
     power, clamping = supply_power(circuit), measure_limiter(circuit.hardware, circuit.level)
     facts = {
@@ -45,6 +51,6 @@ def _(circuit: Board) -> Summary:
         "Signals": signal_table(circuit),
         "Supply power": [{"kind": kind, "power": watts} for kind, watts in power.items()],
     }
-    tables = [Table(name, rows, list(rows[0]), brief=False) for name, rows in lists.items()]
+    tables = [SummaryTable(name, rows, list(rows[0]), brief=False) for name, rows in lists.items()]
     message = f"{len(circuit.blocks)} blocks and {len(circuit.parts)} parts. `board` turns them into parts to order."
     return _built(circuit, message, facts, tables)

@@ -8,9 +8,9 @@ from typing import Any
 from circuits.circuit.interface import Circuit, checked
 from circuits.common.errors import InputError
 from circuits.common.text import AnyPath
-from circuits.export.drawing.sheets import is_sheet, sheet_files
-from circuits.export.schematic import sheets
-from circuits.hardware.figures.keys import unit_of
+from circuits.drawing.sheets import is_sheet, sheet_files
+from circuits.technologies.opamp.export.schematic import sheets
+from circuits.technologies.opamp.parameters.keys import unit_of
 from emulator.records.design import Design
 from emulator.records.files import prepare, write, writing
 from emulator.reports import data
@@ -19,7 +19,7 @@ from emulator.reports.drawing import Picture, render
 from emulator.reports.page import page
 from emulator.reports.registry import kind_of, summarise
 from emulator.reports.store import save
-from emulator.reports.summary import Summary, Table
+from emulator.reports.summary import Summary, SummaryTable
 
 _SHEETS_ON_THE_PAGE = 24
 
@@ -89,7 +89,7 @@ def _publish(
             if value != {}
         ]
         summary = summary._replace(
-            tables=[*summary.tables, Table("Hardware", rows, ["figure", "present"])]
+            tables=[*summary.tables, SummaryTable("Hardware", rows, ["figure", "present"])]
         )
     return write(out / "report.html", page(summary, design.notes if design else [], images))
 

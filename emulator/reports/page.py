@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from emulator.reports.summary import Summary, Table
+from emulator.reports.summary import Summary, SummaryTable
 
 FORMAT = 2
 _MOST_ROWS = 500
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def _table(table: Table, most_rows: int) -> str:
+def _table(table: SummaryTable, most_rows: int) -> str:
     row = lambda tag, cells: (
         "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
     )

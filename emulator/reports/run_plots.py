@@ -89,15 +89,15 @@ def _feasible_set(
     """Veil what an inequality forbids, and draw each constraint's edge."""
     gaps = np.nan_to_num(problem.outputs(points)[:, 1:], nan=np.inf, posinf=1e300, neginf=-1e300)
     crosses = np.ptp(gaps, axis=0) > 0
-    open_sets = (problem.floors != 0) & crosses
+    open_sets = (problem.lower_limits != 0) & crosses
     beyond = (
-        np.maximum(gaps, problem.floors - gaps)[:, open_sets]
+        np.maximum(gaps, problem.lower_limits - gaps)[:, open_sets]
         .max(axis=1, initial=-1.0)
         .reshape(x.shape)
     )
     if beyond.max() > 0:
         ax.contourf(x, y, np.minimum(beyond, 1e300), [0, 1e301], colors=[(1, 1, 1, 0.72)])
-    for gap, floor in list(zip(gaps.T[crosses], problem.floors[crosses]))[:_MOST_BARS]:
+    for gap, floor in list(zip(gaps.T[crosses], problem.lower_limits[crosses]))[:_MOST_BARS]:
         if levels := [level for level in sorted({floor, 0.0}) if gap.min() < level < gap.max()]:
             ax.contour(
                 x,
@@ -122,7 +122,7 @@ def landscape(problem: Problem, ax: Axes | None = None, through: Any = None) -> 
             problem.lower[free[0]], problem.upper[free[0]], len(points)
         )
         ax.plot(x, problem.fun(points), color="gray")
-        if (outside := problem.evaluate(points)[1][:, problem.floors != 0].any(axis=1)).any():
+        if (outside := problem.evaluate(points)[1][:, problem.lower_limits != 0].any(axis=1)).any():
             ax.fill_between(
                 x,
                 0,
@@ -150,7 +150,7 @@ def landscape(problem: Problem, ax: Axes | None = None, through: Any = None) -> 
         )
         filled = ax.contourf(x, y, f, levels, colors=shades)
         ax.figure.colorbar(filled, ax=ax, label="f", format="%.3g")
-    if len(problem.floors):
+    if len(problem.lower_limits):
         _feasible_set(ax, problem, x, y, points)
     ax.set(
         xlabel=f"{label_text(problem.names[free[0]])} (problem units)",

@@ -33,7 +33,7 @@ _HEADINGS = {
 }
 
 
-class Table(NamedTuple):
+class SummaryTable(NamedTuple):
     title: str
     rows: Sequence[Cells]
     columns: Sequence[str]
@@ -68,7 +68,7 @@ class Summary(NamedTuple):
     passed: bool
     message: str
     facts: dict[str, str]
-    tables: list[Table]
+    tables: list[SummaryTable]
     """The first is the result's own rows."""
 
     @property
@@ -97,7 +97,7 @@ def cells_of(record: Any) -> Cells:
     return {key: value for key, value in vars(record).items() if key not in ("trajectory", "ideal")}
 
 
-def peak_tables(runs: list[Any]) -> list[Table]:
+def peak_tables(runs: list[Any]) -> list[SummaryTable]:
     worst = {
         peak.block: peak
         for peak in sorted((p for run in runs for p in run.peaks), key=lambda peak: peak.volts)
@@ -114,14 +114,14 @@ def peak_tables(runs: list[Any]) -> list[Table]:
         for p in sorted(worst.values(), key=lambda peak: -peak.volts / peak.rail)
     ]
     return (
-        [Table("Each block's peak against its rail", rows, list(rows[0]), brief=False)]
+        [SummaryTable("Each block's peak against its rail", rows, list(rows[0]), brief=False)]
         if rows
         else []
     )
 
 
 def judged_summary(
-    title: str, result: Any, facts: dict[str, str], *tables: Table, judged: bool = False
+    title: str, result: Any, facts: dict[str, str], *tables: SummaryTable, judged: bool = False
 ) -> Summary:
     verdict = ("PASS" if judged else "DONE") if result.passed else "FAIL"
     return Summary(title, verdict, result.passed, result.message, facts, list(tables))

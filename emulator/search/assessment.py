@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuits.circuit.building import build
+from circuits.building import build
 from circuits.circuit.interface import Circuit
 from circuits.common.text import listed, said
-from circuits.networks.bounds.choice import cramped_sides
+from circuits.networks.bounds.choice import binding_sides
 from circuits.networks.optima import local_optimum
 from emulator.records.design import Design
 from emulator.search.feasibility import constraint_rows, infeasibility, leeway, unearned_gain
-from emulator.search.ledger import Ledger
 from emulator.search.retuning import retune
 from emulator.search.solution import Minimum, Solution, Status
+from emulator.search.state import SearchState
 from emulator.search.trimming import refine
 from emulator.transients.curvature import examine
-from emulator.transients.error import likely_cause, rest_error
+from emulator.transients.error import equilibrium_error, likely_cause
 from emulator.transients.procedures.parts import missed_start
 from emulator.transients.simulator import Simulator
 
@@ -42,11 +42,11 @@ class Goal(NamedTuple):
             self.target is None or problem.sense * (problem.fun(x) - self.target) <= self.tolerance
         )
 
-    def reached(self, ledger: Ledger) -> bool:
-        x, circuit = ledger.history[-1].best_x, ledger.circuit
-        if self.target is None or ledger.best_rank[0] or not self.met_at(circuit, x):
+    def reached(self, search_state: SearchState) -> bool:
+        x, circuit = search_state.history[-1].best_x, search_state.circuit
+        if self.target is None or search_state.best_rank[0] or not self.met_at(circuit, x):
             return False
-        return circuit.dynamics.feasible(x, 1e-5 if ledger.procedure.exact else self.accuracy)
+        return circuit.dynamics.feasible(x, 1e-5 if search_state.procedure.exact else self.accuracy)
 
 
 def _smoothing_loss(circuit: Circuit, x: np.ndarray) -> float | None:
@@ -55,7 +55,7 @@ def _smoothing_loss(circuit: Circuit, x: np.ndarray) -> float | None:
     if dynamics.smoothing_error(x) <= tolerance:
         return 0.0
     sharper = build(circuit.problem, smoothing=max(dynamics.smoothing / 100, 1e-12))
-    if examine(sharper.dynamics, sharper.dynamics.resting_state(x), None).remaining < 1e-9:
+    if examine(sharper.dynamics, sharper.dynamics.equilibrium_state(x), None).remaining < 1e-9:
         return 0.0  # dead on a symmetric kink, where the ODE would only chatter
     runs = [
         Simulator("ode", rough=True).run([network], x[None])[0] for network in (circuit, sharper)
@@ -107,32 +107,34 @@ def _inaccuracy(network: Circuit, x: np.ndarray, offset: float | None, accuracy:
     return f"{missed} {likely_cause(network, x)}"
 
 
-def conclude(ledger: Ledger, goal: Goal, reason: str, interrupted: bool = False) -> Solution:
-    circuit, problem, best = ledger.circuit, ledger.problem, ledger.best
+def conclude(
+    search_state: SearchState, goal: Goal, reason: str, interrupted: bool = False
+) -> Solution:
+    circuit, problem, best = search_state.circuit, search_state.problem, search_state.best
     assert best is not None
-    network, run = best.network, None if interrupted else ledger.confirm(best)
+    network, run = best.network, None if interrupted else search_state.confirm(best)
     if run:
-        network, run = retune(ledger, network, run)
+        network, run = retune(search_state, network, run)
     retuned = network is not best.network
     if run and goal.refinements:
-        refined = refine(network, run, goal.refinements, Simulator(ledger.simulator.engine))
+        refined = refine(network, run, goal.refinements, Simulator(search_state.simulator.engine))
         network, run = refined.circuit, refined.run
-        ledger.charge(refined.gradients, refined.transients, refined.circuit_time)
+        search_state.charge(refined.gradients, refined.transients, refined.circuit_time)
     x, verdict, message = (
         (run.reading, run.verdict, run.message) if run else (best.x, best.verdict, best.message)
     )
-    confirmed, exact = run is not None and verdict == "settled", ledger.procedure.exact
+    confirmed, exact = run is not None and verdict == "settled", search_state.procedure.exact
     slack = leeway(circuit, exact, goal.accuracy)
     rows = constraint_rows(
         circuit, x, run.multipliers[-1] if run and run.multipliers is not None else None, slack
     )
     infeasible = infeasibility(circuit, x, rows, slack)
     cramped = (
-        [] if infeasible else [problem.names[i] for i in np.flatnonzero(cramped_sides(problem, x))]
+        [] if infeasible else [problem.names[i] for i in np.flatnonzero(binding_sides(problem, x))]
     )
-    missed_better = ledger.missed_better(x)
+    missed_better = search_state.missed_better(x)
     overloads = [str(peak) for peak in run.peaks if peak.overloaded] if run else []
-    offset = rest_error(network, x) if confirmed and not exact else None
+    offset = equilibrium_error(network, x) if confirmed and not exact else None
     inaccurate = _inaccuracy(network, x, offset, goal.accuracy) if confirmed and not exact else ""
     doubts = said(
         infeasible,
@@ -149,18 +151,19 @@ def conclude(ledger: Ledger, goal: Goal, reason: str, interrupted: bool = False)
     )
     cautions = said(
         *(
-            f"{ledger.counts[v]} run(s) were {v}."
+            f"{search_state.counts[v]} run(s) were {v}."
             for v in ("oscillating", "saturated", "failed")
-            if ledger.counts[v]
+            if search_state.counts[v]
         ),
-        ledger.retries and f"{ledger.retries} run(s) were retried with other solver settings.",
+        search_state.retries
+        and f"{search_state.retries} run(s) were retried with other solver settings.",
         overloads and f"Overload: {overloads[0]}.",
         not infeasible and (problem.penalty or not exact) and unearned_gain(rows, problem.fun(x)),
         retuned
         and "The answer is that of a second circuit, built for this optimum with other gains or a narrower range.",
-        ledger.gradients
-        and f"Trimming used {ledger.gradients} gradient(s) that the controller evaluated.",
-        ledger.reset_error > goal.accuracy and missed_start(ledger.reset_error),
+        search_state.gradients
+        and f"Trimming used {search_state.gradients} gradient(s) that the controller evaluated.",
+        search_state.reset_error > goal.accuracy and missed_start(search_state.reset_error),
         (offset or 0) > _NOTABLE_OFFSET
         and not inaccurate
         and f"The parts' errors hold it {offset:.1%} of box width from where the ideal equation rests.",
@@ -172,20 +175,20 @@ def conclude(ledger: Ledger, goal: Goal, reason: str, interrupted: bool = False)
         Status.INACCURATE: inaccurate,
     }
     faults[Status.UNFINISHED] = doubts or interrupted
-    values = problem.fun(ledger.minima.points).tolist()
+    values = problem.fun(search_state.minima.points).tolist()
     return Solution(
         x=x,
         fun=problem.fun(x),
         success=not doubts and not interrupted,
         message=" ".join([*doubts, reason, *cautions]),
         status=int(next((status for status, found in faults.items() if found), Status.SOLVED)),
-        nit=len(ledger.history),
-        nfev=ledger.evaluations,
+        nit=len(search_state.history),
+        nfev=search_state.evaluations,
         verdict=verdict,
-        gradients=ledger.gradients,
-        transients=ledger.counts.total() + ledger.trimming_runs,
-        verdicts=dict(ledger.counts),
-        retries=ledger.retries,
+        gradients=search_state.gradients,
+        transients=search_state.counts.total() + search_state.trimming_runs,
+        verdicts=dict(search_state.counts),
+        retries=search_state.retries,
         overloads=overloads,
         missed_better=missed_better,
         kkt_residual=network.dynamics.residual(x)
@@ -193,16 +196,16 @@ def conclude(ledger: Ledger, goal: Goal, reason: str, interrupted: bool = False)
         violation=max((row.violation for row in rows), default=0.0),
         constraints=rows,
         offset=offset,
-        minima=[Minimum(point, value) for point, value in zip(ledger.minima.points, values)],
-        history=ledger.history,
+        minima=[Minimum(point, value) for point, value in zip(search_state.minima.points, values)],
+        history=search_state.history,
         run=run,
-        network=ledger.copies.index(best.network),
-        first_runs=ledger.first_runs,
+        network=search_state.copies.index(best.network),
+        first_runs=search_state.first_runs,
         epsilon=circuit.epsilon,
-        circuit_time=float(ledger.circuit_time),
-        wall_time=time.perf_counter() - ledger.started,
-        solver_time=ledger.solver_time,
-        engine=ledger.simulator.engine,
+        circuit_time=float(search_state.circuit_time),
+        wall_time=time.perf_counter() - search_state.started,
+        solver_time=search_state.solver_time,
+        engine=search_state.simulator.engine,
         interrupted=interrupted,
         design=Design.of(circuit),
     )

@@ -23,7 +23,7 @@ def leeway(circuit: Circuit, exact: bool, accuracy: float) -> float:
     dynamics = circuit.dynamics
     if not exact:
         return accuracy
-    rounded = dynamics.multipliers.slopes.graph.has("softabs")
+    rounded = dynamics.duals.slopes.graph.has("softabs")
     return min(3 * dynamics.smoothing, 1e-4) * rounded
 
 
@@ -31,16 +31,16 @@ def constraint_rows(
     circuit: Circuit, x: np.ndarray, multipliers: np.ndarray | None, slack: float
 ) -> list[ConstraintRow]:
     problem, dynamics = circuit.problem, circuit.dynamics
-    if not len(problem.floors):
+    if not len(problem.lower_limits):
         return []
     gaps, violations = problem.outputs(x[None])[0, 1:], problem.evaluate(x[None])[1][0]
-    room = np.minimum(-gaps, gaps - problem.floors)
+    room = np.minimum(-gaps, gaps - problem.lower_limits)
     active = room <= dynamics.tolerances(x[None], min(slack, 2e-3))[0]
     if (
         multipliers is not None
     ):  # real parts hold x a little to either side of a constraint that pushes
-        wired = dynamics.multipliers
-        active[wired.rows] |= np.abs(multipliers[wired.rows]) > 0.02 * wired.prices
+        wired = dynamics.duals
+        active[wired.rows] |= np.abs(multipliers[wired.rows]) > 0.02 * wired.constraint_scales
     read = (
         [None] * len(gaps) if multipliers is None else np.where(active, multipliers, 0.0).tolist()
     )
@@ -77,7 +77,7 @@ def unearned_gain(rows: list[ConstraintRow], fun: float) -> str:
 
 def infeasibility(circuit: Circuit, x: np.ndarray, rows: list[ConstraintRow], slack: float) -> str:
     """Why x is no feasible answer, if it is none. A loose tolerance counts only if a truly feasible point is near."""
-    problem, wired = circuit.problem, circuit.dynamics.multipliers
+    problem, wired = circuit.problem, circuit.dynamics.duals
     broken = [row for row in rows if not row.violation <= row.tolerance]
     if not broken and (not rows or not slack and not problem.penalty):
         return ""
@@ -100,7 +100,7 @@ def infeasibility(circuit: Circuit, x: np.ndarray, rows: list[ConstraintRow], sl
         return f"No run came to rest on a feasible point, though there is one: {missed}. {remedy}"
     strained = {
         k
-        for k, rail in zip(wired.rows, wired.rails * wired.prices)
+        for k, rail in zip(wired.rows, wired.rails * wired.constraint_scales)
         if abs(rows[k].multiplier or 0) > rail / 20
     }
     names = [

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuits.circuit.opamp import Board
 from circuits.networks.dynamics import Dynamics
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.engines.protocol import Plan, Waveform
 from emulator.transients.simulator import Simulator
 
@@ -21,7 +21,7 @@ class Offsets(NamedTuple):
     circuit_time: float
 
 
-def measure_offsets(board: Board, simulator: Simulator) -> Offsets:
+def measure_offsets(board: OpAmpCircuit, simulator: Simulator) -> Offsets:
     """With both of its switches closed, an integrator gives way to its gradient like a spring, and so shows it."""
     dynamics, n = board.dynamics, len(board.dynamics.free)
     cases, starts = _calm_points(board)
@@ -43,7 +43,7 @@ def measure_offsets(board: Board, simulator: Simulator) -> Offsets:
     )
 
 
-def _calm_points(board: Board) -> tuple[list[Board], np.ndarray]:
+def _calm_points(board: OpAmpCircuit) -> tuple[list[OpAmpCircuit], np.ndarray]:
     """Of a fixed spread of points and inputs, those with the least gradient. A large one would hide its offset."""
     problem, rng = board.problem, np.random.default_rng(0)
     center = problem.region.center
@@ -61,12 +61,12 @@ def _true_step(
     dynamics: Dynamics, variables: np.ndarray, stiffness: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The gradient step of each held variable, and whether it keeps clear of its limiter."""
-    n, multipliers = len(variables), dynamics.multipliers
+    n, multipliers = len(variables), dynamics.duals
     pushes = lambdas = np.zeros(len(multipliers))
     for _ in range(
         30 * bool(len(multipliers))
     ):  # no ADC reads them, but they give way from zero as variables do
-        pushes = multipliers.pushes_at(np.append(variables, dynamics.inputs), lambdas)
+        pushes = multipliers.mu_at(np.append(variables, dynamics.inputs), lambdas)
         lambdas = multipliers.pace * pushes / (multipliers.pace + stiffness[n:])
     step = -(dynamics.root_step**2) * dynamics.lagrangian(pushes).slopes(variables[None])[0]
     passed = np.isclose(
@@ -97,7 +97,7 @@ def _intercept(steps: np.ndarray, errors: np.ndarray) -> float:
     return float(min(fits)[1])
 
 
-def _droop(board: Board, pause: float, simulator: Simulator) -> np.ndarray:
+def _droop(board: OpAmpCircuit, pause: float, simulator: Simulator) -> np.ndarray:
     """An integrator's own bias current flows whether it is held or not, so it shows only with both switches open."""
     (wave,) = _run([board.idle], np.zeros((1, board.dynamics.size)), pause, simulator)
     fractions = 2.0 ** np.arange(-9, 1)
@@ -113,7 +113,7 @@ def _droop(board: Board, pause: float, simulator: Simulator) -> np.ndarray:
 
 
 def _run(
-    boards: list[Board], states: np.ndarray, duration: float, simulator: Simulator
+    boards: list[OpAmpCircuit], states: np.ndarray, duration: float, simulator: Simulator
 ) -> list[Waveform]:
     procedure = simulator.procedure(boards[0])
     plan = Plan(
@@ -125,7 +125,7 @@ def _run(
     return [waves[k] for k in range(len(boards))]
 
 
-def _read(board: Board, wave: Waveform, fractions: list[float]) -> np.ndarray:
+def _read(board: OpAmpCircuit, wave: Waveform, fractions: list[float]) -> np.ndarray:
     """The ADCs' readings at these fractions of the run."""
     states = np.array(
         [np.interp(np.multiply(fractions, wave.t[-1]), wave.t, column) for column in wave.states.T]

@@ -13,9 +13,9 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.regions import Box
-from circuits.networks.bounds.choice import chosen_sides
+from circuits.networks.bounds.choice import artificial_sides
 from circuits.networks.landscape import DENSE_UP_TO
-from emulator.search.ledger import Ledger
+from emulator.search.state import SearchState
 from emulator.transients.curvature import examine
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import Trajectory
@@ -25,14 +25,20 @@ _RATE = 1e4
 """Of each variable by itself, in 1/eps. A valley 1e9 times flatter then still settles in the time allowed."""
 
 
-def retune(ledger: Ledger, network: Circuit, run: Trajectory) -> tuple[Circuit, Trajectory]:
+def retune(
+    search_state: SearchState, network: Circuit, run: Trajectory
+) -> tuple[Circuit, Trajectory]:
     """The last circuit that did better, and its run; or else those given."""
-    if network.hardware or ledger.t_stop is not None or not isinstance(network.problem.region, Box):
+    if (
+        network.hardware
+        or search_state.t_stop is not None
+        or not isinstance(network.problem.region, Box)
+    ):
         return network, run
     for _ in range(_ROUNDS):
         tries = (
-            (other, _better_run(ledger, other, run))
-            for other in _alternatives(ledger, network, run)
+            (other, _better_run(search_state, other, run))
+            for other in _alternatives(search_state, network, run)
         )
         if not (found := next(((other, better) for other, better in tries if better), None)):
             break
@@ -40,22 +46,27 @@ def retune(ledger: Ledger, network: Circuit, run: Trajectory) -> tuple[Circuit, 
     return network, run
 
 
-def _noise(ledger: Ledger, x: np.ndarray) -> float:
+def _noise(search_state: SearchState, x: np.ndarray) -> float:
     """A change in f that is not worth another circuit."""
-    return 1e-7 * max(abs(ledger.problem.fun(x)), min(ledger.dynamics.spread, 1.0))
+    return 1e-7 * max(abs(search_state.problem.fun(x)), min(search_state.dynamics.spread, 1.0))
 
 
-def _alternatives(ledger: Ledger, network: Circuit, run: Trajectory) -> Iterator[Circuit]:
+def _alternatives(
+    search_state: SearchState, network: Circuit, run: Trajectory
+) -> Iterator[Circuit]:
     dynamics, problem, chosen, x = (
         network.dynamics,
         network.problem,
-        ledger.dynamics.chosen,
+        search_state.dynamics.chosen,
         run.reading,
     )
     if not np.isfinite(problem.fun(x)) or run.verdict == "saturated" or "gain" not in chosen:
         return
-    if "smoothing" in chosen and dynamics.smoothing_error(x) > 10 * _noise(ledger, x):
-        whole, reach = Box(ledger.problem.lower, ledger.problem.upper), problem.region.width / _ZOOM
+    if "smoothing" in chosen and dynamics.smoothing_error(x) > 10 * _noise(search_state, x):
+        whole, reach = (
+            Box(search_state.problem.lower, search_state.problem.upper),
+            problem.region.width / _ZOOM,
+        )
         near = replace(
             problem, region=Box(whole.project(x - reach), whole.project(x + reach)), given=whole
         )
@@ -63,37 +74,42 @@ def _alternatives(ledger: Ledger, network: Circuit, run: Trajectory) -> Iterator
             closer = network.rebuilt(problem=near, gain=None)
             if (
                 run.verdict != "settled"
-                or examine(closer.dynamics, closer.dynamics.resting_state(x), None).remaining > 1e-9
+                or examine(closer.dynamics, closer.dynamics.equilibrium_state(x), None).remaining
+                > 1e-9
             ):
                 yield closer
-    if run.verdict == "slow" and not len(problem.floors) and len(dynamics.free) <= DENSE_UP_TO:
+    if (
+        run.verdict == "slow"
+        and not len(problem.lower_limits)
+        and len(dynamics.free) <= DENSE_UP_TO
+    ):
         bends = np.abs(dynamics.landscape.hessians(dynamics.to_state(x)[None])[0].diagonal())
         if np.isfinite(bends).all() and bends.max() > 1e-100:
             gains = _RATE * dynamics.half_width**2 / np.maximum(bends, 1e-12 * bends.max())
             yield network.rebuilt(gain=gains.tolist())
 
 
-def _better_run(ledger: Ledger, network: Circuit, old: Trajectory) -> Trajectory | None:
+def _better_run(search_state: SearchState, network: Circuit, old: Trajectory) -> Trajectory | None:
     """From the old answer, and in a narrower range also from a few other starts, since it may show finer ripples."""
-    zoomed = network.problem.region is not ledger.problem.region
+    zoomed = network.problem.region is not search_state.problem.region
     others = network.problem.region.sample(np.random.default_rng(0), _RIVALS * zoomed)
     noise, merit = (
-        _noise(ledger, old.reading),
-        lambda run: float(ledger.dynamics.merit(run.reading[None])[0]),
+        _noise(search_state, old.reading),
+        lambda run: float(search_state.dynamics.merit(run.reading[None])[0]),
     )
 
     def improves(new: Trajectory) -> bool:
-        if zoomed and chosen_sides(network.problem, new.reading).any():
+        if zoomed and artificial_sides(network.problem, new.reading).any():
             return False
         if new.verdict == "settled" and old.verdict != "settled":
             return merit(new) < merit(old) + noise
         return new.verdict == old.verdict != "failed" and merit(new) < merit(old) - noise
 
-    runs = ledger.simulator.run([network], np.vstack([old.reading, others]))
-    ledger.tally(runs)
-    ledger.circuit_time += max(run.settling_time() or 0.0 for run in runs)
+    runs = search_state.simulator.run([network], np.vstack([old.reading, others]))
+    search_state.tally(runs)
+    search_state.circuit_time += max(run.settling_time() or 0.0 for run in runs)
     if not (best := min(filter(improves, runs), key=merit, default=None)):
         return None
-    confirmed = Simulator(ledger.simulator.engine).run([network], best.reading[None])
-    ledger.tally(confirmed)
+    confirmed = Simulator(search_state.simulator.engine).run([network], best.reading[None])
+    search_state.tally(confirmed)
     return next(filter(improves, confirmed), None)

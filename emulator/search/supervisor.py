@@ -14,9 +14,9 @@ from circuits.common.quantities import count, positive, quantity
 from emulator.engines.pool import worker_count
 from emulator.search import trimming
 from emulator.search.assessment import Goal, conclude, usual_tolerance
-from emulator.search.ledger import Ledger
 from emulator.search.rounds import Setting
 from emulator.search.solution import Solution
+from emulator.search.state import SearchState
 from emulator.search.strategies import Paper, make_search
 from emulator.search.widening import until_inside
 from emulator.transients.error import ACCURACY
@@ -72,21 +72,23 @@ def minimize(
     )
     simulator, random = Simulator(engine, worker_count(workers), rough=True), generator(rng)
 
-    def stop(ledger: Ledger) -> str:
-        if callback and _asks_to_stop(callback, ledger.progress()):
+    def stop(search_state: SearchState) -> str:
+        if callback and _asks_to_stop(callback, search_state.progress()):
             return _CALLED_OFF
-        return "The target was reached." if goal.reached(ledger) else ""
+        return "The target was reached." if goal.reached(search_state) else ""
 
     def search(group: Sequence[Circuit]) -> tuple[Solution, bool]:
         trims = trimming.calibrate_all(group, simulator) if calibrated else []
-        ledger = Ledger([trim.circuit for trim in trims] or list(group), simulator, t_stop)
+        search_state = SearchState(
+            [trim.circuit for trim in trims] or list(group), simulator, t_stop
+        )
         for trim in trims:
-            ledger.charge(
+            search_state.charge(
                 trim.gradients, trim.transients, trim.circuit_time / len(trims)
             )  # side by side
         try:
             reason = explore(
-                ledger,
+                search_state,
                 random,
                 networks=networks,
                 max_iter=max_iter,
@@ -95,19 +97,19 @@ def minimize(
                 persist=value is not None,
                 stop=stop,
             )
-            return conclude(ledger, goal, reason), reason == _CALLED_OFF
+            return conclude(search_state, goal, reason), reason == _CALLED_OFF
         except KeyboardInterrupt:
-            if not ledger.history:
+            if not search_state.history:
                 raise
             return conclude(
-                ledger, goal, "Interrupted; this is the best point so far.", interrupted=True
+                search_state, goal, "Interrupted; this is the best point so far.", interrupted=True
             ), True
 
     return until_inside(copies, search)
 
 
 def explore(
-    ledger: Ledger,
+    search_state: SearchState,
     rng: Any,
     *,
     networks: int | None = None,
@@ -115,18 +117,18 @@ def explore(
     strategy: str | Paper = "scout",
     x0: Any = None,
     persist: bool = False,
-    stop: Callable[[Ledger], str] = lambda ledger: "",
+    stop: Callable[[SearchState], str] = lambda search_state: "",
 ) -> str:
     """Reseed the ledger's networks until the strategy, `stop` or the limit ends it. Say which did."""
-    problem, tie = ledger.problem, 1e-9 * ledger.dynamics.spread
-    usual = len(ledger.copies) if len(ledger.copies) > 1 else problem.networks
+    problem, tie = search_state.problem, 1e-9 * search_state.dynamics.spread
+    usual = len(search_state.copies) if len(search_state.copies) > 1 else problem.networks
     size = count(usual if networks is None else networks, "networks", caps.NETWORKS)
     limit = count(100 if max_iter is None else max_iter, "max_iter", caps.ITERATIONS)
     setting = Setting(
         problem.region,
         problem.width,
         generator(rng),
-        ledger.resolution,
+        search_state.resolution,
         tie,
         persist,
         bool(problem.equalities),
@@ -137,12 +139,12 @@ def explore(
         given = problem.starts(x0)
         starts = np.vstack([given, starts[len(given) :]])
     while True:
-        last = ledger.run(starts)
-        if reason := stop(ledger):
+        last = search_state.run(starts)
+        if reason := stop(search_state):
             return reason
         if (proposal := search.propose(last)) is None:
             return "The best point stopped improving."
-        if len(ledger.history) >= limit:
+        if len(search_state.history) >= limit:
             return "The iteration limit was reached."
         starts = problem.region.project(proposal)
 

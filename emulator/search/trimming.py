@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from circuits.circuit.opamp import Board
 from circuits.common.quantities import count
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.search.offsets import measure_offsets
 from emulator.transients.error import distance
 from emulator.transients.simulator import Simulator
-from emulator.transients.trajectory import AT_REST, Trajectory
+from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory
 
 MOST_ROUNDS = 100
 _MEMORY = 3
@@ -44,11 +44,11 @@ def trimming_of(circuit: Circuit, calibrate: bool | None, refine: int | None) ->
     return bool(calibrate), count(refine, "refine", MOST_ROUNDS, least=0)
 
 
-def _trimmable(circuit: Circuit, simulator: Simulator) -> Board | None:
+def _trimmable(circuit: Circuit, simulator: Simulator) -> OpAmpCircuit | None:
     """The ideal equation has nothing to trim."""
     return (
         circuit.trimmable
-        if isinstance(circuit, Board) and not simulator.procedure(circuit).exact
+        if isinstance(circuit, OpAmpCircuit) and not simulator.procedure(circuit).exact
         else None
     )
 
@@ -83,7 +83,7 @@ def refine_all(
     boards = {
         k: _trimmable(circuits[k], simulator)
         for k, run in enumerate(runs)
-        if rounds and run.verdict in AT_REST
+        if rounds and run.verdict in AT_EQUILIBRIUM
     }
     open_ = {k: _Corrector(board) for k, board in boards.items() if board}
     latest = [run.reading for run in runs]
@@ -96,25 +96,25 @@ def refine_all(
             list(open_), trimmed, starts, simulator.run(trimmed, starts)
         ):
             circuit, best, gradients, transients, seconds = results[k]
-            if run.verdict in AT_REST and not _is_setback(board, best.reading, run.reading):
+            if run.verdict in AT_EQUILIBRIUM and not _is_setback(board, best.reading, run.reading):
                 circuit, best = board, run
             latest[k] = run.reading
             results[k] = Refinement(
                 circuit, best, gradients + 1, transients + 1, seconds + _round_time(board, run)
             )
-            if run.verdict not in AT_REST or (run.reading == start).all():
+            if run.verdict not in AT_EQUILIBRIUM or (run.reading == start).all():
                 del open_[k]
     return results
 
 
-def _is_setback(board: Board, old: np.ndarray, new: np.ndarray) -> bool:
+def _is_setback(board: OpAmpCircuit, old: np.ndarray, new: np.ndarray) -> bool:
     """Errors that outweigh the curvature can throw a round far off. Close by, the ADC's steps would decide on merit."""
     return distance(board, old, new) > _FAR and bool(
         np.diff(board.dynamics.merit(np.array([old, new]))) > 0
     )
 
 
-def _round_time(board: Board, run: Trajectory) -> float:
+def _round_time(board: OpAmpCircuit, run: Trajectory) -> float:
     settled = run.settling_time()
     return board.refinement_time + (float(run.t[-1]) if settled is None else settled)
 
@@ -128,21 +128,21 @@ class _Corrector:
     which one step of the ADC up a steep wall would drown the slope of the floor.
     """
 
-    board: Board
+    board: OpAmpCircuit
     aim: np.ndarray | None = None
     """The point whose errors the present trims cancel."""
     misses: list[np.ndarray] = field(default_factory=list)
     readings: list[np.ndarray] = field(default_factory=list)
     cures: list[np.ndarray] = field(default_factory=list)
 
-    def after(self, reading: np.ndarray) -> Board:
+    def after(self, reading: np.ndarray) -> OpAmpCircuit:
         """The board with its next trims."""
         board, point = self.board, reading / self.board.problem.width
         if self.aim is not None:
             self.misses.append(point - self.aim)
         self.readings.append(point)
         self.cures.append(
-            np.clip(board.trim + _true_rates(board, reading), -board.trim_reach, board.trim_reach)
+            np.clip(board.trim + _true_rates(board, reading), -board.trim_range, board.trim_range)
         )
         shares = self._shares()
         self.aim = shares @ self.readings[-len(shares) :]
@@ -159,10 +159,10 @@ class _Corrector:
         return np.append(earlier, 1 - earlier.sum())
 
 
-def _true_rates(board: Board, x: np.ndarray) -> np.ndarray:
+def _true_rates(board: OpAmpCircuit, x: np.ndarray) -> np.ndarray:
     """How the ideal equation would move every state from x. No ADC reads the multipliers, so they are inferred."""
     dynamics, n = board.dynamics, len(board.dynamics.free)
-    state = np.append(dynamics.to_state(x)[:n], dynamics.resting_state(x)[n:])
+    state = np.append(dynamics.to_state(x)[:n], dynamics.equilibrium_state(x)[n:])
     rates = dynamics.rates(state[None])[0]
     rates[:n] = dynamics.landscape.region.project(state[:n] + rates[:n]) - state[:n]
     return rates

@@ -5,7 +5,7 @@ from typing import Any
 
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
-from circuits.networks.bounds.choice import cramped_sides, widened
+from circuits.networks.bounds.choice import binding_sides, widened
 from circuits.problems.problem import Problem
 from emulator.search.solution import Solution, Status
 
@@ -32,7 +32,7 @@ def until_inside(
         if stopped or result.status != Status.UNBOUNDED:
             return result
         problem, cramped = result.design.problem, result
-        wider = widened(problem, cramped_sides(problem, result.x), factor)
+        wider = widened(problem, binding_sides(problem, result.x), factor)
         try:
             nominal = for_range(copies[0], wider)
         except InputError:  # the objective overflows out there

@@ -11,13 +11,15 @@ from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.quantities import engineering, positive
 from circuits.common.text import AnyPath, said
-from circuits.export.schedules import supply_power
+from circuits.technologies.opamp.export.schedules import supply_power
 from emulator.records.design import Design
 from emulator.records.rows import Row
 from emulator.search import trimming
 from emulator.search.strategies import Paper
+from emulator.studies.baselines import libraries
+from emulator.studies.baselines.program import ScaledProgram
 from emulator.studies.cases.attempts import (
-    Search,
+    SearchSettings,
     board_of,
     interval,
     search_with,
@@ -25,8 +27,6 @@ from emulator.studies.cases.attempts import (
     whole_seed,
 )
 from emulator.studies.cases.optimum import Attempt, Optimum, Referee
-from emulator.studies.rivals import libraries
-from emulator.studies.rivals.program import Program
 from emulator.studies.running.runner import Execution, Runner, one_by_one
 from emulator.transients.simulator import Simulator
 
@@ -83,7 +83,7 @@ def cost(
     progress: Callable[[int, int], Any] | None = None,
 ) -> Cost:
     """Every solver stops by its own rule, and succeeds if it is within `accuracy` box widths of a global minimiser."""
-    search = Search.checked(
+    search = SearchSettings.checked(
         circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine
     )
     execution = Execution(workers, executor, checkpoint, progress)
@@ -106,11 +106,11 @@ def cost(
         searched = runner.run_all(
             one_by_one(_search), (calibration.circuit, search, referee), trials, "search"
         )
-    from emulator.studies.rivals.descent import (
+    from emulator.studies.baselines.descent import (
         Descent,  # every command loads this module, and Numba loads slowly
     )
 
-    program = Program.of(referee.ideal.problem)
+    program = ScaledProgram.of(referee.ideal.problem)
     annealed = libraries.annealing(program, trials)
     local = libraries.ipopt(program, [trial + k for trial in trials for k in range(_IPOPT_STARTS)])
     descent = Descent(program, rng)
@@ -172,7 +172,7 @@ def cost(
     )
 
 
-def _search(context: tuple[Circuit, Search, Referee], seed: int) -> Attempt:
+def _search(context: tuple[Circuit, SearchSettings, Referee], seed: int) -> Attempt:
     circuit, search, referee = context
     return search_with([circuit], search, referee, seed, None)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from circuits.circuit.building import build
+from circuits.building import build
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import choose
 from circuits.common.quantities import count, engineering

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from circuits.circuit.opamp import Board
 from circuits.common import caps
 from circuits.common.errors import InputError, choose
 from circuits.common.quantities import count, positive, quantity
 from circuits.common.text import AnyPath
-from circuits.export.schedules import supply_power
-from circuits.hardware.parts.inventory import acts_when_drawn
-from circuits.hardware.spec import Hardware, figure_key, unit_of
 from circuits.networks.forms import form_named
+from circuits.technologies.opamp.circuit import OpAmpCircuit
+from circuits.technologies.opamp.export.schedules import supply_power
+from circuits.technologies.opamp.parts.inventory import acts_when_drawn
+from circuits.technologies.opamp.spec import Hardware, parameter_key, unit_of
 from emulator.records.design import Design
 from emulator.records.rows import Row
 from emulator.search.strategies import Paper
-from emulator.studies.cases.attempts import Search, attempt, seeds, whole_seed
+from emulator.studies.cases.attempts import SearchSettings, attempt, seeds, whole_seed
 from emulator.studies.cases.optimum import Attempt, Optimum, Referee
 from emulator.studies.cases.spot_checks import spot_check
 from emulator.studies.pareto import pareto
@@ -98,7 +98,7 @@ def sweep(
     Values are a list, or text: "1u,2u,5u", "8:16:5" (from, to, count) or "1u:1m:4:log".
     docs/studies.md lists the keys.
     """
-    search = Search.checked(
+    search = SearchSettings.checked(
         circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine
     )
     execution = Execution(workers, executor, checkpoint, progress)
@@ -181,10 +181,12 @@ def _unit(key: str) -> str:
     return _DESIGN_UNITS.get(key, "") if key.count(".") != 1 else unit_of(key)
 
 
-def _axis(circuit: Circuit, search: Search, given: str, values: Any) -> tuple[str, list[Any]]:
+def _axis(
+    circuit: Circuit, search: SearchSettings, given: str, values: Any
+) -> tuple[str, list[Any]]:
     key = str(given).strip().lower().replace("ε", "epsilon")
     if not key.startswith("tolerances.parts."):
-        key = figure_key(key) if "." in key else choose("sweep key", key, _DESIGN_UNITS)
+        key = parameter_key(key) if "." in key else choose("sweep key", key, _DESIGN_UNITS)
     if key not in (*_BUILD_KEYS, "networks") and (
         circuit.hardware is None or search.engine == "ode"
     ):
@@ -242,7 +244,7 @@ def _figures(case: dict[str, Any]) -> dict[str, Any]:
 
 
 def _run_case(
-    context: tuple[Circuit, Search, Referee, list[int], bool], case: dict[str, Any]
+    context: tuple[Circuit, SearchSettings, Referee, list[int], bool], case: dict[str, Any]
 ) -> Cells:
     base, search, referee, trials, drawn = context
     search = replace(search, networks=case.get("networks", search.networks))
@@ -252,7 +254,7 @@ def _run_case(
         circuit = base.rebuilt(
             hardware=hardware, **changes | {key: case[key] for key in _BUILD_KEYS if key in case}
         )
-        if isinstance(circuit, Board) and (search.calibrate or search.refine):
+        if isinstance(circuit, OpAmpCircuit) and (search.calibrate or search.refine):
             circuit = circuit.trimmable
         attempts = [
             attempt(circuit, search, referee, seed, seed if drawn else None) for seed in trials
@@ -262,7 +264,9 @@ def _run_case(
     copies = 1 if search.time_shared else search.networks
     return {
         "epsilon": circuit.epsilon,
-        "power": copies * supply_power(circuit)["total"] if isinstance(circuit, Board) else None,
+        "power": copies * supply_power(circuit)["total"]
+        if isinstance(circuit, OpAmpCircuit)
+        else None,
         "time": float(
             np.mean(
                 [row["shared_time" if search.time_shared else "circuit_time"] for row in attempts]

@@ -10,12 +10,19 @@ from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.quantities import positive
 from circuits.common.text import AnyPath, said
-from circuits.hardware.figures.sections import ROOM_TEMPERATURE
+from circuits.technologies.opamp.parameters.sections import ROOM_TEMPERATURE
 from emulator.records.design import Design
 from emulator.search.strategies import Paper
-from emulator.studies.cases.attempts import OUTCOMES, Search, board_of, interval, seeds, whole_seed
-from emulator.studies.cases.boards import Bench, on_parts
+from emulator.studies.cases.attempts import (
+    OUTCOMES,
+    SearchSettings,
+    board_of,
+    interval,
+    seeds,
+    whole_seed,
+)
 from emulator.studies.cases.optimum import Attempt, Optimum, referees_for
+from emulator.studies.cases.samples import SampleTester, on_parts
 from emulator.studies.running.runner import Execution, Runner
 
 
@@ -83,7 +90,7 @@ def yield_study(
     `target` is the optimum's value, if it is known. `temperature` is in °C. A board must work at every row of the
     table `inputs`; without one, the live inputs that are not set are sampled.
     """
-    search = Search.checked(
+    search = SearchSettings.checked(
         circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine
     )
     execution = Execution(workers, executor, checkpoint, progress)
@@ -97,7 +104,7 @@ def yield_study(
     if board.problem.inputs:
         settings["inputs"] = [referee.problem.inputs.values for referee in referees]
     with Runner(board, settings, execution) as runner:
-        tested = Bench(board, search, referees, seed).test(runner, built, wanted)
+        tested = SampleTester(board, search, referees, seed).test(runner, built, wanted)
     rows = [BoardRow.of({"board": k, "seed": built[k]}, tested.row(k)) for k in tested.groups]
     outcomes = {name: sum(row["outcome"] == name for row in rows) for name in OUTCOMES}
     singles = [row.single_outcome == "success" for row in rows if row.single_outcome]

@@ -28,11 +28,11 @@ def examine(
     dynamics: Dynamics, state: np.ndarray, measured: np.ndarray | None, relax: bool = True
 ) -> Finding:
     """Real parts rest beside the ideal equilibrium, so they are judged by a `measured` velocity, in states per eps."""
-    n, multipliers = len(dynamics.free), dynamics.multipliers
+    n, multipliers = len(dynamics.free), dynamics.duals
     state, lambdas = dynamics.landscape.region.project(state[:n]), state[n:]
     point = np.append(state, dynamics.inputs)
     # Real parts hold their multipliers' states, and not the ideal mu, which would magnify their errors.
-    pushes = multipliers.pushes_at(point, lambdas) if measured is None and len(lambdas) else lambdas
+    pushes = multipliers.mu_at(point, lambdas) if measured is None and len(lambdas) else lambdas
     landscape = dynamics.lagrangian(pushes) if len(pushes) else dynamics.landscape
     slope, root = landscape.slopes(state[None])[0], dynamics.root_step
     along, pressure = _tangent(dynamics, state, slope, slack=2e-4 if measured is None else 0.05)
@@ -107,7 +107,7 @@ def _within_constraints(
     measured: np.ndarray | None,
 ) -> tuple[Projection, float]:
     """Narrow a projection to the directions along the active constraints. Also say how far off those still are."""
-    multipliers, root, n = dynamics.multipliers, dynamics.root_step, len(dynamics.free)
+    multipliers, root, n = dynamics.duals, dynamics.root_step, len(dynamics.free)
     norms = np.maximum(multipliers.slopes.norms(point[None])[0, 1:], 1e-6 / multipliers.stiffness)
     if measured is None:
         distances, least = multipliers.distances(point, lambdas), 1e-10
@@ -116,7 +116,7 @@ def _within_constraints(
             measured[n:] / (multipliers.pace * multipliers.stiffness * norms),
             1e-3 * multipliers.rails,
         )
-    active = (np.abs(pushes) > least) | (multipliers.floors == 0)
+    active = (np.abs(pushes) > least) | (multipliers.lower_limits == 0)
     across = float(np.abs(distances).max() / 2)
     if not active.any():
         return along, across

@@ -3,10 +3,10 @@
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from circuits.circuit.opamp import Board
-from circuits.hardware.linear.sensitivity import sensitivities
-from circuits.hardware.parts.inventory import spreads
 from circuits.networks.landscape import modes
+from circuits.technologies.opamp.circuit import OpAmpCircuit
+from circuits.technologies.opamp.linear.sensitivity import sensitivities
+from circuits.technologies.opamp.parts.inventory import spreads
 from emulator.engines.protocol import Plan
 from emulator.transients.simulator import Simulator
 from emulator.transients.verdicts import REST, window
@@ -26,7 +26,7 @@ _MOST_NODES = (
 )
 
 
-def ideal_rest(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
+def ideal_equilibrium(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
     """Where the ideal equation rests, once released at x. None if it cannot be followed to a rest.
 
     It is not left on a saddle, from which any disturbance would take it further.
@@ -51,7 +51,7 @@ def _follow(circuit: Circuit, x: np.ndarray) -> tuple[np.ndarray | None, str]:
     # A search's loose tolerance would take a slow valley for rest.
     solver, state = (
         procedure.engine.solver(ideal.solver, rough=False),
-        circuit.dynamics.resting_state(x),
+        circuit.dynamics.equilibrium_state(x),
     )
     end, verdict = None, "failed"
     for horizon in _HORIZONS:
@@ -73,18 +73,18 @@ def distance(circuit: Circuit, a: np.ndarray, b: np.ndarray) -> float:
     return float(np.abs((a - b) / circuit.problem.width).max())
 
 
-def rest_error(circuit: Circuit, x: np.ndarray) -> float | None:
+def equilibrium_error(circuit: Circuit, x: np.ndarray) -> float | None:
     """The distance from the reading x to its `ideal_rest`."""
-    rest = ideal_rest(circuit, x)
+    rest = ideal_equilibrium(circuit, x)
     return None if rest is None else distance(circuit, x, rest)
 
 
 def likely_cause(circuit: Circuit, x: np.ndarray) -> str:
     """Why a network rests at x and not at its `ideal_rest`, and what to do about it."""
-    rest = ideal_rest(circuit, x)
+    rest = ideal_equilibrium(circuit, x)
     if rest is None:
         return "The ideal equation does not come to rest from there either."
-    if not isinstance(circuit, Board):
+    if not isinstance(circuit, OpAmpCircuit):
         return "The run ended early, or the simulator's tolerance held it there. Run longer, or raise the gain."
     error = distance(circuit, x, rest)
     figure = _scattered_figure(circuit, rest, error) or _telling_figure(circuit, x, error)
@@ -96,26 +96,29 @@ def likely_cause(circuit: Circuit, x: np.ndarray) -> str:
     return f"{cause}. Choose better parts, narrow the bounds, or trim with --refine."
 
 
-def _scattered_figure(board: Board, rest: np.ndarray, error: float) -> str:
+def _scattered_figure(board: OpAmpCircuit, rest: np.ndarray, error: float) -> str:
     """The tolerance that moves this minimum most in the linear model, if it can account for the error."""
     if not board.seed:
         return ""
     limits = dict(limit for part in board.parts for limit in spreads(part, board.hardware).values())
-    weights = sensitivities(board.model, board.parts, board.dynamics.resting_state(rest))
+    weights = sensitivities(board.model, board.parts, board.dynamics.equilibrium_state(rest))
     shift, figure = max(
         (weight * limits.get(figure, 0), figure) for figure, weight in weights.items()
     )
     return figure if shift > error / 2 else ""
 
 
-def _telling_figure(board: Board, x: np.ndarray, error: float) -> str:
+def _telling_figure(board: OpAmpCircuit, x: np.ndarray, error: float) -> str:
     """The figure whose cure removes most of the error, found by running the circuit without each flaw in turn."""
     if len(board.nodes) > _MOST_NODES:
         return ""
     left = {"": 0.7 * error}
     for figure, cured in board.improvements():
         run = Simulator(rough=True).run([cured], x[None])[0]
-        if run.verdict == "settled" and (found := rest_error(board, run.reading)) is not None:
+        if (
+            run.verdict == "settled"
+            and (found := equilibrium_error(board, run.reading)) is not None
+        ):
             left[figure] = found
     return min(left, key=left.__getitem__)
 

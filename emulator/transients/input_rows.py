@@ -70,6 +70,6 @@ def input_cases(circuit: Circuit, table: Any = None, size: int = 4, rng: Any = 0
 
 def _is_feasible(problem: Problem) -> bool:
     starts = survey(problem.region)[:_FEASIBILITY_STARTS]
-    return not len(problem.floors) or any(
+    return not len(problem.lower_limits) or any(
         local_optimum(problem, start) is not None for start in starts
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from circuits.circuit.opamp import Board
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.engines.protocol import Plan
 from emulator.transients.simulator import Simulator
 
@@ -11,7 +11,7 @@ _LOOSER = 10  # a random shift needs two digits, and every sample ends a step an
 
 
 def noise_shift(
-    board: Board, rest: np.ndarray, settling_time: float, seed: int, engine: str = "ngspice"
+    board: OpAmpCircuit, rest: np.ndarray, settling_time: float, seed: int, engine: str = "ngspice"
 ) -> np.ndarray | None:
     """How far seeded noise has moved a resting network when it is read: a noisy transient less a quiet one.
 
@@ -23,7 +23,7 @@ def noise_shift(
         return np.zeros(len(rest))
     procedure, state = (
         Simulator(engine).procedure(board),
-        dynamics.resting_state(board.problem.region.project(rest)),
+        dynamics.equilibrium_state(board.problem.region.project(rest)),
     )
     solver = procedure.engine.solver(procedure.solver(board, duration), rough=False)
     plan = Plan(

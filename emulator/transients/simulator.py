@@ -16,7 +16,7 @@ from emulator.transients.procedures.base import Procedure
 from emulator.transients.procedures.blocks import BlockRuns
 from emulator.transients.procedures.ideal import IdealRuns
 from emulator.transients.procedures.parts import PartRuns, reset_miss
-from emulator.transients.trajectory import AT_REST, Trajectory, settling_time
+from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory, settling_time
 from emulator.transients.verdicts import Judgement
 
 
@@ -106,7 +106,7 @@ class Simulator:
                     f"the run needs more than {len(wave.t):,} time points. Shorten t_stop.",
                 )
         if self.probes and not self.rough:
-            resting = [k for k in waves if judged[k].verdict in AT_REST]
+            resting = [k for k in waves if judged[k].verdict in AT_EQUILIBRIUM]
             for k, upset in zip(
                 resting, procedure.probe([(launches[k][0], waves[k].states[-1]) for k in resting])
             ):
@@ -153,7 +153,7 @@ def _trajectory(
     trim: bool,
 ) -> Trajectory:
     dynamics, keep = circuit.dynamics, len(wave.t)
-    if trim and judged.verdict in AT_REST:
+    if trim and judged.verdict in AT_EQUILIBRIUM:
         quiet = max(settling_time(wave.t, wave.states / 2, procedure.stillness), circuit.epsilon)
         keep = int(wave.t.searchsorted(quiet)) + 1
     remarks, peaks = procedure.remarks(circuit, start, wave, judged.verdict)
@@ -172,6 +172,6 @@ def _trajectory(
         solver_seconds=wave.seconds,
         reset_error=None if procedure.exact else reset_miss(circuit, start, wave),
         multipliers=dynamics.to_multipliers(wave.states[:keep])
-        if len(circuit.problem.floors)
+        if len(circuit.problem.lower_limits)
         else None,
     )

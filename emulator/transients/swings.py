@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuits.circuit.opamp import Board
 from circuits.common.quantities import engineering
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.engines.protocol import Waveform
 from emulator.transients.trajectory import Peak
 from emulator.transients.verdicts import REST, window
@@ -37,12 +37,12 @@ def ripple(t: np.ndarray, values: np.ndarray) -> Ripple:
     return Ripple(size * swings, crossings / (2 * np.ptp(t)), size)
 
 
-def oscillation(circuit: Board, wave: Waveform, from_rest: bool = False) -> str:
+def oscillation(circuit: OpAmpCircuit, wave: Waveform, from_equilibrium: bool = False) -> str:
     """Describes a swing that does not die away over the second half of the run, if there is one.
 
     Unless the run began at rest, its journey may hide the earlier swings, so whatever moved then is taken for one.
     """
-    scaled = wave.signals / [watched.limit for watched in circuit.watched]
+    scaled = wave.signals / [monitored.limit for monitored in circuit.monitored]
     late = ripple(*window(wave.t, scaled, 0.75))
     if late.size.max() < _FAINTEST_RIPPLE:
         late = ripple(*window(wave.t, scaled, 0.5))  # perhaps the period is long
@@ -51,16 +51,14 @@ def oscillation(circuit: Board, wave: Waveform, from_rest: bool = False) -> str:
         early = ripple(*window(wave.t, scaled, 0.5, 0.75))
     k = int(late.size.argmax())
     # A constraint's integrator and the variables' make a pendulum, so there a swing may take long to die away.
-    is_pendulum = (
-        len(circuit.dynamics.multipliers) and late.frequency[k] * circuit.loop_lag < _SLOW_SWING
-    )
-    before = (early.size if from_rest else early.span)[k]
+    is_pendulum = len(circuit.dynamics.duals) and late.frequency[k] * circuit.loop_lag < _SLOW_SWING
+    before = (early.size if from_equilibrium else early.span)[k]
     if late.size[k] < max(_FAINTEST_RIPPLE, (0.99 if is_pendulum else 0.9) * before):
         return ""
     straightness = 0.3 if late.frequency[k] * circuit.loop_lag < _SLOW_SWING else 0.8
     if _travels(window(wave.t, wave.states, 0.5)[1], straightness):
         return ""  # a state that crosses the ripples of f swings its cosines, and is merely slow
-    block, _, limit = circuit.watched[k]
+    block, _, limit = circuit.monitored[k]
     return (
         f"{block.kind} {block.name} swings {late.size[k] * limit:.2g} V at about "
         f"{engineering(late.frequency[k], 'Hz', 2)}. Raise ε, lower the gradient gain, or use faster parts."
@@ -75,14 +73,14 @@ def _travels(states: np.ndarray, straightness: float) -> bool:
     )
 
 
-def peaks(circuit: Board, signals: np.ndarray) -> list[Peak]:
+def peaks(circuit: OpAmpCircuit, signals: np.ndarray) -> list[Peak]:
     return [
         Peak(block.name, block.kind, block.term, volts, limit)
-        for (block, _, limit), volts in zip(circuit.watched, np.abs(signals).max(axis=0).tolist())
+        for (block, _, limit), volts in zip(circuit.monitored, np.abs(signals).max(axis=0).tolist())
     ]
 
 
-def saturation(circuit: Board, wave: Waveform) -> str:
+def saturation(circuit: OpAmpCircuit, wave: Waveform) -> str:
     least = np.abs(window(wave.t, wave.signals, 0.75)[1]).min(axis=0)
     stuck = [peak for peak in peaks(circuit, least[None]) if peak.overloaded]
     return (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 VERDICTS = ("settled", "saddle", "slow", "oscillating", "saturated", "failed")
-AT_REST = ("settled", "saddle")
+AT_EQUILIBRIUM = ("settled", "saddle")
 BAND = 1e-3
 """The default settling band, as a fraction of box width."""
 
@@ -55,7 +55,11 @@ class Trajectory:
 
     def settling_time(self, band: float = BAND) -> float | None:
         """When x last enters `band` (a fraction of box width) round its end point. None if it is not at rest."""
-        return settling_time(self.t, self.x / self.width, band) if self.verdict in AT_REST else None
+        return (
+            settling_time(self.t, self.x / self.width, band)
+            if self.verdict in AT_EQUILIBRIUM
+            else None
+        )
 
 
 def settling_time(t: np.ndarray, fractions: np.ndarray, band: float) -> float:

@@ -38,7 +38,7 @@ def window(
 
 def _railed(dynamics: Dynamics, states: np.ndarray) -> str:
     """A multiplier that stays at its rail can push no harder, and has not met its constraint."""
-    multipliers = dynamics.multipliers
+    multipliers = dynamics.duals
     full = np.abs(states[:, len(dynamics.free) :]).min(axis=0) >= _RAILED * multipliers.rails
     names = [dynamics.problem.constraint_names[k] for k in multipliers.rows[full]]
     return (
@@ -56,7 +56,7 @@ def rest(circuit: Circuit, wave: Waveform, by_velocity: bool) -> Judgement:
         if wave.stalled
         else float(np.abs(tail - tail[-1])[:, : len(circuit.dynamics.free)].max() / 2)
     )
-    if len(circuit.dynamics.multipliers) and (message := _railed(circuit.dynamics, tail)):
+    if len(circuit.dynamics.duals) and (message := _railed(circuit.dynamics, tail)):
         return Judgement("saturated", message)
     if remaining <= REST:
         velocity = (tail[-1] - tail[0]) * circuit.epsilon / (t[-1] - t[0])

@@ -7,7 +7,7 @@ import numpy as np
 from circuits.common.regions import Box
 from circuits.networks.bounds.implied import implied
 from circuits.networks.optima import local_optimum
-from circuits.networks.pilot import pilot
+from circuits.networks.presolve import presolve
 from circuits.problems.problem import Problem
 
 _MARGIN = 3.0
@@ -25,7 +25,7 @@ def bounded(problem: Problem) -> Problem:
     if (
         problem.given
         or not isinstance(given, Box)
-        or not len(problem.floors)
+        or not len(problem.lower_limits)
         and given.width.max() < _SUSPICIOUS_WIDTH
     ):
         return problem
@@ -92,7 +92,7 @@ def _likely(problem: Problem) -> Box:
 def _tame_optima(problem: Problem, frame: Box) -> tuple[np.ndarray, np.ndarray]:
     """Those of the pilot that did not run away, and their signed values."""
     optima = (
-        pilot(problem, frame, Box(problem.inputs.lower, problem.inputs.upper))
+        presolve(problem, frame, Box(problem.inputs.lower, problem.inputs.upper))
         .optima[:, : problem.n]
         .copy()
     )
@@ -145,7 +145,7 @@ def _round_up(values: np.ndarray) -> np.ndarray:
     return np.ceil(values / decade * (1 - 1e-6)) * decade
 
 
-def cramped_sides(problem: Problem, x: np.ndarray) -> np.ndarray:
+def binding_sides(problem: Problem, x: np.ndarray) -> np.ndarray:
     """For each variable, -1 or 1 if a side that is not the user's holds the answer x back; else 0.
 
     It does so if x lies on it, or if a rough solve has found a better point beyond it.
@@ -155,7 +155,7 @@ def cramped_sides(problem: Problem, x: np.ndarray) -> np.ndarray:
     whole = replace(problem, region=given)
     beyond = [*_better_outward(whole, x), local_optimum(whole, x, problem.width)]
     if not len(problem.inputs):
-        beyond += list(pilot(whole, given.closed(1e3), Box(*np.zeros((2, 0)))).optima[:1])
+        beyond += list(presolve(whole, given.closed(1e3), Box(*np.zeros((2, 0)))).optima[:1])
     for point in [point for point in beyond if point is not None]:
         nearest = problem.region.project(point)
         here, there, edge = np.nan_to_num(
@@ -163,11 +163,11 @@ def cramped_sides(problem: Problem, x: np.ndarray) -> np.ndarray:
         )
         # On a flat set of optima, the point beyond gains nothing over its neighbour within the range.
         if here - there > 1e-2 * abs(there) and edge - there > (here - there) / 100:
-            return chosen_sides(problem, nearest) * (nearest != point)
-    return chosen_sides(problem, x)
+            return artificial_sides(problem, nearest) * (nearest != point)
+    return artificial_sides(problem, x)
 
 
-def chosen_sides(problem: Problem, x: np.ndarray) -> np.ndarray:
+def artificial_sides(problem: Problem, x: np.ndarray) -> np.ndarray:
     """At a point or at each row, -1 or 1 for each variable that lies on a side that is not the user's; else 0."""
     given, near = problem.given or problem.region, _NEAR * problem.width
     low = (problem.lower > given.lower) & (x - problem.lower <= near)

@@ -17,7 +17,7 @@ _ANY: Range = (-math.inf, math.inf)
 def implied(problem: Problem) -> Box:
     """It holds every feasible point, for all inputs. If there is none, it is the last box that might have."""
     box = Box(np.maximum(problem.lower, -_FAR), np.minimum(problem.upper, _FAR))
-    for _ in range(_PASSES if len(problem.floors) else 0):
+    for _ in range(_PASSES if len(problem.lower_limits) else 0):
         narrower = _narrowed(problem, box)
         if not (narrower.width >= 0).all():
             break
@@ -38,7 +38,7 @@ def _narrowed(problem: Problem, box: Box) -> Box:
             bounds[index] = max(bounds[index][0], low), min(bounds[index][1], high)
             changed.add(index)
 
-    for output, floor in zip(graph.outputs[1:], problem.floors.tolist()):
+    for output, floor in zip(graph.outputs[1:], problem.lower_limits.tolist()):
         narrow(output, floor, 0.0)
     with np.errstate(all="ignore"):
         for index in reversed(range(graph.inputs, len(graph.nodes))):

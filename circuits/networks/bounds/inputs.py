@@ -13,7 +13,7 @@ def input_range(problem: Problem) -> Box:
     """An input that only loosens inequalities is clipped a little beyond where they can no longer become active."""
     graph, inputs = problem.graph, problem.inputs
     lower, upper = inputs.lower.copy(), inputs.upper.copy()
-    if not len(inputs) or not len(problem.floors):
+    if not len(inputs) or not len(problem.lower_limits):
         return Box(lower, upper)
     bounds = ranges(graph, [*problem.lower, *lower], [*problem.upper, *upper])
     readers = defaultdict(list)
@@ -21,7 +21,9 @@ def input_range(problem: Problem) -> Box:
         for position, arg in enumerate(node.args):
             readers[arg].append((index, position))
     others = {
-        output for output, floor in zip(graph.outputs, [0, *problem.floors]) if floor > -np.inf
+        output
+        for output, floor in zip(graph.outputs, [0, *problem.lower_limits])
+        if floor > -np.inf
     }
     loose = {
         output

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from circuits.networks.slopes import Slopes
+from circuits.networks.jacobian import Jacobian
 from circuits.problems.problem import Problem
 
 EXACT, PENALISED = 1e-6, 1e-3
@@ -10,7 +10,7 @@ EXACT, PENALISED = 1e-6, 1e-3
 
 
 def tolerances(
-    problem: Problem, slopes: Slopes, x: np.ndarray, share: float, accuracy: float = 0.0
+    problem: Problem, slopes: Jacobian, x: np.ndarray, share: float, accuracy: float = 0.0
 ) -> np.ndarray:
     """For each row of x, how far each g moves when each variable moves by `share` of its own size.
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from circuits.graph.core import Builder, Graph, Value, apply, total
 
 
-def penalised(graph: Graph, floors: Sequence[float], weight: float) -> Graph:
+def penalised(graph: Graph, lower_limits: Sequence[float], weight: float) -> Graph:
     """The first output, plus `weight` times the squared violation of floor <= g <= 0 by each other output."""
     builder = Builder(graph.inputs)
     objective, *gaps = graph.replay(builder.inputs)
     return builder.finish(
-        [total([objective, *(weight * _squared(*each) for each in zip(gaps, floors))])]
+        [total([objective, *(weight * _squared(*each) for each in zip(gaps, lower_limits))])]
     )
 
 

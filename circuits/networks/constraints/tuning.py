@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits.common.regions import Ball, Region, survey
-from circuits.networks.constraints.multipliers import Multipliers
+from circuits.networks.constraints.duals import DualVariables
+from circuits.networks.jacobian import usual
 from circuits.networks.landscape import DENSE_UP_TO, Landscape, modes
-from circuits.networks.slopes import usual
 
 
-class Style(NamedTuple):
+class DualTuning(NamedTuple):
     """Ideal sources can be stiff, and have volts to spare. Real parts pay for either with speed or accuracy."""
 
     stiffnesses: tuple[float, ...]
@@ -23,11 +23,11 @@ class Style(NamedTuple):
     """A rail, over the largest multiplier that the pilot saw."""
 
 
-IDEAL = Style((30, 300, 3000), 0.3, 0.15, 1000.0)
+IDEAL = DualTuning((30, 300, 3000), 0.3, 0.15, 1000.0)
 IDEAL_TRACKING = IDEAL._replace(
     headroom=20.0
 )  # an infeasible input winds a multiplier up to its rail
-REAL = Style((2, 4, 8, 16, 32, 64), 0.5, 1.0, 4.0)
+REAL = DualTuning((2, 4, 8, 16, 32, 64), 0.5, 1.0, 4.0)
 REAL_TRACKING = REAL._replace(
     headroom=2.0
 )  # the pilot has seen the inputs' extremes, and offsets grow with a rail
@@ -42,26 +42,26 @@ class _Rest(NamedTuple):
 
 
 def tuned(
-    plain: Multipliers,
+    plain: DualVariables,
     region: Region,
     samples: np.ndarray,
     optima: np.ndarray,
     steps: np.ndarray | None,
-    style: Style,
-) -> tuple[Multipliers, np.ndarray]:
+    style: DualTuning,
+) -> tuple[DualVariables, np.ndarray]:
     """The network, and each state's gradient step unless that is given. `plain` has prices of 1."""
     landscape, n = Landscape.of(plain.lagrangian(), region), len(region.center)
     slope = _usual_slope(plain, region, samples)
     rough = _scaled(plain, samples, [], np.full(n, 1 / slope), style)
-    rests = []
+    equilibria = []
     for point in optima:
-        found = rough.prices * rough.balancing(point, np.full(n, 1 / slope), region)
+        found = rough.constraint_scales * rough.balancing(point, np.full(n, 1 / slope), region)
         hessian = (
             landscape.at(np.append(point[n:], found)).hessians(point[None, :n])[0]
             if n <= DENSE_UP_TO
             else None
         )
-        rests.append(
+        equilibria.append(
             _Rest(
                 point,
                 found,
@@ -69,13 +69,15 @@ def tuned(
             )
         )
     choices = (
-        [steps] if steps is not None else _step_choices(landscape, samples, rests, slope, style)
+        [steps]
+        if steps is not None
+        else _step_choices(landscape, samples, equilibria, slope, style)
     )
     best, best_score = None, -np.inf
     for choice in choices:
         stiff = _convexifying(style, landscape, samples, choice)
         network, score = _stiffened(
-            _scaled(plain, samples, rests, choice, style), rests, choice, region, stiff
+            _scaled(plain, samples, equilibria, choice, style), equilibria, choice, region, stiff
         )
         if best is None or score > max(2 * best_score, best_score):
             best, best_score = (network, choice), score
@@ -84,8 +86,8 @@ def tuned(
 
 
 def _convexifying(
-    style: Style, landscape: Landscape, samples: np.ndarray, steps: np.ndarray
-) -> Style:
+    style: DualTuning, landscape: Landscape, samples: np.ndarray, steps: np.ndarray
+) -> DualTuning:
     """A state swings for good about a constraint that is softer than f is concave. Ideal sources need not allow it."""
     if style.cost_of_speed == 1 or (n := len(steps)) > DENSE_UP_TO:
         return style
@@ -99,7 +101,7 @@ def _convexifying(
     )
 
 
-def _usual_slope(plain: Multipliers, region: Region, samples: np.ndarray) -> float:
+def _usual_slope(plain: DualVariables, region: Region, samples: np.ndarray) -> float:
     """Of the objective, on the feasible set. That set may be a single point, at which the objective is flat."""
     n, nearby = len(region.center), samples.copy()
     nearby[:, :n] = region.project(
@@ -109,15 +111,21 @@ def _usual_slope(plain: Multipliers, region: Region, samples: np.ndarray) -> flo
 
 
 def _step_choices(
-    landscape: Landscape, samples: np.ndarray, rests: list[_Rest], slope: float, style: Style
+    landscape: Landscape,
+    samples: np.ndarray,
+    equilibria: list[_Rest],
+    slope: float,
+    style: DualTuning,
 ) -> list[np.ndarray]:
     """A step for each variable, from its own slope and curvature; and one step for all. The first is preferred."""
     n = len(landscape.region.center)
-    hessians = [rest.hessian for rest in rests if rest.hessian is not None]
+    hessians = [rest.hessian for rest in equilibria if rest.hessian is not None]
     if hessians:
         bend = float(np.median([np.linalg.norm(hessian, 2) for hessian in hessians]))
     else:
-        point, multipliers, _ = rests[0] if rests else _Rest(samples[0], np.zeros(0), None)
+        point, multipliers, _ = (
+            equilibria[0] if equilibria else _Rest(samples[0], np.zeros(0), None)
+        )
         there = landscape.at(
             np.concatenate([point[n:], multipliers, landscape.held])[: len(landscape.held)]
         )
@@ -140,29 +148,35 @@ def _step_choices(
 
 
 def _scaled(
-    plain: Multipliers, samples: np.ndarray, rests: list[_Rest], steps: np.ndarray, style: Style
-) -> Multipliers:
+    plain: DualVariables,
+    samples: np.ndarray,
+    equilibria: list[_Rest],
+    steps: np.ndarray,
+    style: DualTuning,
+) -> DualVariables:
     """With a stiffness of 1. A constraint is measured where it is active, if it is so anywhere."""
 
     def norms(weights: np.ndarray) -> np.ndarray:
         found = usual(plain.slopes.norms(samples, weights))[1:]
-        if not rests:
+        if not equilibria:
             return found
-        there = plain.slopes.norms(np.array([rest.point for rest in rests]), weights)[:, 1:]
-        there *= (np.array([rest.multipliers for rest in rests]) != 0) & (there > 1e-3 * found)
+        there = plain.slopes.norms(np.array([rest.point for rest in equilibria]), weights)[:, 1:]
+        there *= (np.array([rest.multipliers for rest in equilibria]) != 0) & (there > 1e-3 * found)
         return np.where(there.any(axis=0), usual(there), found)
 
-    prices = 1 / norms(steps)
-    seen = np.abs([rest.multipliers / prices for rest in rests] or np.zeros((1, len(plain)))).max(
-        axis=0
-    )
+    constraint_scales = 1 / norms(steps)
+    seen = np.abs(
+        [rest.multipliers / constraint_scales for rest in equilibria] or np.zeros((1, len(plain)))
+    ).max(axis=0)
     usual_push = np.median(plain.slopes.norms(samples, steps)[:, 0]) or 1.0
     rails = style.headroom * np.maximum(
         np.minimum(seen, 1e3 * usual_push), max(usual_push / 2, 0.1)
     )
-    if rests:  # a constraint by itself may have to hold back the objective's whole slope
+    if equilibria:  # a constraint by itself may have to hold back the objective's whole slope
         steepest = np.quantile(
-            plain.slopes.norms(np.array([*samples, *(rest.point for rest in rests)]), steps)[:, 0],
+            plain.slopes.norms(np.array([*samples, *(rest.point for rest in equilibria)]), steps)[
+                :, 0
+            ],
             0.95,
         )
         rails = np.maximum(rails, 2 * max(usual_push, min(steepest, 10 * usual_push)))
@@ -170,10 +184,10 @@ def _scaled(
         steps
     ):  # an input at the edge of feasibility asks for any multiplier at all
         rails = np.minimum(rails, 6 * max(np.median(rails), style.headroom * usual_push))
-    stiffness = 1 / (prices * norms(np.sqrt(steps)) ** 2)
+    stiffness = 1 / (constraint_scales * norms(np.sqrt(steps)) ** 2)
     return replace(
         plain,
-        prices=prices,
+        constraint_scales=constraint_scales,
         stiffness=stiffness,
         rails=np.array([float(f"{r:.2g}") for r in rails]),
         pace=style.pace,
@@ -181,12 +195,16 @@ def _scaled(
 
 
 def _stiffened(
-    network: Multipliers, rests: list[_Rest], steps: np.ndarray, region: Region, style: Style
-) -> tuple[Multipliers, float]:
+    network: DualVariables,
+    equilibria: list[_Rest],
+    steps: np.ndarray,
+    region: Region,
+    style: DualTuning,
+) -> tuple[DualVariables, float]:
     """With the rho that settles soonest at the optima, and a figure of its merit."""
     best, best_score = style.stiffnesses[0], -np.inf
     linear = [
-        _linearised(network, rest, steps, region) for rest in rests if rest.hessian is not None
+        _linearised(network, rest, steps, region) for rest in equilibria if rest.hessian is not None
     ]
     for rho in style.stiffnesses if linear else ():
         scores = [_score(*each, rho, style) for each in linear]
@@ -198,7 +216,7 @@ def _stiffened(
 
 
 def _linearised(
-    network: Multipliers, rest: _Rest, steps: np.ndarray, region: Region
+    network: DualVariables, rest: _Rest, steps: np.ndarray, region: Region
 ) -> tuple[np.ndarray, np.ndarray]:
     """The curvature and the active constraints' normals, over the variables that no bound holds, as rates."""
     assert rest.hessian is not None
@@ -209,13 +227,15 @@ def _linearised(
         if isinstance(region, Ball)
         else (np.abs(state) < 1 - 1e-5) | (push * state < 1e-6)
     )
-    active = (np.abs(rest.multipliers / network.prices) > 1e-6) | (network.floors == 0)
+    active = (np.abs(rest.multipliers / network.constraint_scales) > 1e-6) | (
+        network.lower_limits == 0
+    )
     root = np.sqrt(steps)
-    normals = matrix[1:] * root * np.sqrt(network.stiffness * network.prices)[:, None]
+    normals = matrix[1:] * root * np.sqrt(network.stiffness * network.constraint_scales)[:, None]
     return (root * rest.hessian * root[:, None])[np.ix_(free, free)], normals[np.ix_(active, free)]
 
 
-def _score(hessian: np.ndarray, normals: np.ndarray, rho: float, style: Style) -> float:
+def _score(hessian: np.ndarray, normals: np.ndarray, rho: float, style: DualTuning) -> float:
     """The slowest decay that matters, at the eps that the fastest rate allows. A flat direction needs no settling."""
     zeros = np.zeros((len(normals), len(normals)))
     system = np.block(

@@ -75,11 +75,11 @@ def _rows(evaluator: Evaluator, tree: Tree) -> list[tuple[Value, float]]:
         for sign, left, right in zip(signs, sides, sides[1:])
     ]
     if len(gaps) == 2 and len(gaps[0]) == len(gaps[1]) and all("<" in sign for sign in signs):
-        floors = evaluator.each(tree, lambda low, _, high: low - high, *sides)
-        if len(flat(floors)) == len(gaps[1]) and all(
-            not isinstance(f, Expr) and f <= 0 for f in flat(floors)
+        lower_limits = evaluator.each(tree, lambda low, _, high: low - high, *sides)
+        if len(flat(lower_limits)) == len(gaps[1]) and all(
+            not isinstance(f, Expr) and f <= 0 for f in flat(lower_limits)
         ):
-            return list(zip(gaps[1], flat(floors)))
+            return list(zip(gaps[1], flat(lower_limits)))
     return [
         (gap, 0.0 if sign == "==" else -math.inf) for sign, part in zip(signs, gaps) for gap in part
     ]

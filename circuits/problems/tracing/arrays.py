@@ -10,7 +10,7 @@ from circuits.graph import pieces
 from circuits.graph.elementary import UNARY
 from circuits.problems.tracing.symbols import (
     ARRAY_FUNCTIONS,
-    Symbol,
+    TracedNumber,
     Untraceable,
     lifted,
     plain,
@@ -49,7 +49,9 @@ def _clip(x: Any, a_min: Any = None, a_max: Any = None, min: Any = None, max: An
         (np.minimum, a_max),
         (np.minimum, max),
     ):
-        if side is not None and (isinstance(side, Symbol) or np.ndim(side) or np.isfinite(side)):
+        if side is not None and (
+            isinstance(side, TracedNumber) or np.ndim(side) or np.isfinite(side)
+        ):
             x = limit(x, side)
     return x
 
@@ -80,7 +82,7 @@ def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any)
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     if (
-        any(isinstance(place, Symbol) for place in xp)
+        any(isinstance(place, TracedNumber) for place in xp)
         or not (np.diff(np.array(xp, float)) > 0).all()
     ):
         raise Untraceable(

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from circuits.problems.tracing.arrays import OF_SCIPY, sort
-from circuits.problems.tracing.symbols import Symbol, traced
+from circuits.problems.tracing.symbols import TracedNumber, traced
 
 _LIBRARIES = ("numpy", "scipy")
 _CONVERTERS = ("array", "asarray", "asanyarray", "ascontiguousarray")
@@ -54,7 +54,9 @@ def is_users(names: dict[str, Any]) -> bool:
 def _has_symbols(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(_has_symbols, value))
-    return isinstance(value, Symbol) or isinstance(value, np.ndarray) and value.dtype == object
+    return (
+        isinstance(value, TracedNumber) or isinstance(value, np.ndarray) and value.dtype == object
+    )
 
 
 def _marked(value: Any) -> Any:
@@ -62,7 +64,7 @@ def _marked(value: Any) -> Any:
     if (
         isinstance(value, list | tuple)
         and _has_symbols(value)
-        and all(np.isscalar(v) or isinstance(v, Symbol) for v in value)
+        and all(np.isscalar(v) or isinstance(v, TracedNumber) for v in value)
     ):
         return traced(np.array(value, object))
     return traced(value)
@@ -89,21 +91,21 @@ def _call(function: Any, *args: Any, **options: Any) -> Any:
 
 def _extreme(original: Callable[..., Any], pairwise: np.ufunc, *args: Any, **options: Any) -> Any:
     items = list(args[0] if len(args) == 1 else args)
-    if options.get("key") or not any(isinstance(item, Symbol) for item in items):
+    if options.get("key") or not any(isinstance(item, TracedNumber) for item in items):
         return original(items, **options)
     return reduce(pairwise, items)
 
 
 def _sorted(values: Any, *, key: Any = None, reverse: bool = False) -> list[Any]:
     items = list(values)
-    if key or not any(isinstance(item, Symbol) for item in items):
+    if key or not any(isinstance(item, TracedNumber) for item in items):
         return sorted(items, key=key, reverse=reverse)
     return list(sort(items))[:: -1 if reverse else 1]
 
 
 def _float(value: Any = 0.0) -> Any:
     value = value.item() if isinstance(value, np.ndarray) and value.dtype == object else value
-    return value if isinstance(value, Symbol) else float(value)
+    return value if isinstance(value, TracedNumber) else float(value)
 
 
 _BUILT_IN: dict[str, Callable[..., Any]] = {

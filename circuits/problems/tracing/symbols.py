@@ -71,19 +71,19 @@ def _refuse(cause: str) -> Callable[..., NoReturn]:
 
 
 def plain(item: Any) -> Value:
-    return item.value if isinstance(item, Symbol) else float(item)
+    return item.value if isinstance(item, TracedNumber) else float(item)
 
 
 def _on_symbols(function: Callable[..., Value], *args: Any) -> Any:
     result = function(*map(plain, args))
-    return Symbol(result) if isinstance(result, Expr) else float(result)
+    return TracedNumber(result) if isinstance(result, Expr) else float(result)
 
 
 def lifted(function: Callable[..., Value]) -> Callable[..., Any]:
     """From a function of graph values, one of symbols, numbers, and arrays or lists of them."""
 
     def on_any(*args: Any) -> Any:
-        if all(isinstance(arg, Symbol | Real | np.bool_) for arg in args):
+        if all(isinstance(arg, TracedNumber | Real | np.bool_) for arg in args):
             return _on_symbols(function, *args)
         elementwise = np.frompyfunc(partial(_on_symbols, function), len(args), 1)
         return traced(elementwise(*(np.asarray(arg, dtype=object) for arg in args)))
@@ -139,7 +139,7 @@ def _array_call(self: Any, func: Any, types: Any, args: Any, kwargs: Any) -> Any
     )  # NumPy's own version
 
 
-class Symbol:
+class TracedNumber:
     """One traced number."""
 
     shape, ndim, size = (), 0, 1
@@ -170,7 +170,7 @@ class Symbol:
 
 # NumPy applies a function to a plain array of objects by calling the method of that name.
 for _name in (*UNARY, "fabs", "hypot", "arctan2"):
-    setattr(Symbol, _name, lifted(_UFUNCS[_name]))
+    setattr(TracedNumber, _name, lifted(_UFUNCS[_name]))
 
 
 def _decided(key: Any) -> Any:

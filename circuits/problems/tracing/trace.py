@@ -14,7 +14,7 @@ from circuits.graph.core import Builder, Expr, Graph, Value
 from circuits.graph.ranges import ranges
 from circuits.problems.tracing.branches import followed
 from circuits.problems.tracing.stand_ins import is_users, stand_in, standing_in
-from circuits.problems.tracing.symbols import Symbol, Symbols, Untraceable, plain
+from circuits.problems.tracing.symbols import Symbols, TracedNumber, Untraceable, plain
 
 AtPoint = Callable[[Callable[..., Any], np.ndarray], Any]
 """Calls the function, or a stand-in for it, on a row of the variables and then the inputs."""
@@ -28,7 +28,7 @@ def trace(
     """The function's values, in the builder's inputs. Those lie within `box`, as `points` do."""
 
     def call(candidate: Callable[..., Any]) -> list[Value]:
-        x = np.array([Symbol(value) for value in builder.inputs], dtype=object).view(Symbols)
+        x = np.array([TracedNumber(value) for value in builder.inputs], dtype=object).view(Symbols)
         return [plain(item) for item in np.asarray(at(candidate, x), dtype=object).ravel()]
 
     try:

@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from circuits.circuit.interface import Circuit
-from circuits.circuit.opamp import Board
 from circuits.graph.numeric import symbolic
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 
 _RATES = np.concatenate(
     [np.geomspace(1e-10, 1e-5, 6), np.geomspace(1e-4, 1e3, 57), np.geomspace(1e4, 1e12, 9)]
@@ -51,7 +51,7 @@ def _linearised(circuit: Circuit, state: np.ndarray) -> _Linear:
 
 
 @_linearised.register
-def _(board: Board, state: np.ndarray) -> _Linear:
+def _(board: OpAmpCircuit, state: np.ndarray) -> _Linear:
     """The compiler's linear model, in which each block has its own lags."""
     model, size = board.model, len(state)
     point = model.at(state, board.dynamics.inputs)

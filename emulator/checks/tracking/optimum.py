@@ -8,21 +8,21 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from circuits.common.regions import Box, survey
 from circuits.networks.optima import local_optimum
-from emulator.transients.error import distance, ideal_rest
+from emulator.transients.error import distance, ideal_equilibrium
 
 _OTHER_STARTS = 3
 _SAME = 1e-5
 _BEYOND = 10
 
 
-class Optimum(NamedTuple):
+class RowOptimum(NamedTuple):
     x: np.ndarray | None
     """None where the constraints cannot be met."""
     active: np.ndarray
     """Whether each constraint holds it back."""
 
 
-class Solver:
+class OptimumTracker:
     def __init__(self, circuit: Circuit) -> None:
         self.circuit, problem = circuit, circuit.problem
         self.starts = survey(problem.region)[:_OTHER_STARTS]
@@ -37,23 +37,23 @@ class Solver:
             problem = replace(problem, region=Box(lower, upper))
         self.problem, self.has_ties = problem, False
 
-    def near(self, inputs: np.ndarray, x: np.ndarray, thorough: bool = True) -> Optimum:
+    def near(self, inputs: np.ndarray, x: np.ndarray, thorough: bool = True) -> RowOptimum:
         """The optimum of the basin that x lies in. Ties are sought if `thorough`, or once one has been met."""
         problem = self.problem.at(inputs)
         found = (local_optimum(problem, start) for start in (x, *self.starts))
         if (best := next((each for each in found if each is not None), None)) is None:
-            return Optimum(None, np.zeros(len(problem.floors), bool))
+            return RowOptimum(None, np.zeros(len(problem.lower_limits), bool))
         if (thorough or self.has_ties) and distance(self.circuit, x, best) > _SAME:
             best = self._nearest_tie(self.circuit.at(inputs), x, best)
         gaps = problem.outputs(best[None])[0, 1:]
         near = (
             10 * self.circuit.dynamics.at(inputs).tolerances(best[None])[0] if len(gaps) else gaps
         )
-        return Optimum(best, (gaps >= -near) | (gaps <= problem.floors + near))
+        return RowOptimum(best, (gaps >= -near) | (gaps <= problem.lower_limits + near))
 
     def _nearest_tie(self, circuit: Circuit, x: np.ndarray, best: np.ndarray) -> np.ndarray:
         """Where a whole line is optimal, IPOPT goes to its middle. Any other point of it is as right."""
-        rest = ideal_rest(circuit, x)
+        rest = ideal_equilibrium(circuit, x)
         if (
             rest is None
             or distance(circuit, rest, best) <= 10 * _SAME

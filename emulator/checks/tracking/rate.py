@@ -5,7 +5,7 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from emulator.engines.protocol import Waveform
 from emulator.transients.error import distance
-from emulator.transients.live.playing import Held, Stage
+from emulator.transients.live.playing import Held, InputPlayer
 
 _TRIES, _MARGIN, _SLOWER = 6, 1.02, 1.25
 
@@ -21,7 +21,11 @@ def arrival(circuit: Circuit, wave: Waveform, goal: np.ndarray, band: float) -> 
 
 
 def shortest_hold(
-    stage: Stage, rows: np.ndarray, goals: list[np.ndarray | None], rested: list[Held], band: float
+    stage: InputPlayer,
+    rows: np.ndarray,
+    goals: list[np.ndarray | None],
+    rested: list[Held],
+    band: float,
 ) -> float | None:
     """At which every row after the first is read within `band` of its goal. None if none was found.
 

@@ -6,19 +6,19 @@ import numpy as np
 
 from circuits.circuit.interface import Circuit
 from circuits.problems.input_tables import InputTable
-from emulator.checks.tracking.optimum import Optimum, Solver
+from emulator.checks.tracking.optimum import OptimumTracker, RowOptimum
 from emulator.checks.tracking.rate import arrival
 from emulator.checks.tracking.result import Trace, TrackedRow
 from emulator.transients.error import distance
-from emulator.transients.live.playing import MOVING, Held, Playback, Stage
+from emulator.transients.live.playing import MOVING, Held, InputPlayer, Playback
 from emulator.transients.live.script import Script
-from emulator.transients.trajectory import AT_REST, settling_time
+from emulator.transients.trajectory import AT_EQUILIBRIUM, settling_time
 
 _SAMPLES = 100
 """The least number of moments at which a moving optimum is found."""
 
 
-class Run(NamedTuple):
+class TrackedRun(NamedTuple):
     playback: Playback
     values: np.ndarray
     rows: list[TrackedRow]
@@ -26,15 +26,15 @@ class Run(NamedTuple):
     """When each row that was played was read, in seconds from the release."""
     max_error: float | None
     trace: Trace
-    rests: dict[int, np.ndarray]
+    equilibria: dict[int, np.ndarray]
     """The states of the rows that came to rest, by their number."""
 
 
 def held_rows(
-    stage: Stage, solver: Solver, values: np.ndarray, hold: float | None, band: float
-) -> Run:
+    stage: InputPlayer, solver: OptimumTracker, values: np.ndarray, hold: float | None, band: float
+) -> TrackedRun:
     circuit, playback = stage.circuit, stage.rows(values, hold)
-    rows, optima, rests = [], [], {}
+    rows, optima, equilibria = [], [], {}
     for number, (held, inputs) in enumerate(zip(playback.held, values), 1):
         x, (verdict, message, _) = circuit.answer(held.wave.states[-1]), held.judged
         optima.append(optimum := solver.near(inputs, x))
@@ -43,7 +43,7 @@ def held_rows(
         if verdict != "settled" and not (hold and verdict == "slow"):
             row.failure = row.failure or f"is {'on a ' * (verdict == 'saddle')}{verdict}: {message}"
         if verdict == "settled":
-            rests[number] = held.wave.states[-1]
+            equilibria[number] = held.wave.states[-1]
     began = np.array([held.began for held in playback.held])
     ends = began + [held.wave.t[-1] for held in playback.held]
     twice = [optimum for optimum in optima for _ in range(2)]
@@ -54,12 +54,14 @@ def held_rows(
         twice,
     )
     error = max((row.error for row in rows if row.error is not None), default=None)
-    return Run(playback, values, _with_unplayed(rows, len(values)), ends, error, trace, rests)
+    return TrackedRun(
+        playback, values, _with_unplayed(rows, len(values)), ends, error, trace, equilibria
+    )
 
 
-def _settling_time(circuit: Circuit, held: Held, optimum: Optimum, band: float) -> float | None:
+def _settling_time(circuit: Circuit, held: Held, optimum: RowOptimum, band: float) -> float | None:
     """To the end point of a row at rest. One that is cut short has settled only if it ends near its optimum."""
-    if held.judged.verdict in AT_REST:
+    if held.judged.verdict in AT_EQUILIBRIUM:
         return settling_time(
             held.wave.t, circuit.dynamics.to_problem(held.wave.states) / circuit.problem.width, band
         )
@@ -70,7 +72,9 @@ def _settling_time(circuit: Circuit, held: Held, optimum: Optimum, band: float) 
     )
 
 
-def moving_rows(stage: Stage, solver: Solver, table: InputTable, wait: bool) -> Run:
+def moving_rows(
+    stage: InputPlayer, solver: OptimumTracker, table: InputTable, wait: bool
+) -> TrackedRun:
     assert table.times is not None
     circuit, elapsed = stage.circuit, table.times - table.times[0]
     pieces = -(-_SAMPLES // (len(elapsed) - 1))
@@ -112,11 +116,13 @@ def moving_rows(stage: Stage, solver: Solver, table: InputTable, wait: bool) -> 
         distance(circuit, x, optimum.x) for x, optimum in zip(xs, optima) if optimum.x is not None
     ]
     trace = _trace(circuit, t, inputs, optima)
-    return Run(playback, table.values, rows, t[::pieces], max(errors, default=None), trace, {})
+    return TrackedRun(
+        playback, table.values, rows, t[::pieces], max(errors, default=None), trace, {}
+    )
 
 
 def _row(
-    circuit: Circuit, number: int, x: np.ndarray, optimum: Optimum, verdict: str
+    circuit: Circuit, number: int, x: np.ndarray, optimum: RowOptimum, verdict: str
 ) -> TrackedRow:
     best = optimum.x
     return TrackedRow(
@@ -140,6 +146,6 @@ def _with_unplayed(rows: list[TrackedRow], count: int) -> list[TrackedRow]:
     ]
 
 
-def _trace(circuit: Circuit, t: np.ndarray, inputs: np.ndarray, optima: list[Optimum]) -> Trace:
+def _trace(circuit: Circuit, t: np.ndarray, inputs: np.ndarray, optima: list[RowOptimum]) -> Trace:
     points = [np.full(circuit.problem.n, np.nan) if each.x is None else each.x for each in optima]
     return Trace(t, inputs, np.array(points), np.array([each.active for each in optima], float))

@@ -11,13 +11,13 @@ from circuits.common.text import said
 from circuits.problems.input_tables import InputTable
 from emulator.checks.tracking import rate
 from emulator.checks.tracking.bandwidth import response
-from emulator.checks.tracking.optimum import Solver
+from emulator.checks.tracking.optimum import OptimumTracker
 from emulator.checks.tracking.result import Bandwidth, TrackedRow, Tracking
-from emulator.checks.tracking.rows import Run, held_rows, moving_rows
+from emulator.checks.tracking.rows import TrackedRun, held_rows, moving_rows
 from emulator.records.design import Design
 from emulator.search import trimming
-from emulator.transients.error import ACCURACY, ideal_rest
-from emulator.transients.live.playing import Stage
+from emulator.transients.error import ACCURACY, ideal_equilibrium
+from emulator.transients.live.playing import InputPlayer
 from emulator.transients.live.script import checked_hold, read_table_for
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import BAND
@@ -52,7 +52,7 @@ def track(
         circuit = trimming.calibrate(circuit, Simulator()).circuit
     # Real parts' own errors are far above the simulator's, so there it may take longer steps.
     tighten = max(1e-4 / width, 1.0 if Simulator().procedure(circuit).exact else 0.1)
-    stage, solver = Stage(circuit, circuit.start(x0), tighten), Solver(circuit)
+    stage, solver = InputPlayer(circuit, circuit.start(x0), tighten), OptimumTracker(circuit)
     if table.times is None:
         run = held_rows(stage, solver, table.values, seconds, width)
     else:
@@ -130,7 +130,7 @@ def _failure(row: TrackedRow, limits: dict[str, float]) -> str:
     return ""
 
 
-def _examined(run: Run) -> list[tuple[TrackedRow, np.ndarray]]:
+def _examined(run: TrackedRun) -> list[tuple[TrackedRow, np.ndarray]]:
     """A few rows, each with its inputs, that between them have as many constraints and bounds active as can be."""
     left = [(row, values) for row, values in zip(run.rows, run.values) if row.optimum is not None]
     spread = (
@@ -149,16 +149,20 @@ def _examined(run: Run) -> list[tuple[TrackedRow, np.ndarray]]:
 def _resting_state(circuit: Circuit, row: TrackedRow) -> np.ndarray:
     """With a penalty or a rounded kink, the network rests a little beside the optimum."""
     x = circuit.problem.region.project(np.array(row.optimum))
-    return circuit.dynamics.resting_state(x if (rest := ideal_rest(circuit, x)) is None else rest)
+    return circuit.dynamics.equilibrium_state(
+        x if (rest := ideal_equilibrium(circuit, x)) is None else rest
+    )
 
 
-def _probe(stage: Stage, run: Run, examined: list[tuple[TrackedRow, np.ndarray]]) -> None:
+def _probe(
+    stage: InputPlayer, run: TrackedRun, examined: list[tuple[TrackedRow, np.ndarray]]
+) -> None:
     """Long time steps can hide an instability, so the examined rests are nudged and watched at a fine step."""
     rows = [(row, stage.circuit.at(values)) for row, values in examined if not row.failure]
-    rests = [run.rests.get(row.row) for row, _ in rows]
+    equilibria = [run.equilibria.get(row.row) for row, _ in rows]
     launches = [
         (circuit, _resting_state(circuit, row) if rest is None else rest)
-        for (row, circuit), rest in zip(rows, rests)
+        for (row, circuit), rest in zip(rows, equilibria)
     ]
     for (row, _), upset in zip(rows, stage.procedure.probe(launches)):
         if upset:
@@ -166,10 +170,10 @@ def _probe(stage: Stage, run: Run, examined: list[tuple[TrackedRow, np.ndarray]]
 
 
 def _update_rate(
-    stage: Stage,
-    solver: Solver,
+    stage: InputPlayer,
+    solver: OptimumTracker,
     table: InputTable,
-    rested: Run | None,
+    rested: TrackedRun | None,
     wanted: float | None,
     band: float,
 ) -> tuple[float, float | None]:
@@ -213,7 +217,7 @@ def _numbers(rows: list[int]) -> str:
     )
 
 
-def _message(run: Run, limits: dict[str, float], strays: list[int]) -> list[str]:
+def _message(run: TrackedRun, limits: dict[str, float], strays: list[int]) -> list[str]:
     infeasible = [row.row for row in run.rows if row.feasible is False]
     failed = [row for row in run.rows if row.failure and row.feasible]
     error = run.max_error

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 
 def run(job: "Job") -> int:
-    from circuits.export.pcb.circuit import AssembledBoard
+    from circuits.technologies.opamp.pcb.circuit import AssembledBoard
     from emulator.cli import arguments
 
     job.circuit = AssembledBoard.of(arguments.circuit(job.options, job.hardware))

@@ -4,17 +4,17 @@ import time
 from collections.abc import Iterator, Sequence
 
 from circuits.circuit.interface import Circuit
-from circuits.circuit.opamp import Board
 from circuits.common.errors import InputError
 from circuits.spice.options import Solver
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.engines.protocol import Launch, Plan, Waveform
 
 
 class Blocks:
     name, modelled = "blocks", True
 
-    def subject(self, circuit: Circuit) -> Board:
-        if type(circuit) is not Board:
+    def subject(self, circuit: Circuit) -> OpAmpCircuit:
+        if type(circuit) is not OpAmpCircuit:
             raise InputError(
                 "The blocks engine models op-amps. Give hardware, such as precision, or another engine."
             )

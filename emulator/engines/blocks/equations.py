@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import casadi
 
-from circuits.circuit.opamp import Board
 from circuits.common.errors import InputError
-from circuits.hardware.blocks import REFERENCES, Block
-from circuits.hardware.figures.devices import RATED_CURRENT
-from circuits.hardware.passes.sizing import diode_capacitance
+from circuits.technologies.opamp.blocks import REFERENCES, Block
+from circuits.technologies.opamp.circuit import OpAmpCircuit
+from circuits.technologies.opamp.parameters.devices import RATED_CURRENT
+from circuits.technologies.opamp.passes.sizing import diode_capacitance
 from emulator.engines.compiled import kernel
 from emulator.engines.compiled.tape import Terms, Writer, code
 
@@ -38,7 +38,7 @@ class Equations:
     The held inputs are the live inputs, the trim DACs, the reset DACs and the clock's rate.
     """
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: OpAmpCircuit) -> None:
         self.board, self.hardware, self.epsilon = board, board.hardware, board.epsilon
         self.place = {part.name: k for k, part in enumerate(board.parts)}
         self.symbols: dict[tuple[int, str], Any] = {}
@@ -46,7 +46,7 @@ class Equations:
         self.noises = [k for k, part in enumerate(board.parts) if part.waveform]
         integrators = [block.name for block in board.model.integrators]
         self.states = [
-            *(watched.block.name for watched in board.watched),
+            *(monitored.block.name for monitored in board.monitored),
             *(f"C{name}" for name in integrators),
         ]
         self.states += ["clock"] * bool(self.noises)

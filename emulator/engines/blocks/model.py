@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 import casadi
 import numpy as np
 
-from circuits.circuit.opamp import Board
 from circuits.graph.numeric import Rows
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.engines.blocks.equations import Equations
 from emulator.engines.blocks.family import Family
 from emulator.engines.compiled.integrate import Steps, integrate
@@ -16,8 +16,8 @@ from emulator.engines.protocol import Plan, Waveform
 _LAG_SLACK = 10.0  # an error in a block's own pole dies away, where one in an integrator stays
 
 
-class Model:
-    def __init__(self, board: Board) -> None:
+class BlockModel:
+    def __init__(self, board: OpAmpCircuit) -> None:
         equations, size = Equations(board), board.dynamics.size
         self.tape = equations.writer.finish([equations.rates[name] for name in equations.states])
         self.slots, self.noises = list(equations.symbols), equations.noises
@@ -28,29 +28,29 @@ class Model:
         self.numbers = Rows.of(
             [casadi.vertcat(*equations.symbols.values())], casadi.vertcat(*outputs)
         )
-        watched = len(board.watched)
+        monitored = len(board.monitored)
         self.outputs, self.capacitors = (
-            slice(watched - size, watched),
-            slice(watched, watched + size),
+            slice(monitored - size, monitored),
+            slice(monitored, monitored + size),
         )
         self.allowed = np.full(len(equations.states), _LAG_SLACK * board.level / 3)
         self.allowed[self.capacitors] /= _LAG_SLACK
         # A rectifier's op-amp is a diode's drop further out than its output.
         beyond = 1 / (1 - board.hardware.diode.drop() / board.hardware.opamp.rail)
         self.pins = np.array(
-            [beyond if block.kind == "rectifier" else 1.0 for block, *_ in board.watched]
+            [beyond if block.kind == "rectifier" else 1.0 for block, *_ in board.monitored]
         )
 
 
 @lru_cache(maxsize=16)
-def _model(family: Family, noise_samples: int) -> Model:
-    return Model(family.board)
+def _model(family: Family, noise_samples: int) -> BlockModel:
+    return BlockModel(family.board)
 
 
-class Network:
+class ModelInstance:
     """One board's numbers."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: OpAmpCircuit) -> None:
         parts, size = board.parts, board.dynamics.size
         self.model = _model(Family.of(board), max([len(part.waveform) for part in parts]))
         values = [parts[place].values.get(name, 0.0) for place, name in self.model.slots]
@@ -72,7 +72,7 @@ class Network:
         )
         self.held = np.concatenate([*sources, np.zeros(size), [tick]])
 
-    def run(self, board: Board, state: np.ndarray, plan: Plan) -> Waveform:
+    def run(self, board: OpAmpCircuit, state: np.ndarray, plan: Plan) -> Waveform:
         model, held, epsilon = self.model, self.held.copy(), board.epsilon
         dacs, n = held[-1 - len(state) : -1], len(board.dynamics.free)
         dacs[:n] = board.dac_volts(state)
@@ -102,10 +102,10 @@ class Network:
         )
 
 
-_networks: WeakKeyDictionary[Board, Network] = WeakKeyDictionary()
+_networks: WeakKeyDictionary[OpAmpCircuit, ModelInstance] = WeakKeyDictionary()
 
 
-def network_of(board: Board) -> Network:
+def network_of(board: OpAmpCircuit) -> ModelInstance:
     if (network := _networks.get(board)) is None:
-        network = _networks[board] = Network(board)
+        network = _networks[board] = ModelInstance(board)
     return network

@@ -11,12 +11,12 @@ import numpy as np
 
 from circuits.common.errors import InputError
 from circuits.common.text import AnyPath
-from circuits.hardware.blocks import Law
-from circuits.hardware.parts import macromodels
-from circuits.hardware.passes.sizing import unit_resistance
-from circuits.hardware.spec import Hardware
-from circuits.hardware.vendor import Model
 from circuits.spice.decks import VENDOR_ABSTOL, pwl
+from circuits.spice.vendor import VendorModel
+from circuits.technologies.opamp.blocks import Law
+from circuits.technologies.opamp.parts import macromodels
+from circuits.technologies.opamp.passes.sizing import unit_resistance
+from circuits.technologies.opamp.spec import Hardware
 from emulator.engines.ngspice import client
 
 OPTIONS = ".options reltol=1e-4 abstol=1e-9 vntol=1e-5 method=gear"
@@ -50,7 +50,7 @@ class _Unreadable(InputError):
     """ngspice rejects the model's text, in any pin order."""
 
 
-class Bench:
+class PartTestbench:
     """One part, wired by `lines` between the nodes `in` and `out`."""
 
     def __init__(self, hardware: Hardware, kind: str, *lines: str) -> None:
@@ -124,14 +124,14 @@ class Bench:
         return np.abs(self.run("Vin in 0 dc 0 ac 1", "ac dec 40 100 1e13", nodes))
 
 
-def _unstable(model: Model) -> InputError:
+def _unstable(model: VendorModel) -> InputError:
     return InputError(
         f"{model.subcircuit} rings or oscillates in its self-test, or needs vanishing time steps there. "
         "Choose a part that is stable at unity gain, or another model of it."
     )
 
 
-def _blame(model: Model, faults: list[str]) -> str:
+def _blame(model: VendorModel, faults: list[str]) -> str:
     """Find the model's line that ngspice's complaint names."""
     words = set(re.split(r"[\s.:,\"'()]+", " ".join(faults).lower()))
     for line, origin in zip(model.lines, model.origins):
@@ -144,7 +144,9 @@ def _blame(model: Model, faults: list[str]) -> str:
 def _amplifies(hardware: Hardware) -> str:
     """What is wrong with the op-amp in an inverting stage, if anything."""
     ohms = unit_resistance(hardware)
-    bench = Bench(hardware, "opamp", f"R1 in n {ohms / 2}", f"R2 n out {ohms}", "X1 0 n out opamp")
+    bench = PartTestbench(
+        hardware, "opamp", f"R1 in n {ohms / 2}", f"R2 n out {ohms}", "X1 0 n out opamp"
+    )
     for hold in (20e-6, 2e-3):  # the second for a micropower part
         mean, _ = bench.held([0, 0.4, -0.4], hold)
         if np.abs(mean - [0, -0.8, 0.8]).max() <= 0.1:
@@ -152,8 +154,8 @@ def _amplifies(hardware: Hardware) -> str:
     return f"at a gain of -2 it turns 0.4 V into {mean[1]:.3g} V"
 
 
-def _follower(hardware: Hardware, kind: str) -> Bench:
-    return Bench(
+def _follower(hardware: Hardware, kind: str) -> PartTestbench:
+    return PartTestbench(
         hardware,
         kind,
         f"Vy y 0 {getattr(hardware, kind).scale}",
@@ -174,7 +176,7 @@ def _multiplies(hardware: Hardware) -> str:
 def _self_test(hardware: Hardware, kind: str, test: Callable[[Hardware], str]) -> None:
     """A model that fails is tried in other pin orders, so that the refusal can name the cause."""
     part = getattr(hardware, kind)
-    model: Model = part.model
+    model: VendorModel = part.model
 
     def finding(pins: tuple[str, ...]) -> str | InputError:
         rewired = part.model_copy(update={"model": replace(model, pins=pins)})
@@ -218,7 +220,7 @@ def _self_test(hardware: Hardware, kind: str, test: Callable[[Hardware], str]) -
 
 def _measure_opamp(hardware: Hardware) -> Measured:
     part, ohms = hardware.opamp, unit_resistance(hardware)
-    inverting = lambda gain: Bench(
+    inverting = lambda gain: PartTestbench(
         hardware, "opamp", f"R1 in n {ohms / gain}", f"R2 n out {ohms}", "X1 0 n out opamp"
     )
     hold = 20e-6 if part.model else 10 * part.swing / part.slew + 30 / part.gbw
@@ -228,7 +230,9 @@ def _measure_opamp(hardware: Hardware) -> Measured:
     gain = out / np.maximum(minus, 1e-300)
     last = int(np.argmax(gain < 10))  # on the single-pole slope, below the second pole
     gbw = float(gain[last] * frequency[last])
-    follower = Bench(hardware, "opamp", "X1 in out out opamp", f"R1 out 0 {ohms}", "C1 out 0 5e-12")
+    follower = PartTestbench(
+        hardware, "opamp", "X1 in out out opamp", f"R1 out 0 {ohms}", "C1 out 0 5e-12"
+    )
     if part.model:  # integrators and clamps work at a noise gain of 1
         follower.lines.append(".options method=trap")
         if follower.held([0, 0.1], 12 / gbw)[1][1] > 0.005:
@@ -247,7 +251,7 @@ def _measure_block(hardware: Hardware, kind: str) -> Measured:
     part = getattr(hardware, kind)
     if kind == "function":  # an arcsinh is a straight line near zero
         law = Law("asinh", (), 0.0, 1e-4, 1e4, -1e3, 1e3)
-        bench = Bench(
+        bench = PartTestbench(
             hardware, kind, *macromodels.function("module", law, hardware, 1.0), "X1 in out module"
         )
     else:

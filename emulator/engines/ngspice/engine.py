@@ -62,18 +62,18 @@ def _decks_of(circuit: Circuit) -> _Decks:
     same = [
         id(getattr(circuit, each.name)) for each in fields(circuit) if each.name not in _ALTERED
     ]
-    return _shared(_Netlist((type(circuit), circuit.dynamics.own_slopes, *same), circuit))
+    return _shared(_Netlist((type(circuit), circuit.dynamics.target_jacobian, *same), circuit))
 
 
 def _deck(circuit: Circuit, plan: Plan) -> Deck:
     if (known := _decks.get(circuit)) is None:
         known = _decks[circuit] = _decks_of(circuit)
-    key = plan.solver, plan.max_points, plan.until_rest
+    key = plan.solver, plan.max_points, plan.until_settled
     if key not in known:
         sources = [*circuit.stimulus(np.zeros(circuit.dynamics.size)), *circuit.held_inputs]
         lines = [*circuit.body, *sources, circuit.options(plan.solver)]
         deck = client.make_deck(lines, circuit.nodes, plan.max_points)
-        known[key] = deck._replace(until_rest=plan.until_rest)
+        known[key] = deck._replace(until_settled=plan.until_settled)
     return known[key]
 
 

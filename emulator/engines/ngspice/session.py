@@ -27,14 +27,16 @@ class Deck(NamedTuple):
     text: str
     vectors: tuple[str, ...]
     max_points: int
-    until_rest: bool = False
+    until_settled: bool = False
     """End a run whose steps stay short although nothing moves. Rounding noise does that where several kinks meet."""
 
     @property
     def pauses(self) -> list[int]:
         """The counts of time points at which to look whether anything still moves."""
         return (
-            [2**k for k in range(9, (self.max_points - 1).bit_length())] if self.until_rest else []
+            [2**k for k in range(9, (self.max_points - 1).bit_length())]
+            if self.until_settled
+            else []
         )
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from circuits.common.quantities import engineering
-from emulator.checks.boards import BoardOrder
+from emulator.opamp.pcb import BoardOrder
 from emulator.reports.data import table_csv
 from emulator.reports.drawing import Picture, picture
 from emulator.reports.kind import Kind
 from emulator.reports.page import page
 from emulator.reports.run_plots import MOST_RUNS, transients
-from emulator.reports.summary import Summary, Table, cells_of, judged_summary, show
+from emulator.reports.summary import Summary, SummaryTable, cells_of, judged_summary, show
 from emulator.transients.trajectory import Trajectory
 
 
@@ -25,20 +25,20 @@ def _summary(result: BoardOrder) -> Summary:
         "parts": f"{parts} of {len(result.bom)} kinds, with {result.packages} ICs",
         "error": f"{show(result.error)} of box width; the limit is {result.limits['error']:g}",
         "settling time": show(result.settling_time, "s"),
-        **_scatter(result),
+        **_mismatch(result),
         "left to you": "placing and routing. No such board has been built.",
     }
     approximated = ["term", "circuit", "multipliers", "error", "shift"]
     return judged_summary(
-        "Board", result, facts,
-        Table("Runs of board.cir, with nominal parts", rows, ["x0", *ends, "verdict", "error", "settling_time"]),
-        Table("Missing", [{"what": text} for text in result.missing], ["what"]),
-        Table("Functions made of parts", result.approximations, approximated),
-        Table("Bill of materials", result.bom, list(result.bom[0]), brief=False), judged=True,
+        "OpAmpCircuit", result, facts,
+        SummaryTable("Runs of board.cir, with nominal parts", rows, ["x0", *ends, "verdict", "error", "settling_time"]),
+        SummaryTable("Missing", [{"what": text} for text in result.missing], ["what"]),
+        SummaryTable("Functions made of parts", result.approximations, approximated),
+        SummaryTable("Bill of materials", result.bom, list(result.bom[0]), brief=False), judged=True,
     )  # fmt: skip
 
 
-def _scatter(result: BoardOrder) -> dict[str, str]:
+def _mismatch(result: BoardOrder) -> dict[str, str]:
     if not (drawn := result.drawn_errors):
         return {}
     errors = [error for error in drawn if error is not None]
@@ -70,12 +70,12 @@ def _bring_up(result: BoardOrder) -> str:
         f"at once close the run switches. The network should rest at {show(result.x)}: the column “at rest”.",
     }
     tables = [
-        Table(
+        SummaryTable(
             "Connectors. Each signal has a ground beside it.",
             result.connections,
             list(result.connections[0]),
         ),
-        Table("Test points, against GND", points, list(points[0])),
+        SummaryTable("Test points, against GND", points, list(points[0])),
     ]
     message = "What ngspice finds in board.cir. “Within” is three standard deviations of “held”, over simulated boards."
     title = f"a board for {result.design.problem.name}"

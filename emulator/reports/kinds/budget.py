@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from emulator.opamp.error_budget import Budget
 from emulator.reports.drawing import BAD, NEUTRAL, OF_WIDTH, Picture, axes, picture
 from emulator.reports.kind import Kind
-from emulator.reports.summary import Summary, Table, judged_summary
-from emulator.studies.error_budget import Budget
+from emulator.reports.summary import Summary, SummaryTable, judged_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,8 +19,8 @@ def _summary(result: Budget) -> Summary:
     settings = " ".join(f"--set {key}={value:g}" for key, value in result.figures.items())
     return judged_summary(
         "Error budget", result, {"to build it": settings},
-        Table("Present error in box widths, and the catalogue parts that would do", result.rows, columns),
-        Table("Boards at the required figures", result.boards, ["seed", "outcome", "error"], brief=False), judged=True,
+        SummaryTable("Present error in box widths, and the catalogue parts that would do", result.rows, columns),
+        SummaryTable("Boards at the required figures", result.boards, ["seed", "outcome", "error"], brief=False), judged=True,
     )  # fmt: skip
 
 

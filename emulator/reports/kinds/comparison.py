@@ -21,7 +21,7 @@ from emulator.reports.drawing import (
 )
 from emulator.reports.kind import Kind
 from emulator.reports.run_plots import run_pictures
-from emulator.reports.summary import Summary, Table, cells_of, judged_summary
+from emulator.reports.summary import Summary, SummaryTable, cells_of, judged_summary
 from emulator.transients.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -42,8 +42,8 @@ def _summary(result: Comparison) -> Summary:
     causes = [cells_of(cause) | {"share": f"{max(cause.share, 0):.0%}"} for cause in result.causes]
     return judged_summary(
         "Ideal-ODE comparison", result, {},
-        Table("Runs (errors in box widths)", [cells_of(pair) for pair in result.runs], columns),
-        Table("Error left with one thing ideal, and the share removed", causes, list(causes[0]) if causes else []),
+        SummaryTable("Runs (errors in box widths)", [cells_of(pair) for pair in result.runs], columns),
+        SummaryTable("Error left with one thing ideal, and the share removed", causes, list(causes[0]) if causes else []),
     )  # fmt: skip
 
 

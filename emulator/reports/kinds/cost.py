@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from circuits.common.quantities import engineering
 from emulator.reports.drawing import NEUTRAL, Picture, axes, picture
 from emulator.reports.kind import Kind
-from emulator.reports.summary import Summary, Table, judged_summary
+from emulator.reports.summary import Summary, SummaryTable, judged_summary
 from emulator.studies.costs import Cost
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def _summary(result: Cost) -> Summary:
         *["gradients"] * any(row.gradients for row in result.rows),
     ]
     return judged_summary(
-        "Time and energy cost", result, {}, Table("At 99 % success", result.rows, columns)
+        "Time and energy cost", result, {}, SummaryTable("At 99 % success", result.rows, columns)
     )
 
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from circuits.common.quantities import engineering
+from emulator.opamp.design.designer import Proposal
 from emulator.reports.drawing import BAD, GOOD, OF_WIDTH, Picture, axes, label_text, picture
 from emulator.reports.kind import Kind
-from emulator.reports.summary import Summary, Table, judged_summary
-from emulator.studies.design.designer import Proposal
+from emulator.reports.summary import Summary, SummaryTable, judged_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,9 @@ def _summary(result: Proposal) -> Summary:
         "basis",
     ]
     title = f"The front of speed, accuracy and power (error in box widths, at a yield of {100 * result.min_yield:g} %)"
-    return judged_summary("Design", result, facts, Table(title, result.rows, columns), judged=True)
+    return judged_summary(
+        "Design", result, facts, SummaryTable(title, result.rows, columns), judged=True
+    )
 
 
 def design_front(proposal: Proposal, ax: Axes | None = None) -> Axes:

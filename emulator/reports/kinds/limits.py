@@ -10,7 +10,7 @@ import numpy as np
 from emulator.checks.limits import Limits
 from emulator.reports.drawing import BAD, GOOD, Picture, axes, picture
 from emulator.reports.kind import Kind
-from emulator.reports.summary import Summary, Table, cells_of, judged_summary, show
+from emulator.reports.summary import Summary, SummaryTable, cells_of, judged_summary, show
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ def _summary(result: Limits) -> Summary:
         "Fastest safe time constant",
         result,
         facts,
-        Table("Trials in ngspice", rows, columns, brief=False),
+        SummaryTable("Trials in ngspice", rows, columns, brief=False),
     )
 
 

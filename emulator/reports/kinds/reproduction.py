@@ -8,7 +8,7 @@ from emulator.reports.drawing import Picture, sheet
 from emulator.reports.kind import Kind
 from emulator.reports.kinds.solution import convergence
 from emulator.reports.run_plots import phase_portrait, transients
-from emulator.reports.summary import Summary, Table, judged_summary
+from emulator.reports.summary import Summary, SummaryTable, judged_summary
 from emulator.studies.reproduce import Experiment, Reproduction
 
 
@@ -22,7 +22,7 @@ def _summary(result: Reproduction) -> Summary:
         "The paper's claims",
         result,
         {},
-        Table("Yan, Wang and Li (2014), beside ngspice", result.rows, columns),
+        SummaryTable("Yan, Wang and Li (2014), beside ngspice", result.rows, columns),
     )
 
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from circuits.circuit.opamp import Board
 from circuits.common.quantities import engineering
 from circuits.problems.problem import Problem
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.reports.drawing import NEUTRAL, Picture, axes, picture
 from emulator.reports.kind import Kind
 from emulator.reports.run_plots import run_pictures, transients
-from emulator.reports.summary import Summary, Table, cells_of, peak_tables
+from emulator.reports.summary import Summary, SummaryTable, cells_of, peak_tables
 from emulator.search.solution import Solution
 from emulator.transients.trajectory import Trajectory
 
@@ -43,7 +43,7 @@ def _summary(result: Solution) -> Summary:
         + ", ".join(f"{n} {v}" for v, n in result.verdicts.items() if n),
         "time": f"{engineering(result.circuit_time, 's')} in the circuit, {result.wall_time:.2f} s on this computer",
     }
-    minima = Table(
+    minima = SummaryTable(
         "Distinct optima",
         [cells_of(minimum) for minimum in result.minima],
         ["fun", "x"],
@@ -55,7 +55,7 @@ def _summary(result: Solution) -> Summary:
         key=lambda row: (row.violation <= row.tolerance, not row.active),
     )
     constraints = [
-        Table("Constraints", rows, ["name", "violation", "multiplier", "active"])
+        SummaryTable("Constraints", rows, ["name", "violation", "multiplier", "active"])
     ] * bool(rows)
     tables = [minima, *constraints, *peak_tables([result.run] if result.run else [])]
     return Summary(
@@ -112,7 +112,7 @@ def _pictures(result: Solution) -> Iterator[Picture]:
 
 def _decks(result: Solution, circuit: Circuit) -> dict[str, str]:
     """The first iterations' winners, through the controller's whole cycle. Ideal sources have none."""
-    if not isinstance(circuit, Board) or not (history := result.history[:_REPLAYED]):
+    if not isinstance(circuit, OpAmpCircuit) or not (history := result.history[:_REPLAYED]):
         return {}
     waits = [
         min(3 * step.durations.max() + circuit.epsilon, circuit.horizon * circuit.epsilon)

@@ -10,7 +10,7 @@ import numpy as np
 from circuits.common.quantities import engineering
 from emulator.reports.drawing import Picture, axes, label_text, picture
 from emulator.reports.kind import Kind
-from emulator.reports.summary import Summary, Table, judged_summary
+from emulator.reports.summary import Summary, SummaryTable, judged_summary
 from emulator.studies.sweeps import Sweep
 
 if TYPE_CHECKING:
@@ -35,8 +35,8 @@ def _summary(result: Sweep) -> Summary:
     ]
     return judged_summary(
         "Sweep", result, {},
-        Table("Cases (median error, in box widths)", result.rows, columns, result.varied),
-        Table("Cases that did not settle", troubled, [*result.varied, "message"], result.varied),
+        SummaryTable("Cases (median error, in box widths)", result.rows, columns, result.varied),
+        SummaryTable("Cases that did not settle", troubled, [*result.varied, "message"], result.varied),
     )  # fmt: skip
 
 

@@ -20,7 +20,7 @@ from emulator.reports.drawing import (
     sheet,
 )
 from emulator.reports.kind import Kind
-from emulator.reports.summary import Summary, Table, judged_summary, peak_tables, show
+from emulator.reports.summary import Summary, SummaryTable, judged_summary, peak_tables, show
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,15 +50,16 @@ def _summary(result: Tracking) -> Summary:
     rows = [row | {"active": "; ".join(names[k] for k in row.active)} for row in result.rows]
     failures = [row for row in rows if row["failure"]]
     tables = [
-        Table("Rows (errors in box widths)", rows, columns, {"t": "s"}),
-        Table(
+        SummaryTable("Rows (errors in box widths)", rows, columns, {"t": "s"}),
+        SummaryTable(
             "Small-signal bandwidth to x",
             result.bandwidths,
             ["input", "bandwidth", "gain"],
             {"bandwidth": "Hz"},
             False,
         ),
-        *[Table("Why rows fail", failures, ["row", "failure"], brief=False)] * bool(failures),
+        *[SummaryTable("Why rows fail", failures, ["row", "failure"], brief=False)]
+        * bool(failures),
         *peak_tables([result.trajectory]),
     ]
     return judged_summary("Tracking", result, facts, *tables, judged=bool(result.limits))

@@ -24,7 +24,7 @@ from emulator.reports.run_plots import MOST_RUNS, run_pictures, transients
 from emulator.reports.summary import (
     UNITS,
     Summary,
-    Table,
+    SummaryTable,
     cells_of,
     judged_summary,
     peak_tables,
@@ -64,8 +64,8 @@ def _summary(result: Verification) -> Summary:
     }
     return judged_summary(
         "Settling verification", result, facts,
-        Table("Runs (distances in box widths, rise in units of f)", rows, [*given, "verdict", *figures]),
-        Table("Where each run ended, and why", rows, [*given, *ends, "reset_error", "message"], brief=False),
+        SummaryTable("Runs (distances in box widths, rise in units of f)", rows, [*given, "verdict", *figures]),
+        SummaryTable("Where each run ended, and why", rows, [*given, *ends, "reset_error", "message"], brief=False),
         *peak_tables([run.trajectory for run in result.runs]), judged=True,
     )  # fmt: skip
 

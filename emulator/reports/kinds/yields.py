@@ -9,7 +9,7 @@ import numpy as np
 
 from emulator.reports.drawing import BAD, GOOD, NEUTRAL, OF_WIDTH, Picture, axes, picture
 from emulator.reports.kind import Kind
-from emulator.reports.summary import Summary, Table, judged_summary
+from emulator.reports.summary import Summary, SummaryTable, judged_summary
 from emulator.studies.yields import Yield
 
 if TYPE_CHECKING:
@@ -44,8 +44,8 @@ def _summary(result: Yield) -> Summary:
     broken = [row for row in result.rows if row["outcome"] in ("failed", "unstable", "unsettled")]
     return judged_summary(
         "Yield", result, {"export a board": "neurospice netlist PROBLEM --hardware PARTS --board SEED --network K"},
-        Table("Boards (error and noise in box widths)", result.rows, columns, brief=False),
-        Table("Boards with no answer", broken, ["board", "seed", "outcome", "message"]),
+        SummaryTable("Boards (error and noise in box widths)", result.rows, columns, brief=False),
+        SummaryTable("Boards with no answer", broken, ["board", "seed", "outcome", "message"]),
     )  # fmt: skip
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import betaincinv
 
 from circuits.circuit.interface import Circuit, checked
-from circuits.circuit.opamp import Board
 from circuits.common import caps
 from circuits.common.errors import InputError
 from circuits.common.quantities import count, positive
 from circuits.common.text import said
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.engines.choice import engine_named
-from emulator.search.ledger import Ledger
+from emulator.search.state import SearchState
 from emulator.search.strategies import Paper, strategy_named
 from emulator.search.supervisor import explore
 from emulator.search.trimming import Refinement, calibrate_all, refine_all, trimming_of
@@ -28,7 +28,7 @@ _UNSTABLE = ("oscillating", "saturated")
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchSettings:
     """How the supervisor runs in each case."""
 
     networks: int
@@ -54,7 +54,7 @@ class Search:
         t_stop: float | str | None = None,
         calibrate: bool | None = None,
         refine: int | None = None,
-    ) -> "Search":
+    ) -> "SearchSettings":
         return cls(
             count(
                 checked(circuit).problem.networks if networks is None else networks,
@@ -90,17 +90,17 @@ class Search:
         )
         return " ".join(sentences)
 
-    def screening(self, board: Board) -> "Search":
+    def screening(self, board: OpAmpCircuit) -> "SearchSettings":
         """The same on the quickest engine that can model these parts."""
         return replace(self, engine="ngspice" if board.vendor_models else "blocks")
 
     @property
-    def in_ngspice(self) -> "Search":
+    def in_ngspice(self) -> "SearchSettings":
         return replace(self, engine="ngspice")
 
 
-def board_of(circuit: Circuit, study: str, search: Search) -> Board:
-    if not isinstance(board := engine_named(search.engine).subject(circuit), Board):
+def board_of(circuit: Circuit, study: str, search: SearchSettings) -> OpAmpCircuit:
+    if not isinstance(board := engine_named(search.engine).subject(circuit), OpAmpCircuit):
         raise InputError(
             f"{study} is about real parts. Give hardware, such as precision, and the engine ngspice or blocks."
         )
@@ -125,13 +125,13 @@ def interval(successes: int, trials: int) -> list[float]:
 
 
 def attempt(
-    circuit: Circuit, search: Search, referee: Referee, seed: int, board: int | None = None
+    circuit: Circuit, search: SearchSettings, referee: Referee, seed: int, board: int | None = None
 ) -> Attempt:
     """Search from `seed` on the circuit as it is, or on its built `board`, with errors and noise."""
     return search_with(copies_of(circuit, search, board), search, referee, seed, board)
 
 
-def copies_of(circuit: Circuit, search: Search, board: int | None) -> list[Circuit]:
+def copies_of(circuit: Circuit, search: SearchSettings, board: int | None) -> list[Circuit]:
     """The networks that a search has, each calibrated once if that is asked for."""
     copies = (
         [circuit]
@@ -146,36 +146,36 @@ def copies_of(circuit: Circuit, search: Search, board: int | None) -> list[Circu
 
 
 def search_with(
-    copies: list[Circuit], search: Search, referee: Referee, seed: int, noise: int | None
+    copies: list[Circuit], search: SearchSettings, referee: Referee, seed: int, noise: int | None
 ) -> Attempt:
     """`noise` seeds the noise on the last reading."""
     copies = [referee.hold(copy) for copy in copies]
-    ledger = Ledger(copies, Simulator(search.engine, rough=True), search.t_stop)
+    search_state = SearchState(copies, Simulator(search.engine, rough=True), search.t_stop)
     explore(
-        ledger,
+        search_state,
         seed,
         networks=search.networks,
         max_iter=search.max_iter,
         strategy=search.strategy,
         x0=search.x0,
     )
-    best = ledger.best
+    best = search_state.best
     assert best is not None
     (answer,) = refine_all(
-        [best.network], [ledger.confirm(best)], search.refine, Simulator(search.engine)
+        [best.network], [search_state.confirm(best)], search.refine, Simulator(search.engine)
     )
     overhead = best.network.reset_time + best.network.readout_time
-    cycles = sum(float((overhead + step.durations).sum()) for step in ledger.history)
+    cycles = sum(float((overhead + step.durations).sum()) for step in search_state.history)
     return Attempt.of(
         _read_out(answer, search.engine, referee, noise),
         {
             "network": copies.index(best.network),
-            "nit": len(ledger.history),
-            "transients": ledger.counts.total() + answer.transients,
-            "failed_runs": ledger.counts["failed"],
-            "unstable_runs": sum(ledger.counts[verdict] for verdict in _UNSTABLE),
-            "missed_better": ledger.missed_better(best.x),
-            "circuit_time": float(ledger.circuit_time) + answer.circuit_time,
+            "nit": len(search_state.history),
+            "transients": search_state.counts.total() + answer.transients,
+            "failed_runs": search_state.counts["failed"],
+            "unstable_runs": sum(search_state.counts[verdict] for verdict in _UNSTABLE),
+            "missed_better": search_state.missed_better(best.x),
+            "circuit_time": float(search_state.circuit_time) + answer.circuit_time,
             "shared_time": cycles + answer.circuit_time,
         },
     )
@@ -184,7 +184,7 @@ def search_with(
 def release(
     copies: Sequence[Circuit],
     starts: np.ndarray,
-    search: Search,
+    search: SearchSettings,
     referee: Referee,
     noises: Sequence[int | None],
 ) -> list[Attempt]:
@@ -220,7 +220,7 @@ def _read_out(answer: Refinement, engine: str, referee: Referee, noise: int | No
     """What the controller reads at the end of the last run."""
     circuit, run = answer.circuit, answer.run
     x, verdict, message, moved = run.reading, run.verdict, run.message, 0.0
-    if noise is not None and isinstance(circuit, Board) and verdict == "settled":
+    if noise is not None and isinstance(circuit, OpAmpCircuit) and verdict == "settled":
         shift = noise_shift(circuit, run.x[-1], run.settling_time() or 0.0, noise, engine)
         if shift is None:
             verdict, message = "failed", "The run with noise gave up."

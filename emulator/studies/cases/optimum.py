@@ -8,19 +8,19 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from circuits.circuit.building import build
+from circuits.building import build
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.quantities import quantity
-from circuits.networks.bounds.choice import cramped_sides
+from circuits.networks.bounds.choice import binding_sides
 from circuits.networks.optima import local_optimum
 from circuits.problems.problem import Problem
 from emulator.records.rows import Row
 from emulator.search.assessment import usual_tolerance
-from emulator.search.ledger import Ledger
 from emulator.search.rounds import Minima
+from emulator.search.state import SearchState
 from emulator.search.supervisor import explore
-from emulator.transients.error import distance, ideal_rest
+from emulator.transients.error import distance, ideal_equilibrium
 from emulator.transients.input_rows import InputCases, input_cases
 from emulator.transients.simulator import Simulator
 
@@ -84,8 +84,10 @@ class Referee:
     def found(self) -> Minima:
         found = Minima(self.problem.width, 1e-3)
         for seed in range(_SEARCHES):
-            explore(ledger := Ledger([self.ideal], Simulator("ode", rough=True), None), seed)
-            points = np.array([ledger.history[-1].best_x, *ledger.minima.points[:200]])
+            explore(
+                search_state := SearchState([self.ideal], Simulator("ode", rough=True), None), seed
+            )
+            points = np.array([search_state.history[-1].best_x, *search_state.minima.points[:200]])
             merits = self.ideal.dynamics.merit(points)
             ends = np.array(
                 [
@@ -94,13 +96,13 @@ class Referee:
                 ]
             )
             new = found.add(ends, self.ideal.dynamics.merit(ends))
-            if len(ledger.minima) <= 1 and (seed and not new.any() or self.problem.inputs):
+            if len(search_state.minima) <= 1 and (seed and not new.any() or self.problem.inputs):
                 break  # every start leads to one point, so more searches would show nothing
         return found
 
     @property
     def tie(self) -> float:
-        return (1e-7 if len(self.problem.floors) else 1e-8) * self.ideal.dynamics.spread
+        return (1e-7 if len(self.problem.lower_limits) else 1e-8) * self.ideal.dynamics.spread
 
     def merit(self, x: np.ndarray) -> float:
         return float(self.ideal.dynamics.merit(x[None])[0])
@@ -165,12 +167,12 @@ class Referee:
         return self._rest(x).tolist()
 
     def _rest(self, x: np.ndarray) -> np.ndarray:
-        rest = ideal_rest(self.ideal, x)
+        rest = ideal_equilibrium(self.ideal, x)
         return x if rest is None else self.problem.region.project(rest)
 
     def _polished(self, rest: np.ndarray) -> np.ndarray:
         """A network only nears its constraints, and an independent solve lies on them."""
-        exact = local_optimum(self.problem, rest) if len(self.problem.floors) else None
+        exact = local_optimum(self.problem, rest) if len(self.problem.lower_limits) else None
         return exact if exact is not None and distance(self.ideal, exact, rest) < 1e-5 else rest
 
     def optimum(self, rows: Sequence[Mapping[str, Any]]) -> Optimum:
@@ -188,7 +190,7 @@ class Referee:
         points = known.points[known.merit <= known.merit.min(initial=np.inf) + self.tie]
         if not len(points := points[dynamics.feasible(points)] if len(points) else points):
             return Optimum(np.nan, points, "no search found a feasible point")
-        if all(cramped_sides(problem, x).any() for x in points):
+        if all(binding_sides(problem, x).any() for x in points):
             return Optimum(
                 np.nan,
                 points[:0],

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 from circuits.circuit.interface import Circuit
 from circuits.common.text import AnyPath
-from circuits.hardware.spec import PRESETS, Hardware
+from circuits.technologies.opamp.spec import PRESETS, Hardware
 from emulator.engines.pool import Lost, Pool, worker_count
 from emulator.records.design import Design
 from emulator.records.encoding import encode, plain

@@ -13,7 +13,7 @@ from emulator.engines.protocol import Waveform, joined
 from emulator.transients.live.player import MOST_CORNERS, Pace, Player
 from emulator.transients.live.script import Script, with_bends
 from emulator.transients.simulator import Simulator
-from emulator.transients.trajectory import AT_REST, Trajectory
+from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory
 from emulator.transients.verdicts import REST, Judgement, window
 
 ATTEMPTS = 3
@@ -51,7 +51,7 @@ def longest_step(circuit: Circuit, interval: float = 0.0) -> float:
 
 
 @dataclass
-class Stage:
+class InputPlayer:
     """A circuit and its start, ready to be played to. A run that ngspice gives up is made again, more patiently."""
 
     circuit: Circuit
@@ -166,7 +166,7 @@ class Stage:
             peaks=peaks,
             retried=playback.attempt > 0,
             solver_seconds=wave.seconds,
-            multipliers=dynamics.to_multipliers(wave.states) if len(dynamics.multipliers) else None,
+            multipliers=dynamics.to_multipliers(wave.states) if len(dynamics.duals) else None,
         )
 
     def deck(self, playback: Playback, readings: np.ndarray) -> str:
@@ -217,7 +217,7 @@ class Stage:
             judged = self.procedure.judge(circuit, wave)
             if hold:
                 done = not wave.capped or judged.verdict == "oscillating"
-            elif judged.verdict in ("slow", *AT_REST):
+            elif judged.verdict in ("slow", *AT_EQUILIBRIUM):
                 done = not self.procedure.unfinished(judged, wave._replace(capped=False))
             else:  # early on, a swing or a rail may still pass
                 done = wave.capped or wait >= self.plans[0].duration

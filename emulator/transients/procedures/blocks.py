@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from circuits.circuit.opamp import Board
 from circuits.common.quantities import engineering
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.engines.blocks.family import Family
 from emulator.engines.protocol import Launch, Waveform
 from emulator.transients.procedures.parts import PartRuns
@@ -22,11 +22,11 @@ class _Findings:
 
     def __init__(self, family: Family) -> None:
         self.cell = min(0.1 * family.board.dynamics.feature_size, 0.02)
-        self.safe_volts = 0.97 * np.array([watched.limit for watched in family.board.watched])
+        self.safe_volts = 0.97 * np.array([monitored.limit for monitored in family.board.monitored])
         self.settled: dict[bytes, Judgement] = {}
         self.edges: dict[bytes, float] = {}
 
-    def place(self, board: Board, state: np.ndarray) -> bytes:
+    def place(self, board: OpAmpCircuit, state: np.ndarray) -> bytes:
         """Equal for rests far closer than the features of f, on the same bounds, with the same constraints active."""
         if len(self.settled) + len(self.edges) > _MOST_FINDINGS:
             self.settled, self.edges = {}, {}
@@ -38,7 +38,7 @@ class _Findings:
         )
         return b"".join(mark.tobytes() for mark in (*marks, board.dynamics.inputs))
 
-    def edge(self, board: Board, state: np.ndarray) -> float:
+    def edge(self, board: OpAmpCircuit, state: np.ndarray) -> float:
         """The least eps at which the loop about `state` is stable."""
         if (place := self.place(board, state)) not in self.edges:
             self.edges[place] = board.model.loop(state, board.dynamics.inputs).edge
@@ -49,7 +49,7 @@ _findings = lru_cache(maxsize=16)(_Findings)
 
 
 class BlockRuns(PartRuns):
-    def judge(self, circuit: Board, wave: Waveform) -> Judgement:
+    def judge(self, circuit: OpAmpCircuit, wave: Waveform) -> Judgement:
         """In a search, a run that lies dead still where another has settled has settled too. The winner runs again."""
         late = wave.signals[max(int(wave.t.searchsorted(wave.t[-1] / 2)) - 1, 0) :]
         if not self.rough or np.abs(late - late[-1]).max() > _STILL * circuit.level:
@@ -65,7 +65,9 @@ class BlockRuns(PartRuns):
     def probe(self, launches: Sequence[Launch]) -> list[Judgement | None]:
         """The linear model has the poles that the blocks leave out. Near its edge, the board's own values count too."""
         edges = [
-            _findings(Family.of(b)).edge(b, state) for b, state in launches if isinstance(b, Board)
+            _findings(Family.of(b)).edge(b, state)
+            for b, state in launches
+            if isinstance(b, OpAmpCircuit)
         ]
         close = [
             k for k, (board, _) in enumerate(launches) if board.epsilon < _CLEAR_MARGIN * edges[k]

@@ -7,11 +7,11 @@ import numpy as np
 
 from circuits.circuit.interface import Circuit
 from circuits.common import caps
-from circuits.networks.slopes import Slopes
+from circuits.networks.jacobian import Jacobian
 from circuits.spice.options import Solver
 from emulator.engines.protocol import Launch, Plan, Waveform, joined
 from emulator.transients.procedures.base import Procedure, worth_retrying
-from emulator.transients.trajectory import AT_REST, Peak
+from emulator.transients.trajectory import AT_EQUILIBRIUM, Peak
 from emulator.transients.verdicts import Judgement, rest
 
 TIME_LIMIT = 1e7
@@ -24,7 +24,7 @@ _MOST_MINIMA = 200
 
 
 @lru_cache(maxsize=16)
-def _minima(equation: Slopes, inputs: bytes) -> dict[bytes, Judgement]:
+def _minima(equation: Jacobian, inputs: bytes) -> dict[bytes, Judgement]:
     return {}
 
 
@@ -43,7 +43,9 @@ class IdealRuns(Procedure):
     def plans(self, circuit: Circuit, solver: Solver) -> Iterator[Plan]:
         points = 20_000 if self.rough else caps.TIME_POINTS
         for horizon in (1e4, TIME_LIMIT):
-            yield Plan(horizon * circuit.epsilon, solver, points, until_rest=True, rough=self.rough)
+            yield Plan(
+                horizon * circuit.epsilon, solver, points, until_settled=True, rough=self.rough
+            )
 
     def advance(
         self, launches: Sequence[Launch], before: Sequence[Waveform | None], plan: Plan
@@ -68,7 +70,7 @@ class IdealRuns(Procedure):
         late = wave.states[max(int(wave.t.searchsorted(0.9 * wave.t[-1])) - 1, 0) :]
         if not self.rough or np.abs(late - late[-1]).max() > _SAME_REST:
             return rest(circuit, wave, by_velocity=False)
-        known = _minima(circuit.dynamics.own_slopes, circuit.dynamics.inputs.tobytes())
+        known = _minima(circuit.dynamics.target_jacobian, circuit.dynamics.inputs.tobytes())
         if (judged := known.get(place := (np.rint(late[-1] / _SAME_REST) + 0.0).tobytes())) is None:
             judged = rest(circuit, wave, by_velocity=False)
             if (
@@ -81,7 +83,7 @@ class IdealRuns(Procedure):
 
     def unfinished(self, judged: Judgement, wave: Waveform) -> bool:
         return (
-            judged.verdict in ("slow", *AT_REST)
+            judged.verdict in ("slow", *AT_EQUILIBRIUM)
             and judged.remaining > _DEEP_REST
             and not wave.capped
         )

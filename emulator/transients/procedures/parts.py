@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from circuits.circuit.opamp import Board
 from circuits.common import caps
 from circuits.spice.options import Solver
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.engines.ngspice.bench import characterise
 from emulator.engines.protocol import Launch, Plan, Waveform
 from emulator.transients.procedures.base import Procedure, worth_retrying
@@ -23,7 +23,7 @@ _NOTABLE_MISS = 0.02
 class PartRuns(Procedure):
     exact, resolution, stillness = False, 1e-3, 1e-6
 
-    def solver(self, circuit: Board, duration: float | None) -> Solver:
+    def solver(self, circuit: OpAmpCircuit, duration: float | None) -> Solver:
         if circuit.vendor_models:
             characterise(circuit.hardware)  # for its self-test
         return (
@@ -32,7 +32,7 @@ class PartRuns(Procedure):
             else circuit.solver
         )
 
-    def plans(self, circuit: Board, solver: Solver) -> Iterator[Plan]:
+    def plans(self, circuit: OpAmpCircuit, solver: Solver) -> Iterator[Plan]:
         """An oscillation is known long before it has filled the cap on points."""
         points = (2000 if self.rough else 10_000) + 100 * len(circuit.volts)
         yield Plan(circuit.horizon * circuit.epsilon, solver, points)
@@ -56,7 +56,7 @@ class PartRuns(Procedure):
                 return again
         return wave
 
-    def judge(self, circuit: Board, wave: Waveform) -> Judgement:
+    def judge(self, circuit: OpAmpCircuit, wave: Waveform) -> Judgement:
         if message := saturation(circuit, wave):
             return Judgement("saturated", message)
         if message := oscillation(circuit, wave):
@@ -85,7 +85,7 @@ class PartRuns(Procedure):
                 found[k] = Judgement(
                     "failed", f"the fine-step check of the equilibrium gave up: {wave.fault}"
                 )
-            elif message := oscillation(_board(launches[k]), wave, from_rest=True):
+            elif message := oscillation(_board(launches[k]), wave, from_equilibrium=True):
                 found[k] = Judgement(
                     "oscillating",
                     f"at rest only because of long time steps; at a fine step, {message}",
@@ -93,7 +93,7 @@ class PartRuns(Procedure):
         return found
 
     def remarks(
-        self, circuit: Board, start: np.ndarray, wave: Waveform, verdict: str
+        self, circuit: OpAmpCircuit, start: np.ndarray, wave: Waveform, verdict: str
     ) -> tuple[str, list[Peak]]:
         found, message = [] if self.rough else peaks(circuit, wave.signals), ""
         if overloads := [peak for peak in found if peak.overloaded and verdict != "saturated"]:
@@ -116,8 +116,8 @@ def missed_start(missed: float) -> str:
     return f"The reset missed its start by {100 * missed:.3g} %; check dac.bits, switch.charge and the rails."
 
 
-def _board(launch: Launch) -> Board:
-    assert isinstance(launch[0], Board)
+def _board(launch: Launch) -> OpAmpCircuit:
+    assert isinstance(launch[0], OpAmpCircuit)
     return launch[0]
 
 

@@ -9,12 +9,12 @@ import pytest
 from support import example, parts, refused
 
 from circuits import Problem, build
-from circuits.export.pcb.circuit import AssembledBoard
-from circuits.export.pcb.components import nets
-from circuits.export.pcb.rules import violations
-from circuits.export.pcb.values import scale_stages, stock_values
-from circuits.export.schedules import bill_of_materials, supply_power
-from circuits.hardware.parts.inventory import Part
+from circuits.technologies.opamp.export.schedules import bill_of_materials, supply_power
+from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.pcb.circuit import AssembledBoard
+from circuits.technologies.opamp.pcb.components import nets
+from circuits.technologies.opamp.pcb.rules import violations
+from circuits.technologies.opamp.pcb.values import scale_stages, stock_values
 
 E96 = {round(100 * 10 ** (k / 96)) for k in range(96)}
 E24 = {

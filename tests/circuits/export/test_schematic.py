@@ -10,12 +10,12 @@ from scipy.cluster.hierarchy import DisjointSet
 from support import example
 
 from circuits import Problem, build
-from circuits.export.drawing.canvas import NET, Canvas
-from circuits.export.overview import block_diagram
-from circuits.export.pcb.circuit import AssembledBoard
-from circuits.export.pcb.components import nets
-from circuits.export.pcb.sheets import assembly_sheets
-from circuits.export.schematic import sheets
+from circuits.drawing.canvas import NET, Canvas
+from circuits.technologies.opamp.export.overview import block_diagram
+from circuits.technologies.opamp.export.schematic import sheets
+from circuits.technologies.opamp.pcb.circuit import AssembledBoard
+from circuits.technologies.opamp.pcb.components import nets
+from circuits.technologies.opamp.pcb.sheets import assembly_sheets
 
 
 @cache

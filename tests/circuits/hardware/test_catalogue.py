@@ -4,10 +4,10 @@ import pytest
 from support import OPAMP_MODEL, parts, refused
 
 from circuits import Hardware, Problem, build
-from circuits.hardware.figures.catalogue import MARKS, catalogue, figures_of, zeners
-from circuits.hardware.figures.keys import SECTIONS
-from circuits.hardware.figures.packages import PORTS
-from circuits.hardware.spec import PRESETS
+from circuits.technologies.opamp.parameters.catalogue import MARKS, catalogue, figures_of, zeners
+from circuits.technologies.opamp.parameters.keys import SECTIONS
+from circuits.technologies.opamp.parameters.packages import PORTS
+from circuits.technologies.opamp.spec import PRESETS
 
 EVERY_PART = [(section, name) for section in SECTIONS for name in catalogue(section)]
 OWN_PART = """\

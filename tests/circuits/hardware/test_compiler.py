@@ -6,9 +6,13 @@ from hypothesis import given, settings
 from support import CUBE, example, expressions, parts, points, python_gradient, refused
 
 from circuits import Hardware, Problem, build
-from circuits.export.schedules import bill_of_materials, signal_table, supply_power
-from circuits.hardware.passes.sizing import snap
 from circuits.problems.readers.files import EXAMPLES
+from circuits.technologies.opamp.export.schedules import (
+    bill_of_materials,
+    signal_table,
+    supply_power,
+)
+from circuits.technologies.opamp.passes.sizing import snap
 
 
 def values(board, kind):

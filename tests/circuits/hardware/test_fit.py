@@ -2,7 +2,7 @@ import pytest
 from support import parts, refused
 
 from circuits import Hardware, Problem, build
-from circuits.hardware.passes.fit import check_loads
+from circuits.technologies.opamp.passes.fit import check_loads
 
 CAMEL = Problem.load("camel")
 LINEAR = Problem.from_expression("(x - 0.5)^2", {"x": (-1, 1)})

@@ -68,7 +68,7 @@ def test_mps_and_lp(tmp_path, name, encoding):
     assert (problem.name, problem.names, problem.maximize) == ("m", ("x", "y"), True)
     assert (problem.lower.tolist(), problem.upper.tolist()) == ([0, -INF], [3, INF])
     assert problem.constraint_names == ("cap", "demand", "mix", "band")[:rows]
-    assert problem.floors.tolist() == [-INF, -INF, 0, -5][:rows]
+    assert problem.lower_limits.tolist() == [-INF, -INF, 0, -5][:rows]
     assert problem.outputs(AT)[0].tolist() == [31, 3, -1.5, -8, 2][: rows + 1]
 
 
@@ -175,7 +175,7 @@ def test_an_nl_file_with_a_branch_and_hints(tmp_path):
     assert problem.fun(np.array([[2, 5], [3, 5.0]])).tolist() == [
         26,
         31,
-    ] and problem.floors.tolist() == [-5]
+    ] and problem.lower_limits.tolist() == [-5]
     assert "'odd'" in problem.notes[0] and "do not meet" in problem.notes[1]
 
 
@@ -252,7 +252,7 @@ def test_scipys_constraints(keyword):
     ]
     problem = Problem.from_function(lambda x: x @ x, BOX, **{keyword: given})
     assert problem.outputs(AT)[0].tolist() == [29, 3, 2, -9, -8, -1.5, 4, -1]
-    assert problem.floors.tolist() == [-INF, -5, -INF, 0, -INF, 0, -INF]
+    assert problem.lower_limits.tolist() == [-INF, -5, -INF, 0, -INF, 0, -INF]
     assert len(set(problem.constraint_names)) == 7 and problem.constraint_names[-1] == "roof [1]"
 
 
@@ -288,14 +288,9 @@ def test_named_constraints_and_ranges_in_a_file(file):
         "both [0]",
         "both [1]",
     )
-    assert problem.floors.tolist() == [-5, -2, -3, -INF, 0] and problem.outputs(AT)[0].tolist() == [
-        7,
-        2,
-        0,
-        2,
-        -1,
-        4,
-    ]
+    assert problem.lower_limits.tolist() == [-5, -2, -3, -INF, 0] and problem.outputs(AT)[
+        0
+    ].tolist() == [7, 2, 0, 2, -1, 4]
 
 
 @pytest.mark.parametrize("kind", [np.array, sparse.csc_array, list])

@@ -5,7 +5,7 @@ from support import parts
 
 from circuits import Problem, build
 from emulator import limits, verify
-from emulator.checks.edges.search import NO_FASTER, find_edge
+from emulator.checks.time_constant.search import NO_FASTER, find_edge
 
 CONVEX = Problem.from_expression(
     "2*x^2 + 1.5*y^2 + z^2 + x*y - 0.5*y*z - 1.3*x + 0.7*y - 0.9*z", dict.fromkeys("xyz", (-1, 1))

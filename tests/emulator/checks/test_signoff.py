@@ -106,14 +106,14 @@ def test_the_reset_of_form_19_finds_its_start():
 
 def test_a_multiplier_that_is_not_reset_is_reported():
     board = build(HALF_PLANE, "precision")
-    run = Simulator().release([board], board.dynamics.resting_state(np.array([0.75, 0.25]))[None])[
-        0
-    ]
+    run = Simulator().release(
+        [board], board.dynamics.equilibrium_state(np.array([0.75, 0.25]))[None]
+    )[0]
     assert run.x[0] == pytest.approx(
         [0.75, 0.25], abs=0.01
     )  # but a board can only reset a multiplier to zero
     assert run.reset_error == pytest.approx(
-        0.5 / board.dynamics.multipliers.prices[0] / board.dynamics.state_range[2] / 2, rel=0.1
+        0.5 / board.dynamics.duals.constraint_scales[0] / board.dynamics.state_range[2] / 2, rel=0.1
     )
 
 

@@ -62,7 +62,7 @@ def test_each_built_board_rests_where_ngspice_says(case):
 
 def test_trims_and_a_held_reset():
     plain = board("products").trimmable.drawn(1)
-    trimmed = plain.trimmed(plain.trim_reach / 2)
+    trimmed = plain.trimmed(plain.trim_range / 2)
     quick, true = both([plain, trimmed, plain.held], [[1.5, -1]] * 3, rough=True)
     moved = np.abs(true[1].x[-1] - true[0].x[-1]).max()
     assert all(

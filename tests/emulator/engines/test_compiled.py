@@ -32,7 +32,7 @@ def fit(form=4, **more):
         more.pop("f", "sum((A @ x - b)^2)"), [(-1, 1)] * N, given, **more
     )
     circuit = build(problem, form=form)
-    assert ode._compiled(circuit.dynamics.own_slopes)
+    assert ode._compiled(circuit.dynamics.target_jacobian)
     return circuit
 
 

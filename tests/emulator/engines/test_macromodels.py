@@ -7,7 +7,7 @@ import pytest
 from support import parts
 
 from circuits import Hardware
-from circuits.hardware.parts import macromodels
+from circuits.technologies.opamp.parts import macromodels
 from emulator.engines.ngspice import client
 
 PRECISION = Hardware.load("precision")

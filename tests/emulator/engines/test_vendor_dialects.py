@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from support import ROOT, example, parts, refused, run_deck
 
 from circuits import InputError, Problem, build
-from circuits.hardware.parts import macromodels
 from circuits.spice import decks
+from circuits.technologies.opamp.parts import macromodels
 from emulator import characterise, transient
 from emulator.engines.ngspice import client
-from emulator.engines.ngspice.bench import Bench
+from emulator.engines.ngspice.bench import PartTestbench
 
 # Gain 1e5, 10 MHz, 10 V/us.
 AMP = """\
@@ -50,7 +50,7 @@ def adding(lines, text=AMP):
 
 def probed(hardware, line, kind="opamp"):
     """The output of a part that is wired by `line`, with 1 V on its input."""
-    return Bench(hardware, kind, line).held([1.0], 1e-5)[0][0]
+    return PartTestbench(hardware, kind, line).held([1.0], 1e-5)[0][0]
 
 
 @pytest.mark.parametrize(

@@ -95,8 +95,8 @@ def test_a_range_takes_one_integrator_and_an_idle_constraint_none():
 
 def test_a_transient_follows_the_equation_written_out(tmp_path):
     circuit = build(Problem.load(CASES / "half_plane.toml"), gain=0.5)
-    network = circuit.dynamics.multipliers
-    rho = network.stiffness[0] * network.prices[0]
+    network = circuit.dynamics.duals
+    rho = network.stiffness[0] * network.constraint_scales[0]
 
     def rates(_, state):
         x, price = state[:2], state[2]

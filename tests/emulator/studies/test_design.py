@@ -3,7 +3,7 @@ from support import refused
 
 from circuits import Hardware, Problem, build
 from emulator import design, load, verify
-from emulator.studies.design import selection, trials
+from emulator.opamp.design import selection, trials
 
 BOWL = Problem.from_expression("(x - 0.4)^2", {"x": (-1, 1)})
 FEW = {

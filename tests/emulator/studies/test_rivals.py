@@ -7,10 +7,10 @@ from support import distance, example
 
 from circuits import Ball, Problem
 from emulator import cost
-from emulator.studies.rivals import libraries
-from emulator.studies.rivals.descent import Descent
-from emulator.studies.rivals.native import Native
-from emulator.studies.rivals.program import Program
+from emulator.studies.baselines import libraries
+from emulator.studies.baselines.descent import Descent
+from emulator.studies.baselines.native import Native
+from emulator.studies.baselines.program import ScaledProgram
 
 
 def test_machine_code_agrees_with_casadi():
@@ -49,7 +49,7 @@ def test_machine_code_agrees_with_casadi():
     ],
 )
 def test_the_rivals_solve_the_same_problem(objective, bounds, options, answer):
-    program = Program.of(problem := Problem.from_expression(objective, bounds, **options))
+    program = ScaledProgram.of(problem := Problem.from_expression(objective, bounds, **options))
     for x in (Descent(program, 0).explore(), libraries.ipopt(program, [0]).x):
         assert np.abs((x - answer) / problem.width).max() < 1e-3
 

@@ -6,8 +6,8 @@ from scipy import stats
 from support import distance, example, parts, refused, run_deck
 
 from circuits import Problem, build
-from circuits.export.schedules import supply_power
-from circuits.hardware.parts.inventory import SPREADS
+from circuits.technologies.opamp.export.schedules import supply_power
+from circuits.technologies.opamp.parts.inventory import SPREADS
 from emulator import budget, cost, minimize, sweep, transient, yield_study
 from emulator.studies.costs import runs_needed
 

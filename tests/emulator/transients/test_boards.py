@@ -5,8 +5,8 @@ from support import better_parts, distance, example, parts, run_deck
 
 from circuits import Ball, Hardware, Problem, build
 from emulator import minimize, transient
-from emulator.checks.limiter import measure_limiter
 from emulator.engines.ngspice.bench import measure
+from emulator.opamp.limiter import measure_limiter
 
 PRESETS = ["budget", "precision", "fast"]
 

@@ -4,7 +4,7 @@ from support import example, parts
 
 from circuits import Problem, build
 from emulator import transient
-from emulator.transients.error import ideal_rest, likely_cause, rest_error
+from emulator.transients.error import equilibrium_error, ideal_equilibrium, likely_cause
 
 SQUARE = {"x": (-1, 1), "y": (-1, 1)}
 VALLEY = Problem.from_expression("100*(x-y-0.2)^2 + 0.1*(x+y-0.6)^2", SQUARE)
@@ -24,17 +24,17 @@ VALLEY = Problem.from_expression("100*(x-y-0.2)^2 + 0.1*(x+y-0.6)^2", SQUARE)
 )
 def test_the_ideal_rest(objective, start, rest):
     circuit = build(Problem.from_expression(objective, SQUARE), gain=1)
-    assert ideal_rest(circuit, np.array(start, float)) == pytest.approx(rest, abs=1e-3)
+    assert ideal_equilibrium(circuit, np.array(start, float)) == pytest.approx(rest, abs=1e-3)
 
 
 def test_a_saddle_is_no_rest():
-    assert rest_error(example("camel"), np.zeros(2)) == pytest.approx(0.7127 / 2.2, abs=1e-3)
+    assert equilibrium_error(example("camel"), np.zeros(2)) == pytest.approx(0.7127 / 2.2, abs=1e-3)
 
 
 def test_a_valley_and_its_resistors_are_named():
     board = build(VALLEY, parts(tolerances__resistor="1%")).drawn(1)
     reading = transient(board, [0, 0]).reading
-    assert rest_error(board, reading) == pytest.approx(
+    assert equilibrium_error(board, reading) == pytest.approx(
         np.abs(reading - [0.4, 0.2]).max() / 2, abs=1e-5
     )
     assert "tolerances.resistor" in (cause := likely_cause(board, reading)) and "valley" in cause

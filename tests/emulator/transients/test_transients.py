@@ -183,12 +183,12 @@ def test_looking_for_rest_leaves_a_moving_run_as_it_is():
         (circuit, np.full(5, -0.8)),
         Plan(1e-2, circuit.solver._replace(step_error=1e-10)),
     )
-    plain, *watched = (
-        next(BY_NAME["ngspice"].run([launch], plan._replace(until_rest=watch), 1))[1]
+    plain, *monitored = (
+        next(BY_NAME["ngspice"].run([launch], plan._replace(until_settled=watch), 1))[1]
         for watch in (False, True, True)
     )
     assert len(plain.t) > 1024
-    for wave in watched:
+    for wave in monitored:
         assert wave.t[-1] == plain.t[-1] and not wave.stalled
         assert np.interp(plain.t, wave.t, wave.states[:, 0]) == pytest.approx(
             plain.states[:, 0], abs=1e-6

@@ -1,0 +1,1 @@
+"""The hardware that can realise a network. Each folder is one technology."""

@@ -1,0 +1,1 @@
+"""Ideal sources: the behavioural circuit, with nothing between the equation and the capacitors."""
