@@ -34,3 +34,20 @@ def file(tmp_path):
         return tmp_path / name
 
     return write
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--slow", action="store_true", help="run the slow tests, in place of the others"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    """`./run test` and `./run test --slow` share the tests between them, so CI runs each once."""
+    wants_slow = config.getoption("--slow")
+    chosen, others = [], []
+    for item in items:
+        is_slow = item.get_closest_marker("slow") is not None
+        (chosen if is_slow == wants_slow else others).append(item)
+    config.hook.pytest_deselected(items=others)
+    items[:] = chosen

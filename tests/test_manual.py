@@ -48,6 +48,7 @@ def test_links(page):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_notebooks(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     pictures = lambda: sum(
