@@ -1,19 +1,67 @@
-"""The one result type of every engine."""
+"""The result of one transient on any engine, and the verdicts that it can have."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
-VERDICTS = ("settled", "saddle", "slow", "oscillating", "saturated", "failed")
-AT_EQUILIBRIUM = ("settled", "saddle")
 BAND = 1e-3
-"""The default settling band, as a fraction of box width."""
+"""The default settling band, as a fraction of full scale."""
+_OVERLOAD = 0.98
+"""The share of its rail from which an output counts as clipped, since real outputs limit softly."""
+_STEEPEST_DECAY = 20
+"""An error that falls by more than this factor in one step is not resolved as an exponential."""
+
+
+class Verdict(StrEnum):
+    """How a transient ended. Each member equals the string that results and JSON hold."""
+
+    SETTLED = "settled"
+    """In equilibrium at a local minimum."""
+    SADDLE = "saddle"
+    """In equilibrium at a point that is no minimum."""
+    SLOW = "slow"
+    """Still on its way when the time ran out."""
+    OSCILLATING = "oscillating"
+    SATURATED = "saturated"
+    """A signal stays at its rail."""
+    FAILED = "failed"
+    """The simulator gave up."""
+    MOVING = "moving"
+    """The inputs were still changing, so there was no equilibrium to reach."""
+    UNPLAYED = "unplayed"
+    """A row of inputs that the run never reached."""
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+VERDICTS = (
+    Verdict.SETTLED,
+    Verdict.SADDLE,
+    Verdict.SLOW,
+    Verdict.OSCILLATING,
+    Verdict.SATURATED,
+    Verdict.FAILED,
+)
+"""The verdicts of a run whose inputs stay constant."""
+AT_EQUILIBRIUM = (Verdict.SETTLED, Verdict.SADDLE)
 
 
 @dataclass(frozen=True)
 class Peak:
-    """The most that one block put out during a run."""
+    """The largest output of one block during a run.
+
+    Attributes
+    ----------
+    block, kind, term : str
+        The block's name, its kind, and the term of the equation that it computes.
+    volts : float
+        The largest magnitude of its output, in volts.
+    rail : float
+        The output at which it clips, in volts.
+    """
 
     block: str
     kind: str
@@ -23,56 +71,95 @@ class Peak:
 
     @property
     def overloaded(self) -> bool:
-        return self.volts >= 0.98 * self.rail
+        """Whether the output came close enough to its rail to clip."""
+        return self.volts >= _OVERLOAD * self.rail
 
     def __str__(self) -> str:
-        return f"{self.kind} {self.block}, which computes {self.term}, reaches {self.volts:.3g} V of its {self.rail:.3g} V"
+        return (
+            f"{self.kind} {self.block}, which computes {self.term}, "
+            f"reaches {self.volts:.3g} V of its {self.rail:.3g} V"
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
+    """One transient of a circuit, with the verdict on it.
+
+    Attributes
+    ----------
+    t : ndarray
+        Seconds from the release, starting at 0.
+    x : ndarray, shape (len(t), variables)
+        The variables, in the problem's units.
+    verdict : str
+        One of the values of `Verdict`.
+    message : str
+        The reason for the verdict, and any retry or overload.
+    reading : ndarray
+        The end point as the supervisor reads it: through the ADC, if the circuit has one.
+    width : ndarray
+        Each variable's full scale, in the problem's units.
+    engine : str
+        The name of the engine that ran it.
+    peaks : list of Peak
+        Each block's largest output.
+    retried : bool
+        Whether the simulator gave up at first, and the run was made with other settings.
+    solver_seconds : float
+        The wall time inside the simulator.
+    multipliers : ndarray, shape (len(t), constraints), or None
+        The dual variables in the problem's units, from the voltages on their integrators.
+    reset_error : float or None
+        How far from its start a circuit of real parts began, as a fraction of full scale.
+    """
+
     t: np.ndarray = field(repr=False)
-    """Seconds from release, starting at 0."""
     x: np.ndarray = field(repr=False)
-    """Shaped (len(t), n), in problem units."""
     verdict: str
     message: str
-    """The reason for the verdict, and any retry or overload."""
     reading: np.ndarray
-    """The end point as the supervisor reads it: through the ADC, on an op-amp circuit."""
     width: np.ndarray = field(repr=False)
     engine: str
     peaks: list[Peak] = field(default_factory=list, repr=False)
     retried: bool = False
     solver_seconds: float = field(default=0.0, repr=False)
     multipliers: np.ndarray | None = field(default=None, repr=False)
-    """Shaped (len(t), constraints), in problem units: the voltages on their integrators, unscaled."""
     reset_error: float | None = field(default=None, repr=False)
-    """How far from its start a circuit of real parts began, as a fraction of the range."""
 
     def brief(self) -> dict[str, Any]:
+        """The fields that JSON output shows in place of the whole waveform."""
         return {"message": self.message, "peaks": self.peaks}
 
     def settling_time(self, band: float = BAND) -> float | None:
-        """When x last enters `band` (a fraction of box width) round its end point. None if it is not at rest."""
-        return (
-            settling_time(self.t, self.x / self.width, band)
-            if self.verdict in AT_EQUILIBRIUM
-            else None
-        )
+        """When x last enters a band round its end point.
+
+        Parameters
+        ----------
+        band : float
+            The band's half-width, as a fraction of full scale.
+
+        Returns
+        -------
+        float or None
+            Seconds from the release, or None if the run did not reach an equilibrium.
+        """
+        if self.verdict not in AT_EQUILIBRIUM:
+            return None
+        return settling_time(self.t, self.x / self.width, band)
 
 
 def settling_time(t: np.ndarray, fractions: np.ndarray, band: float) -> float:
+    """The time at which every column of `fractions` last comes within `band` of its final value."""
     errors = np.abs(fractions - fractions[-1]).max(axis=1)
     outside = np.flatnonzero(errors > band)
     if not len(outside):
         return 0.0
-    k = outside[-1]
-    before, after = errors[k], max(errors[k + 1], 1e-300)
-    # A tail is exponential, so interpolate its logarithm, unless the step was too long for that to hold.
-    share = (
-        np.log(before / band) / np.log(before / after)
-        if after > before / 20
-        else (before - band) / (before - after)
-    )
-    return float(t[k] + share * (t[k + 1] - t[k]))
+    last = outside[-1]
+    before = errors[last]
+    after = max(errors[last + 1], 1e-300)
+    if after > before / _STEEPEST_DECAY:
+        # A tail is exponential, so its logarithm is the straight line to interpolate.
+        share = np.log(before / band) / np.log(before / after)
+    else:
+        share = (before - band) / (before - after)
+    return float(t[last] + share * (t[last + 1] - t[last]))
