@@ -37,7 +37,7 @@ class Verdict(StrEnum):
         return repr(self.value)
 
 
-VERDICTS = (
+VERDICTS: tuple[str, ...] = (
     Verdict.SETTLED,
     Verdict.SADDLE,
     Verdict.SLOW,
