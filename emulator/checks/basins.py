@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from circuits.circuit.interface import Circuit
+from emulator.records.tags import stored_as
 from emulator.search.rounds import Minima
 from emulator.transients.simulator import Simulator
 
 
+@stored_as("Basins")
 @dataclass(frozen=True, eq=False)
 class Basins:
     x: np.ndarray

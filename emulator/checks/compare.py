@@ -15,6 +15,7 @@ from emulator.checks.reference import Path, ReferenceSolver
 from emulator.engines.choice import engine_named
 from emulator.engines.pool import worker_count
 from emulator.records.design import Design
+from emulator.records.tags import stored_as
 from emulator.transients.live.playing import MOVING, InputPlayer
 from emulator.transients.live.script import checked_hold, read_table_for
 from emulator.transients.procedures.ideal import TIME_LIMIT
@@ -25,6 +26,7 @@ from emulator.transients.trajectory import AT_EQUILIBRIUM, BAND, Trajectory, set
 SIMULATOR = "simulator tolerance"
 
 
+@stored_as("Pair")
 @dataclass(frozen=True, eq=False)
 class Pair:
     """One start. Errors are fractions of box width; the final one is that of the ADC's reading."""
@@ -46,6 +48,7 @@ class Pair:
     bulky = ("ideal",)
 
 
+@stored_as("Cause")
 @dataclass(frozen=True)
 class Cause:
     name: str
@@ -56,6 +59,7 @@ class Cause:
     """How much of the largest error that removes."""
 
 
+@stored_as("Comparison")
 @dataclass(frozen=True, eq=False)
 class Comparison:
     passed: bool

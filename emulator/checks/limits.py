@@ -13,6 +13,7 @@ from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.checks.time_constant.trials import Trial, TrialRunner, cases_of, predict
 from emulator.engines.pool import worker_count
 from emulator.records.design import Design
+from emulator.records.tags import stored_as
 from emulator.transients.error import ACCURACY, likely_cause
 from emulator.transients.input_rows import input_cases
 from emulator.transients.simulator import Simulator
@@ -25,6 +26,7 @@ _EDGES = {
 }
 
 
+@stored_as("Limits")
 @dataclass(frozen=True, eq=False)
 class Limits:
     passed: bool

@@ -12,6 +12,7 @@ from circuits.common.text import said
 from emulator.checks.basins import Basins, map_basins
 from emulator.engines.pool import worker_count
 from emulator.records.design import Design
+from emulator.records.tags import stored_as
 from emulator.search import trimming
 from emulator.transients.error import ACCURACY, distance, ideal_equilibrium, likely_cause
 from emulator.transients.input_rows import input_cases
@@ -23,6 +24,7 @@ from emulator.transients.trajectory import BAND, Trajectory
 from emulator.transients.verdicts import window
 
 
+@stored_as("Run")
 @dataclass(frozen=True, eq=False)
 class Run:
     """Distances are fractions of box width."""
@@ -53,6 +55,7 @@ class Run:
     """The reading after refinement. `error` and `settling_time` are then those of this answer."""
 
 
+@stored_as("Verification")
 @dataclass(frozen=True, eq=False)
 class Verification:
     passed: bool

@@ -16,6 +16,7 @@ from circuits.technologies.opamp.spec import unit_of
 from emulator.opamp.allocation import Allocation, size, ten_times_worse
 from emulator.records.design import Design
 from emulator.records.rows import Row
+from emulator.records.tags import stored_as
 from emulator.search.strategies import Paper
 from emulator.studies.cases.attempts import SearchSettings, board_of, interval, seeds, whole_seed
 from emulator.studies.cases.optimum import Attempt, Optimum, Referee
@@ -38,6 +39,7 @@ class BudgetRow(Row):
     parts: str
 
 
+@stored_as("Budget")
 @dataclass(frozen=True, eq=False)
 class Budget:
     passed: bool

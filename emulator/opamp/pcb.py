@@ -19,6 +19,7 @@ from emulator.checks.verify import Run, verify
 from emulator.engines.pool import worker_count
 from emulator.opamp.bring_up import Connection, Probe, connections, probes
 from emulator.records.design import Design
+from emulator.records.tags import stored_as
 from emulator.search import trimming
 from emulator.transients.error import distance, ideal_equilibrium
 from emulator.transients.simulator import Simulator
@@ -28,6 +29,7 @@ from emulator.transients.trajectory import BAND, Trajectory
 ACCURACY, STARTS, BOARDS = 0.01, 4, 12
 
 
+@stored_as("BoardOrder")
 @dataclass(frozen=True, eq=False)
 class BoardOrder:
     passed: bool

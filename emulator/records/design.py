@@ -5,8 +5,10 @@ from typing import Any
 
 from circuits.circuit.interface import Circuit
 from circuits.problems.problem import Problem
+from emulator.records.tags import stored_as
 
 
+@stored_as("Design")
 @dataclass(frozen=True, eq=False)
 class Design:
     problem: Problem

@@ -1,13 +1,15 @@
 """Saves results as JSON with a format version, and loads them.
 
-Loading fills in the registered kinds of result with plain data, and runs no code from the file.
+Loading fills the tagged record classes with plain data. It runs no code from the file.
 """
 
 import dataclasses
 import json
+from enum import StrEnum
 from functools import cache
 from pathlib import Path
-from typing import Any, get_args, get_type_hints
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -17,107 +19,155 @@ from circuits.common.regions import Ball, Box
 from circuits.common.text import AnyPath, check_format, read_text
 from circuits.graph.core import Graph, Node
 from circuits.graph.operations import OPERATIONS
-from circuits.problems.inputs import NO_INPUTS, Inputs
+from circuits.problems.inputs import NO_INPUTS
 from circuits.problems.problem import Problem
 from emulator.records.encoding import FORMAT, encode
 from emulator.records.files import write
 from emulator.records.rows import Row
+from emulator.records.tags import class_of, has_tag
 from emulator.reports.registry import kinds
 
-
-@cache
-def _classes() -> dict[str, type]:
-    """The registered kinds of result, and every record that their fields can hold."""
-    found: dict[str, type] = {"Ball": Ball, "Box": Box, "Inputs": Inputs}
-    hints: list[Any] = list(kinds())
-    for hint in hints:
-        if (
-            hint not in found.values()
-            and (hint in kinds() or dataclasses.is_dataclass(hint))
-            and hint is not Graph
-        ):
-            assert hint.__name__ not in found, (
-                f"A file names its records, so two cannot be called {hint.__name__}."
-            )
-            found[hint.__name__] = hint
-            hints += _hints(hint).values()
-        hints += get_args(hint)
-    return found
+# What json, NumPy and the records' constructors raise when a file holds the wrong data.
+_SIGNS_OF_DAMAGE = (
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    RecursionError,
+    OverflowError,
+)
 
 
-_hints = cache(get_type_hints)
+def save(result: object, path: AnyPath) -> Path:
+    """Write a result as one JSON file, with its waveforms and its problem.
 
+    Parameters
+    ----------
+    result
+        What `minimize`, `verify`, `compare` or any other command's function returned.
+    path : str or Path
+        The file to write. It is replaced whole, or not at all.
 
-def _decode(record: dict[str, Any]) -> Any:
-    if "$type" not in record:
-        return record
-    name, arrays = record.pop("$type"), record.pop("$arrays", {})
-    record.pop("format", None)
-    if name == "float":
-        return float(record["value"])
-    if name == "Problem":
-        return _problem(record)
-    for key, shape in arrays.items():
-        record[key] = np.array(record[key]).reshape(shape)
-        if record[key].dtype.kind not in "fi":
-            raise ValueError(f"{key} must hold numbers")
-    for key, hint in _hints(_classes()[name]).items():
-        for held in get_args(hint):
-            if isinstance(held, type) and issubclass(held, Row) and key in record:
-                record[key] = [held.of(row) for row in record[key]]
-    return _classes()[name](**record)
+    Returns
+    -------
+    Path
+        The file.
 
-
-def _problem(record: dict[str, Any]) -> Problem:
-    given, inputs = record["graph"], record.get("inputs", NO_INPUTS)
-    nodes = tuple(Node(op, tuple(args), tuple(params)) for op, args, params in given["nodes"])
-    for index, node in enumerate(nodes):
-        if node.op not in ("input", "sum", *OPERATIONS) or not all(
-            0 <= arg < index for arg in node.args
-        ):
-            raise ValueError(f"node {index} of the graph is damaged")
-    if not isinstance(record["region"], Ball | Box) or given["inputs"] != len(
-        record["names"]
-    ) + len(inputs):
-        raise ValueError("the problem's variables do not match")
-    record["graph"] = Graph(given["inputs"], nodes, tuple(given["outputs"]))
-    if inputs:
-        record["inputs"] = dataclasses.replace(
-            inputs, names=tuple(inputs.names), pinned=tuple(inputs.pinned)
-        )
-    record |= {key: tuple(value) for key, value in record.items() if isinstance(value, list)}
-    return Problem(**record)
-
-
-def save(result: Any, path: AnyPath) -> Path:
-    """Write any result, waveforms and problem included, as one JSON file."""
-    if type(result) not in _classes().values():
+    Raises
+    ------
+    InputError
+        If `result` is no result, or the file cannot be written.
+    """
+    if not has_tag(type(result)):
         raise InputError(
-            f"{result!r:.60} is not a neurospice result. Save what minimize, verify and the like return."
+            f"{result!r:.60} is not a neurospice result. "
+            "Save what minimize, verify and the like return."
         )
-    return write(path, json.dumps({"format": FORMAT} | encode(result), allow_nan=False) + "\n")
+    document = {"format": FORMAT} | encode(result)
+    return write(path, json.dumps(document, allow_nan=False) + "\n")
 
 
 def load(path: AnyPath) -> Any:
-    """Read a saved result, or the result.json of a report's folder."""
-    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    """Read a result that this release, or an earlier one, saved.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file written by `save`, or a folder written by `report` or ``--out``.
+
+    Returns
+    -------
+    object
+        The result, of the class that was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or of a later release.
+    """
+    file = Path(path)
+    if file.is_dir():
+        file = file / "result.json"
     text = read_text(file, caps.RESULT_BYTES)
+    kinds()  # imports every kind of result, which registers the tags of its records
     try:
         document = json.loads(text)
         check_format(document["format"], FORMAT, file)
-        if document["$type"] not in _classes():
-            raise KeyError(document["$type"])
+        class_of(document["$type"])  # raises unless the whole file is a record
         return json.loads(text, object_hook=_decode)
     except InputError:
         raise
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        RecursionError,
-        OverflowError,
-    ) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise InputError(
             f"{file} is damaged, or no neurospice result ({error!r:.100}). Save it again."
         ) from None
+
+
+def _decode(fields: dict[str, Any]) -> Any:
+    """Rebuild one JSON object. The parser calls this on the innermost objects first."""
+    if "$type" not in fields:
+        return fields
+    tag = fields.pop("$type")
+    shapes = fields.pop("$arrays", {})
+    fields.pop("format", None)
+    if tag == "float":
+        return float(fields["value"])
+    record = class_of(tag)
+    if record is Problem:
+        return _decode_problem(fields)
+    for key, shape in shapes.items():
+        fields[key] = np.array(fields[key]).reshape(shape)
+        if fields[key].dtype.kind not in "fi":
+            raise ValueError(f"{key} must hold numbers")
+    for key, hint in _type_hints(record).items():
+        if key in fields:
+            fields[key] = _as_declared(fields[key], hint)
+    return record(**fields)
+
+
+_type_hints = cache(get_type_hints)
+
+
+def _as_declared(value: Any, hint: Any) -> Any:
+    """Give back their types to enums and table rows, which JSON holds as strings and objects."""
+    if isinstance(hint, UnionType):
+        for option in get_args(hint):
+            value = _as_declared(value, option)
+        return value
+    if isinstance(value, list) and get_origin(hint) is list:
+        return [_as_declared(item, get_args(hint)[0]) for item in value]
+    if not isinstance(hint, type):
+        return value
+    if issubclass(hint, Row) and value is not None:
+        return hint.of(value)
+    if issubclass(hint, StrEnum) and isinstance(value, str) and value in list(hint):
+        return hint(value)
+    return value
+
+
+def _decode_problem(fields: dict[str, Any]) -> Problem:
+    graph = _decode_graph(fields["graph"])
+    inputs = fields.get("inputs", NO_INPUTS)
+    if not isinstance(fields["region"], Ball | Box):
+        raise ValueError("the problem has no bounds")
+    if graph.inputs != len(fields["names"]) + len(inputs):
+        raise ValueError("the problem's variables do not match")
+    fields["graph"] = graph
+    if inputs:
+        fields["inputs"] = dataclasses.replace(
+            inputs, names=tuple(inputs.names), pinned=tuple(inputs.pinned)
+        )
+    for key, value in fields.items():
+        if isinstance(value, list):
+            fields[key] = tuple(value)
+    return Problem(**fields)
+
+
+def _decode_graph(stored: dict[str, Any]) -> Graph:
+    nodes = tuple(Node(op, tuple(args), tuple(params)) for op, args, params in stored["nodes"])
+    for index, node in enumerate(nodes):
+        is_known = node.op in ("input", "sum", *OPERATIONS)
+        uses_earlier_nodes = all(0 <= argument < index for argument in node.args)
+        if not (is_known and uses_earlier_nodes):
+            raise ValueError(f"node {index} of the graph is damaged")
+    return Graph(stored["inputs"], nodes, tuple(stored["outputs"]))

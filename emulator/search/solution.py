@@ -7,10 +7,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from emulator.records.design import Design
+from emulator.records.tags import stored_as
 from emulator.search.feasibility import ConstraintRow
 from emulator.transients.trajectory import Trajectory
 
 
+@stored_as("Iteration")
 @dataclass(frozen=True, eq=False)
 class Iteration:
     starts: np.ndarray
@@ -24,6 +26,7 @@ class Iteration:
     best_fun: float
 
 
+@stored_as("Minimum")
 @dataclass(frozen=True, eq=False)
 class Minimum:
     x: np.ndarray
@@ -40,6 +43,7 @@ class Status(IntEnum):
     INACCURATE = 4
 
 
+@stored_as("Solution")
 class Solution(OptimizeResult):
     """SciPy's result, with the further fields that docs/api.md lists."""
 

@@ -14,6 +14,7 @@ from circuits.common.text import AnyPath, said
 from circuits.technologies.opamp.export.schedules import supply_power
 from emulator.records.design import Design
 from emulator.records.rows import Row
+from emulator.records.tags import stored_as
 from emulator.search import trimming
 from emulator.search.strategies import Paper
 from emulator.studies.baselines import libraries
@@ -48,6 +49,7 @@ class CostRow(Row):
     """How many the controller evaluates in a run, to refine the circuit's answer."""
 
 
+@stored_as("Cost")
 @dataclass(frozen=True, eq=False)
 class Cost:
     passed: bool

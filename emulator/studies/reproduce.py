@@ -14,6 +14,7 @@ from circuits.problems.problem import Problem
 from circuits.problems.readers.files import EXAMPLES
 from emulator.engines.pool import worker_count
 from emulator.records.rows import Row
+from emulator.records.tags import stored_as
 from emulator.search.solution import Solution
 from emulator.search.supervisor import minimize
 from emulator.transients.simulator import Simulator
@@ -56,6 +57,7 @@ class Claim(Row):
     claim: str
 
 
+@stored_as("Experiment")
 @dataclass(frozen=True, eq=False)
 class Experiment:
     column: str
@@ -63,6 +65,7 @@ class Experiment:
     solution: Solution
 
 
+@stored_as("Reproduction")
 @dataclass(frozen=True, eq=False)
 class Reproduction:
     passed: bool

@@ -20,6 +20,7 @@ from circuits.technologies.opamp.parts.inventory import acts_when_drawn
 from circuits.technologies.opamp.spec import Hardware, parameter_key, unit_of
 from emulator.records.design import Design
 from emulator.records.rows import Row
+from emulator.records.tags import stored_as
 from emulator.search.strategies import Paper
 from emulator.studies.cases.attempts import SearchSettings, attempt, seeds, whole_seed
 from emulator.studies.cases.optimum import Attempt, Optimum, Referee
@@ -56,6 +57,7 @@ class SweepRow(Row):
     best: bool
 
 
+@stored_as("Sweep")
 @dataclass(frozen=True, eq=False)
 class Sweep:
     passed: bool

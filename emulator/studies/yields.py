@@ -12,6 +12,7 @@ from circuits.common.quantities import positive
 from circuits.common.text import AnyPath, said
 from circuits.technologies.opamp.parameters.sections import ROOM_TEMPERATURE
 from emulator.records.design import Design
+from emulator.records.tags import stored_as
 from emulator.search.strategies import Paper
 from emulator.studies.cases.attempts import (
     OUTCOMES,
@@ -38,6 +39,7 @@ class BoardRow(Attempt):
     """The outcome in ngspice, if the board was run again there."""
 
 
+@stored_as("Yield")
 @dataclass(frozen=True, eq=False)
 class Yield:
     passed: bool

@@ -49,6 +49,7 @@ VERDICTS: tuple[str, ...] = (
 AT_EQUILIBRIUM = (Verdict.SETTLED, Verdict.SADDLE)
 
 
+@stored_as("Peak")
 @dataclass(frozen=True)
 class Peak:
     """The largest output of one block during a run.
@@ -81,6 +82,7 @@ class Peak:
         )
 
 
+@stored_as("Trajectory")
 @dataclass(frozen=True, eq=False)
 class Trajectory:
     """One transient of a circuit, with the verdict on it.

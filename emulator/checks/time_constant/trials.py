@@ -14,6 +14,7 @@ from circuits.common.quantities import percent
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.checks.time_constant.search import NO_FASTER, Edge, find_edge
 from emulator.checks.verify import doubts
+from emulator.records.tags import stored_as
 from emulator.transients.error import distance, ideal_equilibrium
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import Trajectory
@@ -23,6 +24,7 @@ _PATIENCE = 6
 _MOST_POINTS = 20_000  # a ring is known long before this, and a run that needs more fails, which is the safe side
 
 
+@stored_as("Trial")
 @dataclass(frozen=True)
 class Trial:
     epsilon: float

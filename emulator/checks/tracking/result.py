@@ -6,6 +6,7 @@ import numpy as np
 
 from emulator.records.design import Design
 from emulator.records.rows import Row
+from emulator.records.tags import stored_as
 from emulator.transients.trajectory import Trajectory
 
 
@@ -36,6 +37,7 @@ class Bandwidth(Row):
     """There, how far x moves for a sweep of the input's range."""
 
 
+@stored_as("Trace")
 @dataclass(frozen=True, eq=False)
 class Trace:
     """The inputs and the optimum over the run, in seconds from the release. NaN where there is no optimum."""
@@ -47,6 +49,7 @@ class Trace:
     """1 or 0 for each constraint."""
 
 
+@stored_as("Tracking")
 @dataclass(frozen=True, eq=False)
 class Tracking:
     passed: bool

@@ -17,6 +17,7 @@ from emulator.opamp.design.selection import Selection
 from emulator.opamp.design.specification import DesignGoal, DesignRow, Specification
 from emulator.opamp.design.trials import CandidateTrial, Examiner
 from emulator.records.design import Design
+from emulator.records.tags import stored_as
 from emulator.studies.cases.attempts import interval, whole_seed
 from emulator.studies.cases.optimum import referees_for
 from emulator.studies.running.runner import Execution, Runner
@@ -27,6 +28,7 @@ _UNDECIDED = dict.fromkeys(("design.form", "design.gain", "design.epsilon", "des
 _STEPS = 100
 
 
+@stored_as("Proposal")
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """The smallest circuit that meets a specification, or else the nearest. Its figures are ngspice's."""

@@ -16,6 +16,7 @@ from circuits.networks.bounds.choice import binding_sides
 from circuits.networks.optima import local_optimum
 from circuits.problems.problem import Problem
 from emulator.records.rows import Row
+from emulator.records.tags import stored_as
 from emulator.search.assessment import usual_tolerance
 from emulator.search.rounds import Minima
 from emulator.search.state import SearchState
@@ -31,6 +32,7 @@ _FLOOR = 8
 _FOLLOWED, _BOWL = 40, 0.02
 
 
+@stored_as("Optimum")
 @dataclass(frozen=True, eq=False)
 class Optimum:
     fun: float
