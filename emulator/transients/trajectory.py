@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from emulator.records.tags import stored_as
+
 BAND = 1e-3
 """The default settling band, as a fraction of full scale."""
 _OVERLOAD = 0.98
