@@ -11,7 +11,7 @@ from circuits.common import caps
 from circuits.common.errors import InputError
 from circuits.common.quantities import positive
 from emulator.engines.choice import engine_named
-from emulator.engines.protocol import Plan, Waveform
+from emulator.engines.protocol import Launch, Plan, Waveform
 from emulator.transients.procedures.base import Procedure
 from emulator.transients.procedures.blocks import BlockRuns
 from emulator.transients.procedures.ideal import IdealRuns
@@ -47,6 +47,7 @@ class Simulator:
     """The looser settings of a search, which confirms only its winner."""
     tighten: float = 1.0
     method: str | None = None
+    undamped: bool = False
     max_step: float | None = None
     probes: bool = True
     max_points: int = caps.TIME_POINTS
@@ -54,6 +55,34 @@ class Simulator:
 
     def __post_init__(self) -> None:
         self.engine = engine_named(self.engine).name
+        if self.undamped:
+            self.method = "trap"
+
+    @property
+    def engine_name(self) -> str:
+        """The name that results give for the engine."""
+        return self.engine
+
+    def waveforms(
+        self,
+        launches: Sequence[Launch],
+        duration: float,
+        *,
+        max_points: int = caps.TIME_POINTS,
+        max_step: float | None = None,
+        tighten: float = 1.0,
+        full_accuracy: bool = False,
+    ) -> list[Waveform]:
+        """Run each (circuit, state) for `duration` seconds, with retries but with no verdict."""
+        procedure = self.procedure(launches[0][0])
+        wanted = procedure.solver(launches[0][0], duration)
+        solver = procedure.engine.solver(wanted, self.rough and not full_accuracy)
+        solver = solver._replace(step_error=solver.step_error / tighten)
+        plan = Plan(duration, solver, max_points, max_step, rough=self.rough)
+        waves = {
+            k: wave for k, wave, _ in procedure.advance(launches, [None] * len(launches), plan)
+        }
+        return [waves[k] for k in range(len(launches))]
 
     def procedure(self, circuit: Circuit) -> Procedure:
         engine = engine_named(self.engine)
