@@ -13,7 +13,7 @@ from circuits.common.text import AnyPath
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.linear.sensitivity import sensitivities
 from circuits.technologies.opamp.spec import unit_of
-from emulator.opamp.allocation import Allocation, size, ten_times_worse
+from emulator.opamp.allocation import Allocation, magnitude, ten_times_worse
 from emulator.records.design import Design
 from emulator.records.rows import Row
 from emulator.records.tags import stored_as
@@ -145,7 +145,7 @@ def budget(
             present=value,
             contribution=allocation.error(key, value),
             required=figures.get(key),
-            met=size(key, value) <= size(key, figures.get(key, value)),
+            met=magnitude(key, value) <= magnitude(key, figures.get(key, value)),
             parts=", ".join(allocation.good_enough(key.split(".")[0], figures, room)),
         )
         for key, value in sorted(present.items(), key=lambda item: -allocation.error(*item))
@@ -168,7 +168,7 @@ def budget(
         else "The present parts are good enough." * passed,
         f"No catalogue part is good enough for: {', '.join(unavailable)}. These need trimming or calibration."
         * bool(unavailable),
-        runner.history,
+        runner.earlier_rows_note,
     ]
     return Budget(
         passed=passed,
@@ -220,7 +220,7 @@ def _weights(board: OpAmpCircuit, points: np.ndarray) -> tuple[dict[str, float],
         ("opamp.gain", hardware.opamp.gain),
         ("opamp.bias", max(hardware.opamp.bias, 1e-7)),
     ):
-        weights[key] = float(np.abs((rest(ideal | {key: value}) - best) / width).max()) / size(
+        weights[key] = float(np.abs((rest(ideal | {key: value}) - best) / width).max()) / magnitude(
             key, value
         )
     for point in points:

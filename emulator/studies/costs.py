@@ -166,7 +166,7 @@ def cost(
         calibration.gradients
         and f"Calibration is paid once for each network, and is not counted: it takes {calibration.gradients} "
         f"gradients and {engineering(calibration.circuit_time, 's')}.",
-        runner.history,
+        runner.earlier_rows_note,
         str(optimum),
     )
     return Cost(

@@ -1,13 +1,32 @@
-"""The front of a table of costs."""
+"""The Pareto front of a table of costs."""
 
 import numpy as np
 
 
 def pareto(costs: np.ndarray, ties: bool = False) -> list[int]:
-    """The rows that no other row beats. Of equal rows only the first stays, unless `ties` keeps them all."""
-    order = np.arange(len(costs))
-    beats = lambda k: (
-        (costs <= costs[k]).all(axis=1)
-        & ((costs < costs[k]).any(axis=1) | (order < k) & (not ties))
-    )
-    return [k for k in range(len(costs)) if not beats(k).any()]
+    """Find the rows that no other row dominates.
+
+    One row dominates another if it is no worse in any column, and better in at least one.
+
+    Parameters
+    ----------
+    costs : ndarray, shape (rows, criteria)
+        Lower is better in every column.
+    ties : bool
+        Whether to keep all of a set of equal rows. By default only the first stays.
+
+    Returns
+    -------
+    list of int
+        The indices of the rows on the front, in order.
+    """
+    front = []
+    for index, row in enumerate(costs):
+        no_worse = (costs <= row).all(axis=1)
+        better_somewhere = (costs < row).any(axis=1)
+        if (no_worse & better_somewhere).any():
+            continue
+        equals_an_earlier_row = no_worse[:index].any()
+        if ties or not equals_an_earlier_row:
+            front.append(index)
+    return front

@@ -157,7 +157,7 @@ def sweep(
         f"{sum(row['best'] for row in rows)} are best trade-offs of success, error, time and power.",
         search.trimming,
         str(checks or ""),
-        runner.history,
+        runner.earlier_rows_note,
         str(optimum),
     ]
     units = {key: _unit(key) for key in axes}

@@ -137,7 +137,7 @@ def yield_study(
         lost and f"{lost} transient(s) failed on the way.",
         fraction < least and f"The boards' yield is below the wanted {100 * least:g} %.",
         checks and str(checks),
-        runner.history,
+        runner.earlier_rows_note,
         "For the first row of inputs:" * (len(referees) > 1),
         str(tested.optima[0]),
     )

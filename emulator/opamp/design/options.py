@@ -9,7 +9,7 @@ import numpy as np
 from circuits.building import build
 from circuits.common.errors import InputError
 from circuits.networks.landscape import modes
-from emulator.opamp.allocation import fits
+from emulator.opamp.allocation import fits_supply
 from emulator.opamp.design.specification import Changes, Specification
 from emulator.studies.pareto import pareto
 from emulator.transients.error import distance, ideal_equilibrium
@@ -124,7 +124,7 @@ def parts(brief: Specification, multiplies: bool) -> list[Changes]:
             # Other rails cost range, so they are only for the parts that need them.
             sections = ["opamp", *["multiplier"] * multiplies]
             if not supply or not all(
-                fits(brief.hardware(opamp | multiplier), section) for section in sections
+                fits_supply(brief.hardware(opamp | multiplier), section) for section in sections
             ):
                 found[str(changes)] = changes
     return list(found.values())
@@ -151,7 +151,7 @@ def _supply(brief: Specification, volts: float) -> Changes | None:
         return {}
     for switch in [brief.base.switch.part, *brief.base.choices("switch")[::-1]]:
         changes = {"supply.voltage": volts, "switch.part": switch}
-        if fits(brief.hardware(changes), "switch"):
+        if fits_supply(brief.hardware(changes), "switch"):
             return changes
     return None
 
@@ -167,7 +167,7 @@ def _shelf(brief: Specification, section: str, changes: Changes) -> Iterator[tup
             hardware = brief.hardware(changes | option)
         except InputError:
             continue
-        if present.model or fits(hardware, section):
+        if present.model or fits_supply(hardware, section):
             yield option, getattr(hardware, section)
 
 

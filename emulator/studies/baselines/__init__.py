@@ -1,1 +1,1 @@
-"""Digital solvers, timed on this machine, to set beside the circuit."""
+"""Digital solvers that `cost` times on this machine, as baselines for the circuit."""

@@ -1,4 +1,4 @@
-"""SciPy's and IPOPT's solvers, as a user would call them."""
+"""SciPy's and IPOPT's solvers, called as a user would call them."""
 
 import time
 from collections.abc import Callable
@@ -12,44 +12,59 @@ from circuits.graph.numeric import Rows
 from emulator.studies.baselines.program import ScaledProgram
 from emulator.studies.baselines.solves import Solves
 
-_EXACT_PENALTY = 100.0  # above the multipliers, which the program's scaling keeps near 1
+# An L1 penalty is exact once its weight exceeds every dual variable. Scaling keeps those near 1.
+_EXACT_PENALTY = 100.0
+_QUIET_IPOPT = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "ipopt": {"print_level": 0, "sb": "yes"},
+}
+
+
+def annealing(program: ScaledProgram, seeds: list[int]) -> Solves:
+    """Run `scipy.optimize.dual_annealing` once for each seed, with its default settings.
+
+    It takes only bounds, so constraints become an exact penalty, and a ball a projection.
+    """
+    penalised = program.f + _EXACT_PENALTY * casadi.norm_1(program.violation(program.g))
+    evaluate = Rows.of([program.state], penalised)
+    bounds = [(-1, 1)] * program.state.numel()
+    on_ball = isinstance(program.region, Ball)
+
+    def objective(state: np.ndarray) -> float:
+        if on_ball:
+            state = program.region.project(state)
+        return evaluate(state[None])[0, 0]
+
+    def solve(seed: int) -> np.ndarray:
+        return dual_annealing(objective, bounds, rng=seed).x
+
+    return _timed(program, solve, seeds)
+
+
+def ipopt(program: ScaledProgram, seeds: list[int]) -> Solves:
+    """Run one local solve with exact derivatives from a random start, for each seed.
+
+    Setting the solver up is not timed.
+    """
+    constraints = program.g
+    lower_limits = program.lower_limits
+    if isinstance(program.region, Ball):
+        constraints = casadi.vertcat(constraints, casadi.sumsqr(program.state) - 1)
+        lower_limits = np.append(lower_limits, -np.inf)
+    statement = {"x": program.state, "f": program.f, "g": casadi.densify(constraints)}
+    solver = casadi.nlpsol("local", "ipopt", statement, _QUIET_IPOPT)
+
+    def solve(seed: int) -> np.ndarray:
+        start = program.region.sample(np.random.default_rng(seed), 1)[0]
+        solution = solver(x0=start, lbx=-1, ubx=1, lbg=lower_limits, ubg=0)
+        return solution["x"].full().ravel()
+
+    return _timed(program, solve, seeds)
 
 
 def _timed(program: ScaledProgram, solve: Callable[[int], np.ndarray], seeds: list[int]) -> Solves:
     started = time.thread_time()
     states = np.array([solve(seed) for seed in seeds])
-    return Solves(program.answers(states), (time.thread_time() - started) / len(seeds))
-
-
-def annealing(program: ScaledProgram, seeds: list[int]) -> Solves:
-    """SciPy's defaults, on the compiled objective. It takes no constraints, so they are an exact penalty."""
-    merit = Rows.of(
-        [program.state], program.f + _EXACT_PENALTY * casadi.norm_1(program.beyond(program.g))
-    )
-    inside = program.region.project if isinstance(program.region, Ball) else np.asarray
-    objective = lambda state: merit(inside(state)[None])[0, 0]
-    bounds = [(-1, 1)] * program.state.numel()
-    return _timed(program, lambda seed: dual_annealing(objective, bounds, rng=seed).x, seeds)
-
-
-def ipopt(program: ScaledProgram, seeds: list[int]) -> Solves:
-    """One local solve with exact derivatives from each random start. Setting the solver up is not timed."""
-    g, lower_limits = program.g, program.lower_limits
-    if isinstance(program.region, Ball):
-        g, lower_limits = (
-            casadi.vertcat(g, casadi.sumsqr(program.state) - 1),
-            np.append(lower_limits, -np.inf),
-        )
-    quiet = {
-        "print_time": False,
-        "show_eval_warnings": False,
-        "ipopt": {"print_level": 0, "sb": "yes"},
-    }
-    solver = casadi.nlpsol(
-        "local", "ipopt", {"x": program.state, "f": program.f, "g": casadi.densify(g)}, quiet
-    )
-    start = lambda seed: program.region.sample(np.random.default_rng(seed), 1)[0]
-    solve = lambda seed: (
-        solver(x0=start(seed), lbx=-1, ubx=1, lbg=lower_limits, ubg=0)["x"].full().ravel()
-    )
-    return _timed(program, solve, seeds)
+    elapsed = time.thread_time() - started
+    return Solves(program.answers(states), elapsed / len(seeds))

@@ -1,30 +1,45 @@
-"""Turns a CasADi expression into machine code, through the LLVM that comes with Numba. It needs no C compiler.
+"""Compiles a CasADi expression to machine code, with the LLVM that comes with Numba.
 
-Numba itself takes minutes over the thousands of statements of a dense problem, where LLVM takes a second.
+No C compiler is needed. Numba itself takes minutes over the thousands of statements of a dense
+problem, where LLVM takes a second. CasADi lists a function as instructions on numbered registers,
+and each of those becomes a few LLVM instructions.
 """
 
 import ctypes
 from collections.abc import Callable
-from typing import Any
 
 import casadi
 from llvmlite import binding, ir
 
 _REAL = ir.DoubleType()
-_ZERO, _ONE = _REAL(0.0), _REAL(1.0)
-_NAMES = {getattr(casadi, name): name[3:].lower() for name in dir(casadi) if name.startswith("OP_")}
-_LIBRARY = {"constpow": "llvm.pow.f64"} | {
+_ZERO = _REAL(0.0)
+_ONE = _REAL(1.0)
+_ENTRY_POINT = "evaluate"
+
+# CasADi's instruction codes, by names such as "add" and "sqrt".
+_OPERATION_NAMES = {
+    getattr(casadi, name): name.removeprefix("OP_").lower()
+    for name in dir(casadi)
+    if name.startswith("OP_")
+}
+# LLVM has these built in. Any other function has the same name in CasADi as in the C library.
+_INTRINSICS = {"constpow": "llvm.pow.f64"} | {
     name: f"llvm.{name}.f64"
     for name in ("sqrt", "fabs", "sin", "cos", "exp", "log", "pow", "copysign")
 }
-"""LLVM knows these. Any other function has the same name in CasADi as in C's library."""
 
 
-def _truth(code: Any, relation: str, a: Any, b: Any) -> Any:
+def _compare(code: ir.IRBuilder, relation: str, a: ir.Value, b: ir.Value) -> ir.Value:
+    """1.0 if the relation holds and 0.0 if not, which is how CasADi represents truth."""
     return code.uitofp(code.fcmp_ordered(relation, a, b), _REAL)
 
 
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
+def _nonzero(code: ir.IRBuilder, a: ir.Value) -> ir.Value:
+    return _compare(code, "!=", a, _ZERO)
+
+
+# The operations that need no function call.
+_ARITHMETIC: dict[str, Callable[..., ir.Value]] = {
     "assign": lambda code, a: a,
     "add": lambda code, a, b: code.fadd(a, b),
     "sub": lambda code, a, b: code.fsub(a, b),
@@ -34,67 +49,94 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "sq": lambda code, a: code.fmul(a, a),
     "twice": lambda code, a: code.fadd(a, a),
     "inv": lambda code, a: code.fdiv(_ONE, a),
-    "lt": lambda code, a, b: _truth(code, "<", a, b),
-    "le": lambda code, a, b: _truth(code, "<=", a, b),
-    "eq": lambda code, a, b: _truth(code, "==", a, b),
-    "ne": lambda code, a, b: _truth(code, "!=", a, b),
-    "not": lambda code, a: _truth(code, "==", a, _ZERO),
-    "and": lambda code, a, b: code.fmul(_truth(code, "!=", a, _ZERO), _truth(code, "!=", b, _ZERO)),
+    "lt": lambda code, a, b: _compare(code, "<", a, b),
+    "le": lambda code, a, b: _compare(code, "<=", a, b),
+    "eq": lambda code, a, b: _compare(code, "==", a, b),
+    "ne": lambda code, a, b: _compare(code, "!=", a, b),
+    "not": lambda code, a: _compare(code, "==", a, _ZERO),
+    "and": lambda code, a, b: code.fmul(_nonzero(code, a), _nonzero(code, b)),
     "or": lambda code, a, b: code.select(
-        code.fcmp_ordered("!=", a, _ZERO), _ONE, _truth(code, "!=", b, _ZERO)
+        code.fcmp_ordered("!=", a, _ZERO), _ONE, _nonzero(code, b)
     ),
-    "sign": lambda code, a: code.fsub(_truth(code, ">", a, _ZERO), _truth(code, "<", a, _ZERO)),
+    "sign": lambda code, a: code.fsub(_compare(code, ">", a, _ZERO), _compare(code, "<", a, _ZERO)),
     "if_else_zero": lambda code, a, b: code.select(code.fcmp_ordered("!=", a, _ZERO), b, _ZERO),
     "fmin": lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), a, b),
     "fmax": lambda code, a, b: code.select(code.fcmp_ordered(">", a, b), a, b),
 }
 
 
-class Native:
-    """`call` takes the addresses of two arrays. It reads `given` from the first, and writes `result` to the second."""
+class NativeFunction:
+    """A function from one vector to another, as machine code.
 
-    def __init__(self, given: Any, result: Any) -> None:
-        function = casadi.Function("f", [given], [casadi.densify(casadi.cse(result))])
-        self.operations = function.n_instructions()
-        binding.initialize_native_target()
-        binding.initialize_native_asmprinter()
-        machine = binding.Target.from_default_triple().create_target_machine(
-            binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), opt=2, jit=True
-        )
-        # The engine owns the code, so it lives as long as `call` does.
-        self._engine = binding.create_mcjit_compiler(
-            binding.parse_assembly(str(_module(function))), machine
-        )
-        self._engine.finalize_object()
+    Parameters
+    ----------
+    arguments : casadi.SX
+        A column of symbols.
+    results : casadi.SX
+        A column of expressions in those symbols.
+
+    Attributes
+    ----------
+    call : ctypes function
+        Takes the addresses of two arrays of doubles. It reads the arguments from the first, and
+        writes the results to the second.
+    operations : int
+        The number of CasADi instructions in one call.
+    """
+
+    def __init__(self, arguments: casadi.SX, results: casadi.SX) -> None:
+        function = casadi.Function("f", [arguments], [casadi.densify(casadi.cse(results))])
+        self.operations: int = function.n_instructions()
+        # The compiler owns the machine code, so it must live as long as `call` does.
+        self._compiler = _compile(_translate(function))
         signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
-        self.call = signature(self._engine.get_function_address("evaluate"))
+        self.call = signature(self._compiler.get_function_address(_ENTRY_POINT))
 
 
-def _module(function: Any) -> Any:
-    module = ir.Module()
-    evaluate = ir.Function(
-        module, ir.FunctionType(ir.VoidType(), [_REAL.as_pointer()] * 2), "evaluate"
+def _compile(module: ir.Module) -> binding.ExecutionEngine:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    machine = binding.Target.from_default_triple().create_target_machine(
+        binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), opt=2, jit=True
     )
+    compiler = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+    compiler.finalize_object()
+    return compiler
+
+
+def _translate(function: casadi.Function) -> ir.Module:
+    """Write a CasADi function as LLVM's `void evaluate(double *arguments, double *results)`."""
+    module = ir.Module()
+    signature = ir.FunctionType(ir.VoidType(), [_REAL.as_pointer()] * 2)
+    evaluate = ir.Function(module, signature, _ENTRY_POINT)
+    arguments, results = evaluate.args
     code = ir.IRBuilder(evaluate.append_basic_block())
-    registers: dict[int, Any] = {}
-    entry = lambda array, index: code.gep(evaluate.args[array], [ir.IntType(64)(index)])
+
+    def element(array: ir.Value, index: int) -> ir.Value:
+        return code.gep(array, [ir.IntType(64)(index)])
+
+    registers: dict[int, ir.Value] = {}
     for k in range(function.n_instructions()):
-        name, reads, writes = (
-            _NAMES[function.instruction_id(k)],
-            function.instruction_input(k),
-            function.instruction_output(k),
-        )
+        name = _OPERATION_NAMES[function.instruction_id(k)]
+        reads = function.instruction_input(k)
+        writes = function.instruction_output(k)
         if name == "output":
-            code.store(registers[reads[0]], entry(1, writes[1]))
+            code.store(registers[reads[0]], element(results, writes[1]))
         elif name == "input":
-            registers[writes[0]] = code.load(entry(0, reads[1]))
+            registers[writes[0]] = code.load(element(arguments, reads[1]))
         elif name == "const":
             registers[writes[0]] = _REAL(function.instruction_constant(k))
-        elif name in _ARITHMETIC:
-            registers[writes[0]] = _ARITHMETIC[name](code, *(registers[j] for j in reads))
         else:
-            symbol, kind = _LIBRARY.get(name, name), ir.FunctionType(_REAL, [_REAL] * len(reads))
-            callee = module.globals.get(symbol) or ir.Function(module, kind, symbol)
-            registers[writes[0]] = code.call(callee, [registers[j] for j in reads])
+            operands = [registers[index] for index in reads]
+            registers[writes[0]] = _operation(code, name, operands)
     code.ret_void()
     return module
+
+
+def _operation(code: ir.IRBuilder, name: str, operands: list[ir.Value]) -> ir.Value:
+    if name in _ARITHMETIC:
+        return _ARITHMETIC[name](code, *operands)
+    symbol = _INTRINSICS.get(name, name)
+    if symbol not in code.module.globals:
+        ir.Function(code.module, ir.FunctionType(_REAL, [_REAL] * len(operands)), symbol)
+    return code.call(code.module.globals[symbol], operands)

@@ -1,4 +1,4 @@
-"""What a digital solver gives back."""
+"""What a digital solver returns."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,15 @@ import numpy as np
 
 
 class Solves(NamedTuple):
+    """Several independent runs of one digital solver.
+
+    Attributes
+    ----------
+    x : ndarray, shape (runs, variables)
+        The answer of each run, in the problem's units.
+    seconds : float
+        The mean processor time of one run, on one core.
+    """
+
     x: np.ndarray
-    """The answer of each run."""
     seconds: float
-    """The mean processor time of a run, on one core."""

@@ -1,6 +1,13 @@
-"""A study's rows on disk: a header line with its settings, then a line for each row as it finishes.
+"""A study's rows on disk, so that an interrupted study can resume.
 
-A study that a later release resumes gets a second header. The rows above that are of the earlier model.
+The file is JSON Lines, and is only ever appended to:
+
+    {"format": 2, "settings": {...}}
+    {"case": "case 0", "row": {...}}
+    {"case": "case 1", "row": {...}}
+
+A study that is resumed in a later format gets a second header line. The rows above that line were
+made by the earlier release's model of the circuit.
 """
 
 import fcntl
@@ -8,102 +15,158 @@ import json
 import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from circuits.common.errors import InputError
 from circuits.common.text import AnyPath, check_format
 from emulator.records.files import prepare, writing
 
 FORMAT = 2
+
 Cells = dict[str, Any]
-"""A row as it is stored."""
+"""A row as it is stored: plain JSON data, by column."""
+
+
+class _JournalHeader(NamedTuple):
+    version: int
+    settings: dict[str, Any]
 
 
 class Journal:
-    def __init__(self, path: AnyPath, settings: dict[str, Any], ours: Collection[str] = ()) -> None:
-        """`ours` names the settings that the user left to us, which an earlier release may have chosen otherwise."""
+    """An open journal, locked against other studies until it is closed.
+
+    Parameters
+    ----------
+    path : path
+        The file, which is created if it is missing.
+    settings : dict
+        Everything that determines the rows, as JSON data.
+    automatic : collection of str
+        The settings that the user left to their defaults. A journal of an earlier format may
+        have other values for these.
+
+    Attributes
+    ----------
+    rows : dict
+        The rows that the file held when it was opened, by the name of their case.
+    earlier : set of str
+        The cases whose rows are of an earlier format.
+    changed_defaults : list of str
+        The automatic settings that had other values then.
+
+    Raises
+    ------
+    InputError
+        If the file is in use, is damaged, or holds a study with other settings. It is left as it is.
+    """
+
+    def __init__(
+        self, path: AnyPath, settings: dict[str, Any], automatic: Collection[str] = ()
+    ) -> None:
         self.path = prepare(Path(path).parent) / Path(path).name
         self.rows: dict[str, Cells] = {}
         self.earlier: set[str] = set()
-        """The cases whose rows an earlier release made."""
-        self.moved: list[str] = []
-        """The settings that were different then."""
-        self._header = json.dumps({"format": FORMAT, "settings": settings}).encode() + b"\n"
+        self.changed_defaults: list[str] = []
+        header = json.dumps({"format": FORMAT, "settings": settings})
+        self._unwritten_header = header.encode() + b"\n"
         with writing(self.path):
             self.file = self.path.open("a+b", buffering=0)
         try:
-            self._resume(settings, ours)
+            self._lock()
+            self._resume(settings, automatic)
         except BaseException:
             self.close()
             raise
 
-    def _resume(self, settings: dict[str, Any], ours: Collection[str]) -> None:
+    def add(self, rows: dict[str, Cells]) -> None:
+        """Append rows, given by the name of their case. They are on disk when this returns."""
+        lines = [
+            json.dumps({"case": case, "row": row}, allow_nan=False) + "\n"
+            for case, row in rows.items()
+        ]
+        self._append("".join(lines).encode())
+
+    def close(self) -> None:
+        """Close the file, which also unlocks it."""
+        self.file.close()
+
+    def _lock(self) -> None:
         try:
             fcntl.flock(self.file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(
                 f"Another study is writing {self.path}. Wait for it, or choose another folder."
             ) from None
+
+    def _resume(self, settings: dict[str, Any], automatic: Collection[str]) -> None:
+        """Read what the file holds, and leave it ready for more rows."""
         self.file.seek(0)
         data = self.file.read()
-        whole = data.rfind(b"\n") + 1  # a kill can tear the last line
-        version = 0
-        if whole or not self._header.startswith(data):
-            for version, stored in self._read(data[:whole]):
-                self._compare(stored, settings, ours if version < FORMAT else ())
-        self.file.truncate(whole)
-        if version == FORMAT:
-            self._header = b""
-        elif not whole:
+        # A process that was killed can leave part of a line at the end, even part of the header.
+        complete = data[: data.rfind(b"\n") + 1]
+        if not complete and self._unwritten_header.startswith(data):
+            self.file.truncate(0)
             self._append(b"")
+            return
 
-    def _read(self, data: bytes) -> list[tuple[int, dict[str, Any]]]:
-        """Take in the rows, and return each header's format and settings."""
-        headers: list[tuple[int, dict[str, Any]]] = []
+        headers = self._read(complete)
+        for header in headers:
+            may_differ = automatic if header.version < FORMAT else ()
+            self._check_settings(header.settings, settings, may_differ)
+        self.file.truncate(len(complete))
+        # An earlier format's file gets its second header only when there is a row to add.
+        if headers[-1].version == FORMAT:
+            self._unwritten_header = b""
+
+    def _read(self, data: bytes) -> list[_JournalHeader]:
+        """Take in the rows, and return the headers, of which there is at least one."""
+        headers: list[_JournalHeader] = []
         try:
-            for entry in [json.loads(line) for line in data.splitlines() if line.strip()] or [{}]:
-                if not headers or "settings" in entry:
-                    headers.append((entry["format"], dict(entry["settings"])))
-                    check_format(entry["format"], FORMAT, self.path)
+            first, *others = (json.loads(line) for line in data.splitlines() if line.strip())
+            headers.append(self._read_header(first))
+            for entry in others:
+                if "settings" in entry:
+                    headers.append(self._read_header(entry))
+                    continue
+                self.rows[entry["case"]] = dict(entry["row"])
+                if headers[-1].version < FORMAT:
+                    self.earlier.add(entry["case"])
                 else:
-                    self.rows[entry["case"]] = dict(entry["row"])
-                    (self.earlier.add if headers[-1][0] < FORMAT else self.earlier.discard)(
-                        entry["case"]
-                    )
+                    self.earlier.discard(entry["case"])
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, RecursionError):
             raise InputError(
-                f"{self.path} is damaged, or no study's rows. Move it, or choose another folder."
+                f"{self.path} is damaged, or does not hold a study's rows. Move it, or choose "
+                "another folder."
             ) from None
         return headers
 
-    def _compare(
-        self, stored: dict[str, Any], settings: dict[str, Any], excused: Collection[str]
-    ) -> None:
-        for key in stored:  # a setting that a later release adds does not bar a resume
-            if stored[key] == settings.get(key):
-                continue
-            if key not in excused:
-                raise InputError(
-                    f"{self.path} holds a study with other settings: {key} was {stored[key]!r:.80}, and is now "
-                    f"{settings.get(key)!r:.80}. Restore that setting to resume it, or choose another folder."
-                )
-            self.moved.append(key)
+    def _read_header(self, entry: dict[str, Any]) -> _JournalHeader:
+        header = _JournalHeader(entry["format"], dict(entry["settings"]))
+        check_format(header.version, FORMAT, self.path)
+        return header
 
-    def add(self, rows: dict[str, Cells]) -> None:
-        lines = (
-            json.dumps({"case": case, "row": row}, allow_nan=False) + "\n"
-            for case, row in rows.items()
-        )
-        self._append("".join(lines).encode())
+    def _check_settings(
+        self, stored: dict[str, Any], present: dict[str, Any], may_differ: Collection[str]
+    ) -> None:
+        # Only stored settings are compared, so one that a later release adds does not bar a resume.
+        for key, value in stored.items():
+            if value == present.get(key):
+                continue
+            if key not in may_differ:
+                raise InputError(
+                    f"{self.path} holds a study with other settings: {key} was {value!r:.80}, and "
+                    f"is now {present.get(key)!r:.80}. Restore that setting to resume the study, "
+                    "or choose another folder."
+                )
+            self.changed_defaults.append(key)
 
     def _append(self, lines: bytes) -> None:
-        lines, self._header = self._header + lines, b""
+        remaining = self._unwritten_header + lines
+        self._unwritten_header = b""
         with writing(self.path):
-            while lines:
-                lines = lines[self.file.write(lines) :]
+            while remaining:
+                written = self.file.write(remaining)
+                remaining = remaining[written:]
             os.fsync(self.file.fileno())
-
-    def close(self) -> None:
-        self.file.close()

@@ -1,12 +1,12 @@
-"""The one runner under every study: cases in, rows out, on local processes or on any executor."""
+"""The runner that every study shares: it turns cases into rows, in parallel and resumably."""
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from circuits.circuit.interface import Circuit
 from circuits.common.text import AnyPath
@@ -17,78 +17,127 @@ from emulator.records.encoding import encode, plain
 from emulator.studies.running.cluster import ClusterLost, connect
 from emulator.studies.running.journal import Cells, Journal
 
-_NO_TIMEOUT = 1e9  # each transient inside a case has its own
+_NO_TIMEOUT = 1e9  # seconds; each transient inside a case has a timeout of its own
+_BATCHES_PER_WORKER = 2  # at least, so that no worker is left idle by a few large batches
+_LISTED_SETTINGS = 4
 _pool = Pool()
 
-Cases = Sequence[Any] | Mapping[int, Any]
-Work = Callable[[Any, list[Any]], list[Cells]]
-"""Takes a context and a batch of cases, and gives a row for each."""
+Context = TypeVar("Context")
+Case = TypeVar("Case")
+Work = Callable[[Context, list[Case]], list[Cells]]
+"""Takes what all cases share and a batch of cases, and returns a row for each. It is pickled."""
+Progress = Callable[[int, int], object]
+"""Called with the number of finished cases, and their total."""
 
 
 class Execution(NamedTuple):
-    """Where and how a study runs. None of it changes the rows."""
+    """Where and how a study runs. None of it changes the rows.
+
+    Attributes
+    ----------
+    workers : int or None
+        The number of local processes. None means one for each core.
+    executor : Executor, dask.distributed.Client or str, optional
+        Runs the cases in place of local processes. A string is a Dask scheduler's address.
+    checkpoint : path, optional
+        The journal that finished rows go to, and that a study resumes from.
+    progress : callable, optional
+    """
 
     workers: int | None = 1
     executor: Any = None
-    """A concurrent.futures Executor, a Dask Client, or a Dask scheduler's address."""
     checkpoint: AnyPath | None = None
-    progress: Callable[[int, int], Any] | None = None
-    """Called with the number of finished cases, and their total."""
+    progress: Progress | None = None
 
 
-def one_by_one(function: Callable[[Any, Any], Cells]) -> Work:
-    """The work of a function that takes one case."""
-    return partial(_each, function)
+def one_by_one(function: Callable[[Context, Case], Cells]) -> Work[Context, Case]:
+    """Make the work for a batch from a function that takes one case."""
+    return partial(_for_each_case, function)
 
 
-def _each(function: Callable[[Any, Any], Cells], context: Any, cases: list[Any]) -> list[Cells]:
+def _for_each_case(
+    function: Callable[[Context, Case], Cells], context: Context, cases: list[Case]
+) -> list[Cells]:
     return [function(context, case) for case in cases]
 
 
 class Runner(ExitStack):
+    """Runs a study's cases. As a context manager, it holds the journal and the cluster open.
+
+    Parameters
+    ----------
+    circuit : Circuit
+        The circuit under study. A journal is resumed only for the same circuit.
+    settings : dict
+        Everything else that determines the rows.
+    execution : Execution
+
+    Attributes
+    ----------
+    interrupted : bool
+        Whether Ctrl-C has cut a call of `run` short.
+    """
+
     def __init__(self, circuit: Circuit, settings: dict[str, Any], execution: Execution) -> None:
         super().__init__()
-        self.circuit, self.settings = circuit, settings
-        self.execution, self.workers = execution, worker_count(execution.workers)
+        self.circuit = circuit
+        self.settings = settings
+        self.execution = execution
+        self.workers = worker_count(execution.workers)
         self.journal: Journal | None = None
         self.interrupted = False
-        self._earlier_used = 0
+        self._earlier_rows_used = 0
 
     def __enter__(self) -> Self:
         with ExitStack() as opened:
-            self.remote = connect(self.execution.executor, opened)
+            self.cluster = connect(self.execution.executor, opened)
             if path := self.execution.checkpoint:
-                journal = Journal(
-                    path, plain(self.settings) | _identity(self.circuit), _left_to_us(self.circuit)
-                )
+                settings = plain(self.settings) | _circuit_settings(self.circuit)
+                journal = Journal(path, settings, _automatic_settings(self.circuit))
                 self.journal = opened.enter_context(closing(journal))
             self.push(opened.pop_all())
         return self
 
     def run(
-        self, work: Work, context: Any, cases: Cases, stage: str = "case", batch: int = 1
+        self,
+        work: Work[Context, Case],
+        context: Context,
+        cases: Sequence[Case] | Mapping[int, Case],
+        stage: str = "case",
+        batch_size: int = 1,
     ) -> dict[int, Cells]:
-        """Each case's row, by its index. After Ctrl-C, the rows that were finished."""
+        """Run the cases that the journal does not hold yet.
+
+        Parameters
+        ----------
+        work, context
+            `work(context, batch)` returns a row for each case of a batch.
+        cases : sequence, or mapping from index to case
+        stage : str
+            Tells these cases from the study's others. The journal names a row "<stage> <index>",
+            so the stages of a released study must keep their names.
+        batch_size : int
+            The most cases that go to a worker at once.
+
+        Returns
+        -------
+        dict
+            Each case's row, by its index. After Ctrl-C, only those that had finished.
+        """
         numbered = dict(cases if isinstance(cases, Mapping) else enumerate(cases))
-        rows = self._stored({k: f"{stage} {k}" for k in numbered})
-        waiting = [k for k in numbered if k not in rows]
-        size = max(1, min(batch, len(waiting) // (2 * self.workers)))
-        batches = [waiting[k : k + size] for k in range(0, len(waiting), size)]
-        progress = self.execution.progress or (lambda done, total: None)
+        names = {index: f"{stage} {index}" for index in numbered}
+        rows = self._stored_rows(names)
+        batches = self._batches([index for index in numbered if index not in rows], batch_size)
+        jobs = [[numbered[index] for index in batch] for batch in batches]
         try:
-            progress(len(rows), len(numbered))
-            jobs = [[numbered[k] for k in indices] for indices in batches]
-            with closing(self._results(work, context, jobs)) as results:  # type: ignore[type-var]
+            self._report_progress(len(rows), len(numbered))
+            with closing(self._results(work, context, jobs)) as results:
                 for position, result in results:
-                    if isinstance(result, Lost):
-                        result = [{"outcome": "failed", "message": result.reason}] * len(
-                            batches[position]
-                        )
-                    fresh = dict(zip(batches[position], plain(result)))
+                    finished = _rows_by_index(batches[position], result)
                     if self.journal:
-                        self.journal.add({f"{stage} {k}": row for k, row in fresh.items()})
-                    rows |= fresh
-                    progress(len(rows), len(numbered))
+                        self.journal.add({names[index]: row for index, row in finished.items()})
+                    rows |= finished
+                    self._report_progress(len(rows), len(numbered))
         except KeyboardInterrupt:
             if not rows:
                 raise
@@ -98,76 +147,117 @@ class Runner(ExitStack):
         return dict(sorted(rows.items()))
 
     def run_all(
-        self, work: Work, context: Any, cases: Cases, stage: str, batch: int = 1
+        self, work: Work[Context, Case], context: Context, cases: Sequence[Case], stage: str
     ) -> list[Cells]:
-        """For a study that has no answer without every row."""
-        rows = self.run(work, context, cases, stage, batch)
-        if self.interrupted:
-            raise KeyboardInterrupt
+        """As `run`, for a study that has no answer without every row: Ctrl-C is raised again."""
+        rows = self.run(work, context, cases, stage)
+        self.raise_if_interrupted()
         return list(rows.values())
 
+    def raise_if_interrupted(self) -> None:
+        """Raise the KeyboardInterrupt that `run` held back, if there was one."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+
     @property
-    def history(self) -> str:
-        """What must be said of the rows that an earlier release left in the journal."""
-        if not self.journal or not self.journal.earlier:
+    def earlier_rows_note(self) -> str:
+        """What a result must say of rows that an earlier release left in the journal, if any."""
+        journal = self.journal
+        if not journal or not journal.earlier:
             return ""
-        moved = f", and which had another {', '.join(self.journal.moved[:4])}" * bool(
-            self.journal.moved
+        origin = (
+            "an earlier release, whose model had no parasitics and took constraints as a penalty"
         )
-        origin = f"an earlier release, whose model had no parasitics and took constraints as a penalty{moved}"
-        if not self._earlier_used:
-            return f"{self.journal.path} keeps {len(self.journal.earlier)} row(s) of {origin}. They are not counted."
+        if journal.changed_defaults:
+            changed = ", ".join(journal.changed_defaults[:_LISTED_SETTINGS])
+            origin += f", and which had other values of {changed}"
+        if not self._earlier_rows_used:
+            return (
+                f"{journal.path} also holds {len(journal.earlier)} row(s) from {origin}. "
+                "They are not counted."
+            )
         return (
-            f"{self._earlier_used} row(s), marked `earlier`, were made by {origin}. They are counted with the others; "
-            "for today's model alone, run the study in a new folder."
+            f"{self._earlier_rows_used} row(s), marked `earlier`, were made by {origin}. They are "
+            "counted with the others. For the present model alone, run the study in a new folder."
         )
 
-    def _stored(self, names: dict[int, str]) -> dict[int, Cells]:
-        if not (journal := self.journal):
-            return {}
-        self._earlier_used += len(journal.earlier.intersection(names.values()))
-        mark = lambda name: {"earlier": True} if name in journal.earlier else {}
-        return {
-            k: journal.rows[name] | mark(name) for k, name in names.items() if name in journal.rows
-        }
-
-    def _how_to_resume(self) -> str:
+    def _stored_rows(self, names: dict[int, str]) -> dict[int, Cells]:
         if not self.journal:
-            return "No rows were kept: with --out DIR, or `checkpoint`, a study can be resumed."
-        return (
-            f"The finished rows are kept in {self.journal.path}. To resume, run the same command again, "
-            "on a working cluster or without --scheduler."
-        )
+            return {}
+        rows = {}
+        for index, name in names.items():
+            if name in self.journal.earlier:
+                rows[index] = self.journal.rows[name] | {"earlier": True}
+                self._earlier_rows_used += 1
+            elif name in self.journal.rows:
+                rows[index] = self.journal.rows[name]
+        return rows
+
+    def _batches(self, indices: list[int], largest: int) -> list[list[int]]:
+        even_share = len(indices) // (_BATCHES_PER_WORKER * self.workers)
+        size = max(1, min(largest, even_share))
+        return [indices[start : start + size] for start in range(0, len(indices), size)]
 
     def _results(
-        self, work: Work, context: Any, jobs: list[list[Any]]
-    ) -> Iterator[tuple[int, Any]]:
-        if self.remote:
-            yield from self.remote.results(work, context, jobs)
+        self, work: Work[Context, Case], context: Context, jobs: list[list[Case]]
+    ) -> Generator[tuple[int, list[Cells] | Lost], None, None]:
+        """Yield each job's position and result, as it finishes."""
+        if self.cluster:
+            yield from self.cluster.results(work, context, jobs)
         elif self.workers > 1:
-            yield from _pool.run(
-                work, [(context, job) for job in jobs], self.workers, _NO_TIMEOUT, ahead=0
-            )
+            calls = [(context, job) for job in jobs]
+            yield from _pool.run(work, calls, self.workers, _NO_TIMEOUT, ahead=0)
         else:
             yield from enumerate(work(context, job) for job in jobs)
 
+    def _report_progress(self, done: int, total: int) -> None:
+        if self.execution.progress:
+            self.execution.progress(done, total)
 
-def _identity(circuit: Circuit) -> dict[str, Any]:
-    design, problem = Design.of(circuit), circuit.problem
+    def _how_to_resume(self) -> str:
+        if not self.journal:
+            return (
+                "No rows were kept. To make a study resumable, give --out DIR, or `checkpoint` "
+                "from Python."
+            )
+        return (
+            f"The finished rows are kept in {self.journal.path}. To resume, run the same command "
+            "again, on a working cluster or without --scheduler."
+        )
+
+
+def _rows_by_index(batch: list[int], result: list[Cells] | Lost) -> dict[int, Cells]:
+    """A batch's rows as JSON data, so that fresh rows and resumed ones are alike."""
+    if isinstance(result, Lost):
+        return {index: {"outcome": "failed", "message": result.reason} for index in batch}
+    return dict(zip(batch, plain(result)))
+
+
+def _circuit_settings(circuit: Circuit) -> dict[str, Any]:
+    """What identifies a circuit in a journal's header. Stored journals depend on every detail."""
+    design = Design.of(circuit)
+    problem = circuit.problem
     stated = replace(problem, labels=(), region=problem.given or problem.region, given=None)
     digest = hashlib.sha256(json.dumps(encode(stated)).encode()).hexdigest()[:16]
-    kept = {key: getattr(design, key) for key in ("epsilon", "form", "gain", "smoothing", "board")}
-    built = {"range": [problem.lower, problem.upper]} if problem.given else {}
-    return plain({"problem": digest, "hardware": design.hardware} | kept | built | design.figures)
+    settings: dict[str, Any] = {"problem": digest, "hardware": design.hardware}
+    for key in ("epsilon", "form", "gain", "smoothing", "board"):
+        settings[key] = getattr(design, key)
+    if problem.given:
+        settings["range"] = [problem.lower, problem.upper]
+    return plain(settings | design.figures)
 
 
-def _left_to_us(circuit: Circuit) -> set[str]:
-    """The settings that are our own choices or the catalogue's, and so can change with a release."""
-    chosen = {"epsilon": circuit.epsilon_was_chosen, "gain": bool(circuit.problem.equalities)}
-    if hardware := circuit.hardware:
+def _automatic_settings(circuit: Circuit) -> set[str]:
+    """The settings that the compiler or the catalogue chose, which can change with a release."""
+    automatic = set()
+    if circuit.epsilon_was_chosen:
+        automatic.add("epsilon")
+    if circuit.problem.equalities:
+        automatic.add("gain")
+    if circuit.hardware:
         presets = [Hardware.load(name).figures() for name in PRESETS]
-        for key, value in hardware.figures().items():
-            chosen[key] = not key.startswith("tolerances.") and any(
-                value == usual.get(key) for usual in presets
-            )
-    return {key for key, ours in chosen.items() if ours}
+        for key, value in circuit.hardware.figures().items():
+            is_a_presets_value = any(value == preset.get(key) for preset in presets)
+            if is_a_presets_value and not key.startswith("tolerances."):
+                automatic.add(key)
+    return automatic

@@ -21,18 +21,30 @@ def test_rows_of_an_earlier_release_are_kept_and_named(tmp_path):
     for _ in range(2):  # the second time, nothing is left to run
         study = yield_study(example("camel", "precision"), 2, checkpoint=journal, **ONE_RUN)
         assert [row.get("earlier", False) for row in study.rows] == [True, False]
-        assert (
-            study.rows[0].x == json.loads(lines[1])["row"]["x"]
-            and study.rows[0].single_outcome is None
-        )
+        assert study.rows[0].x == json.loads(lines[1])["row"]["x"]
+        assert study.rows[0].single_outcome is None
         assert "1 row(s), marked `earlier`, were made by an earlier release" in study.message
-        assert journal.read_text().startswith(begun) and len(journal.read_text().splitlines()) == 4
+        assert journal.read_text().startswith(begun)
+        assert len(journal.read_text().splitlines()) == 4
     journal.write_text(begun)
     with refused("other settings: adc.bits was 16"):
         yield_study(
             build(Problem.load("camel"), parts(adc__bits=7)), 2, checkpoint=journal, **ONE_RUN
         )
     assert journal.read_text() == begun
+
+
+def test_a_journal_of_format_2_resumes(tmp_path):
+    stored = ROOT / "tests/stored/format-2"
+    lines = (stored / "rows.jsonl").read_text().splitlines(keepends=True)
+    journal = tmp_path / "rows.jsonl"
+    journal.write_text("".join(lines[:-1]))
+    circuit = build(Problem.load(stored / "problem.toml"), "precision", form="flow").at([1.0])
+    study = yield_study(circuit, 2, engine="blocks", checkpoint=journal, **ONE_RUN)
+    assert study.passed
+    assert study.rows[0].x == json.loads(lines[1])["row"]["groups"][0]["x"]
+    assert "earlier" not in study.rows[0]
+    assert json.loads(journal.read_text().splitlines()[-1])["case"] == "case in ngspice 1"
 
 
 @pytest.fixture
@@ -81,4 +93,5 @@ def test_a_cluster_with_no_workers_and_then_no_scheduler(scheduler, tmp_path, mo
     monkeypatch.delenv("NEUROSPICE_CLUSTER_WAIT")
     with pytest.raises(SimulatorError, match="stopped answering.*kept in .*rows.jsonl. To resume"):
         run(executor=address, progress=lambda *_: threading.Timer(0.5, process.kill).start())
-    assert journal.read_text() == begun and run().rows == whole
+    assert journal.read_text() == begun
+    assert run().rows == whole

@@ -1,3 +1,5 @@
+"""The digital solvers that `cost` sets beside the circuit."""
+
 import ctypes
 
 import casadi
@@ -7,10 +9,11 @@ from support import distance, example
 
 from circuits import Ball, Problem
 from emulator import cost
-from emulator.studies.baselines import libraries
+from emulator.studies.baselines import descent, libraries
 from emulator.studies.baselines.descent import Descent
-from emulator.studies.baselines.native import Native
+from emulator.studies.baselines.native import NativeFunction
 from emulator.studies.baselines.program import ScaledProgram
+from emulator.studies.baselines.solves import Solves
 
 
 def test_machine_code_agrees_with_casadi():
@@ -26,7 +29,7 @@ def test_machine_code_agrees_with_casadi():
     ]
     values = casadi.vertcat(*terms)
     result = casadi.vertcat(values, casadi.vec(casadi.jacobian(values, v)))
-    native, reference = Native(v, result), casadi.Function("f", [v], [result])
+    native, reference = NativeFunction(v, result), casadi.Function("f", [v], [result])
     for point in np.array([[0.3, -1.7], [0.8, 2.5]]):
         found = np.zeros(result.numel())
         native.call(*(ctypes.c_void_p(array.ctypes.data) for array in (point, found)))
@@ -48,19 +51,25 @@ def test_machine_code_agrees_with_casadi():
         ("(x - p)^2 + y", {"x": (-1, 1), "y": (2, 2)}, {"inputs": {"p": (0, 1)}}, [0.5, 2]),
     ],
 )
-def test_the_rivals_solve_the_same_problem(objective, bounds, options, answer):
+def test_the_baselines_solve_the_same_problem(objective, bounds, options, answer):
     program = ScaledProgram.of(problem := Problem.from_expression(objective, bounds, **options))
     for x in (Descent(program, 0).explore(), libraries.ipopt(program, [0]).x):
         assert np.abs((x - answer) / problem.width).max() < 1e-3
 
 
-def test_the_headline_names_the_winner():
+@pytest.mark.parametrize(
+    ("seconds", "headline"),
+    [(1e-12, "A digital solver wins: the compiled"), (1e3, "The circuit wins")],
+)
+def test_the_headline_names_the_winner(seconds, headline, monkeypatch):
+    """The compiled solver's runs are real, and only their times are set here."""
+    monkeypatch.setattr(descent, "Solves", lambda x, _: Solves(x, seconds))
+    monkeypatch.setattr(libraries, "Solves", lambda x, _: Solves(x, 2e3))
     result = cost(example("camel", "precision"), repeats=1, networks=4, max_iter=2)
     compiled = result.rows[-1]
-    assert "compiled" in compiled.solver and result.message.startswith(
-        "A digital solver wins: the compiled"
-    )
-    assert (
-        0.2 < compiled.successes / compiled.trials < 0.95
-    )  # the camel has six minima, and two are global
-    assert all(distance(result.design.problem, x) < 1e-4 for x in result.optimum.minimisers)
+    assert result.message.startswith(headline)
+    assert compiled.solver == "compiled projected gradient"
+    assert compiled.time_per_run == seconds
+    # The camel has six minima, of which two are global.
+    assert 0.2 < compiled.successes / compiled.trials < 0.95
+    assert max(distance(result.design.problem, x) for x in result.optimum.minimisers) < 1e-4
