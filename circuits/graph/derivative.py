@@ -1,58 +1,48 @@
-"""Reverse-mode differentiation that stays inside the graph.
+"""Reverse-mode differentiation, whose result is again a graph.
 
-CasADi would expand a smoothed kink into a square, a root and a divider. Here it stays one
-operation, and so becomes one part.
+The adjoint of a node is the derivative of the output by that node. It starts at 1 on the output,
+and each node passes adjoint * dy/du back to each of its arguments u.
+
+CasADi would expand a smoothed |u| into a square, a root and a division. Here its derivative stays
+one operation, and so becomes one part of the circuit.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from types import SimpleNamespace
 
-from circuits.graph.core import Graph, Value, apply, divide, multiply, power, remake, total
+from circuits.graph.core import Graph, Node, Value, apply, divide, multiply, power, remake, total
+from circuits.graph.operations import OPERATIONS
 
-# Each rule takes the adjoint, the result y, the argument u and the parameters.
-_RULES: dict[str, Callable[..., Value]] = {
-    "ipow": lambda bar, y, u, k: bar * (k * power(u, k - 1)),
-    "pow": lambda bar, y, u, p: bar * (p * power(u, p - 1)),
-    "exp": lambda bar, y, u: bar * y,
-    "log": lambda bar, y, u: divide(bar, u),
-    "sqrt": lambda bar, y, u: divide(bar, 2 * y),
-    "sin": lambda bar, y, u: bar * apply("cos", u),
-    "cos": lambda bar, y, u: -bar * apply("sin", u),
-    "tan": lambda bar, y, u: bar * (1 + y * y),
-    "sinh": lambda bar, y, u: bar * apply("cosh", u),
-    "cosh": lambda bar, y, u: bar * apply("sinh", u),
-    "tanh": lambda bar, y, u: bar * (1 - y * y),
-    "asin": lambda bar, y, u: divide(bar, apply("cos", y)),
-    "atan": lambda bar, y, u: divide(bar, 1 + u * u),
-    "asinh": lambda bar, y, u: divide(bar, apply("cosh", y)),
-    "softplus": lambda bar, y, u: bar * apply("expit", u),
-    "expit": lambda bar, y, u: bar * (0.25 - power(y - 0.5, 2)),
-    "erf": lambda bar, y, u: bar * (2 / math.sqrt(math.pi) * apply("exp", -power(u, 2))),
-    "sinc": lambda bar, y, u: bar * apply("sinc_slope", u),
-    "softabs": lambda bar, y, u, d: bar * apply("softsign", u, params=(d,)),
-    "half_ramp_squared": lambda bar, y, u: bar * apply("ramp", u),
-    "guard": lambda bar, y, u, low, high: bar,
-}
+_ARITHMETIC = SimpleNamespace(apply=apply, divide=divide, power=power)
+"""What an operation's rule builds its derivative with. The table of operations lies below these."""
 
 
 def gradient(graph: Graph, inputs: Sequence[Value]) -> list[Value]:
-    """The gradient of a smoothed graph's first output, at `inputs`."""
+    """The gradient of a smoothed graph's first output, as expressions of `inputs`."""
     values = graph.walk(inputs, lambda _, node, args: remake(node, args))
-    adjoints: list[list[Value]] = [[] for _ in graph.nodes]
-    adjoints[graph.outputs[0]].append(1.0)
+    contributions: list[list[Value]] = [[] for _ in graph.nodes]
+    contributions[graph.outputs[0]].append(1.0)
     for index in reversed(range(graph.inputs, len(graph.nodes))):
-        if not adjoints[index]:
+        if not contributions[index]:
             continue
-        node, bar, result = graph.nodes[index], total(adjoints[index]), values[index]
+        node = graph.nodes[index]
+        adjoint = total(contributions[index])
         args = [values[arg] for arg in node.args]
-        if node.op == "sum":
-            parts = [multiply(bar, weight) for weight in node.params]
-        elif node.op == "mul":
-            parts = [multiply(bar, args[1]), multiply(bar, args[0])]
-        elif node.op == "div":
-            parts = [share := divide(bar, args[1]), -share * result]
-        else:
-            parts = [_RULES[node.op](bar, result, *args, *node.params)]
-        for arg, part in zip(node.args, parts):
-            adjoints[arg].append(part)
-    return [total(parts) for parts in adjoints[: graph.inputs]]
+        for arg, part in zip(node.args, _passed_back(node, adjoint, values[index], args)):
+            contributions[arg].append(part)
+    return [total(parts) for parts in contributions[: graph.inputs]]
+
+
+def _passed_back(node: Node, adjoint: Value, result: Value, args: list[Value]) -> list[Value]:
+    """What one node adds to the adjoint of each of its arguments."""
+    if node.op == "sum":
+        return [multiply(adjoint, weight) for weight in node.params]
+    if node.op == "mul":
+        return [multiply(adjoint, args[1]), multiply(adjoint, args[0])]
+    if node.op == "div":
+        by_numerator = divide(adjoint, args[1])
+        return [by_numerator, -by_numerator * result]
+    rule = OPERATIONS[node.op].derivative
+    if rule is None:
+        raise AssertionError(f"{node.op} has no derivative. Smooth the graph first.")
+    return [rule(_ARITHMETIC, adjoint, result, *args, *node.params)]

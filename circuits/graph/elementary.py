@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from circuits.graph.core import Expr, Value, apply, divide, power
+from circuits.graph.operations import OPERATIONS
 from circuits.graph.pieces import maximum, minimum, positive, sign
 
 STEPS = (
@@ -20,28 +21,42 @@ STEPS = (
     "remainder",
     "floor_divide",
 )
-NO_SLOPE = "is flat or jumps at every step, so a circuit has no slope to follow. Leave it out, and round the answer"
+"""The names of the staircase functions, which are refused."""
+NO_SLOPE = (
+    "is flat or jumps at every step, so a circuit has no slope to follow. "
+    "Leave it out, and round the answer"
+)
+"""Why they are. It follows the function's name in an error."""
 
 
 def logaddexp(a: Value, b: Value) -> Value:
+    """log(e^a + e^b), with no overflow."""
     return b + apply("softplus", a - b)
 
 
 def logsumexp(values: Sequence[Value]) -> Value:
-    """In halves, which keeps a circuit's chain of parts short."""
+    """log(sum(e^value)), as a balanced tree, which keeps the circuit's signal path short."""
+    if len(values) == 1:
+        return values[0]
     half = len(values) // 2
-    return logaddexp(logsumexp(values[:half]), logsumexp(values[half:])) if half else values[0]
+    return logaddexp(logsumexp(values[:half]), logsumexp(values[half:]))
 
 
-def _times_log(a: Value, b: Value) -> Value:
-    return a * apply("log", b) if isinstance(a, Expr) or a else 0.0
+def _xlogy(a: Value, b: Value) -> Value:
+    """a log(b). As in SciPy, that is 0 for the constant a = 0, whatever b is."""
+    if not isinstance(a, Expr) and a == 0:
+        return 0.0
+    return a * apply("log", b)
+
+
+def _heaviside(u: Value, at_zero: Value) -> Value:
+    return (1 - at_zero) * positive(u) + at_zero * (1 - positive(-u))
 
 
 UNARY: dict[str, Callable[[Value], Value]] = {
-    **{
-        name: partial(apply, name)
-        for name in "sin cos tan asin atan sinh cosh tanh asinh exp log sqrt abs erf expit softplus".split()  # noqa: SIM905
-    },
+    name: partial(apply, name) for name, operation in OPERATIONS.items() if operation.in_formulas
+}
+UNARY |= {
     "acos": lambda u: math.pi / 2 - apply("asin", u),
     "acosh": lambda u: apply("log", u + apply("sqrt", u * u - 1)),
     "atanh": lambda u: (apply("log", 1 + u) - apply("log", 1 - u)) / 2,
@@ -69,7 +84,7 @@ BINARY: dict[str, Callable[[Value, Value], Value]] = {
     **dict.fromkeys(["pow", "power"], power),
     **dict.fromkeys(["atan2", "arctan2"], partial(apply, "atan2")),
     "logaddexp": logaddexp,
-    "xlogy": _times_log,
-    "heaviside": lambda u, middle: (1 - middle) * positive(u) + middle * (1 - positive(-u)),
+    "xlogy": _xlogy,
+    "heaviside": _heaviside,
     "hypot": lambda a, b: apply("sqrt", a * a + b * b),
 }

@@ -1,140 +1,265 @@
-"""The graph's nonlinear operations: each one's value and its ngspice spelling."""
+"""The graph's nonlinear operations. One entry holds all that the passes know about each.
+
+To add an operation, add its entry. It can then be evaluated, bounded, differentiated and written
+to a deck, and op-amp circuits can approximate it. The compiled integrator has machine code of its
+own for the usual operations, and leaves a graph with any other to CVODES.
+"""
 
 import math
 from collections.abc import Callable
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-# erf(u) = tanh(u * polynomial(u^2)) within 1e-8, by a minimax fit. ngspice has no erf.
-_ERF = (
-    *(1.12837924362, 0.102771444406, -2.04515515944e-4, -5.97962984398e-4, 7.09730137195e-5),
-    *(7.65982057624e-7, -1.18197713226e-6, 1.44842563468e-7, -7.85881102524e-9, 1.65843825024e-10),
-)
+from circuits.graph import intervals, special
+from circuits.graph.intervals import HUGE
+from circuits.graph.special import Operand
+from circuits.graph.special import literal as literal
 
 
-class Operation(NamedTuple):
-    value: Callable[..., Any]
-    """Takes the NumPy or the CasADi module, then the arguments, then the parameters."""
-    spice: Callable[..., str]
-    """Takes bracketed arguments, then the parameters."""
+class Symmetry(NamedTuple):
+    """The function is odd or even about zero, once slope * u + constant is taken from it."""
+
+    parity: Literal["odd", "even"]
+    slope: float = 0.0
+    constant: float = 0.0
 
 
-def literal(number: float) -> str:
-    return f"{number + 0.0:.12g}"
-
-
-def _elementary(name: str, spice_name: str = "") -> Operation:
-    return Operation(lambda lib, u: getattr(lib, name)(u), lambda u: f"{spice_name or name}({u})")
-
-
-def _whole_power(u: str, times: float) -> str:
-    # ngspice drops the sign of a power's base, so an odd power keeps one plain factor.
-    if times <= 3:
-        return "(" + "*".join([u] * int(times)) + ")"
-    return f"({u}*pow({u},{times - 1:.0f}))" if times % 2 else f"pow({u},{times:.0f})"
-
-
-def _limit(u: str, low: float, high: float) -> str:
-    u = f"max({u},{literal(low)})" if math.isfinite(low) else u
-    return f"min({u},{literal(high)})" if math.isfinite(high) else u
-
-
-def _where(lib: Any, test: Any, a: Any, b: Any) -> Any:
-    return (lib.if_else if hasattr(lib, "if_else") else lib.where)(test, a, b)
-
-
-def _softplus(lib: Any, u: Any) -> Any:
-    """Nothing overflows, and `top` cancels, so that CasADi's derivatives are right at u = 0 too."""
-    top = lib.fmax(u, 0)
-    return top + lib.log1p(lib.exp(u - top) + lib.expm1(-top))
-
-
-def _erf(lib: Any, u: Any) -> Any:
-    return (lib if hasattr(lib, "erf") else import_module("scipy.special")).erf(u)
-
-
-def _erf_in_spice(u: str) -> str:
-    square, series = f"min({u}*{u},36)", literal(_ERF[-1])
-    for coefficient in _ERF[-2::-1]:
-        series = f"({literal(coefficient)}+{square}*{series})"
-    return f"tanh({u}*{series})"
-
-
-def _sinc(lib: Any, u: Any) -> Any:
-    """sin(u)/u within 1e-14, with no 0/0: it is taken at a little more than |u|, and then corrected."""
-    r = lib.sqrt(u * u + 1e-6)
-    return lib.sin(r) / r - 5e-7 * _sinc_bend(lib, u)
-
-
-def _sinc_bend(lib: Any, u: Any) -> Any:
-    """The slope of sin(u)/u, over u."""
-    r = lib.sqrt(u * u + 1e-6)
-    return (lib.cos(r) - lib.sin(r) / r) / (r * r)
-
-
-def _sinc_in_spice(u: str) -> str:
-    r = f"sqrt({u}*{u}+1e-12)"
-    return f"(sin({r})/{r})"
-
-
-def _sinc_slope_in_spice(u: str) -> str:
-    r = f"sqrt({u}*{u}+1e-6)"
-    return f"({u}*(cos({r})-sin({r})/{r})/({u}*{u}+1e-6))"
-
-
-def _smoothed_away(*_: object) -> str:
+def _not_in_decks(*_: object) -> str:
     raise AssertionError("Smoothing replaces this operation before any deck is written.")
 
 
-_LIMIT = Operation(lambda lib, u, low, high: lib.fmin(lib.fmax(u, low), high), _limit)
+class Operation(NamedTuple):
+    """A function y = f(arguments; parameters). Arguments are nodes, and parameters numbers."""
 
-OPERATIONS = {
-    "mul": Operation(lambda lib, a, b: a * b, lambda a, b: f"({a}*{b})"),
-    "div": Operation(lambda lib, a, b: a / b, lambda a, b: f"({a}/{b})"),
-    "max": Operation(lambda lib, a, b: lib.fmax(a, b) + 0 * (a + b), lambda a, b: f"max({a},{b})"),
-    "ipow": Operation(lambda lib, u, k: u**k, _whole_power),
-    "pow": Operation(lambda lib, u, p: u**p, lambda u, p: f"pow({u},{literal(p)})"),
-    # PSpice mode makes exp() linear above 14, and leaves pow() alone.
-    "exp": Operation(lambda lib, u: lib.exp(u), lambda u: f"pow({literal(math.e)},{u})"),
-    "log": _elementary("log", "ln"),
-    "abs": _elementary("fabs", "abs"),
-    **{name: _elementary(name) for name in ("sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{f"a{name}": _elementary(f"arc{name}", f"a{name}") for name in ("sin", "tan", "sinh")},
-    "softplus": Operation(_softplus, lambda u: f"(({u}+abs({u}))/2+ln(1+exp(-abs({u}))))"),
-    "expit": Operation(
-        lambda lib, u: lib.exp(-_softplus(lib, -u)), lambda u: f"(0.5+0.5*tanh(0.5*{u}))"
+    value: Callable[..., Operand]
+    """Takes the NumPy or the CasADi module, then the arguments, then the parameters."""
+    spice: Callable[..., str] = _not_in_decks
+    """Its text in a B source. Takes the bracketed arguments, then the parameters."""
+    derivative: Callable[..., Any] | None = None
+    """The chain rule in reverse mode, for one argument u: it gives bar * dy/du as a graph value.
+
+    It takes the graph's arithmetic `g` (see derivative.py), the adjoint `bar` of the result, the
+    result `y`, the argument `u`, and then the parameters.
+    """
+    interval: intervals.Rule = intervals.monotonic
+    """Bounds on the result, from bounds on the arguments."""
+    in_formulas: bool = False
+    """A user's formula may call it by this name."""
+    symmetry: Symmetry | None = None
+    """Lets a polynomial fit leave out half of its terms."""
+    flat_beyond: float = math.inf
+    """Beyond this |u| it is constant to 1e-4, so a limiter may hold its argument there."""
+    degree: float | None = None
+    """If it is homogeneous: f(k u; k parameters) = k^degree f(u; parameters) for k > 0."""
+
+
+_ODD = Symmetry("odd")
+_EVEN = Symmetry("even")
+
+
+def _elementary(library_name: str, spice_name: str | None = None, **properties: Any) -> Operation:
+    """A function of one argument that NumPy, CasADi and ngspice all have, and formulas may call."""
+    return Operation(
+        value=lambda lib, u: getattr(lib, library_name)(u),
+        spice=lambda u: f"{spice_name or library_name}({u})",
+        in_formulas=True,
+        **properties,
+    )
+
+
+_ARITHMETIC = {
+    # derivative.py differentiates products and quotients itself, as it does sums.
+    "mul": Operation(
+        value=lambda lib, a, b: a * b,
+        spice=lambda a, b: f"({a}*{b})",
+        interval=intervals.at_corners,
     ),
-    "erf": Operation(_erf, _erf_in_spice),
-    "sinc": Operation(_sinc, _sinc_in_spice),
-    "sinc_slope": Operation(lambda lib, u: u * _sinc_bend(lib, u), _sinc_slope_in_spice),
-    # These four stand only in a problem's own graph. A ratio is a division whose zeros do no harm:
-    # a and b vanish together to the given order, or at order 0 the rest of the formula hides the pole.
-    "where": Operation(lambda lib, u, a, b: _where(lib, u > 0, a, b), _smoothed_away),
-    "ratio": Operation(lambda lib, a, b, order: a / b, _smoothed_away),
-    "atan2": Operation(lambda lib, y, x: lib.arctan2(y, x), _smoothed_away),
-    "zero_to": Operation(
-        lambda lib, p: _where(lib, p > 0, 0.0, _where(lib, p < 0, math.inf, 1.0)), _smoothed_away
+    "div": Operation(
+        value=lambda lib, a, b: a / b, spice=lambda a, b: f"({a}/{b})", interval=intervals.quotient
     ),
-    "softabs": Operation(
-        lambda lib, u, d: lib.sqrt(u * u + d * d), lambda u, d: f"sqrt({u}*{u}+{literal(d * d)})"
+    # A whole power.
+    "ipow": Operation(
+        value=lambda lib, u, k: u**k,
+        spice=special.whole_power_in_spice,
+        derivative=lambda g, bar, y, u, k: bar * (k * g.power(u, k - 1)),
+        interval=intervals.whole_power,
     ),
-    "softsign": Operation(
-        lambda lib, u, d: u / lib.sqrt(u * u + d * d),
-        lambda u, d: f"({u}/sqrt({u}*{u}+{literal(d * d)}))",
-    ),
-    "ramp": Operation(lambda lib, u: lib.fmax(u, 0), lambda u: f"max({u},0)"),
-    "half_ramp_squared": Operation(
-        lambda lib, u: lib.fmax(u, 0) ** 2 / 2, lambda u: f"(max({u},0)*{u}/2)"
-    ),
-    # A clip is part of the equation. A guard never acts inside the feasible set: it keeps
-    # a solver's trial points out of a function's forbidden side.
-    "clip": _LIMIT,
-    "guard": _LIMIT,
-    # A rail acts only where a signal would run away, so a coarse clamp will do for it.
-    "rail": _LIMIT,
-    # The target of a clamped integrator: its state s moves at `rate`, and stops at -1 and 1.
-    "stop": Operation(
-        lambda lib, s, rate, k: s + lib.fmin(lib.fmax(rate, k * (-1 - s)), k * (1 - s)),
-        lambda s, rate, k: f"({s}+min(max({rate},{literal(-k)}*(1+{s})),{literal(k)}*(1-{s})))",
+    # Any other constant power, of a base that is not negative.
+    "pow": Operation(
+        value=lambda lib, u, p: u**p,
+        spice=lambda u, p: f"pow({u},{literal(p)})",
+        derivative=lambda g, bar, y, u, p: bar * (p * g.power(u, p - 1)),
+        interval=intervals.monotonic_on(0, HUGE),
     ),
 }
+
+_FUNCTIONS = {
+    "sin": _elementary(
+        "sin",
+        derivative=lambda g, bar, y, u: bar * g.apply("cos", u),
+        interval=intervals.sinusoid(peak=math.pi / 2),
+    ),
+    "cos": _elementary(
+        "cos",
+        derivative=lambda g, bar, y, u: -bar * g.apply("sin", u),
+        interval=intervals.sinusoid(peak=0.0),
+    ),
+    "tan": _elementary(
+        "tan",
+        derivative=lambda g, bar, y, u: bar * (1 + y * y),
+        interval=intervals.tangent,
+        symmetry=_ODD,
+    ),
+    "asin": _elementary(
+        "arcsin",
+        "asin",
+        derivative=lambda g, bar, y, u: g.divide(bar, g.apply("cos", y)),
+        interval=intervals.monotonic_on(-1, 1),
+        symmetry=_ODD,
+    ),
+    "atan": _elementary(
+        "arctan", "atan", derivative=lambda g, bar, y, u: g.divide(bar, 1 + u * u), symmetry=_ODD
+    ),
+    "sinh": _elementary(
+        "sinh", derivative=lambda g, bar, y, u: bar * g.apply("cosh", u), symmetry=_ODD
+    ),
+    "cosh": _elementary(
+        "cosh",
+        derivative=lambda g, bar, y, u: bar * g.apply("sinh", u),
+        interval=intervals.even,
+        symmetry=_EVEN,
+    ),
+    "tanh": _elementary(
+        "tanh", derivative=lambda g, bar, y, u: bar * (1 - y * y), symmetry=_ODD, flat_beyond=5.0
+    ),
+    "asinh": _elementary(
+        "arcsinh",
+        "asinh",
+        derivative=lambda g, bar, y, u: g.divide(bar, g.apply("cosh", y)),
+        symmetry=_ODD,
+    ),
+    "exp": Operation(
+        value=lambda lib, u: lib.exp(u),
+        # ngspice's PSpice mode makes exp() linear above 14, and leaves pow() alone.
+        spice=lambda u: f"pow({literal(math.e)},{u})",
+        derivative=lambda g, bar, y, u: bar * y,
+        in_formulas=True,
+    ),
+    "log": _elementary(
+        "log",
+        "ln",
+        derivative=lambda g, bar, y, u: g.divide(bar, u),
+        interval=intervals.monotonic_on(1e-300, HUGE),
+    ),
+    "sqrt": _elementary(
+        "sqrt",
+        derivative=lambda g, bar, y, u: g.divide(bar, 2 * y),
+        interval=intervals.monotonic_on(0, HUGE),
+        degree=0.5,
+    ),
+    "erf": Operation(
+        value=special.erf,
+        spice=special.erf_in_spice,
+        derivative=lambda g, bar, y, u: (
+            bar * (2 / math.sqrt(math.pi) * g.apply("exp", -g.power(u, 2)))
+        ),
+        in_formulas=True,
+        symmetry=_ODD,
+        flat_beyond=2.8,
+    ),
+    # The logistic function 1 / (1 + e^-u).
+    "expit": Operation(
+        value=lambda lib, u: lib.exp(-special.softplus(lib, -u)),
+        spice=lambda u: f"(0.5+0.5*tanh(0.5*{u}))",
+        derivative=lambda g, bar, y, u: bar * (0.25 - g.power(y - 0.5, 2)),
+        in_formulas=True,
+        symmetry=Symmetry("odd", constant=0.5),
+        flat_beyond=10.0,
+    ),
+    # log(1 + e^u).
+    "softplus": Operation(
+        value=special.softplus,
+        spice=lambda u: f"(({u}+abs({u}))/2+ln(1+exp(-abs({u}))))",
+        derivative=lambda g, bar, y, u: bar * g.apply("expit", u),
+        in_formulas=True,
+        symmetry=Symmetry("even", slope=0.5),
+    ),
+    # sin(u)/u. The sinc of a formula is NumPy's, which is this at pi * u.
+    "sinc": Operation(
+        value=special.sinc,
+        spice=special.sinc_in_spice,
+        derivative=lambda g, bar, y, u: bar * g.apply("sinc_slope", u),
+        interval=intervals.decaying_ripple(least=-0.21724, most=1.0, curvature=1 / 3),
+        symmetry=_EVEN,
+    ),
+    "sinc_slope": Operation(
+        value=special.sinc_slope,
+        spice=special.sinc_slope_in_spice,
+        interval=intervals.decaying_ripple(least=-0.43619, most=0.43619, curvature=1 / 4),
+        symmetry=_ODD,
+    ),
+}
+
+# These stand in a user's problem, and have no derivative. Smoothing replaces them.
+_NONSMOOTH = {
+    "abs": _elementary("fabs", "abs", interval=intervals.even, degree=1.0),
+    "max": Operation(
+        value=lambda lib, a, b: lib.fmax(a, b) + 0 * (a + b),  # fmax alone would hide a NaN
+        spice=lambda a, b: f"max({a},{b})",
+        interval=intervals.at_corners,
+    ),
+    # `a` where u > 0, and `b` elsewhere.
+    "where": Operation(
+        value=lambda lib, u, a, b: special.where(lib, u > 0, a, b), interval=intervals.choice
+    ),
+    # A division with a removable singularity: a and b vanish together, to the given order.
+    # At order 0, it is the rest of the formula that hides the pole.
+    "ratio": Operation(value=lambda lib, a, b, order: a / b, interval=intervals.quotient),
+    "atan2": Operation(value=lambda lib, y, x: lib.arctan2(y, x), interval=intervals.angle),
+    "zero_to": Operation(value=special.zero_to_the),
+}
+
+# What smoothing and the penalty put in their place, and the derivatives of those.
+_SMOOTHED = {
+    # |u|, rounded over a width d.
+    "softabs": Operation(
+        value=lambda lib, u, d: lib.sqrt(u * u + d * d),
+        spice=lambda u, d: f"sqrt({u}*{u}+{literal(d * d)})",
+        derivative=lambda g, bar, y, u, d: bar * g.apply("softsign", u, params=(d,)),
+        interval=intervals.even,
+        degree=1.0,
+    ),
+    "softsign": Operation(
+        value=lambda lib, u, d: u / lib.sqrt(u * u + d * d),
+        spice=lambda u, d: f"({u}/sqrt({u}*{u}+{literal(d * d)}))",
+        degree=0.0,
+    ),
+    "half_ramp_squared": Operation(
+        value=lambda lib, u: lib.fmax(u, 0) ** 2 / 2,
+        spice=lambda u: f"(max({u},0)*{u}/2)",
+        derivative=lambda g, bar, y, u: bar * g.apply("ramp", u),
+    ),
+}
+
+_LIMIT = Operation(
+    value=lambda lib, u, low, high: lib.fmin(lib.fmax(u, low), high), spice=special.limit_in_spice
+)
+
+# The limiters of a network's equation. Three have one value, and differ in how they are built.
+_LIMITERS = {
+    # Part of the equation, such as the projection P, so it must be accurate.
+    "clip": _LIMIT,
+    # Never acts inside the feasible set. It keeps a solver's trial points in a function's domain.
+    "guard": _LIMIT._replace(derivative=lambda g, bar, y, u, low, high: bar, degree=1.0),
+    # Acts only where a signal would run away, so a coarse clamp will do.
+    "rail": _LIMIT._replace(degree=1.0),
+    # A half-wave rectifier.
+    "ramp": Operation(
+        value=lambda lib, u: lib.fmax(u, 0), spice=lambda u: f"max({u},0)", degree=1.0
+    ),
+    # The target of an integrator that is clamped at the bounds.
+    "stop": Operation(
+        value=special.stop, spice=special.stop_in_spice, interval=intervals.at_corners
+    ),
+}
+
+OPERATIONS: dict[str, Operation] = _ARITHMETIC | _FUNCTIONS | _NONSMOOTH | _SMOOTHED | _LIMITERS

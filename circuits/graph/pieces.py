@@ -1,16 +1,24 @@
-"""Conditions, and functions that are made of pieces.
+"""Conditions, and piecewise functions.
 
-A condition is a value that is 1 or 0. Pieces that meet are joined with `max` where that can be done, since a circuit
-then never computes a piece outside its own stretch. Only what is left becomes the operation `where`.
+A condition is a value that is 1 or 0, and the operation where(u, a, b) is a for u > 0 and b
+elsewhere. A circuit computes both pieces of a `where` all the time, even where one is huge or
+undefined. So pieces are joined with `max` where that can be done, as in
+
+    where(x > 1, f(x), g(x)) = f(max(x, 1)) + g(min(x, 1)) - f(1)      if f(1) = g(1),
+
+in which each piece stays on its own side of the border. Only what is left becomes a `where`.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from circuits.graph.core import Expr, Graph, Value, apply, multiply, total
 from circuits.graph.terms import (
+    ROUNDING,
+    Terms,
     arguments,
     node_of,
     proportion,
@@ -20,7 +28,15 @@ from circuits.graph.terms import (
     unwrapped,
 )
 
+# Two pieces meet if their ends agree to rounding: relatively, or else beside their size near the
+# border. The second test lets sin(pi) meet 0.
+_MEET_RELATIVE = 1e-12
+_MEET_OF_NEARBY_SIZE = 1e-14
+_NEARBY = 1 / 16
+"""That size is sampled this far from the border, as a fraction of the border's own value."""
+
 Choice = Callable[[Expr, Value, Value], Value]
+"""A way to build where(u, a, b)."""
 
 
 def maximum(a: Value, b: Value) -> Value:
@@ -32,23 +48,25 @@ def minimum(a: Value, b: Value) -> Value:
 
 
 def positive(u: Value) -> Value:
+    """The condition u > 0."""
     return apply("where", u, 1.0, 0.0)
 
 
 def negation(condition: Value) -> Value:
-    return _follow(condition, 0.0, 1.0, _switch)
+    return _select(condition, 0.0, 1.0, _switch)
 
 
 def both(p: Value, q: Value) -> Value:
-    return _follow(p, truth(q), 0.0, _switch)
+    return _select(p, truth(q), 0.0, _switch)
 
 
 def either(p: Value, q: Value) -> Value:
-    return _follow(p, 1.0, truth(q), _switch)
+    return _select(p, 1.0, truth(q), _switch)
 
 
 def truth(value: Value) -> Value:
-    return _follow(value, 1.0, 0.0, _switch)
+    """Any value as a condition. As in Python, it holds where it is not zero."""
+    return _select(value, 1.0, 0.0, _switch)
 
 
 def sign(u: Value) -> Value:
@@ -66,162 +84,205 @@ COMPARISONS: dict[str, Callable[[Value, Value], Value]] = {
 
 
 def where(condition: Value, a: Value, b: Value) -> Value:
-    return _follow(condition, a, b, if_positive)
+    """`a` where the condition holds, and `b` elsewhere."""
+    return _select(condition, a, b, if_positive)
 
 
 def product(a: Value, b: Value) -> Value:
-    """A product with a plain comparison is a choice, and its pieces may then be found to meet."""
-    for flag, other in ((a, b), (b, a)):
-        if isinstance(flag, Expr) and isinstance(other, Expr) and node_of(flag).op == "where":
-            u, *heights = arguments(flag)
-            if isinstance(u, Expr) and not any(isinstance(height, Expr) for height in heights):
-                choice = _switch if node_of(other).op == "where" else if_positive
-                return choice(
-                    u, *(multiply(other, flag.scale * height + flag.offset) for height in heights)
-                )
+    """a * b. A product such as (x > 0) * x^2 is read as two pieces, which may then be joined."""
+    for step, other in ((a, b), (b, a)):
+        if not (isinstance(step, Expr) and isinstance(other, Expr) and node_of(step).op == "where"):
+            continue
+        u, *heights = arguments(step)
+        if isinstance(u, Expr) and not any(isinstance(height, Expr) for height in heights):
+            pieces = [multiply(other, step.scale * height + step.offset) for height in heights]
+            choice = _switch if node_of(other).op == "where" else if_positive
+            return choice(u, *pieces)
     return multiply(a, b)
 
 
 def choice_of(condition: Value) -> list[Value] | None:
-    """Its u, and what it is where u > 0 and elsewhere; or None if it is no choice."""
-    is_choice = (
-        isinstance(condition, Expr) and node_of(condition).op == "where" and not condition.offset
-    )
-    return arguments(condition) if isinstance(condition, Expr) and is_choice else None
+    """The u, a and b of a condition that is where(u, a, b). None for any other value."""
+    if isinstance(condition, Expr) and node_of(condition).op == "where" and not condition.offset:
+        return arguments(condition)
+    return None
 
 
-def _follow(condition: Value, a: Value, b: Value, choice: Choice) -> Value:
-    """`a` where the condition holds. Any other value holds where it is not zero, as in Python."""
-    known: dict[int, Value] = {}
+def if_positive(u: Expr, a: Value, b: Value) -> Value:
+    """`a` where u > 0, and `b` elsewhere, with the pieces joined if they can be."""
+    if _are_equal(a, b):
+        return a
+    if slope := proportion(a - b, u):
+        return b + slope * maximum(u, 0.0)
+    common, a, b = _split_common_terms(u, a, b)
+    joined = _joined(u, a, b)
+    if joined is None:
+        return common + _switch(u, a, b)
+    return common + joined
+
+
+def interpolated(u: Value, places: Sequence[float], heights: Sequence[Value]) -> Value:
+    """Straight lines through the points, and level beyond them, as a sum of ramps.
+
+    The places must rise.
+    """
+    slopes: list[Value] = [0.0]
+    for (start, end), (first, last) in zip(pairwise(places), pairwise(heights)):
+        slopes.append((last - first) / (end - start))
+    slopes.append(0.0)
+    slope_changes = [after - before for before, after in pairwise(slopes)]
+    ramps = [
+        multiply(change, maximum(u - place, 0.0)) for change, place in zip(slope_changes, places)
+    ]
+    return total([heights[0], *ramps])
+
+
+def live(graph: Graph, values: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """For each node, whether an output depends on it at each point.
+
+    `values` holds every node's value at those points. A node does not count where the only
+    pieces that read it are not chosen, so it may be undefined there.
+    """
+    everywhere = np.ones(len(values[0]), bool)
+    if not graph.has("where"):
+        return [everywhere] * len(graph.nodes)
+    masks = [~everywhere] * len(graph.nodes)
+    for output in graph.outputs:
+        masks[output] = everywhere
+    for index in reversed(range(graph.inputs, len(graph.nodes))):
+        node = graph.nodes[index]
+        mask = masks[index]
+        if node.op == "where":
+            first_is_chosen = values[node.args[0]] > 0
+            arg_masks = [mask, mask & first_is_chosen, mask & ~first_is_chosen]
+        else:
+            arg_masks = [mask] * len(node.args)
+        for arg, arg_mask in zip(node.args, arg_masks):
+            masks[arg] = masks[arg] | arg_mask
+    return masks
+
+
+def _select(condition: Value, a: Value, b: Value, choice: Choice) -> Value:
+    """`a` where the condition holds, and `b` elsewhere.
+
+    A condition is a tree of `where`s with 1 or 0 at its leaves. This puts `a` and `b` there.
+    """
+    rebuilt: dict[int, Value] = {}
 
     def visit(value: Value) -> Value:
         if not isinstance(value, Expr):
             return a if value else b
-        if not (parts := choice_of(value)) or not isinstance(u := parts[0], Expr):
-            return _switch(apply("abs", value), a, b)
-        if value.node not in known:
-            known[value.node] = choice(u, visit(parts[1]), visit(parts[2]))
-        return known[value.node]
+        parts = choice_of(value)
+        if parts is None or not isinstance(parts[0], Expr):
+            return _switch(apply("abs", value), a, b)  # it holds where it is not zero
+        if value.node not in rebuilt:
+            rebuilt[value.node] = choice(parts[0], visit(parts[1]), visit(parts[2]))
+        return rebuilt[value.node]
 
     return visit(condition)
 
 
-def _same(a: Value, b: Value) -> bool:
-    key = lambda value: (
-        (value.node, value.scale, value.offset) if isinstance(value, Expr) else value
-    )
-    return bool(key(unwrapped(a)) == key(unwrapped(b)))
+def _are_equal(a: Value, b: Value) -> bool:
+    a = unwrapped(a)
+    b = unwrapped(b)
+    if isinstance(a, Expr) and isinstance(b, Expr):
+        return (a.node, a.scale, a.offset) == (b.node, b.scale, b.offset)
+    return bool(a == b)
 
 
 def _switch(u: Value, a: Value, b: Value) -> Value:
-    return a if _same(a, b) else apply("where", u, a, b)
+    """where(u, a, b), with no attempt to join the pieces."""
+    return a if _are_equal(a, b) else apply("where", u, a, b)
 
 
-def if_positive(u: Expr, a: Value, b: Value) -> Value:
-    """`a` where u > 0, and `b` elsewhere."""
-    if _same(a, b):
-        return a
-    if slope := proportion(a - b, u):
-        return b + slope * maximum(u, 0.0)
-    shared, a, b = _shared(u, a, b)
-    joined = _joined(u, a, b)
-    return shared + (_switch(u, a, b) if joined is None else joined)
+def _tested_node(u: Expr) -> tuple[Expr, Expr | None]:
+    """The test u on the node that it scales and shifts; and r, if that node is |r|."""
+    inner = unwrapped(u)
+    if isinstance(inner, Expr):
+        u = inner
+    if node_of(u).op == "abs":
+        (r,) = arguments(u)
+        if isinstance(r, Expr):
+            return u, r
+    return u, None
 
 
-def _pivot(u: Expr) -> tuple[Expr, Expr | None]:
-    """u on its own node, and the argument if that node is an abs."""
-    u = inner if isinstance(inner := unwrapped(u), Expr) else u
-    inside = arguments(u)[0] if node_of(u).op == "abs" else None
-    return u, inside if isinstance(inside, Expr) else None
-
-
-def _shared(u: Expr, a: Value, b: Value) -> tuple[Value, Value, Value]:
-    """What two sums have in common, and what is left of each."""
-    u, inside = _pivot(u)
-    (of_a, rest_a), (of_b, rest_b) = (terms(value, keep=(inside or u).node) for value in (a, b))
-    common = {index: min(of_a[index], of_b[index], key=abs) for index in of_a.keys() & of_b.keys()}
-    rest = min(rest_a, rest_b, key=abs)
-    less = lambda whole, part: 0.0 if math.isclose(whole, part, rel_tol=1e-13) else whole - part
-    left = lambda weights: {
-        index: less(weight, common.get(index, 0.0)) for index, weight in weights.items()
+def _split_common_terms(u: Expr, a: Value, b: Value) -> tuple[Value, Value, Value]:
+    """The terms that both pieces have, and what is left of each."""
+    u, inside_abs = _tested_node(u)
+    tested = (inside_abs or u).node
+    terms_a, constant_a = terms(a, keep=tested)
+    terms_b, constant_b = terms(b, keep=tested)
+    common = {
+        index: min(terms_a[index], terms_b[index], key=abs)
+        for index in terms_a.keys() & terms_b.keys()
     }
-    a, b = (
-        summed(u.builder, left(weights), less(own, rest))
-        for weights, own in ((of_a, rest_a), (of_b, rest_b))
-    )
-    return summed(u.builder, common, rest), a, b
+    common_constant = min(constant_a, constant_b, key=abs)
+
+    def remainder(weights: Terms, constant: float) -> Value:
+        left = {
+            index: _difference(weight, common.get(index, 0.0)) for index, weight in weights.items()
+        }
+        return summed(u.builder, left, _difference(constant, common_constant))
+
+    left_of_a = remainder(terms_a, constant_a)
+    left_of_b = remainder(terms_b, constant_b)
+    return summed(u.builder, common, common_constant), left_of_a, left_of_b
+
+
+def _difference(whole: float, part: float) -> float:
+    """whole - part, and exactly zero if that is only rounding."""
+    return 0.0 if math.isclose(whole, part, rel_tol=ROUNDING) else whole - part
 
 
 def _joined(u: Expr, a: Value, b: Value) -> Value | None:
-    """If both pieces are functions of what u measures, each reads it only up to their border."""
-    u, inside = _pivot(u)
+    """The pieces joined with `max`, if both are functions of what u tests. Otherwise None."""
+    u, r = _tested_node(u)
+    if r is None:
+        return _joined_at_one_border(u, a, b)
+    # A test of |r|, as in the Huber loss, has two borders: r = -border and r = border.
     border = -u.offset / u.scale
-    if not inside:
-        return _spliced(u, a, b)
     if border <= 0:
         return None
-    if (left := _spliced(u.scale * (-inside - border), a, b)) is None:  # |r| = border at two places
+    left_joined = _joined_at_one_border(u.scale * (-r - border), a, b)
+    if left_joined is None:
         return None
-    return _spliced(u.scale * (inside - border), *((a, left) if u.scale > 0 else (left, b)))
+    right_test = u.scale * (r - border)
+    if u.scale > 0:
+        return _joined_at_one_border(right_test, a, left_joined)
+    return _joined_at_one_border(right_test, left_joined, b)
 
 
-def _spliced(u: Expr, a: Value, b: Value) -> Value | None:
-    pivot, border = Expr(u.builder, u.node), -u.offset / u.scale
-    end_a, end_b = (substituted(piece, u.node, border) for piece in (a, b))
-    if (
-        not isinstance(end_a, float)
-        or not isinstance(end_b, float)
-        or not math.isfinite(end_a + end_b)
-    ):
+def _joined_at_one_border(u: Value, a: Value, b: Value) -> Value | None:
+    if not isinstance(u, Expr):
         return None
-    sides = (maximum(pivot, border), minimum(pivot, border))[:: 1 if u.scale > 0 else -1]
-    parts = [substituted(piece, u.node, side) for piece, side in zip((a, b), sides)]
-    if parts[0] is None or parts[1] is None:
+    border = -u.offset / u.scale
+    end_a = substituted(a, u.node, border)
+    end_b = substituted(b, u.node, border)
+    if not (isinstance(end_a, float) and isinstance(end_b, float) and math.isfinite(end_a + end_b)):
         return None
-    nearby = [
-        substituted(piece, u.node, border + side * (abs(border) or 1) / 16)
-        for piece in (a, b)
-        for side in (-1, 1)
-    ]
-    size = max(
-        [
-            0.0,
-            *(abs(value) for value in nearby if isinstance(value, float) and math.isfinite(value)),
-        ]
-    )
-    meet = math.isclose(end_a, end_b, rel_tol=1e-12, abs_tol=1e-14 * size)  # as sin(pi) meets 0
-    return total([parts[0], parts[1], -end_a if meet else -_switch(u, end_b, end_a)])
+
+    tested = Expr(u.builder, u.node)
+    above = maximum(tested, border)
+    below = minimum(tested, border)
+    held_a = substituted(a, u.node, above if u.scale > 0 else below)
+    held_b = substituted(b, u.node, below if u.scale > 0 else above)
+    if held_a is None or held_b is None:
+        return None
+
+    # The piece that is not chosen stays at its end, which must be taken off again.
+    tolerance = _MEET_OF_NEARBY_SIZE * _size_near(border, u.node, [a, b])
+    if math.isclose(end_a, end_b, rel_tol=_MEET_RELATIVE, abs_tol=tolerance):
+        return total([held_a, held_b, -end_a])
+    return total([held_a, held_b, -_switch(u, end_b, end_a)])
 
 
-def interpolated(u: Value, places: Sequence[float], heights: Sequence[Value]) -> Value:
-    """Straight lines through the points, and level beyond them. The places rise."""
-    slopes = [
-        (b - a) / (end - start)
-        for start, end, a, b in zip(places, places[1:], heights, heights[1:])
-    ]
-    bends = [after - before for before, after in zip([0.0, *slopes], [*slopes, 0.0])]
-    return total(
-        [
-            heights[0],
-            *(multiply(bend, maximum(u - place, 0.0)) for bend, place in zip(bends, places)),
-        ]
-    )
-
-
-def live(graph: Graph, values: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """For each node, the points at which it matters: not those at which only pieces that are not chosen read it."""
-    masks = [np.ones(len(values[0]), bool)] * len(graph.nodes)
-    if graph.has("where"):
-        outputs = set(graph.outputs)
-        masks = [mask if index in outputs else ~mask for index, mask in enumerate(masks)]
-        for index in reversed(range(graph.inputs, len(graph.nodes))):
-            node, mask = graph.nodes[index], masks[index]
-            chosen = node.op == "where" and values[node.args[0]] > 0
-            shares = (
-                [mask, mask & chosen, mask & ~chosen]
-                if node.op == "where"
-                else [mask] * len(node.args)
-            )
-            for arg, share in zip(node.args, shares):
-                masks[arg] = masks[arg] | share
-    return masks
+def _size_near(border: float, tested: int, pieces: list[Value]) -> float:
+    """The largest size that the pieces have a little to either side of their border."""
+    size = 0.0
+    for piece in pieces:
+        for side in (-1, 1):
+            value = substituted(piece, tested, border + side * (abs(border) or 1) * _NEARBY)
+            if isinstance(value, float) and math.isfinite(value):
+                size = max(size, abs(value))
+    return size

@@ -1,10 +1,11 @@
-"""Rewrites formulas that overflow or divide 0 by 0 as they are usually written, into the same function without that.
+"""Rewrites formulas that overflow, or divide 0 by 0, into the same function without that fault.
 
-1/(1 + exp(-z)) becomes expit(z), its logarithm becomes a softplus, and sin(u)/u becomes sinc(u).
+1 / (1 + exp(-z))       becomes  expit(z)
+log(1 + exp(z))         becomes  softplus(z), as do other logarithms of exponentials
+sin(u) / u              becomes  sinc(u)
 """
 
 import math
-from functools import reduce
 
 from circuits.graph.core import (
     Expr,
@@ -19,100 +20,139 @@ from circuits.graph.core import (
     total,
 )
 from circuits.graph.elementary import logsumexp
-from circuits.graph.terms import arguments, factors, node_of, proportion, terms, unwrapped
+from circuits.graph.terms import Factor, arguments, factors, node_of, proportion, terms, unwrapped
 
-_READERS, _SOURCES = {"log", "div"}, {"exp", "expit", "cosh", "sin"}
+_DEEPEST = 4
+"""How many levels of sums and products are searched for the exponentials under a logarithm."""
 
 
 def stabilised(graph: Graph) -> Graph:
-    ops, changes = {node.op for node in graph.nodes}, []
-    if not (ops & _READERS and ops & _SOURCES):
+    """The graph with these formulas rewritten. It is the same object if there are none."""
+    if not (graph.has("log", "div") and graph.has("exp", "expit", "cosh", "sin")):
         return graph
+    changed = False
 
     def rule(_: int, node: Node, args: list[Value]) -> Value:
-        better = (
-            _logarithm(args[0])
-            if node.op == "log"
-            else _quotient(*args)
-            if node.op == "div"
-            else None
-        )
-        changes.append(better is not None)
-        return remake(node, args) if better is None else better
+        nonlocal changed
+        stable = None
+        if node.op == "log":
+            stable = _logarithm(args[0], _DEEPEST)
+        elif node.op == "div":
+            stable = _quotient(*args)
+        if stable is None:
+            return remake(node, args)
+        changed = True
+        return stable
 
     rewritten = graph.rewrite(rule)
-    return rewritten if any(changes) else graph
+    return rewritten if changed else graph
 
 
-def _logarithm(value: Value, depth: int = 4) -> Value | None:
-    """The logarithm of a value that is built from exponentials, with none of them computed."""
-    if not isinstance(value := unwrapped(value), Expr):
+def _logarithm(value: Value, depth: int) -> Value | None:
+    """log(value) with no exponential computed, if the value is built from exponentials."""
+    value = unwrapped(value)
+    if not isinstance(value, Expr):
         return math.log(value) if value > 0 else None
-    op, scale, offset = node_of(value).op, value.scale, value.offset
-    if op == "expit" and 0 < offset == -scale:
-        return math.log(offset) - apply("softplus", *arguments(value))
-    if op == "sum" or offset:
-        weights, constant = terms(value)
-        parts = [Expr(value.builder, index, weight) for index, weight in weights.items()] + [
-            constant
-        ] * bool(constant)
-        if constant and any(
-            node_of(part).op != "exp" for part in parts[:-1]
-        ):  # as in log(p + 1e-12), which is safe
-            return None
-        logs = _logarithms(parts, depth - 1)
-        return logsumexp(logs) if logs else None
-    if not scale > 0 or op not in ("exp", "expit", "cosh", "mul", "div", "ipow"):
+    op = node_of(value).op
+    if op == "expit" and 0 < value.offset == -value.scale:  # c (1 - expit(u))
+        return math.log(value.offset) - apply("softplus", *arguments(value))
+    if op == "sum" or value.offset:
+        return _logarithm_of_sum(value, depth)
+    if not value.scale > 0:
         return None
-    args = arguments(value)
-    match op:
-        case "exp":
-            return math.log(scale) + args[0]
-        case "expit":
-            return math.log(scale) - apply("softplus", -args[0])
-        case "cosh":
-            return math.log(scale / 2) + apply("softplus", 2 * args[0]) - args[0]
-    if not (logs := _logarithms(args, depth - 1)):
+    return _logarithm_of_term(value, depth)
+
+
+def _logarithm_of_sum(value: Expr, depth: int) -> Value | None:
+    weights, constant = terms(value)
+    parts: list[Value] = [Expr(value.builder, index, weight) for index, weight in weights.items()]
+    if constant:
+        if any(node_of(part).op != "exp" for part in parts):
+            return None  # as in log(p + 1e-12), which is safe as it stands
+        parts.append(constant)
+    logs = _logarithms(parts, depth - 1)
+    return logsumexp(logs) if logs else None
+
+
+def _logarithm_of_term(value: Expr, depth: int) -> Value | None:
+    """For a positive multiple of one operation."""
+    node = node_of(value)
+    log_scale = math.log(value.scale)
+    if node.op == "exp":
+        return log_scale + arguments(value)[0]
+    if node.op == "expit":
+        return log_scale - apply("softplus", -arguments(value)[0])
+    if node.op == "cosh":  # cosh(u) = (1 + e^2u) e^-u / 2
+        (u,) = arguments(value)
+        return math.log(value.scale / 2) + apply("softplus", 2 * u) - u
+    if node.op not in ("mul", "div", "ipow"):
         return None
-    return math.log(scale) + (
-        logs[0] - logs[1] if op == "div" else total(logs) * (*node_of(value).params, 1.0)[0]
-    )
+    logs = _logarithms(arguments(value), depth - 1)
+    if not logs:
+        return None
+    if node.op == "div":
+        return log_scale + (logs[0] - logs[1])
+    exponent = node.params[0] if node.op == "ipow" else 1.0
+    return log_scale + total(logs) * exponent
 
 
 def _logarithms(values: list[Value], depth: int) -> list[Value]:
-    """Of them all, or of none."""
+    """The logarithm of each value, or an empty list if any has none."""
+    if depth < 0:
+        return []
     logs = []
-    for value in values if depth >= 0 else ():
-        if (log := _logarithm(value, depth)) is None:
+    for value in values:
+        log = _logarithm(value, depth)
+        if log is None:
             return []
         logs.append(log)
     return logs
 
 
-def _quotient(above: Value, below: Value) -> Value | None:
-    if not isinstance(below := unwrapped(below), Expr):
+def _quotient(numerator: Value, denominator: Value) -> Value | None:
+    denominator = unwrapped(denominator)
+    if not isinstance(denominator, Expr):
         return None
-    if node_of(below).op == "exp" and below.scale * below.offset > 0:
-        u = arguments(below)[0] + math.log(abs(below.scale)) - math.log(abs(below.offset))
-        rising = proportion(above, Expr(below.builder, below.node))
-        return (
-            rising / below.scale * apply("expit", u)
-            if rising
-            else above * apply("expit", -u) / below.offset
-        )
-    return _with_sinc(above, below)
+    if node_of(denominator).op == "exp" and denominator.scale * denominator.offset > 0:
+        return _with_expit(numerator, denominator)
+    return _with_sinc(numerator, denominator)
 
 
-def _with_sinc(above: Value, below: Value) -> Value | None:
-    (top, ups), (bottom, downs), found = factors(above), factors(below), []
-    for i, (sine, _) in enumerate(ups):
-        if isinstance(sine, Expr) and node_of(sine).op == "sin" and not sine.offset:
-            (angle,) = arguments(sine)
-            for j, (base, _) in enumerate(downs):
-                if (times := min(ups[i][1], downs[j][1])) and (k := proportion(angle, base)):
-                    ups[i], downs[j] = (sine, ups[i][1] - times), (base, downs[j][1] - times)
-                    found.append((sine.scale * k * apply("sinc", angle), times))
-    whole = lambda constant, parts: reduce(
-        multiply, [power(base, times) for base, times in parts], constant
-    )
-    return divide(whole(top, ups + found), whole(bottom, downs)) if found else None
+def _with_expit(numerator: Value, denominator: Expr) -> Value:
+    """For a denominator a e^z + b, which is b (1 + e^u) with u = z + log(a/b)."""
+    a = denominator.scale
+    b = denominator.offset
+    u = arguments(denominator)[0] + math.log(abs(a)) - math.log(abs(b))
+    exponential = Expr(denominator.builder, denominator.node)
+    if multiple := proportion(numerator, exponential):
+        return multiple / a * apply("expit", u)
+    return numerator * apply("expit", -u) / b
+
+
+def _with_sinc(numerator: Value, denominator: Value) -> Value | None:
+    """Cancel each factor sin(k u) of the numerator against a factor u of the denominator."""
+    upper_constant, upper = factors(numerator)
+    lower_constant, lower = factors(denominator)
+    sincs = []
+    for i, (sine, _) in enumerate(upper):
+        if not isinstance(sine, Expr) or node_of(sine).op != "sin" or sine.offset:
+            continue
+        (angle,) = arguments(sine)
+        for j, (base, _) in enumerate(lower):
+            cancelled = min(upper[i].exponent, lower[j].exponent)
+            k = proportion(angle, base)
+            if cancelled and k:
+                upper[i] = Factor(sine, upper[i].exponent - cancelled)
+                lower[j] = Factor(base, lower[j].exponent - cancelled)
+                sincs.append(Factor(sine.scale * k * apply("sinc", angle), cancelled))
+    if not sincs:
+        return None
+    return divide(_product(upper_constant, upper + sincs), _product(lower_constant, lower))
+
+
+def _product(constant: float, parts: list[Factor]) -> Value:
+    powers = [power(base, exponent) for base, exponent in parts]
+    product: Value = constant
+    for factor in powers:
+        product = multiply(product, factor)
+    return product
