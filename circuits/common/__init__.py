@@ -1,1 +1,1 @@
-"""What every other floor uses: errors, quantities, text, tables, regions and caps on size."""
+"""What every other layer uses: errors, quantities, text, tables, regions and limits on size."""

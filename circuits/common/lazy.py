@@ -1,4 +1,4 @@
-"""Imports modules only when they are needed."""
+"""Imports modules only when they are needed, so that the program starts quickly."""
 
 from collections.abc import Callable
 from functools import cache
@@ -9,7 +9,10 @@ from typing import Any
 
 
 def exporter(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
-    """A module-level __getattr__. `homes` gives each exported name's module within the package."""
+    """Make a module-level `__getattr__` that imports each exported name on its first use.
+
+    `homes` gives each name's module, relative to the package.
+    """
 
     def __getattr__(name: str) -> Any:
         if name not in homes:
@@ -21,6 +24,6 @@ def exporter(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
 
 @cache
 def modules(package: str) -> list[ModuleType]:
-    """Every module of a package that grows by one file for each member."""
+    """Import every public module of a package that has one file for each of its members."""
     names = [found.name for found in iter_modules(import_module(package).__path__)]
     return [import_module(f"{package}.{name}") for name in names if not name.startswith("_")]
