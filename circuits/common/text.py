@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from circuits.common import caps
+from circuits.common import caps, sources
 from circuits.common.errors import InputError, choose
 
 AnyPath = str | PathLike[str]
@@ -35,6 +35,7 @@ def read_text(path: AnyPath, cap: int = caps.FILE_BYTES) -> str:
 def read_bytes(path: AnyPath, cap: int = caps.FILE_BYTES) -> bytes:
     """Read a file of at most `cap` bytes. A gzipped one is unpacked, and measured unpacked."""
     file = Path(path)
+    sources.note_read(file)
     try:
         if file.exists() and not file.is_file():
             raise InputError(f"{file} is not a regular file. Give the path of a file.")

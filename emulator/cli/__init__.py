@@ -1,51 +1,64 @@
-"""The command line. It parses and prints; everything that it does is one library call."""
+"""The command line. It parses and prints; the work of each command is one library call."""
 
 import os
-import signal
 import sys
 from collections.abc import Sequence
 
+from circuits.common import sources
 from circuits.common.errors import InputError, NeurospiceError
-from emulator.cli.parsing import COMMANDS, parse
+from emulator.cli.command import Status
+from emulator.cli.conflicts import refuse_conflicts
+from emulator.cli.parsing import Request, parse
 
-_SOON_IN_NGSPICE = ("solve", "verify", "compare", "limits")
+_MOST_EARLY_WORKERS = 4  # a small job uses no more, and a large one starts the others later
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Return the exit status: 0 done, 1 a check did not pass, 2 bad input, 3 no working simulator, 130 interrupted."""
+    """Run a command line, and return its exit status, one of `Status`."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        options = parse(sys.argv[1:] if arguments is None else arguments)
-        if (
-            options.command in _SOON_IN_NGSPICE
-            and options.workers is None
-            and options.engine is None
-        ):
-            from emulator.engines.ngspice import client
-            from emulator.engines.pool import worker_count
-
-            client.warm(min(worker_count(None), 4))  # ngspice starts while the circuit is compiled
-        from emulator.cli.job import Job
-
-        command = COMMANDS[options.command]
-        status = command.run(Job(command, options))
-        sys.stdout.flush()
-        return status
+        return int(_run(sys.argv[1:] if arguments is None else arguments))
+    except InputError as error:
+        return _fail(Status.BAD_INPUT, str(error))
     except NeurospiceError as error:
-        message = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(error))
-        print(f"neurospice: {message}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 3
+        return _fail(Status.NO_SIMULATOR, str(error))
     except MemoryError:
-        print("neurospice: out of memory. Make the problem or the study smaller.", file=sys.stderr)
-        return 2
+        return _fail(Status.BAD_INPUT, "out of memory. Make the problem or the study smaller.")
     except KeyboardInterrupt:
-        print("neurospice: interrupted.", file=sys.stderr)
-        return 128 + signal.SIGINT
+        return _fail(Status.INTERRUPTED, "interrupted.")
     except OSError as error:  # standard output is closed or full
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python's last flush fails as well
         if isinstance(error, BrokenPipeError):
-            return 128 + signal.SIGPIPE
-        print(f"neurospice: {error}. Free some space, or check the path.", file=sys.stderr)
-        return 2
+            return int(Status.BROKEN_PIPE)
+        return _fail(Status.BAD_INPUT, f"{error}. Free some space, or check the path.")
+
+
+def _run(arguments: Sequence[str]) -> Status:
+    request = parse(arguments)
+    refuse_conflicts(request)
+    _start_ngspice_early(request)
+    from emulator.cli.job import Job  # heavy, and so not imported for --help
+
+    sources.forget_all()
+    status = request.command.run(Job(request))
+    sys.stdout.flush()
+    return status
+
+
+def _start_ngspice_early(request: Request) -> None:
+    """Let ngspice's workers start while NumPy is imported and the circuit is compiled."""
+    runs_as_by_default = "workers" not in request.options and "engine" not in request.options
+    if request.command.starts_ngspice_early and runs_as_by_default:
+        from emulator.engines.ngspice import client
+        from emulator.engines.pool import worker_count
+
+        client.warm(min(worker_count(None), _MOST_EARLY_WORKERS))
+
+
+def _fail(status: Status, message: str) -> int:
+    # A message may quote a user's file, whose control characters must not reach the terminal.
+    printable = "".join(c if c.isprintable() or c == "\n" else "?" for c in message)
+    print(f"neurospice: {printable}", file=sys.stderr)
+    return int(status)

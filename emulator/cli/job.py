@@ -1,101 +1,167 @@
-"""What a command works with: its arguments for the library, and the ways to show a result."""
+"""One run of a command: its arguments for the library, and the ways to show its result."""
 
 import json
-import signal
-from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import emulator
+from circuits.building import build
 from circuits.circuit.interface import Circuit
+from circuits.common import sources
 from circuits.common.errors import InputError
+from circuits.common.quantities import count
+from circuits.common.text import Detail
+from circuits.problems.problem import Problem
 from circuits.technologies.opamp.parts.inventory import acts_when_drawn
+from circuits.technologies.opamp.spec import Hardware
 from emulator.cli import arguments, terminal
-from emulator.cli.options import Command
+from emulator.cli.command import Status, Subject
+from emulator.cli.parsing import Request
 from emulator.records.encoding import FORMAT, plain
 from emulator.records.files import prepare
 from emulator.reports.registry import kind_of, summarise
 
+_LARGEST_SEED = 2**63
+
 
 class Job:
-    note = staticmethod(terminal.note)
+    """Files are read, and the circuit is built, when a command first asks for them."""
+
     progress = staticmethod(terminal.progress)
 
-    def __init__(self, command: Command, options: Namespace) -> None:
-        self.command, self.options = command, options
-        for name in options.unused:
-            self.note(f"--{name} has no effect on {command.name}.")
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.command = request.command
+        self.options = request.options
+        self.verbose = "verbose" in request.options
+        self.tell(request.warnings)
+
+    def tell(self, notes: Iterable[str]) -> None:
+        """Print the warnings among the notes and, with --verbose, the details too."""
+        for note in notes:
+            if not isinstance(note, Detail):
+                terminal.warn(note)
+            elif self.verbose:
+                terminal.note(note)
 
     @cached_property
-    def hardware(self) -> Any:
-        return arguments.hardware(self.options, self.command.hardware)
+    def problem(self) -> Problem:
+        problem = arguments.problem(self.request)
+        if "penalty" in self.options and not problem.constraint_names:
+            self.tell(["--penalty has no effect, since the problem has no constraints."])
+        return problem
 
     @cached_property
-    def circuit(self) -> Circuit:
-        circuit = arguments.circuit(self.options, self.hardware)
-        for text in circuit.notes:
-            self.note(text)
-        return circuit
+    def _hardware_as_given(self) -> Hardware | None:
+        return arguments.hardware(self.request)
 
     @cached_property
     def out(self) -> Path | None:
-        return prepare(self.options.out) if self.options.out else None
+        """The output folder. It is refused if it is unusable, or holds an input in the way."""
+        if not self.options.get("out"):
+            return None
+        self._read_inputs()
+        return prepare(self.options["out"], self.command.writes)
 
-    def keywords(self) -> dict[str, Any]:
-        """For the library call. A folder that cannot be written is found here, before the work."""
-        defaults = {"workers": None, "rng": 0} if "seed" in self.command.used else {}
-        found = defaults | arguments.keywords(self.options)
-        if self.options.x0:
-            found["x0"] = arguments.starts(self.options.x0, self.circuit.problem)
-        _ = self.out
-        return found
+    def _read_inputs(self) -> None:
+        """Let `sources` learn of every file that the command reads."""
+        _ = self._hardware_as_given
+        if self.command.subject is Subject.PROBLEM:
+            _ = self.problem
+        read_later = [*self.options.get("x0", []), self.options.get("inputs", "")]
+        for values in self.options.get("vary", {}).values():  # such as vendors' models
+            read_later += [value.strip() for value in values.split(",")]
+        for path in read_later:
+            sources.note_read(Path(path))
 
-    def nominal(self) -> Circuit:
-        """The circuit, for a command that draws no boards."""
-        for key in arguments.pairs(self.options.set, "set"):
-            if acts_when_drawn(key.lower()) and not self.circuit.seed:
-                self.note(
-                    f"{key} limits a random error, and this circuit is nominal. Add --board SEED, or run yield."
-                )
+    @cached_property
+    def hardware(self) -> Hardware | str:
+        """The hardware, with any vendor's model measured in ngspice."""
+        _ = self.out  # all work starts here, so a bad folder is found before any is done
+        if self._hardware_as_given is None:
+            return "behavioral"
+        return emulator.characterise(self._hardware_as_given)
+
+    def build(self) -> Circuit:
+        """Compile the circuit, and leave its notes to the caller."""
+        options = self.options
+        circuit = build(
+            self.problem,
+            self.hardware,
+            options.get("epsilon"),
+            form=options.get("form"),
+            gain=options.get("gain"),
+            smoothing=options.get("smoothing"),
+        )
+        if "board" not in options:
+            return circuit
+        seed = count(options["board"], "A sample's seed", _LARGEST_SEED, least=0)
+        network = count(options.get("network", 0), "--network", _LARGEST_SEED, least=0)
+        return circuit.drawn(seed, network)
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        circuit = self.build()
+        self.tell(circuit.notes)
+        return circuit
+
+    def single_circuit(self) -> Circuit:
+        """The circuit, for a command that takes no Monte Carlo samples of its own."""
+        if not self.circuit.seed:
+            self.tell(
+                f"{key} limits a random error, and so has no effect: this circuit is nominal. "
+                "Add --sample SEED, or run `neurospice yield`."
+                for key in self.options.get("set", {})
+                if acts_when_drawn(key.lower())
+            )
         return self.circuit
 
-    def undrawn(self) -> Circuit:
-        """The circuit, for a command that draws its own boards."""
-        if self.circuit.seed:
+    def nominal_circuit(self) -> Circuit:
+        """The circuit, for a command that takes its own Monte Carlo samples."""
+        if "board" in self.options:
             raise InputError(
-                f"{self.command.name} draws its own boards. Leave --board out, or use it with solve or verify."
+                f"{self.command.name} takes its own Monte Carlo samples. "
+                "Leave --sample (--board) out, or use it with solve or verify."
             )
         return self.circuit
 
-    def study(self, call: Callable[..., Any], circuit: Circuit, **more: Any) -> int:
+    def keywords(self, circuit: Circuit | None = None) -> dict[str, Any]:
+        """The library call's keywords. The starts are for `circuit`, or else the job's own."""
+        keywords = arguments.keywords(self.request)
+        if "seed" in self.command.used:
+            keywords = {"workers": None, "rng": 0} | keywords
+        if "x0" in self.options:
+            problem = (circuit or self.circuit).problem
+            keywords["x0"] = arguments.starts(self.options["x0"], problem)
+        return keywords
+
+    def run_study(self, study: Callable[..., object], circuit: Circuit, **more: Any) -> Status:
+        """Run a study that keeps a journal in the output folder, and resumes from it."""
         keywords = self.keywords() | more
+        journal = self.out / "rows.jsonl" if self.out else None
         with self.progress("cases") as update:
-            result = call(
-                circuit,
-                checkpoint=self.out and self.out / "rows.jsonl",
-                progress=update,
-                **keywords,
-            )
+            result = study(circuit, checkpoint=journal, progress=update, **keywords)
         return self.deliver(result, circuit)
 
     def print_json(self, document: dict[str, Any]) -> None:
         print(json.dumps({"format": FORMAT} | plain(document), allow_nan=False))
 
-    def deliver(self, result: Any, circuit: Circuit | None = None) -> int:
+    def wrote(self, path: Path) -> None:
+        terminal.note(f"Wrote {path}")
+
+    def deliver(self, result: object, circuit: Circuit | None = None) -> Status:
         """Print the result, write its report, and give the exit status."""
         summary = summarise(result)
         try:
-            if self.options.json:
+            if "json" in self.options:
                 self.print_json(plain(result) | kind_of(result).more_json(result))
             else:
-                terminal.show(summary)
+                terminal.show(summary, self.verbose)
         finally:  # a closed pipe must not cost the report
             if self.out:
-                self.note(f"Wrote {emulator.report(result, self.out, circuit)}")
-        return (
-            128 + signal.SIGINT
-            if getattr(result, "interrupted", False)
-            else int(not summary.passed)
-        )
+                self.wrote(emulator.report(result, self.out, circuit))
+        if getattr(result, "interrupted", False):
+            return Status.INTERRUPTED
+        return Status.DONE if summary.passed else Status.NOT_PASSED

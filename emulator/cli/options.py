@@ -1,103 +1,125 @@
-"""The options that commands share, and what a command is."""
+"""The options that several commands share. Nothing heavy is imported, so --help is instant."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from enum import Enum, auto
+from typing import NamedTuple
 
-Option = tuple[str | None, str]
-"""Its placeholder (None for a switch), and its help."""
+
+class Takes(Enum):
+    """What follows an option, and so what the library call receives."""
+
+    NOTHING = auto()
+    """A switch: True."""
+    TEXT = auto()
+    """A name, a path or a quantity, which the library reads."""
+    LIMIT = auto()
+    """A quantity that decides the verdict, and so may be given only once."""
+    INTEGER = auto()
+    LIST = auto()
+    """The option may be repeated: a list of texts."""
+    PAIRS = auto()
+    """KEY=VALUE, which may be repeated: a dictionary."""
+
+
+class Option(NamedTuple):
+    placeholder: str
+    help: str
+    takes: Takes = Takes.TEXT
+
+
+def switch(help: str) -> Option:
+    return Option("", help, Takes.NOTHING)
+
+
+def limit(placeholder: str, help: str) -> Option:
+    return Option(placeholder, help, Takes.LIMIT)
+
+
+def integer(help: str, placeholder: str = "N") -> Option:
+    return Option(placeholder, help, Takes.INTEGER)
+
 
 OPTIONS: dict[str, Option] = {
-    "hardware": ("PARTS", "behavioral, budget, precision, fast, or a hardware TOML file"),
-    "epsilon": ("TIME", "the time constant, as in 1us; chosen for you if left out"),
-    "set": ("KEY=VALUE", "change a hardware figure, as in opamp.gbw=50MHz; may be repeated"),
-    "form": (
-        "4|19|flow",
-        "the paper's equation (4) or (19), or the clamped integrator (default 4)",
-    ),
-    "gain": ("A", "the gradient gain a of P(x - a grad f) (default 1, where that works)"),
-    "smoothing": ("FRACTION", "how far kinks are rounded"),
-    "penalty": (
-        "W",
-        "treat the constraints as the paper's penalty (3) with this weight, in place of multipliers",
-    ),
-    "input": ("NAME=VALUE", "hold a live input at a value, as in p=0.3; may be repeated"),
-    "inputs": ("TABLE", "a table of the live inputs' values, with a header of their names"),
-    "calibrate": (None, "trim each board once, from what its controller can set and read"),
-    "refine": (
-        "N",
-        "correct each answer in N rounds, with gradients that the controller evaluates",
-    ),
-    "board": ("SEED", "use the built board with this seed, and its random errors"),
-    "network": ("K", "which network of that board (default 0)"),
-    "x0": ("A,B,..", "a start, or a table file of starts; may be repeated"),
-    "t-stop": ("TIME", "end each transient here, in place of waiting for it to settle"),
-    "seed": ("N", "the random seed (default 0)"),
-    "networks": ("N", "the number of networks in the group"),
-    "max-iter": ("N", "the most iterations of the supervisor (default 100)"),
-    "target": ("F", "the optimum's value, if it is known"),
-    "strategy": ("NAME", "scout (default), paper or restart"),
-    "engine": (
+    "hardware": Option(
         "NAME",
-        "ngspice (default), ode for the ideal equation, or blocks for a quick model of the parts",
+        "behavioral (ideal sources), a preset of real parts (budget, precision or fast), "
+        "or a hardware TOML file (default: {hardware})",
     ),
-    "workers": ("N", "worker processes (default: one for each core)"),
-    "out": ("DIR", "write the result, its data, plots and a report page here"),
-    "json": (None, "print one JSON document, and nothing else"),
-    "starts": ("N", "how many starts to spread over the set, corners included"),
-    "band": ("FRACTION", "the settling band, of box width (default 0.001)"),
-    "repeats": ("N", "searches for each case"),
-    "boards": ("N", "how many boards to draw"),
-    "accuracy": (
+    "epsilon": Option("TIME", "the circuit's time constant ε, as in 1us (default: automatic)"),
+    "set": Option("KEY=VALUE", "change a hardware parameter, as in opamp.gbw=50MHz", Takes.PAIRS),
+    "form": Option(
+        "NAME",
+        "the network's equation: 4 (projection, the default), 19 (projected output), "
+        "or flow (gradient flow, clamped at the bounds)",
+    ),
+    "gain": Option("A", "the gain a on the gradient, in P(x - a grad f) (default: automatic)"),
+    "smoothing": Option(
         "FRACTION",
-        "the wanted distance from a global minimiser, of box width (default 0.01)",
+        "the width over which abs, min and max are rounded, as a fraction of their argument's "
+        "usual size (default: automatic)",
     ),
-    "time-shared": (None, "one copy of the network serves the whole group"),
-    "scheduler": ("ADDRESS", "run the cases on this Dask scheduler"),
+    "penalty": Option(
+        "WEIGHT", "enforce the constraints by a penalty of this weight, in place of dual variables"
+    ),
+    "input": Option("NAME=VALUE", "hold a live input at a value, as in p=0.3", Takes.PAIRS),
+    "inputs": Option("TABLE", "a table of values of the live inputs, headed by their names"),
+    "calibrate": switch("measure the circuit's offsets once, and cancel them with trim DACs"),
+    "refine": integer(
+        "correct each answer N times: the controller computes the exact gradient at the reading, "
+        "adds it through trim DACs, and lets the circuit settle again"
+    ),
+    "board": integer(
+        "use the Monte Carlo sample with this seed, whose parts have random errors "
+        "(default: nominal parts)",
+        "SEED",
+    ),
+    "network": integer("which of that sample's copies of the network to use (default: 0)", "K"),
+    "x0": Option("A,B,...", "a starting point, or a table file of them", Takes.LIST),
+    "t-stop": Option("TIME", "end each transient at this time (default: when it has settled)"),
+    "seed": integer("the seed of all random choices (default: 0)"),
+    "networks": Option("N", "how many copies of the network search side by side"),
+    "max-iter": integer("the most times that the search restarts the networks (default: 100)"),
+    "target": Option("F", "the objective's optimal value, if it is known"),
+    "strategy": Option("NAME", "how new starts are chosen: scout (default), paper or restart"),
+    "engine": Option(
+        "NAME",
+        "what runs the circuit: ngspice (default), ode (the ideal equation), "
+        "or blocks (a fast model of the parts)",
+    ),
+    "workers": integer("how many processes to use (default: one for each core)"),
+    "starts": integer("how many starting points to spread over the bounds, corners included"),
+    "band": Option(
+        "FRACTION",
+        "a run has settled once it stays this near its end point (default: 0.1% of full scale)",
+    ),
+    "repeats": integer("how many searches to run for each case"),
+    "boards": integer("how many Monte Carlo samples to simulate"),
+    "accuracy": limit(
+        "FRACTION", "the largest distance from a global optimum (default: 1% of full scale)"
+    ),
+    "time-shared": switch("let one copy of the network do the work of all, in turn"),
+    "scheduler": Option("ADDRESS", "run the cases on this Dask scheduler"),
+    "out": Option("DIR", "write the result, its data, plots and a report page to this folder"),
+    "json": switch("print the whole result as one JSON document"),
+    "verbose": switch("also print the automatic choices, and every table"),
 }
-REPEATED = ("set", "input", "x0", "vary")
-WHOLE = (
-    "seed",
-    "networks",
-    "max_iter",
-    "workers",
-    "starts",
-    "repeats",
-    "boards",
+
+OTHER_NAMES = {"board": "sample", "boards": "samples"}
+"""The standard term for each option that was released under another."""
+
+CIRCUIT = (
+    "hardware",
+    "epsilon",
+    "set",
+    "form",
+    "gain",
+    "smoothing",
+    "penalty",
+    "input",
     "board",
     "network",
-    "refine",
 )
-CIRCUIT = "hardware epsilon set form gain smoothing penalty input board network"
-SEARCH = "x0 t-stop seed networks max-iter target strategy engine workers"
-RUNS = "x0 t-stop seed engine workers starts band"
-STUDY = f"{CIRCUIT} {SEARCH} accuracy scheduler"
-GROUPS = (
-    "Solve a problem",
-    "Check a circuit",
-    "Choose parts",
-    "Build it",
-    "Look into neurospice itself",
-)
-
-
-class Command(NamedTuple):
-    """A module in `commands/` that defines COMMAND adds one. It imports nothing heavy, so that --help is instant."""
-
-    name: str
-    group: str
-    purpose: str
-    example: str
-    options: str
-    """The names of those that it uses."""
-    run: Callable[[Any], int]
-    """Takes a Job, and gives the exit status."""
-    own: dict[str, Option] = {}
-    """Options that no other command has, or that mean something else here."""
-    subject: str = "problem"
-    """What follows the command's name: "problem", "examples" or nothing."""
-    hardware: str = "behavioral"
-    """The default."""
-
-    @property
-    def used(self) -> list[str]:
-        return [*self.options.split(), *self.own, *["out"] * bool(self.subject), "json"]
+SEARCH = ("x0", "t-stop", "seed", "networks", "max-iter", "target", "strategy", "engine", "workers")
+RUNS = ("x0", "t-stop", "seed", "engine", "workers", "starts", "band")
+TRIMMING = ("calibrate", "refine")
+STUDY = (*CIRCUIT, *SEARCH, *TRIMMING, "accuracy", "scheduler")
+OUTPUT = ("out", "json", "verbose")

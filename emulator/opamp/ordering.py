@@ -5,7 +5,7 @@ from typing import Any
 from circuits.circuit.interface import Circuit
 from circuits.common.text import AnyPath
 from emulator.opamp.pcb import ACCURACY, BOARDS, STARTS, BoardOrder, check_board
-from emulator.records.files import prepare
+from emulator.records.files import PCB_FILES, prepare
 from emulator.reports.output import report
 
 
@@ -29,7 +29,7 @@ def board(
     `calibrate` and `refine` default to the hardware's design, and add a connector for trim DACs.
     With `out`, write board.net, bom.csv, board.cir, the schematic and bringup.html there.
     """
-    folder = None if out is None else prepare(out)
+    folder = None if out is None else prepare(out, PCB_FILES)
     order = check_board(
         circuit, x0=x0, starts=starts, boards=boards, accuracy=accuracy, settle_within=settle_within,
         calibrate=calibrate, refine=refine, rng=rng, workers=workers,

@@ -5,22 +5,27 @@ from typing import Any, Self, dataclass_transform
 
 @dataclass_transform(kw_only_default=True)
 class Row(dict[str, Any]):
-    """A subclass declares its columns as a dataclass would. `row.error` and `row["error"]` are the same cell.
+    """A table's row, whose subclasses declare their columns as a dataclass declares its fields.
 
-    A row is a dict, so that json, csv and pandas take it. A column that a row lacks reads as its default.
+    `row.error` and `row["error"]` are the same cell. A row is a dict, so that json, csv and pandas
+    take it. As an attribute, a column that the row lacks reads as its default.
     """
 
     def __init_subclass__(cls) -> None:
         for name in vars(cls).get("__annotations__", {}):
-            setattr(cls, name, _column(name, vars(cls).get(name)))
+            setattr(cls, name, _column(name, default=vars(cls).get(name)))
 
     @classmethod
     def of(cls, *parts: dict[str, Any]) -> Self:
-        """A row of the cells of other rows."""
+        """A row with the cells of all the `parts`. Where they share a column, the last holds."""
         return cls(**{key: value for part in parts for key, value in part.items()})
 
 
 def _column(name: str, default: Any) -> property:
-    return property(
-        lambda row: row.get(name, default), lambda row, value: row.__setitem__(name, value)
-    )
+    def read(row: Row) -> Any:
+        return row.get(name, default)
+
+    def write(row: Row, value: Any) -> None:
+        row[name] = value
+
+    return property(read, write)

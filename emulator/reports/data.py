@@ -73,6 +73,8 @@ def spice_raw(runs: Sequence[Trajectory], problem: Problem) -> bytes:
             f"Title: neurospice waveforms, format {FORMAT}: {comment(problem.name)}, run {k}",
             "Date: none",
             "Plotname: Transient Analysis",
+            # spicelib tells the dialect from this line. ngspice runs it, so it is a comment.
+            "Command: * written in the raw format of ngspice",
             "Flags: real",
             f"No. Variables: {problem.n + 1}",
             f"No. Points: {len(run.t)}",

@@ -12,7 +12,7 @@ from circuits.drawing.sheets import is_sheet, sheet_files
 from circuits.technologies.opamp.export.schematic import sheets
 from circuits.technologies.opamp.parameters.keys import unit_of
 from emulator.records.design import Design
-from emulator.records.files import prepare, write, writing
+from emulator.records.files import REPORT_FILES, WAVEFORM_FILES, prepare, write, writing
 from emulator.reports import data
 from emulator.reports.circuit_summary import describe_circuit
 from emulator.reports.drawing import Picture, render
@@ -26,16 +26,18 @@ _SHEETS_ON_THE_PAGE = 24
 
 def report(result: Any, folder: AnyPath, circuit: Circuit | None = None) -> Path:
     """Write the result, its data, its plots and its page; with the `circuit`, its decks too. Return the page."""
-    kind, summary, out = kind_of(result), summarise(result), prepare(folder)
-    save(result, out / "result.json")
-    write(out / "rows.csv", data.table_csv(summary.tables[0].rows))
+    kind, summary = kind_of(result), summarise(result)
     design, runs, files = getattr(result, "design", None), kind.runs(result), kind.files(result)
-    if design and runs:
-        write(out / "waveforms.csv", data.waveforms_csv(runs, design.problem, kind.ideals(result)))
-        write(out / "waveforms.raw", data.spice_raw(runs, design.problem))
     if circuit:
         start = circuit.problem.region.project(runs[0].x[0]) if runs else None
         files = {"circuit.cir": circuit.netlist(start)} | kind.decks(result, circuit) | files
+    names = [_inside(Path(), name).name for name in files]
+    out = prepare(folder, [*REPORT_FILES, *(WAVEFORM_FILES if runs else ()), *names])
+    save(result, out / "result.json")
+    write(out / "rows.csv", data.table_csv(summary.tables[0].rows))
+    if design and runs:
+        write(out / "waveforms.csv", data.waveforms_csv(runs, design.problem, kind.ideals(result)))
+        write(out / "waveforms.raw", data.spice_raw(runs, design.problem))
     return _publish(summary, design, kind.pictures(result), files, out)
 
 
@@ -96,7 +98,10 @@ def _publish(
 
 def export(circuit: Circuit, folder: AnyPath, x0: Any = None, t_stop: Any = None) -> Path:
     """Write the deck, a subcircuit, the schematic, the parts list, the signals and the power. Return the page."""
-    out = prepare(folder)
+    tables = ["bom.csv", "signals.csv", "power.csv"] if checked(circuit).hardware else []
+    out = prepare(
+        folder, ["circuit.cir", "subcircuit.lib", "schematic*.??g", "report.html", *tables]
+    )
     write(out / "circuit.cir", checked(circuit).netlist(x0, t_stop))
     write(out / "subcircuit.lib", circuit.subcircuit(x0))
     summary, drawing = describe_circuit(circuit), sheets(circuit)

@@ -13,7 +13,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from circuits.common import caps
+from circuits.common import caps, sources
 from circuits.common.errors import InputError
 from circuits.common.regions import Ball, Box
 from circuits.common.text import AnyPath, check_format, read_text
@@ -89,6 +89,7 @@ def load(path: AnyPath) -> Any:
     if file.is_dir():
         file = file / "result.json"
     text = read_text(file, caps.RESULT_BYTES)
+    sources.note_own(file)  # so that a new report of it may go into the same folder
     kinds()  # imports every kind of result, which registers the tags of its records
     try:
         document = json.loads(text)

@@ -70,6 +70,8 @@ class Summary(NamedTuple):
     facts: dict[str, str]
     tables: list[SummaryTable]
     """The first is the result's own rows."""
+    details: dict[str, str] = {}
+    """Facts that the terminal shows only with --verbose."""
 
     @property
     def tone(self) -> str:

@@ -1,39 +1,53 @@
+"""`neurospice board`: the files from which a PCB is laid out and ordered."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import Command
+from circuits.common.quantities import positive
+from emulator.cli.command import Command, Group, Status
+from emulator.cli.options import CIRCUIT, TRIMMING, limit
+from emulator.records.files import PCB_FILES
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: "Job") -> int:
-    from circuits.technologies.opamp.pcb.circuit import AssembledBoard
-    from emulator.cli import arguments
-
-    job.circuit = AssembledBoard.of(arguments.circuit(job.options, job.hardware))
-    for text in job.circuit.notes:  # of the board, and not of the design that it was made from
-        job.note(text)
-    keywords = job.keywords()
-    if "max_error" in keywords:
-        keywords["accuracy"] = keywords.pop("max_error")
-    return job.deliver(emulator.board(job.circuit, **keywords))
+def run(job: Job) -> Status:
+    circuit = job.build()
+    keywords = job.keywords(circuit)
+    # The two options are names for one limit. Given both, the stricter holds.
+    limits = [keywords.pop(name) for name in ("accuracy", "max_error") if name in keywords]
+    if limits:
+        keywords["accuracy"] = min(positive(text, "", "The accuracy") for text in limits)
+    order = emulator.board(circuit, **keywords)
+    job.tell(order.design.notes)  # the PCB's own notes, in place of those of its source circuit
+    return job.deliver(order)
 
 
 COMMAND = Command(
-    "board",
-    "Build it",
-    "turn one network into parts that can be ordered: a KiCad netlist, a parts list and a schematic",
-    "camel --hardware precision --out camel-board",
-    "hardware epsilon set form gain smoothing penalty input x0 starts boards calibrate refine seed workers",
-    run,
+    name="board",
+    group=Group.BUILD,
+    purpose="write a PCB's KiCad netlist, parts list and schematic, and simulate them",
+    example="camel --hardware precision --out camel-board",
+    run=run,
+    shared=(
+        *(name for name in CIRCUIT if name not in ("board", "network")),
+        *TRIMMING,
+        "x0",
+        "starts",
+        "boards",
+        "seed",
+        "workers",
+    ),
     own={
-        "accuracy": (
-            "FRACTION",
-            "fail a run of board.cir with a larger error, of box width (default 0.01)",
+        "accuracy": limit(
+            "FRACTION", "fail if the PCB's error is larger (default: 1% of full scale)"
         ),
-        "max-error": ("FRACTION", "the same as --accuracy"),
-        "settle-within": ("TIME", "fail a run of board.cir that settles later"),
+        "max-error": limit("FRACTION", "the same as --accuracy; given both, the stricter holds"),
+        "settle-within": limit("TIME", "fail if the PCB settles later"),
     },
+    writes=PCB_FILES,
     hardware="precision",
 )

@@ -1,27 +1,41 @@
+"""`neurospice compare`: the circuit against the ideal equation."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import CIRCUIT, RUNS, Command
+from emulator.cli.command import Command, Group, Status
+from emulator.cli.options import CIRCUIT, RUNS, Option, limit
+from emulator.records.files import REPORT_FILES, WAVEFORM_FILES
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: "Job") -> int:
-    return job.deliver(
-        emulator.compare(job.nominal(), basins=bool(job.out), **job.keywords()), job.circuit
-    )
+def run(job: Job) -> Status:
+    circuit = job.single_circuit()
+    # Only the report shows the basin map, which takes many more runs.
+    comparison = emulator.compare(circuit, basins=job.out is not None, **job.keywords())
+    return job.deliver(comparison, circuit)
 
 
 COMMAND = Command(
-    "compare",
-    "Check a circuit",
-    "measure how far the circuit is from the ideal ODE, and why",
-    "himmelblau --hardware precision",
-    f"{CIRCUIT} {RUNS} inputs",
-    run,
+    name="compare",
+    group=Group.CHECK,
+    purpose="measure how far the circuit's waveforms are from the ideal ODE's, and why",
+    example="himmelblau --hardware precision",
+    run=run,
+    shared=(*CIRCUIT, *RUNS, "inputs"),
     own={
-        "max-error": ("FRACTION", "fail if the circuit is further from the ODE, of box width"),
-        "hold": ("TIME", "hold each row of --inputs for this long, in place of waiting for rest"),
+        "max-error": limit(
+            "FRACTION",
+            "fail if the circuit strays further from the ODE, as a fraction of full scale",
+        ),
+        "hold": Option(
+            "TIME", "hold each row of --inputs for this long (default: until it has settled)"
+        ),
     },
+    writes=(*REPORT_FILES, *WAVEFORM_FILES, "circuit.cir"),
+    starts_ngspice_early=True,
 )

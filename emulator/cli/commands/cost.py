@@ -1,22 +1,29 @@
+"""`neurospice cost`: time and energy to solution."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import STUDY, Command
+from emulator.cli.command import Command, Group, Status
+from emulator.cli.options import STUDY
+from emulator.records.files import REPORT_FILES
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: "Job") -> int:
-    return job.study(emulator.cost, job.nominal())
+def run(job: Job) -> Status:
+    return job.run_study(emulator.cost, job.single_circuit())
 
 
 COMMAND = Command(
-    "cost",
-    "Choose parts",
-    "time and energy to solution, beside digital solvers",
-    "camel",
-    f"{STUDY} calibrate refine repeats",
-    run,
+    name="cost",
+    group=Group.CHOOSE,
+    purpose="compare the circuit's time and energy to solution with digital solvers'",
+    example="camel",
+    run=run,
+    shared=(*STUDY, "repeats"),
+    writes=(*REPORT_FILES, "circuit.cir", "rows.jsonl"),
     hardware="precision",
 )

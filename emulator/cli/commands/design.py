@@ -1,52 +1,65 @@
+"""`neurospice design`: from a specification to a circuit."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import Command
+from emulator.cli.command import Command, Group, Status
+from emulator.cli.options import TRIMMING, Option, Takes, limit
+from emulator.records.files import REPORT_FILES
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: "Job") -> int:
-    from emulator.cli import arguments
+# Options that fix one of the designer's choices. Each has a key in the hardware's [design] section.
+_CHOICES = ("form", "gain", "epsilon", "smoothing", *TRIMMING)
 
-    keywords, options, problem = job.keywords(), job.options, arguments.problem_of(job.options)
-    choices = {key: getattr(options, key) for key in ("form", "gain", "epsilon", "smoothing")}
-    choices |= {key: keywords.pop(key, None) for key in ("calibrate", "refine")}
-    keep = arguments.pairs(options.set, "set") | {
-        f"design.{k}": v for k, v in choices.items() if v is not None
-    }
+
+def run(job: Job) -> Status:
+    keep = dict(job.options.get("set", {}))
+    for name in _CHOICES:
+        if name in job.options:
+            keep[f"design.{name}"] = job.options[name]
+    keywords = {name: value for name, value in job.keywords().items() if name not in _CHOICES}
     with job.progress("designing") as update:
-        result = emulator.design(problem, job.hardware, keep=keep, progress=update, **keywords)
-    for text in result.circuit.notes:
-        job.note(text)
+        proposal = emulator.design(
+            job.problem, job.hardware, keep=keep, progress=update, **keywords
+        )
+    job.tell(proposal.circuit.notes)
     if job.out:
-        job.note(f"Wrote {result.hardware.save(job.out / 'hardware.toml')}")
-    return job.deliver(result, result.circuit)
+        job.wrote(proposal.hardware.save(job.out / "hardware.toml"))
+    return job.deliver(proposal, proposal.circuit)
 
 
 COMMAND = Command(
-    "design",
-    "Choose parts",
-    "find the smallest circuit that meets a specification",
-    "himmelblau --accuracy 0.5% --settle-within 4us --out design",
-    "hardware set form gain epsilon smoothing penalty input inputs calibrate refine seed target workers",
-    run,
+    name="design",
+    group=Group.CHOOSE,
+    purpose="find the smallest circuit that meets a specification",
+    example="himmelblau --accuracy 0.5% --settle-within 4us --out design",
+    run=run,
+    shared=(
+        "hardware",
+        *_CHOICES,
+        "penalty",
+        "input",
+        "inputs",
+        "accuracy",
+        "seed",
+        "target",
+        "workers",
+    ),
     own={
-        "accuracy": (
-            "FRACTION",
-            "the wanted distance from a global minimiser, of box width (default 0.01)",
+        "settle-within": limit("TIME", "the longest that an answer may take, from any start"),
+        "min-yield": limit(
+            "FRACTION", "the share of built networks that must reach the accuracy (default: 95%)"
         ),
-        "settle-within": ("TIME", "the longest that an answer may take, from any start"),
-        "min-yield": (
-            "FRACTION",
-            "the share of single copies that must reach the accuracy (default 0.95)",
-        ),
-        "max-power": ("WATTS", "the most that one network may draw"),
-        "set": (
-            "KEY=VALUE",
-            "keep a hardware figure or a part as given, as in opamp.part=OPA2197; may be repeated",
+        "max-power": limit("WATTS", "the most power that one network may draw"),
+        "set": Option(
+            "KEY=VALUE", "fix a hardware parameter or a part, as in opamp.part=OPA2197", Takes.PAIRS
         ),
     },
+    writes=(*REPORT_FILES, "circuit.cir", "hardware.toml", "hardware-models/*/*"),
     hardware="precision",
 )

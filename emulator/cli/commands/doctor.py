@@ -1,24 +1,41 @@
+"""`neurospice doctor`: the state of the installation."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import Command
+from emulator.cli.command import Command, Group, Status, Subject
 
 if TYPE_CHECKING:
+    from emulator.checks.doctor import Check
     from emulator.cli.job import Job
 
 
-def run(job: "Job") -> int:
+def run(job: Job) -> Status:
     diagnosis = emulator.doctor()
-    if job.options.json:
+    if "json" in job.options:
         job.print_json({"passed": diagnosis.passed, "checks": diagnosis.checks})
     else:
         for check in diagnosis.checks:
-            state = "ok" if check.ok else "MISSING" if check.required else "optional"
-            remedy = f"\n         mend it with: {check.remedy}" * (not check.ok)
-            print(f"{state:9}{check.name}: {check.detail}{remedy}")
-    return 0 if diagnosis.passed else 3
+            _print_check(check)
+    return Status.DONE if diagnosis.passed else Status.NO_SIMULATOR
+
+
+def _print_check(check: Check) -> None:
+    if check.ok:
+        print(f"{'ok':9}{check.name}: {check.detail}")
+        return
+    state = "MISSING" if check.required else "optional"
+    print(f"{state:9}{check.name}: {check.detail}")
+    print(f"{'':9}to install it, run: {check.remedy}")
 
 
 COMMAND = Command(
-    "doctor", "Look into neurospice itself", "check the installation", "", "", run, subject=""
+    name="doctor",
+    group=Group.ITSELF,
+    purpose="check the installation",
+    example="",
+    run=run,
+    subject=Subject.NOTHING,
 )

@@ -1,28 +1,37 @@
+"""`neurospice limits`: the smallest usable time constant."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import CIRCUIT, Command
+from emulator.cli.command import Command, Group, Status
+from emulator.cli.options import CIRCUIT, limit
+from emulator.records.files import REPORT_FILES
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: "Job") -> int:
-    return job.deliver(emulator.limits(job.nominal(), **job.keywords()), job.circuit)
+def run(job: Job) -> Status:
+    circuit = job.single_circuit()
+    return job.deliver(emulator.limits(circuit, **job.keywords()), circuit)
 
 
 COMMAND = Command(
-    "limits",
-    "Check a circuit",
-    "find the fastest safe time constant",
-    "camel",
-    f"{CIRCUIT} x0 seed workers starts band inputs",
-    run,
+    name="limits",
+    group=Group.CHECK,
+    purpose="find the smallest usable time constant",
+    example="camel",
+    run=run,
+    shared=(*CIRCUIT, "x0", "seed", "workers", "starts", "band", "inputs"),
     own={
-        "accuracy": (
+        "accuracy": limit(
             "FRACTION",
-            "the largest error at rest that counts as settled, of box width (default 5%)",
+            "the largest error that a usable circuit may have (default: 5% of full scale)",
         )
     },
+    writes=(*REPORT_FILES, "circuit.cir"),
     hardware="precision",
+    starts_ngspice_early=True,
 )

@@ -1,39 +1,47 @@
+"""`neurospice netlist`: the circuit as a SPICE deck."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import CIRCUIT, Command
+from emulator.cli.command import Command, Group, Status
+from emulator.cli.options import CIRCUIT, Option, Takes
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: "Job") -> int:
-    circuit, keywords = job.nominal(), job.keywords()
+def run(job: Job) -> Status:
+    circuit = job.single_circuit()
+    keywords = job.keywords()
     deck = circuit.netlist(**keywords)
-    if job.out:
-        from emulator.reports.circuit_summary import describe_circuit
-
-        page = emulator.export(circuit, job.out, **keywords)
-        for name, value in describe_circuit(circuit).facts.items():
-            job.note(f"{name}: {value}")
-        job.note(f"Wrote {page}")
-    if job.options.json:
-        counts = {
-            key: getattr(circuit, key, 0) for key in ("amplifiers", "multiplier_ics")
-        }  # none if behavioural
-        job.print_json(
-            {"netlist": deck, "epsilon": circuit.epsilon, "notes": circuit.notes} | counts
-        )
-    else:
+    if job.out:  # `export` knows the names of its files, and refuses to write over an input
+        job.wrote(emulator.export(circuit, job.out, **keywords))
+    if "json" not in job.options:
         print(deck, end="")
-    return 0
+        return Status.DONE
+    job.print_json(
+        {
+            "netlist": deck,
+            "epsilon": circuit.epsilon,
+            "notes": circuit.notes,
+            "amplifiers": getattr(circuit, "amplifiers", 0),
+            "multiplier_ics": getattr(circuit, "multiplier_ics", 0),
+        }
+    )
+    return Status.DONE
 
 
 COMMAND = Command(
-    "netlist",
-    "Build it",
-    "print the deck; with --out, also the schematic and the parts list",
-    "camel --hardware precision --out camel-deck",
-    f"{CIRCUIT} x0 t-stop",
-    run,
+    name="netlist",
+    group=Group.BUILD,
+    purpose="print the SPICE deck; with --out, also write a schematic and a parts list",
+    example="camel --hardware precision --out camel-deck",
+    run=run,
+    shared=CIRCUIT,
+    own={
+        "x0": Option("A,B,...", "the deck's starting point", Takes.LIST),
+        "t-stop": Option("TIME", "the length of the deck's transient"),
+    },
 )

@@ -1,26 +1,34 @@
+"""`neurospice reproduce`: the experiments of Yan, Wang and Li (2014)."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import Command
+from emulator.cli.command import Command, Group, Status, Subject
+from emulator.records.files import REPORT_FILES
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: "Job") -> int:
-    keywords, examples = job.keywords(), filter(None, [job.options.examples])
+def run(job: Job) -> Status:
+    keywords = job.keywords()
+    if job.request.examples:
+        keywords["examples"] = job.request.examples
     with job.progress("experiments") as update:
-        result = emulator.reproduce(*examples, hardware=job.hardware, progress=update, **keywords)
-    return job.deliver(result)
+        reproduction = emulator.reproduce(hardware=job.hardware, progress=update, **keywords)
+    return job.deliver(reproduction)
 
 
 COMMAND = Command(
-    "reproduce",
-    "Look into neurospice itself",
-    "run the paper's experiments, and audit its claims",
-    "himmelblau",
-    "hardware set seed workers repeats",
-    run,
-    subject="examples",
+    name="reproduce",
+    group=Group.ITSELF,
+    purpose="repeat the experiments of Yan, Wang and Li (2014), and test their claims",
+    example="himmelblau",
+    run=run,
+    shared=("hardware", "set", "seed", "workers", "repeats"),
+    writes=REPORT_FILES,
+    subject=Subject.EXAMPLES,
     hardware="precision",
 )

@@ -1,42 +1,52 @@
+"""`neurospice solve`: a global search."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import CIRCUIT, SEARCH, Command
+from emulator.cli.command import Command, Group, Status
+from emulator.cli.options import CIRCUIT, SEARCH, TRIMMING, limit
+from emulator.records.files import REPORT_FILES, WAVEFORM_FILES
 
 if TYPE_CHECKING:
+    from circuits.circuit.interface import Circuit
     from emulator.cli.job import Job
+    from emulator.search.solution import Solution
 
 
-def run(job: "Job") -> int:
+def run(job: Job) -> Status:
     from emulator.search.widening import for_range
 
-    circuit, keywords = job.nominal(), job.keywords()
-    whole_board = job.options.network is None
-    group = (
-        circuit.group(circuit.seed[0], keywords.get("networks"))
-        if circuit.seed and whole_board
-        else circuit
-    )
+    circuit = job.single_circuit()
+    keywords = job.keywords()
+    networks: Circuit | list[Circuit] = circuit
+    if circuit.seed and "network" not in job.options:
+        # Each network of a Monte Carlo sample has errors of its own.
+        networks = circuit.group(circuit.seed[0], keywords.get("networks"))
+
     with job.progress("iterations") as update:
-        # A search stops when it finds nothing new, so its length is not known.
-        show = lambda now: update(
-            now.nit, None, f"{now.transients} transients, best f = {now.fun:.7g}"
-        )
-        result = emulator.minimize(group, callback=show, **keywords)
-    return job.deliver(result, for_range(circuit, result.design.problem))
+
+        def show_progress(so_far: Solution) -> None:
+            # A search stops when it finds nothing new, so it has no total.
+            update(so_far.nit, None, f"{so_far.transients} transients, best f = {so_far.fun:.7g}")
+
+        solution = emulator.minimize(networks, callback=show_progress, **keywords)
+    return job.deliver(solution, for_range(circuit, solution.design.problem))
 
 
 COMMAND = Command(
-    "solve",
-    "Solve a problem",
-    "find the global optimum",
-    "camel --hardware precision",
-    f"{CIRCUIT} {SEARCH} calibrate refine",
-    run,
-    {
-        "accuracy": (
-            "FRACTION",
-            "the most that real parts may miss the ideal rest by, of the range (default 5%)",
+    name="solve",
+    group=Group.SOLVE,
+    purpose="search for the global optimum",
+    example="camel --hardware precision",
+    run=run,
+    shared=(*CIRCUIT, *SEARCH, *TRIMMING),
+    own={
+        "accuracy": limit(
+            "FRACTION", "fail if the answer's error is larger (default: 5% of full scale)"
         )
     },
+    writes=(*REPORT_FILES, *WAVEFORM_FILES, "circuit.cir", "replay.cir"),
+    starts_ngspice_early=True,
 )

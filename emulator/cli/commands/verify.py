@@ -1,35 +1,47 @@
+"""`neurospice verify`: settling verification."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import CIRCUIT, RUNS, Command
+from emulator.cli.command import Command, Group, Status
+from emulator.cli.options import CIRCUIT, RUNS, TRIMMING, limit
+from emulator.records.files import REPORT_FILES, WAVEFORM_FILES
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: "Job") -> int:
-    return job.deliver(
-        emulator.verify(job.nominal(), basins=bool(job.out), **job.keywords()), job.circuit
-    )
+def run(job: Job) -> Status:
+    circuit = job.single_circuit()
+    # Only the report shows the basin map, which takes many more runs.
+    verification = emulator.verify(circuit, basins=job.out is not None, **job.keywords())
+    return job.deliver(verification, circuit)
 
 
 COMMAND = Command(
-    "verify",
-    "Check a circuit",
-    "check that the circuit settles, where, and when",
-    "camel --hardware precision --settle-within 50us",
-    f"{CIRCUIT} {RUNS} inputs calibrate refine",
-    run,
+    name="verify",
+    group=Group.CHECK,
+    purpose="check that the circuit settles, on an optimum, and in time",
+    example="camel --hardware precision --settle-within 50us",
+    run=run,
+    shared=(*CIRCUIT, *RUNS, *TRIMMING, "inputs"),
     own={
-        "settle-within": ("TIME", "fail a run that settles later"),
-        "max-error": (
-            "FRACTION",
-            "fail a run that rests further from the ideal equation's rest (default 5%)",
+        "settle-within": limit("TIME", "fail a run that settles later"),
+        "max-error": limit(
+            "FRACTION", "fail a run that ends further from an optimum (default: 5% of full scale)"
         ),
-        "max-overshoot": ("FRACTION", "fail a run that overshoots by more, of box width"),
-        "max-ripple": ("FRACTION", "fail a run that ends with more ripple"),
-        "max-excursion": ("FRACTION", "fail a run that leaves the set by more"),
-        "max-residual": ("FRACTION", "fail a run with a larger KKT residual"),
-        "min-headroom": ("FRACTION", "fail a run in which a block leaves less of its rail"),
+        "max-overshoot": limit("FRACTION", "fail a run that overshoots by more of full scale"),
+        "max-ripple": limit("FRACTION", "fail a run whose final ripple is more of full scale"),
+        "max-excursion": limit(
+            "FRACTION", "fail a run that leaves the bounds by more of full scale"
+        ),
+        "max-residual": limit("FRACTION", "fail a run that ends with a larger KKT residual"),
+        "min-headroom": limit(
+            "FRACTION", "fail a run in which a signal leaves less than this of its rail unused"
+        ),
     },
+    writes=(*REPORT_FILES, *WAVEFORM_FILES, "circuit.cir"),
+    starts_ngspice_early=True,
 )

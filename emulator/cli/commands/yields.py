@@ -1,29 +1,36 @@
+"""`neurospice yield`: a Monte Carlo study of mismatch."""
+
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.options import STUDY, Command
+from emulator.cli.command import Command, Group, Status
+from emulator.cli.options import STUDY, Option, limit
+from emulator.records.files import REPORT_FILES
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: "Job") -> int:
-    return job.study(emulator.yield_study, job.undrawn())
+def run(job: Job) -> Status:
+    return job.run_study(emulator.yield_study, job.nominal_circuit())
 
 
 COMMAND = Command(
-    "yield",
-    "Choose parts",
-    "count the built boards that find the optimum",
-    "camel --boards 20",
-    f"{STUDY} inputs calibrate refine boards time-shared",
-    run,
+    name="yield",
+    group=Group.CHOOSE,
+    purpose="estimate by Monte Carlo what share of built circuits find the optimum",
+    example="camel --samples 20",
+    run=run,
+    shared=(*STUDY, "inputs", "boards", "time-shared"),
     own={
-        "min-yield": ("FRACTION", "fail if the boards' yield is lower"),
-        "temperature": (
+        "min-yield": limit("FRACTION", "fail if the yield is lower"),
+        "temperature": Option(
             "CELSIUS",
-            "let offsets, resistors and references drift to this temperature (default 25)",
+            "let offsets, resistors and references drift to this temperature (default: 25)",
         ),
     },
+    writes=(*REPORT_FILES, "circuit.cir", "rows.jsonl"),
     hardware="precision",
 )

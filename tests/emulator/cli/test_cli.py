@@ -26,9 +26,11 @@ QUICK = "--networks 2 --max-iter 1 --workers 1"
 )
 def test_each_command_as_json_and_as_text(cli, line, keys):
     status, document, _ = cli(*line.split(), "--json")
-    assert status == 0 and document.keys() >= {"format", *keys.split()}
+    assert status == 0
+    assert document.keys() >= {"format", *keys.split()}
     status, text, _ = cli(*line.split())
-    assert status == 0 and len(text.splitlines()) > 2
+    assert status == 0
+    assert len(text.splitlines()) > 2
 
 
 def test_solve_saves_its_work(cli, tmp_path):
@@ -117,10 +119,14 @@ def test_what_has_no_effect_is_said(cli):
 )
 def test_bad_input_gets_one_message(cli, line, message):
     status, out, err = cli(*line.split())
-    assert (status, out) == (2, "") and message in err and err.count("neurospice: ") == 1
+    assert (status, out) == (2, "")
+    assert message in err
+    assert err.count("neurospice: ") == 1
 
 
 def test_help_loads_nothing_heavy():
     script = "import sys, atexit; atexit.register(lambda: print('numpy' in sys.modules)); import emulator.__main__"
     done = subprocess.run([sys.executable, "-c", script, "--help"], capture_output=True, text=True)
-    assert done.returncode == 0 and "solve" in done.stdout and done.stdout.endswith("False\n")
+    assert done.returncode == 0
+    assert "solve" in done.stdout
+    assert done.stdout.endswith("False\n")
