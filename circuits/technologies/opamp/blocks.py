@@ -1,20 +1,64 @@
-"""A block is one stage of the circuit, described by what it does in volts."""
+"""A block is one stage of the op-amp circuit, described by what it does in volts.
+
+Blocks are joined by wires, and a wire has the name of what drives it:
+
+    s0, s1, ...     the integrators, one for each state
+    a1, m1, r1 ...  the other blocks, by a letter for their kind
+    a1n             the inverter that follows a1
+    p0, p1, ...     the live inputs
+    t0, t1, ...     the trim DACs
+    refp, refn      the references, at plus and minus the signal level
+    0               ground
+
+The signal level is the full scale of every signal, in volts.
+"""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
 from circuits.graph.operations import OPERATIONS
 
+
+class BlockKind(StrEnum):
+    """What a block does. `Block` gives the equation of each kind."""
+
+    SUMMER = "summer"
+    INVERTER = "inverter"
+    RECTIFIER = "rectifier"
+    INTEGRATOR = "integrator"
+    ATTENUATOR = "attenuator"
+    MULTIPLIER = "multiplier"
+    DIVIDER = "divider"
+    FUNCTION = "function"
+    LOG = "log"
+    SOURCE = "source"
+    """Stands for a live input or a trim DAC while signs are chosen. No finished circuit has one."""
+
+
+INVERTING = (BlockKind.SUMMER, BlockKind.INVERTER, BlockKind.RECTIFIER, BlockKind.INTEGRATOR)
+"""The kinds that are built round one inverting op-amp."""
+
 REFERENCES = {"refp": 1.0, "refn": -1.0}
 """The two reference wires, in units of the signal level."""
-INVERTING = ("summer", "inverter", "rectifier", "integrator")
+
+EITHER_REFERENCE = "ref"
+"""The wire that carries a constant until signs are chosen. It then becomes refp or refn."""
+
 PINS = ("x1", "x2", "y1", "y2", "z")
+"""The inputs of a multiplier IC: two differential pairs, and a summing input."""
 
 
 @dataclass(frozen=True)
 class Law:
-    """A function module computes gain * op(center + slope * input), for inputs from `low` to `high` volts."""
+    """The static transfer curve of a nonlinear block with one input.
+
+        output = gain * op(center + slope * input)
+
+    The input is held between `low` and `high` volts. `params` are the constants of `op`, such as
+    the exponent of a power.
+    """
 
     op: str
     params: tuple[float, ...]
@@ -31,39 +75,41 @@ class Law:
 
 @dataclass(frozen=True)
 class Block:
-    """By kind, the output v is:
+    """One stage. By kind, its output v is:
 
-    summer, inverter  -sum(gains * inputs)
-    rectifier         the same, where that has the sign `polarity`, and else 0
-    integrator        eps dv/dt = -leak * v - sum(gains * inputs)
-    attenuator        sum(gains * inputs), from resistors alone
-    multiplier        polarity * (x1 - x2) * (y1 - y2) / U + z
-    divider           polarity * U * x1 / y1
-    function, log     law(its input)
+        summer, inverter  -sum(gains * inputs)
+        rectifier         the same, where that has the sign `polarity`, and otherwise 0
+        integrator        eps dv/dt = -leak * v - sum(gains * inputs)
+        attenuator        sum(gains * inputs), from resistors alone
+        multiplier        polarity * (x1 - x2) * (y1 - y2) / U + z
+        divider           polarity * U * x1 / y1
+        function, log     law(input)
 
-    A divider with a law takes a square root: its y1 is its own output.
-
-    Besides blocks and references, it may read a live input p<j> or a trim DAC t<i>.
+    U is the scale voltage of the IC. A divider that has a law takes a square root: its y1 is its
+    own output.
     """
 
     name: str
-    """Also the name of its output node."""
+    """Also the name of its output wire."""
     kind: str
     term: str
+    """The expression that it computes, in the problem's own names."""
     scale: float
     """The term's value for each volt of output."""
     peak: float
-    """The most that the output reaches, in volts, over the feasible set."""
+    """The largest magnitude of the output over the feasible set, in volts."""
     inputs: tuple[str, ...]
+    """The wires that it reads."""
     gains: tuple[float, ...] = ()
+    """One for each input, in a block whose inputs are resistors."""
     polarity: float = 1.0
     clamp: float = 0.0
-    """If set, diodes hold the output within this many volts of zero."""
+    """If not 0, diodes hold the output within this many volts of zero."""
     law: Law | None = None
     floor: float = 0.0
     """The least denominator that a divider meets, in volts."""
     limiting: bool = False
-    """Part of the limiter that keeps a variable within its bounds."""
+    """Whether it is part of the limiter that keeps a variable within its bounds."""
     leak: float = 1.0
     """The gain from its output back to its summing node. Only an integrator's differs from 1."""
     pins: tuple[str, ...] = ()
@@ -72,16 +118,16 @@ class Block:
     @property
     def section(self) -> str:
         """The section of the hardware description that holds its main part."""
-        return (
-            "opamp"
-            if self.kind in INVERTING
-            else "resistors"
-            if self.kind == "attenuator"
-            else self.kind
-        )
+        if self.kind in INVERTING:
+            return "opamp"
+        if self.kind == BlockKind.ATTENUATOR:
+            return "resistors"
+        return str(self.kind)
 
     def wire(self, pin: str) -> str:
-        """What drives a pin. One that is not used is grounded."""
+        """The wire that drives a pin of a multiplier or a divider. An unused pin is grounded."""
         if pin == "y1" and self.law:
             return self.name
-        return self.inputs[self.pins.index(pin)] if pin in self.pins else "0"
+        if pin in self.pins:
+            return self.inputs[self.pins.index(pin)]
+        return "0"

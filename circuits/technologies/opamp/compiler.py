@@ -1,12 +1,24 @@
-"""The passes in order, from an equation to the parts of one network."""
+"""Compiles the equation of one network to op-amps, multipliers and passive parts.
+
+`compile_network` runs the passes in this order:
+
+1. Range analysis finds how large each signal gets (passes/range_analysis.py).
+2. If asked, functions such as sin and exp are rewritten as products and quotients (functions/).
+3. The signal level is chosen, and the parts are checked against it (passes/fit.py).
+4. The graph is mapped to blocks, and their resistors are sized (passes/mapping.py, sizing.py).
+5. The time constant is chosen from the linear model of those blocks (time_constant.py).
+6. The resistors are sized again for that time constant, and the blocks become parts (parts/).
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from circuits.common.quantities import engineering
+from circuits.common import caps
+from circuits.common.errors import InputError
 from circuits.networks.dynamics import Dynamics
+from circuits.problems.problem import Problem
 from circuits.technologies.opamp import advice
 from circuits.technologies.opamp.functions import Approximated, approximate, summary
 from circuits.technologies.opamp.linear.sensitivity import gain_errors, shift_by
@@ -23,11 +35,19 @@ from circuits.technologies.opamp.passes.mapping import (
 from circuits.technologies.opamp.passes.range_analysis import RangeAnalysis
 from circuits.technologies.opamp.passes.sizing import loads, size_stages
 from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.time_constant import choose_epsilon, realisable_epsilon
 
-_NOTABLE_ERROR = 0.004
+_NOTABLE_GAIN_ERROR = 0.004
+"""Of full scale. Above this, finite gain uses up much of a 1 % budget, so buffering is tried."""
+_WORTHWHILE_IMPROVEMENT = 1.5
+"""Buffering costs an op-amp for each state, so it must divide the error by at least this."""
+_EQUILIBRIA_WITH_INPUTS = 6
+"""With live inputs, any equilibrium may be the answer. The gain error is checked at this many."""
 
 
 class CompiledNetwork(NamedTuple):
+    """One network as parts, with its linear model and its time constant in seconds."""
+
     model: LinearModel
     epsilon: float
     parts: tuple[Part, ...]
@@ -35,66 +55,114 @@ class CompiledNetwork(NamedTuple):
     approximations: tuple[Approximated, ...]
 
 
+def check_size(problem: Problem) -> None:
+    """Refuse a problem whose integrators alone pass the cap on blocks.
+
+    Call it before the network's equation is made, which takes minutes at such a size.
+    """
+    variables = np.count_nonzero(problem.lower < problem.upper)
+    if variables > caps.BLOCKS:
+        raise InputError(
+            f"The op-amp circuit needs an integrator for each of {variables:,} variables, which is "
+            f"more than the limit of {caps.BLOCKS:,} blocks. Use the behavioral hardware instead."
+        )
+
+
 def compile_network(
     dynamics: Dynamics, hardware: Hardware, epsilon: float | None, trims: bool
 ) -> CompiledNetwork:
-    """With `trims`, each state has a trim DAC."""
-    reach = RangeAnalysis(dynamics)
-    made: tuple[Approximated, ...] = ()
-    if hardware.approximation.enabled:
-        built, made = approximate(dynamics, hardware, reach.bounds, reach.equilibria)
-        reach = RangeAnalysis(built) if made else reach
-    level = signal_level(reach, hardware)
-    cautions = fit.check_fit(hardware, sections_in(reach, hardware), level)
-    model = _model(dynamics, reach, hardware, level, MappingOptions(trims))
-    if (error := _gain_error(model, reach)) > _NOTABLE_ERROR:
-        other = _model(dynamics, reach, hardware, level, MappingOptions(trims, buffered=True))
-        model = other if _gain_error(other, reach) < error / 1.5 else model
-    blocks = model.blocks
-    notes = summary(made)
+    """Compile one network.
+
+    Parameters
+    ----------
+    dynamics
+        The network's equation.
+    hardware
+        The parts to build it from.
+    epsilon
+        The time constant in seconds, or None to have it chosen.
+    trims
+        Whether each state has a trim DAC.
+
+    Raises
+    ------
+    InputError
+        If the parts do not fit together, or cannot realise the equation.
+    """
+    analysis, approximations = _analyse(dynamics, hardware)
+    level = signal_level(analysis, hardware)
+    swing_warnings = fit.check_fit(hardware, sections_in(analysis, hardware), level)
+    model = _most_accurate_model(dynamics, analysis, hardware, level, trims)
+
+    notes = summary(approximations)
     if epsilon is None:
-        epsilon, reason = advice.choose_epsilon(model, reach.equilibria, reach.journey)
+        epsilon, reason = choose_epsilon(model, analysis.equilibria, analysis.journey)
         notes.append(reason)
-    elif epsilon < (least := float(f"{model.least_epsilon:.2g}")):
-        asked, epsilon = engineering(epsilon, "s"), least
-        notes.append(
-            f"ε is {engineering(least, 's')}, and not {asked}: a smaller capacitor is lost among the strays."
-        )
-    model = replace(
-        model, stages=with_bias_resistors(blocks, size_stages(blocks, hardware, epsilon), hardware)
-    )
-    if not cautions:
-        ohms = loads(blocks, model.stages, hardware)
-        fit.check_loads(
-            hardware,
-            {block.name: (block.section, block.peak, ohms[block.name]) for block in blocks},
-        )
+    else:
+        epsilon, changes = realisable_epsilon(model, epsilon)
+        notes += changes
+
+    stages = size_stages(model.blocks, hardware, epsilon)
+    model = replace(model, stages=with_bias_resistors(model.blocks, stages, hardware))
+    if not swing_warnings:  # a level beyond the swing would fail here too, and the user chose it
+        _check_loads(model)
     parts = make_parts(model, epsilon)
     check_overrides(parts, hardware)
-    return CompiledNetwork(
-        model,
-        epsilon,
-        parts,
-        (*notes, *cautions, *advice.warnings(model, lambda: reach.equilibria)),
-        made,
-    )
+
+    notes += swing_warnings
+    notes += advice.notes_on(model, analysis)
+    return CompiledNetwork(model, epsilon, parts, tuple(notes), approximations)
 
 
-def _model(
-    dynamics: Dynamics,
-    reach: RangeAnalysis,
-    hardware: Hardware,
-    level: float,
-    style: MappingOptions,
+def _analyse(
+    dynamics: Dynamics, hardware: Hardware
+) -> tuple[RangeAnalysis, tuple[Approximated, ...]]:
+    """The range analysis of the graph that will be built, and the functions rewritten in it."""
+    exact = RangeAnalysis(dynamics)
+    if not hardware.approximation.enabled:
+        return exact, ()
+    rewritten, approximations = approximate(dynamics, hardware, exact.bounds, exact.equilibria)
+    if not approximations:
+        return exact, ()
+    return RangeAnalysis(rewritten), approximations
+
+
+def _most_accurate_model(
+    dynamics: Dynamics, analysis: RangeAnalysis, hardware: Hardware, level: float, trims: bool
 ) -> LinearModel:
-    blocks, scales = map_graph(reach, hardware, level, style)
-    return LinearModel(dynamics, hardware, blocks, size_stages(blocks, hardware), level, scales)
+    """Map the graph to blocks, and again with buffered steps if finite gain costs too much."""
+    is_approximated = analysis.dynamics is not dynamics
+    approximated = analysis.dynamics.target_jacobian if is_approximated else None
+
+    def model_with(options: MappingOptions) -> LinearModel:
+        blocks, scales = map_graph(analysis, hardware, level, options)
+        stages = size_stages(blocks, hardware)
+        return LinearModel(dynamics, hardware, blocks, stages, level, scales, approximated)
+
+    plain = model_with(MappingOptions(trims))
+    plain_error = _gain_error(plain, analysis.equilibria)
+    if plain_error > _NOTABLE_GAIN_ERROR:
+        buffered = model_with(MappingOptions(trims, buffered=True))
+        if _gain_error(buffered, analysis.equilibria) < plain_error / _WORTHWHILE_IMPROVEMENT:
+            return buffered
+    return plain
 
 
-def _gain_error(model: LinearModel, reach: RangeAnalysis) -> float:
-    """How far the op-amps' finite gain moves a rest, in box widths. With inputs, any of the rests may be the answer."""
-    equilibria = reach.equilibria[: 6 if len(model.dynamics.inputs) else 1]
-    points = [model.at(*np.split(rest, [model.dynamics.size])) for rest in equilibria]
-    return max(
-        float(np.abs(shift_by(model, point, gain_errors(model, point))).max()) for point in points
-    )
+def _gain_error(model: LinearModel, equilibria: np.ndarray) -> float:
+    """How far the op-amps' finite gain moves the answer, as a fraction of full scale.
+
+    This is the raw first-order value, which may pass 1. It only ranks two mappings.
+    """
+    count = _EQUILIBRIA_WITH_INPUTS if len(model.dynamics.inputs) else 1
+    errors = []
+    for equilibrium in equilibria[:count]:
+        point = model.at(*model.split(equilibrium))
+        shifts = shift_by(model, point, gain_errors(model, point))
+        errors.append(float(np.abs(shifts).max()))
+    return max(errors)
+
+
+def _check_loads(model: LinearModel) -> None:
+    ohms = loads(model.blocks, model.stages, model.hardware)
+    outputs = {block.name: (block.section, block.peak, ohms[block.name]) for block in model.blocks}
+    fit.check_loads(model.hardware, outputs)

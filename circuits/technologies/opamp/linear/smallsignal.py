@@ -1,23 +1,43 @@
-"""The blocks' volts and slopes about one rest, each block's response to frequency, and the weight of each error."""
+"""The blocks linearised about one operating point: their DC gains, and their frequency response."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from circuits.technologies.opamp.blocks import INVERTING, PINS, REFERENCES, Block
+from circuits.technologies.opamp.blocks import INVERTING, PINS, REFERENCES, Block, BlockKind, Law
+from circuits.technologies.opamp.functions.shifts import nearest_equilibrium
 from circuits.technologies.opamp.passes.layout import Layout
 from circuits.technologies.opamp.passes.sizing import diode_capacitance, node_capacitance
 
 _ON_BOUND = 0.998
+"""A state beyond this share of its bound or clamp is held by it.
+
+The states here are solved equilibria, so this is far tighter than in the range analysis, which
+must allow for equilibria that it has not seen.
+"""
+_DIFFERENCE_STEP = 1e-7
+"""Of the signal level, for the slope of a nonlinear block by central differences."""
+_LEAST_RECTIFIER_OUTPUT = 0.01
+"""In volts. It keeps the lag of a rectifier at 0 V finite."""
+_REGULARISATION = 1e-12
+"""Of each row of the coupling. It keeps a flat direction finite, as a huge sensitivity."""
+_SWITCH_TERMINALS = 3
+"""At an integrator's summing node: both ends of the run switch, and one of the reset switch."""
+
+Response = tuple[float, list[float]]
+"""A block's output in volts, and its slope against each input."""
 
 
 class Point(NamedTuple):
+    """An operating point."""
+
     volts: dict[str, float]
+    """On each wire."""
     slopes: dict[str, list[float]]
     """Of each block's output, against each of its inputs. An integrator's are those of its rate."""
     clamped: set[str]
@@ -26,178 +46,249 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SmallSignal(Layout):
+    """A layout that can be linearised."""
+
+    # The operating point
+
     def at(self, state: np.ndarray, inputs: np.ndarray | None = None) -> Point:
-        """The state is a rest, if only roughly. So a variable that is off its bounds has an idle limiter."""
-        volts = {wire: sign * self.level for wire, sign in REFERENCES.items()} | dict.fromkeys(
-            [*self.scales, "0"], 0.0
-        )
-        held = (self.dynamics.inputs if inputs is None else inputs) * self.source_volts("p")
-        volts |= {f"p{j}": value for j, value in enumerate(held.tolist())}
-        volts |= {f"s{i}": value for i, value in enumerate((state * self.volts).tolist())}
-        inside = np.abs(state[: len(self.dynamics.free)]) < _ON_BOUND
-        idle = {name for limiter, free in zip(self._limiters, inside) if free for name in limiter}
-        slopes, clamped = {}, set()
+        """The operating point at an equilibrium of the exact equation, which may be a rough one.
+
+        Approximated functions move the equilibrium. Beside a nonsmooth point, a tiny move changes
+        the slopes completely, so the blocks' own equilibrium is found first.
+        """
+        inputs = self.dynamics.inputs if inputs is None else inputs
+        if self.approximated:
+            state, _ = self.split(nearest_equilibrium(self.approximated, np.append(state, inputs)))
+        return self.linearised(state, inputs)
+
+    def linearised(self, state: np.ndarray, inputs: np.ndarray) -> Point:
+        """The operating point at just this state, which is taken to be near an equilibrium."""
+        volts = self._source_and_state_volts(state, inputs)
+
+        # At an equilibrium, a variable that is off its bounds has an idle limiter. A rough state
+        # may have a gradient step large enough to trip the limiter, which is therefore ignored.
+        is_inside = np.abs(state[: len(self.dynamics.free)]) < _ON_BOUND
+        idle: set[str] = set()
+        for limiter, inside in zip(self._limiters, is_inside):
+            if inside:
+                idle |= limiter
+
+        slopes = {}
+        clamped = set()
         for block in self.blocks:
-            value, slopes[block.name] = self._respond(block, volts, block.name in idle)
-            if block.kind != "integrator":
-                volts[block.name] = value
-            elif block.clamp and (own := volts[block.name]) and abs(own) >= _ON_BOUND * block.clamp:
-                clamped |= {block.name} if (value - block.leak * own) * own > 0 else set()
+            output, slopes[block.name] = self._respond(block, volts, block.name in idle)
+            if block.kind != BlockKind.INTEGRATOR:
+                volts[block.name] = output
+            elif _presses_on_clamp(block, volts[block.name], drive=output):
+                clamped.add(block.name)
         return Point(volts, slopes, clamped)
+
+    def _source_and_state_volts(self, state: np.ndarray, inputs: np.ndarray) -> dict[str, float]:
+        volts = {wire: sign * self.level for wire, sign in REFERENCES.items()}
+        volts |= dict.fromkeys([*self.scales, "0"], 0.0)  # the trim DACs stay at 0 V
+        input_volts = inputs * self.source_volts("p")
+        volts |= {f"p{j}": value for j, value in enumerate(input_volts.tolist())}
+        volts |= {f"s{i}": value for i, value in enumerate((state * self.volts).tolist())}
+        return volts
 
     @cached_property
     def _limiters(self) -> list[set[str]]:
-        def feeding(block: Block) -> set[str]:
-            sources = [
-                source
-                for wire in block.inputs
-                if (source := self.block_named.get(wire.removesuffix("n")))
-            ]
-            return {
-                name
-                for source in sources
-                if source.limiting
-                for name in (source.name, *feeding(source))
-            }
+        """For each integrator, the blocks of the limiter that lies ahead of it."""
+        if self.dynamics.form.leaves_set:  # its limiters follow the integrators
+            return []
+        return [self._limiter_feeding(block) for block in self.integrators]
 
-        return (
-            [] if self.dynamics.form.leaves_set else [feeding(block) for block in self.integrators]
-        )
+    def _limiter_feeding(self, block: Block) -> set[str]:
+        names = set()
+        for wire in block.inputs:
+            source = self.block_named.get(wire.removesuffix("n"))  # look through an inverter
+            if source and source.limiting:
+                names.add(source.name)
+                names |= self._limiter_feeding(source)
+        return names
 
-    def _respond(
-        self, block: Block, volts: dict[str, float], idle: bool
-    ) -> tuple[float, list[float]]:
+    def _respond(self, block: Block, volts: dict[str, float], idle: bool) -> Response:
         if block.law:
-            step = 1e-7 * self.level
-            below, value, above = block.law(
-                volts[block.inputs[0]] + np.array([-step, 0, step])
-            ).tolist()
-            return value, [(above - below) / (2 * step)]
+            return self._law_response(block.law, volts[block.inputs[0]])
         if block.pins:
-            x1, x2, y1, y2, z = (volts[block.wire(pin)] for pin in PINS)
-            x, y, unit = x1 - x2, y1 - y2, getattr(self.hardware, block.kind).scale
-            if block.kind == "multiplier":
-                by_x, by_y = block.polarity * y / unit, block.polarity * x / unit
-            else:
-                by_x = block.polarity * unit / max(y, block.floor)
-                by_y = -by_x * x / max(y, block.floor)
-            slopes = dict(zip(PINS, (by_x, -by_x, by_y, -by_y, 1.0)))
-            return by_x * x + z, [slopes[pin] for pin in block.pins]
-        sign = -1 if block.kind in INVERTING else 1
-        value = wanted = sign * sum(
-            gain * volts[wire] for gain, wire in zip(block.gains, block.inputs)
-        )
-        if block.kind == "rectifier":
-            value = wanted if wanted * block.polarity > 0 else 0.0
-        if block.clamp and block.kind != "integrator":
-            value = min(max(value, -block.clamp), block.clamp)
-        passing = block.kind != "rectifier" if idle else value == wanted
-        return value, [sign * gain * passing for gain in block.gains]
+            return self._multiplier_response(block, volts)
+        return _stage_response(block, volts, idle)
+
+    def _law_response(self, law: Law, volts: float) -> Response:
+        step = _DIFFERENCE_STEP * self.level
+        below, output, above = law(volts + np.array([-step, 0, step])).tolist()
+        return output, [(above - below) / (2 * step)]
+
+    def _multiplier_response(self, block: Block, volts: dict[str, float]) -> Response:
+        """Of a multiplier or a divider. Both are linear in x."""
+        x1, x2, y1, y2, z = (volts[block.wire(pin)] for pin in PINS)
+        x = x1 - x2
+        y = y1 - y2
+        unit = getattr(self.hardware, block.section).scale
+        if block.kind == BlockKind.MULTIPLIER:
+            by_x = block.polarity * y / unit
+            by_y = block.polarity * x / unit
+        else:
+            denominator = max(y, block.floor)
+            by_x = block.polarity * unit / denominator
+            by_y = -by_x * x / denominator
+        slopes = dict(zip(PINS, (by_x, -by_x, by_y, -by_y, 1.0)))
+        return by_x * x + z, [slopes[pin] for pin in block.pins]
+
+    # The frequency response
 
     def denominator(self, block: Block, point: Point | None = None) -> tuple[float, float, float]:
-        """The block passes 1 / (1 + a s + b s^2 + c s^3) of what it should. With no point, at a usual signal."""
+        """The (a, b, c) for which the block passes 1 / (1 + a s + b s^2 + c s^3) of its DC gain.
+
+        With no operating point, each signal is taken to be at half of its peak.
+        """
         hardware = self.hardware
-        if block.kind == "attenuator":
+        if block.kind == BlockKind.ATTENUATOR:
             return self.stages[block.name].feedback * node_capacitance(hardware), 0.0, 0.0
-        if block.kind == "divider":
-            volts = (
-                point.volts[block.wire("y1")]
-                if point
-                else self.block_named.get(block.wire("y1"), block).peak / 2
-            )
-            return 1 / (math.tau * hardware.divider.bandwidth_at(max(volts, block.floor))), 0.0, 0.0
         if block.kind not in INVERTING:
-            return 1 / (math.tau * getattr(hardware, block.kind).bandwidth), 0.0, 0.0
-        own, second = self.opamp_lags
-        if block.kind == "integrator":
-            return own, own * second, 0.0
-        stage, volts = self.stages[block.name], point.volts[block.name] if point else block.peak / 2
-        across = stage.feedback * (stage.capacitance + diode_capacitance(block, hardware, volts))
-        stray = across + stage.feedback * node_capacitance(hardware)
-        if (
-            block.kind == "rectifier"
-        ):  # near 0 V its diode has little current, and takes most of the loop gain
-            starved = 1 + hardware.diode.knee / max(abs(volts), 0.01)
-            own, across = own * starved, across * starved
+            return 1 / (math.tau * self._bandwidth(block, point)), 0.0, 0.0
+        if block.kind == BlockKind.INTEGRATOR:  # `integrator_leak` holds the rest
+            first, second = self.opamp_lags
+            return first, first * second, 0.0
+        volts = point.volts[block.name] if point else block.peak / 2
+        return self._inverting_denominator(block, volts)
+
+    def _bandwidth(self, block: Block, point: Point | None) -> float:
+        """Of a nonlinear part, in hertz. A divider slows down as its denominator falls."""
+        if block.kind != BlockKind.DIVIDER:
+            return getattr(self.hardware, block.section).bandwidth
+        wire = block.wire("y1")
+        volts = point.volts[wire] if point else self.block_named.get(wire, block).peak / 2
+        return self.hardware.divider.bandwidth_at(max(volts, block.floor))
+
+    def _inverting_denominator(self, block: Block, volts: float) -> tuple[float, float, float]:
+        """Expand 1 + s Rf Cf + (noise_gain + s Rf (Cf + Cn)) / A(s).
+
+        Cf is across the feedback resistor Rf, Cn is from the summing node to ground, and A(s) is
+        the op-amp's open-loop gain.
+        """
+        hardware = self.hardware
+        stage = self.stages[block.name]
+        first, second = self.opamp_lags
+        across = stage.capacitance + diode_capacitance(block, hardware, volts)
+        feedback_lag = stage.feedback * across
+        node_lag = feedback_lag + stage.feedback * node_capacitance(hardware)
+        if block.kind == BlockKind.RECTIFIER:
+            # Near 0 V its diode carries little current, and takes up most of the loop gain.
+            slowdown = 1 + hardware.diode.knee / max(abs(volts), _LEAST_RECTIFIER_OUTPUT)
+            first *= slowdown
+            feedback_lag *= slowdown
         return (
-            across + stage.noise_gain * own,
-            own * (stray + stage.noise_gain * second),
-            own * stray * second,
+            feedback_lag + stage.noise_gain * first,
+            first * (node_lag + stage.noise_gain * second),
+            first * node_lag * second,
         )
 
     @cached_property
     def opamp_lags(self) -> tuple[float, float]:
-        """Its gain is 1 / (s first (1 + s second)), under half of the load that it can drive."""
-        opamp = self.hardware.opamp
-        loaded = 1 + opamp.output_resistance / opamp.min_load / 2
-        return loaded / (math.tau * opamp.gbw), 1 / (math.tau * opamp.second_pole)
+        """The two time constants of the open-loop gain A(s) = 1 / (s first (1 + s second)).
 
-    def integrator_leak(self, block: Block, s: Any) -> Any:
-        """What its op-amp's finite speed adds to an integrator's leak. Its summing node has three ends of switches."""
-        stage, (own, second) = self.stages[block.name], self.opamp_lags
-        return (
-            (stage.noise_gain + s * stage.feedback * self._integrator_stray)
-            * s
-            * own
-            * (1 + s * second)
-        )
+        The op-amp is taken to drive half of the load current that it can.
+        """
+        opamp = self.hardware.opamp
+        loading = 1 + opamp.output_resistance / opamp.min_load / 2
+        return loading / (math.tau * opamp.gbw), 1 / (math.tau * opamp.second_pole)
+
+    def integrator_leak(self, block: Block, s: np.ndarray) -> np.ndarray:
+        """What the op-amp's finite speed adds to the leak: (noise_gain + s R Cn) / A(s)."""
+        stage = self.stages[block.name]
+        first, second = self.opamp_lags
+        noise_gain = stage.noise_gain + s * stage.feedback * self._integrator_node_capacitance
+        return noise_gain * s * first * (1 + s * second)
 
     @cached_property
-    def _integrator_stray(self) -> float:
-        return node_capacitance(self.hardware) + 3 * self.hardware.parasitic("switch.capacitance")
+    def _integrator_node_capacitance(self) -> float:
+        switches = _SWITCH_TERMINALS * self.hardware.parasitic("switch.capacitance")
+        return node_capacitance(self.hardware) + switches
 
     def lag(self, block: Block) -> float:
         """The block's own time constant, in seconds."""
         return self.denominator(block)[0]
 
     def loop_lag(self) -> float:
-        """The lag of the slowest path round the loop."""
+        """The sum of the lags along the slowest path round the loop, in seconds."""
         return self._loop_lag
 
     @cached_property
     def _loop_lag(self) -> float:
-        delay: dict[str, float] = {}
         states = {block.name for block in self.integrators}
+        delay: dict[str, float] = {}
         for block in self.blocks:
-            before = max(delay.get(wire, 0.0) * (wire not in states) for wire in block.inputs)
-            delay[block.name] = self.lag(block) + before
+            # A path starts at a state or a source, neither of which has a delay.
+            arrivals = [delay.get(wire, 0.0) for wire in block.inputs if wire not in states]
+            delay[block.name] = self.lag(block) + max(arrivals, default=0.0)
         return max(delay.values())
 
-    def coupling(self, point: Point) -> Any:
-        """Sparse, from blocks to blocks. At rest, this times the outputs' changes equals the errors that cause them."""
+    # The response at DC
+
+    def coupling(self, point: Point) -> sparse.csc_array:
+        """The matrix C of C dv = e, in which errors e at the blocks' outputs change them by dv.
+
+        Row k is block k's equation at equilibrium: leak * dv_k - sum(slopes * dv_inputs) = e_k.
+        A clamped integrator's is dv_k = e_k.
+        """
         index = {block.name: k for k, block in enumerate(self.blocks)}
-        entries = [
-            (k, k, 1.0 if block.name in point.clamped else block.leak)
-            for k, block in enumerate(self.blocks)
-        ]
-        entries += [
-            (k, index[wire], -slope)
-            for k, block in enumerate(self.blocks)
-            for wire, slope in zip(block.inputs, point.slopes[block.name])
-            if slope and wire in index and block.name not in point.clamped
-        ]
-        rows, columns, values = zip(*entries)
+        diagonal = []
+        off_diagonal = []
+        for k, block in enumerate(self.blocks):
+            if block.name in point.clamped:
+                diagonal.append((k, k, 1.0))
+                continue
+            diagonal.append((k, k, block.leak))
+            for wire, slope in zip(block.inputs, point.slopes[block.name]):
+                if slope and wire in index:
+                    off_diagonal.append((k, index[wire], -slope))
+        rows, columns, values = zip(*diagonal, *off_diagonal)
         return sparse.csc_array((values, (rows, columns)), (len(index), len(index)))
 
-    def factored(self, point: Point) -> Any:
-        """The trace of leak keeps a flat direction finite; it then shows as a huge weight."""
-        system = self.coupling(point)
-        return splu(
-            sparse.csc_array(system + sparse.diags_array(1e-12 * abs(system).sum(axis=1) + 1e-300))
-        )
+    def factored(self, point: Point) -> SuperLU:
+        """The LU factors of the coupling, with a trace of extra leak on every block."""
+        coupling = self.coupling(point)
+        leak = _REGULARISATION * abs(coupling).sum(axis=1) + 1e-300
+        return splu(sparse.csc_array(coupling + sparse.diags_array(leak)))
 
-    def readout(self, point: Point) -> Any:
-        """Sparse, shaped (blocks, variables): box widths of the answer for each volt."""
+    def readout(self, point: Point) -> sparse.dia_array:
+        """Shaped (blocks, variables): the answer's change for each volt, in full scales."""
         variables = self.integrators[: len(self.dynamics.free)]
-        beyond = lambda block: (
-            self.dynamics.form.leaves_set and abs(point.volts[block.name] * block.scale) > 1
-        )
-        weights = [0.0 if beyond(block) else block.scale / 2 for block in variables]
+        weights = []
+        for block in variables:
+            # Where the answer is the state's projection, a state beyond a bound does not move it.
+            state = point.volts[block.name] * block.scale
+            is_beyond = self.dynamics.form.leaves_set and abs(state) > 1
+            weights.append(0.0 if is_beyond else block.scale / 2)
         first = len(self.blocks) - self.dynamics.size
         return sparse.diags_array(weights, offsets=-first, shape=(len(self.blocks), len(variables)))
 
     def influence(self, point: Point) -> dict[str, np.ndarray]:
-        """How far each variable's rest moves, in box widths, for each volt of error at each block's output."""
-        return dict(
-            zip(self.block_named, self.factored(point).solve(self.readout(point).toarray(), "T"))
-        )
+        """For each block, how far a volt of error at its output moves each variable."""
+        adjoint = self.factored(point).solve(self.readout(point).toarray(), "T")
+        return dict(zip(self.block_named, adjoint))
+
+
+def _stage_response(block: Block, volts: dict[str, float], idle: bool) -> Response:
+    """Of a block whose inputs are resistors. In an idle limiter, only the rectifiers are off."""
+    sign = -1 if block.kind in INVERTING else 1
+    unlimited = sign * sum(gain * volts[wire] for gain, wire in zip(block.gains, block.inputs))
+    is_rectifier = block.kind == BlockKind.RECTIFIER
+
+    output = unlimited
+    if is_rectifier:
+        output = unlimited if unlimited * block.polarity > 0 else 0.0
+    if block.clamp and block.kind != BlockKind.INTEGRATOR:
+        output = min(max(output, -block.clamp), block.clamp)
+
+    is_linear = not is_rectifier if idle else output == unlimited
+    return output, [sign * gain if is_linear else 0.0 for gain in block.gains]
+
+
+def _presses_on_clamp(integrator: Block, volts: float, drive: float) -> bool:
+    """Whether an integrator is at its clamp, and its inputs push it further out."""
+    if not integrator.clamp or abs(volts) < _ON_BOUND * integrator.clamp:
+        return False
+    rate = drive - integrator.leak * volts
+    return rate * volts > 0

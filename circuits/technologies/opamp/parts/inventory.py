@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 from circuits.common.errors import InputError, unknown
 from circuits.technologies.opamp.blocks import PINS, REFERENCES, Block
@@ -15,6 +16,27 @@ from circuits.technologies.opamp.passes.sizing import (
     unit_resistance,
 )
 from circuits.technologies.opamp.spec import Hardware
+
+class PartKind(StrEnum):
+    """What a part is."""
+
+    RESISTOR = "resistor"
+    CAPACITOR = "capacitor"
+    DIODE = "diode"
+    OPAMP = "opamp"
+    MULTIPLIER = "multiplier"
+    DIVIDER = "divider"
+    FUNCTION = "function"
+    LOG = "log"
+    CLAMP = "clamp"
+    SWITCH = "switch"
+    REFERENCE = "reference"
+    DAC = "dac"
+    ADC = "adc"
+    INPUT = "input"
+    TRIM = "trim"
+    NOISE = "noise"
+
 
 CONVERTERS = ("dac", "adc", "input", "trim")
 """The kinds of part that stand between the network and its controller."""
