@@ -85,11 +85,11 @@ def test_snapping():
     ]
     board = build(Problem.load("camel"), parts(resistors__series="E24"))
     assert all(snap(value, "E24") == value for value in values(board, "resistor"))
-    assert "Snapping resistors to E24 changes a gain by up to" in board.notes[-1]
+    assert "Resistors are rounded to E24 values" in board.notes[-1]
 
 
 def test_choices_are_explained():
-    assert "chosen for stability" in example("camel", "precision").notes[0]
+    assert "(automatic). Below" in example("camel", "precision").notes[0]
     assert "191 periods" in " ".join(example("griewank", "precision").notes)
     assert any(
         "idealised" in row["remark"] for row in bill_of_materials(example("griewank", "precision"))

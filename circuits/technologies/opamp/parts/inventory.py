@@ -17,6 +17,7 @@ from circuits.technologies.opamp.passes.sizing import (
 )
 from circuits.technologies.opamp.spec import Hardware
 
+
 class PartKind(StrEnum):
     """What a part is."""
 
