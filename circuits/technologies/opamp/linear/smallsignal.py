@@ -194,7 +194,7 @@ class SmallSignal(Layout):
         loading = 1 + opamp.output_resistance / opamp.min_load / 2
         return loading / (math.tau * opamp.gbw), 1 / (math.tau * opamp.second_pole)
 
-    def integrator_leak(self, block: Block, s: np.ndarray) -> np.ndarray:
+    def integrator_leak(self, block: Block, s: np.ndarray | complex) -> np.ndarray | complex:
         """What the op-amp's finite speed adds to the leak: (noise_gain + s R Cn) / A(s)."""
         stage = self.stages[block.name]
         first, second = self.opamp_lags
