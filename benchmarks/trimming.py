@@ -3,8 +3,8 @@
 import numpy as np
 
 from circuits import Problem, build
+from emulator.judge import Judge
 from emulator.search.trimming import calibrate_all, refine_all
-from emulator.transients.error import equilibrium_error
 from emulator.transients.simulator import Simulator
 
 SQUARE = dict.fromkeys("xy", (-1, 1))
@@ -28,7 +28,7 @@ def errors(boards, start, rounds):
     runs = SIMULATOR.run(boards, np.tile(np.array(start, float), (len(boards), 1)))
     answers = [answer.run for answer in refine_all(boards, runs, rounds, SIMULATOR)]
     found = [
-        equilibrium_error(boards[0], run.reading) if run.verdict == "settled" else None
+        Judge().assess(boards[0], run.reading).error if run.verdict == "settled" else None
         for run in answers
     ]
     return np.array([1.0 if error is None else error for error in found])

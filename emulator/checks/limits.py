@@ -12,9 +12,9 @@ from circuits.common.text import said
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.checks.time_constant.trials import Trial, TrialRunner, cases_of, predict
 from emulator.engines.pool import worker_count
+from emulator.judge import ACCURACY, likely_cause
 from emulator.records.design import Design
 from emulator.records.tags import stored_as
-from emulator.transients.error import ACCURACY, likely_cause
 from emulator.transients.input_rows import input_cases
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import given_or_spread

@@ -1,63 +1,132 @@
-"""Sign-off of settling: does the circuit come to rest, in the right place, how soon, and how cleanly."""
+"""Sign-off of settling: whether the circuit settles, on the right point, how soon and how cleanly."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from circuits.circuit.interface import Circuit, checked
+from circuits.common.errors import InputError
 from circuits.common.quantities import engineering, percent, positive, quantity
-from circuits.common.text import said
 from emulator.checks.basins import Basins, map_basins
+from emulator.checks.measurements import measure_response
 from emulator.engines.pool import worker_count
+from emulator.judge import (
+    ACCURACY,
+    Assessment,
+    ErrorBreakdown,
+    FailureKind,
+    Judge,
+    Tolerance,
+    explain,
+)
 from emulator.records.design import Design
 from emulator.records.tags import stored_as
 from emulator.search import trimming
-from emulator.transients.error import ACCURACY, distance, ideal_equilibrium, likely_cause
-from emulator.transients.input_rows import input_cases
+from emulator.transients.input_rows import input_cases, rows_for
 from emulator.transients.procedures.parts import missed_start
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import given_or_spread
-from emulator.transients.swings import ripple
-from emulator.transients.trajectory import BAND, Trajectory
-from emulator.transients.verdicts import window
+from emulator.transients.trajectory import BAND, Trajectory, Verdict
+
+_USUAL_RESOLUTION = 1e-4
+"""The narrowest settling band that the simulator's usual tolerance resolves."""
+_RINGING_CHECK_TIGHTENING = 4
+"""How much tighter the tolerance of the run is that checks an oscillation."""
 
 
 @stored_as("Run")
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Distances are fractions of box width."""
+    """One transient of a verification. Distances are fractions of full scale.
+
+    Attributes
+    ----------
+    x0, x : ndarray
+        The start and the end point, in the problem's units.
+    verdict : str
+        How the transient ended, such as "settled".
+    settling_time : float or None
+        In seconds. None if it did not settle.
+    overshoot : float
+        The furthest that a variable goes past its end value, on the far side from its start.
+    ripple : float
+        Peak to peak over the last quarter of the run, once it has settled. A drift is no ripple.
+    excursion : float
+        The furthest that the state goes outside the bounds.
+    rise : float
+        The most that the objective climbs back from its best so far, in its own units.
+        With constraints, a climb is normal.
+    kkt_residual : float
+        How far the end point is from meeting the optimality conditions.
+    headroom : float or None
+        The least share of its rail that any block leaves. None on ideal sources.
+    failures : list of str
+        Why the run fails. It is empty if it passes.
+    trajectory : Trajectory
+    error : float or None
+        From the reading to the problem's optimum next to it. None if there is no such optimum.
+    reset_error : float or None
+        How far from its start the reset left the network.
+    inputs : ndarray or None
+        The values of the live inputs.
+    refined : ndarray or None
+        The reading after refinement. `error` and `settling_time` are then those of this answer.
+    errors : ErrorBreakdown or None
+        The error's parts, and each variable's error in the problem's units.
+    """
 
     x0: np.ndarray
     x: np.ndarray
     verdict: str
     settling_time: float | None
     overshoot: float
-    """The furthest that a variable goes past its end value, on the far side from its start."""
     ripple: float
-    """Peak to peak over the last quarter of the run, once it has settled. A drift is no ripple."""
     excursion: float
-    """The furthest outside the feasible set."""
     rise: float
-    """The most that the objective climbs back from its best so far. With constraints, a climb is normal."""
     kkt_residual: float
     headroom: float | None
-    """The least that any block leaves of its rail."""
     failures: list[str]
     trajectory: Trajectory = field(repr=False)
     error: float | None = None
-    """From the reading to where the ideal equation, released there, comes to rest. None if it finds no rest."""
     reset_error: float | None = None
-    """How far from its start the reset left the network."""
     inputs: np.ndarray | None = None
     refined: np.ndarray | None = None
-    """The reading after refinement. `error` and `settling_time` are then those of this answer."""
+    errors: ErrorBreakdown | None = field(default=None, repr=False)
 
 
 @stored_as("Verification")
 @dataclass(frozen=True, eq=False)
 class Verification:
+    """The result of `verify`.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether every run settled on an optimum of the problem, within every limit.
+    message : str
+    epsilon : float
+        The time constant, in seconds.
+    band : float
+        The settling band, as a fraction of full scale.
+    limits : dict
+        The limit on each metric of `Run` that has one.
+    runs : list of Run
+    design : Design
+    basins : Basins or None
+    max_error : float or None
+        The worst of the runs' errors, as a fraction of full scale.
+    skipped : int or None
+        The number of rows of inputs at which the problem is infeasible.
+    gradients : int or None
+        How many the controller evaluated to calibrate and to refine.
+    errors : ErrorBreakdown or None
+        That of the run with the worst error.
+    tolerances : dict or None
+        The limits on single variables, in the problem's units.
+    """
+
     passed: bool
     message: str
     epsilon: float
@@ -67,13 +136,20 @@ class Verification:
     design: Design = field(repr=False)
     basins: Basins | None = field(repr=False)
     max_error: float | None = None
-    """The worst of the runs' errors."""
     skipped: int | None = None
-    """Rows of inputs at which the problem is infeasible."""
     gradients: int | None = None
-    """How many the controller evaluated to calibrate and to refine."""
+    errors: ErrorBreakdown | None = field(default=None, repr=False)
+    tolerances: dict[str, float] | None = None
 
     bulky = ("basins",)
+
+
+class _Judged(NamedTuple):
+    """A run, with what the headline needs to explain it."""
+
+    run: Run
+    answer: trimming.Refinement
+    assessment: Assessment
 
 
 def verify(
@@ -85,6 +161,7 @@ def verify(
     band: float | str = BAND,
     settle_within: float | str | None = None,
     max_error: float | str | None = ACCURACY,
+    tolerance: Tolerance = None,
     max_overshoot: float | str | None = None,
     max_ripple: float | str | None = None,
     max_excursion: float | str | None = None,
@@ -98,86 +175,125 @@ def verify(
     rng: Any = 0,
     workers: int | None = 1,
 ) -> Verification:
-    """Run from each row of `x0`, or from a spread of `starts`. Every run must be settled, and within each limit.
+    """Check that every run settles on an optimum of the problem, within each limit.
 
-    `inputs` is a table of the live inputs; without one, those that are not set are sampled.
-    `calibrate` and `refine` default to the hardware's design.
+    Parameters
+    ----------
+    circuit : Circuit
+    x0 : array_like, optional
+        One start, or rows of starts. Without it, `starts` of them are spread over the bounds.
+    starts : int
+    t_stop : float or str, optional
+        End each run at this time in seconds, in place of waiting for it to settle.
+    band : float or str
+        The settling band, as a fraction of full scale.
+    settle_within : float or str, optional
+        The limit on the settling time, in seconds.
+    max_error : float or str
+        The limit on the error, as a fraction of full scale.
+    tolerance : mapping, optional
+        Limits on the errors of single variables, in the problem's units, as in {"v": 0.5}.
+    max_overshoot, max_ripple, max_excursion, max_residual : float or str, optional
+        Limits on these metrics of `Run`, as fractions of full scale.
+    min_headroom : float or str, optional
+        The least share of its rail that each block must leave.
+    inputs : path or array_like, optional
+        A table of the live inputs. Without one, those that are not set are sampled.
+    calibrate : bool, optional
+    refine : int, optional
+        The trimming to apply. Both default to the hardware's design.
+    basins : bool
+        Also map which minimum each start leads to, for a problem of two variables.
+    engine : str
+    rng : int or Generator
+    workers : int or None
+        The number of processes. None gives one for each core.
+
+    Returns
+    -------
+    Verification
+
+    Raises
+    ------
+    InputError
+        If a limit is malformed, or the engine cannot measure what it limits.
     """
-    given = {
-        "overshoot": max_overshoot,
-        "ripple": max_ripple,
-        "excursion": max_excursion,
-        "kkt_residual": max_residual,
-        "headroom": min_headroom,
-    }
-    limits = {
-        name: quantity(value, "", f"The limit on {name}")
-        for name, value in given.items()
-        if value is not None
-    }
-    limits["error"] = positive(ACCURACY if max_error is None else max_error, "", "max_error")
+    problem = checked(circuit).problem
+    accuracy = positive(ACCURACY if max_error is None else max_error, "", "max_error")
+    judge = Judge.checked(problem, accuracy, tolerance)
+    limits = _checked_limits(
+        overshoot=max_overshoot,
+        ripple=max_ripple,
+        excursion=max_excursion,
+        kkt_residual=max_residual,
+        headroom=min_headroom,
+    )
+    limits["error"] = accuracy
     if settle_within is not None:
         limits["settling_time"] = positive(settle_within, "s", "settle_within")
-    width = positive(band, "", "The settling band")
-    points = given_or_spread(checked(circuit).problem, x0, starts, rng)
-    simulator = Simulator(engine, worker_count(workers), tighten=max(1.0, 1e-4 / width))
+    band = positive(band, "", "The settling band")
+    points = given_or_spread(problem, x0, starts, rng)
+    simulator = Simulator(engine, worker_count(workers), tighten=max(1.0, _USUAL_RESOLUTION / band))
+    exact = simulator.procedure(circuit).exact
+    if exact and "headroom" in limits:
+        raise _no_headroom()
+
     calibrate, rounds = trimming.trimming_of(circuit, calibrate, refine)
-    calibration = (
-        trimming.calibrate(circuit, simulator) if calibrate else trimming.Calibration(circuit)
-    )
-    cases = input_cases(calibration.circuit, inputs, max(len(points) // 2, 4), rng)
+    calibration = trimming.Calibration(circuit)
+    if calibrate:
+        calibration = trimming.calibrate(circuit, simulator)
+    cases = input_cases(calibration.circuit, inputs, rows_for(len(points)), rng)
     networks, points = cases.paired(points, each=x0 is not None)
     trajectories = simulator.run(networks, points, t_stop)
     _rule_out_ringing(networks, simulator, points, trajectories, t_stop)
     answers = trimming.refine_all(networks, trajectories, rounds, simulator)
-    runs = [_measure(*run, width, limits) for run in zip(points, trajectories, answers)]
+    judged = [
+        _judge_run(start, trajectory, answer, judge, band, limits)
+        for start, trajectory, answer in zip(points, trajectories, answers)
+    ]
+
+    runs = [each.run for each in judged]
     gradients = calibration.gradients + sum(answer.gradients for answer in answers)
-    headline = _headline(runs, answers, width, limits["error"])
-    helped = gradients and f"The controller evaluated {gradients} gradient(s) to trim the circuit."
+    sentences = [_verdict(runs, band), *_error_report(judged), *_warnings(judged, accuracy)]
+    if gradients:
+        sentences.append(f"The controller evaluated {gradients} gradient(s) to trim the circuit.")
+    elif exact and (calibrate or rounds):
+        sentences.append("The ideal equation has no errors to trim, so no trimming was applied.")
+    measured = [run.errors for run in runs if run.errors is not None]
+    worst = max(measured, key=lambda errors: errors.total, default=None)
+    basin_map = None
+    if basins:
+        basin_map = map_basins(calibration.circuit, simulator.engine, simulator.workers)
     return Verification(
         passed=not any(run.failures for run in runs),
-        message=" ".join(said(*headline, helped, cases.remark)),
+        message=" ".join([*sentences, cases.remark]).strip(),
         epsilon=circuit.epsilon,
-        band=width,
+        band=band,
         limits=limits,
         runs=runs,
         design=Design.of(circuit),
-        basins=map_basins(calibration.circuit, simulator.engine, simulator.workers)
-        if basins
-        else None,
-        max_error=max((run.error for run in runs if run.error is not None), default=None),
-        skipped=cases.skipped if circuit.problem.inputs else None,
+        basins=basin_map,
+        max_error=None if worst is None else worst.total,
+        skipped=cases.skipped if problem.inputs else None,
         gradients=gradients or None,
+        errors=worst,
+        tolerances=judge.tolerances or None,
     )
 
 
-def _headline(
-    runs: list[Run], answers: list[trimming.Refinement], band: float, accuracy: float
-) -> list[str]:
-    if failed := [run for run in runs if run.failures]:
-        parts = [f"{len(failed)} of {len(runs)} runs fail. The first: {failed[0].failures[0]}"]
-    else:
-        slowest = engineering(max(run.settling_time or 0 for run in runs), "s")
-        parts = [f"All {len(runs)} runs settle to {100 * band:g} % of box width within {slowest}."]
-    if errors := {
-        k: run.error
-        for k, run in enumerate(runs)
-        if run.verdict == "settled" and run.error is not None
-    }:
-        worst = max(errors, key=errors.__getitem__)
-        parts.append(f"The worst error at rest is {percent(errors[worst])} of box width.")
-        if errors[worst] > accuracy:
-            parts.append(likely_cause(answers[worst].circuit, answers[worst].run.reading))
-    remarks = [
-        f"Overload: {peak}." for run in runs for peak in run.trajectory.peaks if peak.overloaded
-    ][:1]
-    if (
-        missed := max(run.reset_error or 0 for run in runs)
-    ) > accuracy and "reset missed" not in parts[0]:
-        remarks.append(missed_start(missed))
-    return parts + [
-        remark for remark in remarks if remark.removeprefix("Overload: ")[:-1] not in parts[0]
-    ]
+def _checked_limits(**given: float | str | None) -> dict[str, float]:
+    return {
+        name: quantity(value, "", f"The limit on {name}")
+        for name, value in given.items()
+        if value is not None
+    }
+
+
+def _no_headroom() -> InputError:
+    return InputError(
+        "--min-headroom cannot be checked, since this run watches no block with a supply rail. "
+        "Give hardware such as precision and the engine ngspice, or leave the limit out."
+    )
 
 
 def _rule_out_ringing(
@@ -187,103 +303,129 @@ def _rule_out_ringing(
     runs: list[Trajectory],
     t_stop: float | str | None,
 ) -> None:
-    """A limit cycle belongs to the circuit, so it must outlast a change of integration method and step."""
-    suspects = [k for k, run in enumerate(runs) if run.verdict == "oscillating"]
-    if suspects:
-        finer = replace(simulator, method="trap", tighten=4 * simulator.tighten)
-        for k, again in zip(
-            suspects, finer.run([networks[k] for k in suspects], points[suspects], t_stop)
-        ):
-            if again.verdict == "oscillating":
-                runs[k] = replace(
-                    runs[k], message=runs[k].message + " A second integration method agrees."
-                )
-            elif again.verdict == "settled":
-                runs[k] = replace(
-                    again, message=again.message + " A coarser run rang, which was numerical."
-                )
+    """Repeat each oscillating run with another integration method and step, and update `runs`.
+
+    A limit cycle belongs to the circuit, so it must outlast that change.
+    """
+    suspects = [k for k, run in enumerate(runs) if run.verdict == Verdict.OSCILLATING]
+    if not suspects:
+        return
+    finer = replace(simulator, undamped=True, tighten=_RINGING_CHECK_TIGHTENING * simulator.tighten)
+    repeats = finer.run([networks[k] for k in suspects], points[suspects], t_stop)
+    for k, repeat in zip(suspects, repeats):
+        if repeat.verdict == Verdict.OSCILLATING:
+            message = f"{runs[k].message} A second integration method agrees."
+            runs[k] = replace(runs[k], message=message)
+        elif repeat.verdict == Verdict.SETTLED:
+            message = f"{repeat.message} A coarser run rang, which was numerical."
+            runs[k] = replace(repeat, message=message)
 
 
-def _ripple(run: Trajectory, offsets: np.ndarray, band: float) -> float:
-    if len(run.t) < 2:
-        return 0.0
-    t, tail = window(run.t, offsets, max(0.75, (run.settling_time(band) or 0) / run.t[-1]))
-    return float(
-        (np.ptp(tail, axis=0) if run.verdict == "oscillating" else ripple(t, tail).size).max()
-    )
-
-
-def _measure(
+def _judge_run(
     start: np.ndarray,
-    run: Trajectory,
+    trajectory: Trajectory,
     answer: trimming.Refinement,
+    judge: Judge,
     band: float,
     limits: dict[str, float],
-) -> Run:
-    circuit, reading, settled = answer.circuit, answer.run.reading, run.settling_time(band)
-    rest = None if run.verdict == "failed" else ideal_equilibrium(circuit, reading)
-    problem, end = circuit.problem, run.x[-1]
-    offsets, inside = (run.x - end) / problem.width, problem.region.project(run.x)
-    merit = (
-        problem.sense * problem.fun(inside)
-        if problem.equalities
-        else circuit.dynamics.merit(inside)
+) -> _Judged:
+    """Measure the first transient, and judge the reading that any refinement then led to."""
+    circuit = answer.circuit
+    reading = answer.run.reading
+    assessment = judge.assess_run(circuit, replace(trajectory, reading=reading))
+    settling_time = trajectory.settling_time(band)
+    if settling_time is not None:
+        settling_time += answer.circuit_time
+    run = Run(
+        x0=start,
+        x=trajectory.x[-1],
+        verdict=trajectory.verdict,
+        settling_time=settling_time,
+        **measure_response(circuit, trajectory, band)._asdict(),
+        failures=[failure.message for failure in assessment.failures],
+        trajectory=trajectory,
+        error=assessment.error,
+        reset_error=trajectory.reset_error,
+        inputs=circuit.problem.inputs.values if circuit.problem.inputs else None,
+        refined=reading if answer.gradients else None,
+        errors=assessment.errors,
     )
-    merit = merit[np.isfinite(merit)]
-    figures: dict[str, Any] = {
-        "settling_time": None if settled is None else settled + answer.circuit_time,
-        "error": None if rest is None else distance(circuit, reading, rest),
-        "reset_error": run.reset_error,
-        "overshoot": float(np.max(-np.sign(offsets[0]) * offsets)) + 0.0,
-        "ripple": _ripple(run, offsets, band),
-        "excursion": float(np.abs((run.x - inside) / problem.width).max()),
-        "rise": float(np.max(merit - np.minimum.accumulate(merit), initial=0)),
-        "kkt_residual": circuit.dynamics.residual(inside[-1]),
-        "headroom": min((1 - peak.volts / peak.rail for peak in run.peaks), default=None),
-    }
-    failures = doubts(circuit, run, rest, limits["error"])
+    run.failures.extend(_exceeded_limits(run, limits))
+    return _Judged(run, answer, assessment)
+
+
+def _exceeded_limits(run: Run, limits: dict[str, float]) -> list[str]:
+    """A sentence for each limit that the run misses. The judge has dealt with the error's."""
+    failures = []
     for name, limit in limits.items():
-        value, unit = figures[name], "s" * (name == "settling_time")
-        if value is not None and (value < limit if name == "headroom" else value > limit):
-            shown = [
-                percent(number) if name == "error" else engineering(number, unit)
-                for number in (value, limit)
-            ]
-            failures.append(
-                f"its {name.replace('_', ' ')} is {shown[0]}, and the limit is {shown[1]}."
-            )
-    inputs, refined = (
-        problem.inputs.values if problem.inputs else None,
-        reading if answer.gradients else None,
-    )
-    return Run(
-        start,
-        end,
-        run.verdict,
-        failures=failures,
-        trajectory=run,
-        inputs=inputs,
-        refined=refined,
-        **figures,
-    )
+        value = getattr(run, name)
+        if value is None and name == "headroom" and run.verdict == Verdict.SETTLED:
+            raise _no_headroom()
+        if value is None or name == "error":
+            continue
+        is_missed = value < limit if name == "headroom" else value > limit
+        if not is_missed:
+            continue
+        if name == "settling_time":
+            sizes = f"{engineering(value, 's')}, and the limit is {engineering(limit, 's')}"
+        else:
+            whole = "its rail" if name == "headroom" else "full scale"
+            sizes = f"{percent(value)} of {whole}, and the limit is {percent(limit)}"
+        failures.append(f"Its {name.replace('kkt', 'KKT').replace('_', ' ')} is {sizes}.")
+    return failures
 
 
-def doubts(
-    circuit: Circuit, run: Trajectory, rest: np.ndarray | None, accuracy: float
-) -> list[str]:
-    """What fails a run, whatever its limits."""
-    if run.verdict != "settled":
-        return [f"{run.verdict}: {run.message}"]
-    dynamics, missed = circuit.dynamics, run.reset_error or 0
-    unmeasured = rest is None and bool(
-        run.peaks
-    )  # ideal sources have no peaks, and rest on the equation's own rests
-    return said(
-        unmeasured
-        and "the ideal equation finds no rest from its reading, so only the parts' errors may hold it there.",
-        rest is not None
-        and not dynamics.feasible(rest, max(dynamics.smoothing, BAND))
-        and "it rests where the constraints are not met. They may conflict; solve names those that do.",
-        missed > max(accuracy, ACCURACY)
-        and f"it did not start where it should. {missed_start(missed)}",
-    )
+def _verdict(runs: list[Run], band: float) -> str:
+    failed = [number for number, run in enumerate(runs, 1) if run.failures]
+    if failed:
+        reason = runs[failed[0] - 1].failures[0]
+        return f"{len(failed)} of {len(runs)} runs fail, and the first is run {failed[0]}. {reason}"
+    slowest = engineering(max(run.settling_time or 0 for run in runs), "s")
+    return f"All {len(runs)} runs settle to {100 * band:g} % of full scale within {slowest}."
+
+
+def _error_report(judged: list[_Judged]) -> list[str]:
+    """The worst error of the settled runs, its parts, and its cause if it is too large."""
+    measured = [
+        (each, each.run.errors)
+        for each in judged
+        if each.run.verdict == Verdict.SETTLED and each.run.errors is not None
+    ]
+    if not measured:
+        return []
+    too_large = [pair for pair in measured if pair[0].assessment.has(FailureKind.INACCURATE)]
+    worst, errors = max(too_large or measured, key=lambda pair: pair[1].total)
+    circuit = worst.answer.circuit
+    sentences = []
+    first_failed, named = _first_failure(judged)
+    if not (worst is first_failed and named == FailureKind.INACCURATE):  # or the verdict gave it
+        sentences.append(f"The worst error is {errors.describe(circuit.problem)}.")
+    sentences += errors.remarks(circuit.problem)
+    if too_large:
+        sentences.append(explain(circuit, worst.answer.run.reading, errors))
+    return sentences
+
+
+def _first_failure(judged: list[_Judged]) -> tuple[_Judged | None, FailureKind | None]:
+    """The run that the verdict names, and the kind of its failure if the judge found that."""
+    first = next((each for each in judged if each.run.failures), None)
+    if first is None or first.assessment.passed:
+        return first, None
+    return first, first.assessment.failures[0].kind
+
+
+def _warnings(judged: list[_Judged], accuracy: float) -> list[str]:
+    """An overload or a missed start, unless the verdict on the first failed run has named it."""
+    first_failed, named = _first_failure(judged)
+    warnings = []
+    # The message of a run that did not settle names its own overload.
+    others = [
+        each for each in judged if not (each is first_failed and named == FailureKind.UNSETTLED)
+    ]
+    overloads = [peak for each in others for peak in each.run.trajectory.peaks if peak.overloaded]
+    if overloads:
+        warnings.append(f"Overload: {overloads[0]}.")
+    reset_error = max(each.run.reset_error or 0 for each in judged)
+    if reset_error > accuracy and named != FailureKind.MISSED_START:
+        warnings.append(missed_start(reset_error))
+    return warnings

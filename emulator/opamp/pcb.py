@@ -17,11 +17,11 @@ from circuits.technologies.opamp.pcb.kicad import kicad_netlist
 from circuits.technologies.opamp.pcb.sheets import assembly_sheets
 from emulator.checks.verify import Run, verify
 from emulator.engines.pool import worker_count
+from emulator.judge import distance, ideal_equilibrium
 from emulator.opamp.bring_up import Connection, Probe, connections, probes
 from emulator.records.design import Design
 from emulator.records.tags import stored_as
 from emulator.search import trimming
-from emulator.transients.error import distance, ideal_equilibrium
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import given_or_spread
 from emulator.transients.trajectory import BAND, Trajectory

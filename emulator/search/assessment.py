@@ -1,211 +1,278 @@
-"""Judges a search's winner, and says what speaks against it. The answer itself stays as it is."""
+"""Turns a finished search into a `Solution`: confirms the winner, has it judged, and reports."""
 
 import time
 from typing import NamedTuple
 
 import numpy as np
 
-from circuits.building import build
 from circuits.circuit.interface import Circuit
-from circuits.common.text import listed, said
-from circuits.networks.bounds.choice import binding_sides
-from circuits.networks.optima import local_optimum
+from circuits.common.quantities import percent
+from emulator.judge import Assessment, ErrorSource, FailureKind, Judge, explain
+from emulator.judge.constraints import unearned_gain
 from emulator.records.design import Design
-from emulator.search.feasibility import constraint_rows, infeasibility, leeway, unearned_gain
 from emulator.search.retuning import retune
 from emulator.search.solution import Minimum, Solution, Status
 from emulator.search.state import SearchState
 from emulator.search.trimming import refine
-from emulator.transients.curvature import examine
-from emulator.transients.error import equilibrium_error, likely_cause
 from emulator.transients.procedures.parts import missed_start
 from emulator.transients.simulator import Simulator
+from emulator.transients.trajectory import Trajectory, Verdict
 
-_NOTABLE_OFFSET = 5e-3
+_NOTABLE_ERROR = 5e-3
+"""Of full scale. A larger error gets a warning, even where the accuracy allows it."""
+_EXACT_FEASIBILITY = 1e-5
+"""Of full scale. A search's loose runs on ideal sources meet their constraints this closely."""
+_CLEARLY_BETTER = 1e-3
+"""Of the objective's size. A known optimum must beat the answer by this much to refute it."""
+_STATUS_OF = {
+    FailureKind.INFEASIBLE: Status.INFEASIBLE,
+    FailureKind.ARTIFICIAL_BOUND: Status.UNBOUNDED,
+    FailureKind.INACCURATE: Status.INACCURATE,
+}
 
 
 def usual_tolerance(circuit: Circuit, target: float) -> float:
-    """1e-3, unless the objective's own scale calls for less or more."""
+    """How near f must come to a target: 1e-3, unless the objective's scale calls for another."""
     spread = circuit.dynamics.spread
     return max(min(1e-3, 1e-4 * spread), 1e-12 * spread, 1e-6 * abs(target))
 
 
 class Goal(NamedTuple):
+    """What the user asked of a search."""
+
     target: float | None
     tolerance: float
-    accuracy: float
+    """How far f may fall short of the target."""
+    judge: Judge
     refinements: int
 
     def met_at(self, circuit: Circuit, x: np.ndarray) -> bool:
+        """Whether f at x reaches the target, if there is one."""
+        if self.target is None:
+            return True
         problem = circuit.problem
-        return (
-            self.target is None or problem.sense * (problem.fun(x) - self.target) <= self.tolerance
-        )
+        return problem.sense * (problem.fun(x) - self.target) <= self.tolerance
 
     def reached(self, search_state: SearchState) -> bool:
-        x, circuit = search_state.history[-1].best_x, search_state.circuit
+        """Whether the search may stop: its best run settled on a feasible point at the target."""
+        circuit = search_state.circuit
+        x = search_state.history[-1].best_x
         if self.target is None or search_state.best_rank[0] or not self.met_at(circuit, x):
             return False
-        return circuit.dynamics.feasible(x, 1e-5 if search_state.procedure.exact else self.accuracy)
+        slack = _EXACT_FEASIBILITY if search_state.procedure.exact else self.judge.accuracy
+        return circuit.dynamics.feasible(x, slack)
 
 
-def _smoothing_loss(circuit: Circuit, x: np.ndarray) -> float | None:
-    """What the ideal equation gains from x with a hundredth of the smoothing. None if that run fails."""
-    dynamics, tolerance = circuit.dynamics, usual_tolerance(circuit, circuit.problem.fun(x))
-    if dynamics.smoothing_error(x) <= tolerance:
-        return 0.0
-    sharper = build(circuit.problem, smoothing=max(dynamics.smoothing / 100, 1e-12))
-    if examine(sharper.dynamics, sharper.dynamics.equilibrium_state(x), None).remaining < 1e-9:
-        return 0.0  # dead on a symmetric kink, where the ODE would only chatter
-    runs = [
-        Simulator("ode", rough=True).run([network], x[None])[0] for network in (circuit, sharper)
-    ]
-    before, after = dynamics.merit(np.array([run.reading for run in runs])).tolist()
-    if before - after > tolerance and runs[0].verdict != "failed":
-        return before - after
-    return None if any(run.verdict == "failed" for run in runs) else 0.0
+class _Winner(NamedTuple):
+    """The search's best reading, after it was run again at full accuracy."""
 
+    network: Circuit
+    """The circuit that gave the reading, with any trims."""
+    run: Trajectory | None
+    """None if the search was interrupted before that run."""
+    x: np.ndarray
+    verdict: str
+    message: str
+    was_retuned: bool = False
 
-def _smoothing_caution(circuit: Circuit, x: np.ndarray) -> str:
-    if (loss := _smoothing_loss(circuit, x)) is None:
-        return (
-            f"Smoothing changes f by {circuit.dynamics.smoothing_error(x):.2g} here, and may have moved this optimum: "
-            "we could not check, since the sharper run failed. Lower the smoothing."
-        )
-    return (
-        f"Smoothing has moved this optimum, and costs {loss:.2g} in f. Lower the smoothing."
-        if loss
-        else ""
-    )
+    @property
+    def is_confirmed(self) -> bool:
+        return self.run is not None and self.verdict == Verdict.SETTLED
 
-
-def _outdone(circuit: Circuit, x: np.ndarray) -> str:
-    """The solves that scaled a network give no answer, but they can refute one."""
-    dynamics, problem = circuit.dynamics, circuit.problem
-    if not len(dynamics.optima) or len(problem.inputs):
-        return ""
-    known = problem.fun(problem.region.project(dynamics.to_problem(dynamics.optima[0])))
-    margin = 1e-3 * max(abs(known), min(dynamics.spread, 1.0))
-    if problem.sense * (problem.fun(x) - known) <= margin:
-        return ""
-    # Real parts and wide kinks hold x beside its optimum, which must be worse too.
-    if (own := local_optimum(problem, x)) is None or problem.sense * (
-        problem.fun(own) - known
-    ) <= margin:
-        return ""
-    return f"This optimum is only local: a digital solve has found a feasible point with f = {known:.7g}. Search longer."
-
-
-def _inaccuracy(network: Circuit, x: np.ndarray, offset: float | None, accuracy: float) -> str:
-    if offset is None:
-        return (
-            "The ideal equation does not come to rest from this reading, so its error is unknown."
-        )
-    if offset <= accuracy:
-        return ""
-    missed = f"It rests {offset:.2%} of the range from where the ideal equation does, past the accuracy of {accuracy:.2%}."
-    return f"{missed} {likely_cause(network, x)}"
+    @property
+    def overloads(self) -> list[str]:
+        peaks = self.run.peaks if self.run else []
+        return [str(peak) for peak in peaks if peak.overloaded]
 
 
 def conclude(
     search_state: SearchState, goal: Goal, reason: str, interrupted: bool = False
 ) -> Solution:
-    circuit, problem, best = search_state.circuit, search_state.problem, search_state.best
+    """The result of a search that ended for this `reason`. The judge never changes the answer."""
+    circuit = search_state.circuit
+    problem = search_state.problem
+    best = search_state.best
     assert best is not None
-    network, run = best.network, None if interrupted else search_state.confirm(best)
-    if run:
-        network, run = retune(search_state, network, run)
-    retuned = network is not best.network
-    if run and goal.refinements:
-        refined = refine(network, run, goal.refinements, Simulator(search_state.simulator.engine))
-        network, run = refined.circuit, refined.run
-        search_state.charge(refined.gradients, refined.transients, refined.circuit_time)
-    x, verdict, message = (
-        (run.reading, run.verdict, run.message) if run else (best.x, best.verdict, best.message)
-    )
-    confirmed, exact = run is not None and verdict == "settled", search_state.procedure.exact
-    slack = leeway(circuit, exact, goal.accuracy)
-    rows = constraint_rows(
-        circuit, x, run.multipliers[-1] if run and run.multipliers is not None else None, slack
-    )
-    infeasible = infeasibility(circuit, x, rows, slack)
-    cramped = (
-        [] if infeasible else [problem.names[i] for i in np.flatnonzero(binding_sides(problem, x))]
-    )
-    missed_better = search_state.missed_better(x)
-    overloads = [str(peak) for peak in run.peaks if peak.overloaded] if run else []
-    offset = equilibrium_error(network, x) if confirmed and not exact else None
-    inaccurate = _inaccuracy(network, x, offset, goal.accuracy) if confirmed and not exact else ""
-    doubts = said(
-        infeasible,
-        cramped and f"The range that was chosen for {listed(cramped)} holds the answer back.",
-        verdict != "settled" and f"The best run's verdict is {verdict}: {message}",
-        inaccurate,
-        confirmed and not (infeasible or inaccurate) and _outdone(circuit, x),
-        verdict == "settled"
-        and missed_better
-        and "A run that did not settle passed a better point, so the circuit cannot hold the optimum.",
-        not goal.met_at(circuit, x) and f"The target {goal.target:g} was not reached.",
-        not np.isfinite(problem.fun(x))
-        and "The objective is not finite at this point. Narrow the bounds.",
-    )
-    cautions = said(
-        *(
-            f"{search_state.counts[v]} run(s) were {v}."
-            for v in ("oscillating", "saturated", "failed")
-            if search_state.counts[v]
-        ),
-        search_state.retries
-        and f"{search_state.retries} run(s) were retried with other solver settings.",
-        overloads and f"Overload: {overloads[0]}.",
-        not infeasible and (problem.penalty or not exact) and unearned_gain(rows, problem.fun(x)),
-        retuned
-        and "The answer is that of a second circuit, built for this optimum with other gains or a narrower range.",
-        search_state.gradients
-        and f"Trimming used {search_state.gradients} gradient(s) that the controller evaluated.",
-        search_state.reset_error > goal.accuracy and missed_start(search_state.reset_error),
-        (offset or 0) > _NOTABLE_OFFSET
-        and not inaccurate
-        and f"The parts' errors hold it {offset:.1%} of box width from where the ideal equation rests.",
-        confirmed and _smoothing_caution(network, x),
-    )
-    faults: dict[Status, object] = {
-        Status.INFEASIBLE: infeasible,
-        Status.UNBOUNDED: cramped,
-        Status.INACCURATE: inaccurate,
-    }
-    faults[Status.UNFINISHED] = doubts or interrupted
-    values = problem.fun(search_state.minima.points).tolist()
+    if interrupted:
+        winner = _Winner(best.network, None, best.x, best.verdict, best.message)
+    else:
+        winner = _confirmed_winner(search_state, goal)
+    assessment = _assess(search_state, goal, winner)
+    failures = _failures(search_state, goal, winner, assessment)
+    warnings = _search_warnings(search_state, goal, winner)
+    warnings += _answer_warnings(search_state, winner, assessment)
+    success = not failures and not interrupted
+
+    # A second circuit may have a narrower range, and the residual is a fraction of the first one's.
+    narrowing = float((winner.network.problem.width / problem.width).max())
+    minima = search_state.minima.points
     return Solution(
-        x=x,
-        fun=problem.fun(x),
-        success=not doubts and not interrupted,
-        message=" ".join([*doubts, reason, *cautions]),
-        status=int(next((status for status, found in faults.items() if found), Status.SOLVED)),
+        x=winner.x,
+        fun=problem.fun(winner.x),
+        success=success,
+        message=" ".join([*failures, reason, *warnings]),
+        status=int(_status(assessment, success)),
         nit=len(search_state.history),
         nfev=search_state.evaluations,
-        verdict=verdict,
+        verdict=winner.verdict,
         gradients=search_state.gradients,
         transients=search_state.counts.total() + search_state.trimming_runs,
         verdicts=dict(search_state.counts),
         retries=search_state.retries,
-        overloads=overloads,
-        missed_better=missed_better,
-        kkt_residual=network.dynamics.residual(x)
-        * float((network.problem.width / problem.width).max()),
-        violation=max((row.violation for row in rows), default=0.0),
-        constraints=rows,
-        offset=offset,
-        minima=[Minimum(point, value) for point, value in zip(search_state.minima.points, values)],
+        overloads=winner.overloads,
+        missed_better=search_state.missed_better(winner.x),
+        kkt_residual=winner.network.dynamics.residual(winner.x) * narrowing,
+        violation=max((row.violation for row in assessment.constraints), default=0.0),
+        constraints=assessment.constraints,
+        offset=None if search_state.procedure.exact else _offset(circuit, winner.x, assessment),
+        error=assessment.error,
+        errors=assessment.errors,
+        minima=[Minimum(x, fun) for x, fun in zip(minima, problem.fun(minima).tolist())],
         history=search_state.history,
-        run=run,
+        run=winner.run,
         network=search_state.copies.index(best.network),
         first_runs=search_state.first_runs,
         epsilon=circuit.epsilon,
         circuit_time=float(search_state.circuit_time),
         wall_time=time.perf_counter() - search_state.started,
         solver_time=search_state.solver_time,
-        engine=search_state.simulator.engine,
+        engine=search_state.simulator.engine_name,
         interrupted=interrupted,
         design=Design.of(circuit),
     )
+
+
+def _confirmed_winner(search_state: SearchState, goal: Goal) -> _Winner:
+    """Run the best start again at full accuracy, then retune and refine where that is called for."""
+    best = search_state.best
+    assert best is not None
+    network, run = retune(search_state, best.network, search_state.confirm(best))
+    was_retuned = network is not best.network
+    if goal.refinements:
+        refined = refine(network, run, goal.refinements, Simulator(search_state.simulator.engine))
+        network = refined.circuit
+        run = refined.run
+        search_state.charge(refined.gradients, refined.transients, refined.circuit_time)
+    return _Winner(network, run, run.reading, run.verdict, run.message, was_retuned)
+
+
+def _assess(search_state: SearchState, goal: Goal, winner: _Winner) -> Assessment:
+    duals = None
+    if winner.run is not None and winner.run.multipliers is not None:
+        duals = winner.run.multipliers[-1]
+    return goal.judge.assess(
+        search_state.circuit,
+        winner.x,
+        exact=search_state.procedure.exact,
+        duals=duals,
+        measure=winner.is_confirmed,
+    )
+
+
+def _offset(circuit: Circuit, x: np.ndarray, assessment: Assessment) -> float | None:
+    """How far the reading lies from the ideal equation's equilibrium, of full scale."""
+    if assessment.equilibrium is None:
+        return None
+    return float(np.abs((x - assessment.equilibrium) / circuit.problem.width).max())
+
+
+def _status(assessment: Assessment, success: bool) -> Status:
+    if assessment.failures:
+        return _STATUS_OF[assessment.failures[0].kind]
+    return Status.SOLVED if success else Status.UNFINISHED
+
+
+def _failures(
+    search_state: SearchState, goal: Goal, winner: _Winner, assessment: Assessment
+) -> list[str]:
+    """What the judge found, and what speaks against the answer as a global optimum."""
+    circuit = search_state.circuit
+    failures = [failure.message for failure in assessment.failures]
+    errors = assessment.errors
+    if errors is not None and assessment.has(FailureKind.INACCURATE):
+        failures.append(explain(winner.network, winner.x, errors))
+    if winner.verdict != Verdict.SETTLED:
+        failures.append(f"The best run's verdict is {winner.verdict}: {winner.message}")
+    elif search_state.missed_better(winner.x):
+        failures.append(
+            "A run that did not settle passed a better point, "
+            "so the circuit cannot hold the optimum."
+        )
+    if errors is not None and assessment.passed:
+        better = _better_known_value(circuit, winner.x, errors.optimum)
+        if better is not None:
+            failures.append(
+                "This optimum is only local: a digital solve has found a feasible point with "
+                f"f = {better:.7g}. Search longer."
+            )
+    if not goal.met_at(circuit, winner.x):
+        failures.append(f"The target {goal.target:g} was not reached.")
+    if not np.isfinite(circuit.problem.fun(winner.x)):
+        failures.append("The objective is not finite at this point. Narrow the bounds.")
+    return failures
+
+
+def _better_known_value(circuit: Circuit, x: np.ndarray, optimum: np.ndarray) -> float | None:
+    """The presolve that scaled the circuit gives no answer, but its best value can refute one."""
+    dynamics = circuit.dynamics
+    problem = circuit.problem
+    if not len(dynamics.optima) or len(problem.inputs):
+        return None
+    known = problem.fun(problem.region.project(dynamics.to_problem(dynamics.optima[0])))
+    margin = _CLEARLY_BETTER * max(abs(known), min(dynamics.spread, 1.0))
+    # Real parts and smoothing hold x beside its own optimum, so that must be worse too.
+    shortfalls = problem.sense * (problem.fun(np.array([x, optimum])) - known)
+    return known if (shortfalls > margin).all() else None
+
+
+def _search_warnings(search_state: SearchState, goal: Goal, winner: _Winner) -> list[str]:
+    """What happened along the way that the user should know."""
+    warnings = []
+    for verdict in (Verdict.OSCILLATING, Verdict.SATURATED, Verdict.FAILED):
+        if search_state.counts[verdict]:
+            warnings.append(f"{search_state.counts[verdict]} run(s) were {verdict}.")
+    if search_state.retries:
+        warnings.append(f"{search_state.retries} run(s) were retried with other solver settings.")
+    if winner.overloads:
+        warnings.append(f"Overload: {winner.overloads[0]}.")
+    if winner.was_retuned:
+        warnings.append(
+            "The answer is that of a second circuit, "
+            "built for this optimum with other gains or a narrower range."
+        )
+    if search_state.gradients:
+        warnings.append(
+            f"Trimming used {search_state.gradients} gradient(s) that the controller evaluated."
+        )
+    if search_state.reset_error > goal.judge.accuracy:
+        warnings.append(missed_start(search_state.reset_error))
+    return warnings
+
+
+def _answer_warnings(
+    search_state: SearchState, winner: _Winner, assessment: Assessment
+) -> list[str]:
+    """What limits the answer's precision, whether or not it passed."""
+    problem = search_state.problem
+    exact = search_state.procedure.exact
+    warnings = []
+    may_lie_outside = problem.penalty or not exact
+    if may_lie_outside and not assessment.has(FailureKind.INFEASIBLE):
+        warnings.append(unearned_gain(assessment.constraints, problem.fun(winner.x)))
+    errors = assessment.errors
+    if errors is not None and assessment.equilibrium is not None:
+        is_notable = errors.total > _NOTABLE_ERROR or (errors.chosen_ranges and not exact)
+        if is_notable and not assessment.has(FailureKind.INACCURATE):
+            warnings.append(f"The error is {errors.describe(problem)}.")
+        if is_notable or assessment.has(FailureKind.INACCURATE):
+            warnings += errors.remarks(problem)
+        if ErrorSource.SMOOTHING in errors.parts:
+            values = problem.fun(np.array([assessment.equilibrium, errors.optimum]))
+            loss = problem.sense * (values[0] - values[1])
+            if loss > usual_tolerance(search_state.circuit, values[1]):
+                warnings.append(
+                    f"Smoothing has moved this optimum by "
+                    f"{percent(errors.parts[ErrorSource.SMOOTHING])} of full scale, "
+                    f"and costs {loss:.2g} in f. Lower the smoothing."
+                )
+    return [warning for warning in warnings if warning]

@@ -6,9 +6,9 @@ from enum import IntEnum
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from emulator.judge import ConstraintRow, ErrorBreakdown
 from emulator.records.design import Design
 from emulator.records.tags import stored_as
-from emulator.search.feasibility import ConstraintRow
 from emulator.transients.trajectory import Trajectory
 
 
@@ -48,6 +48,7 @@ class Solution(OptimizeResult):
     """SciPy's result, with the further fields that docs/api.md lists."""
 
     constraints: list[ConstraintRow]
+    errors: ErrorBreakdown | None
     minima: list[Minimum]
     history: list[Iteration]
     run: Trajectory | None

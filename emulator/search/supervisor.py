@@ -12,6 +12,7 @@ from circuits.circuit.interface import Circuit, checked
 from circuits.common import caps
 from circuits.common.quantities import count, positive, quantity
 from emulator.engines.pool import worker_count
+from emulator.judge import Judge, Tolerance
 from emulator.search import trimming
 from emulator.search.assessment import Goal, conclude, usual_tolerance
 from emulator.search.rounds import Setting
@@ -19,7 +20,6 @@ from emulator.search.solution import Solution
 from emulator.search.state import SearchState
 from emulator.search.strategies import Paper, make_search
 from emulator.search.widening import until_inside
-from emulator.transients.error import ACCURACY
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import generator
 
@@ -41,6 +41,7 @@ def minimize(
     t_stop: float | str | None = None,
     target_tolerance: float | None = None,
     accuracy: float | str | None = None,
+    tolerance: Tolerance = None,
     calibrate: bool | None = None,
     refine: int | None = None,
 ) -> Solution:
@@ -51,7 +52,8 @@ def minimize(
     progress after each iteration, and stops the search by returning True or raising StopIteration.
     Ctrl-C also stops it, and the result then has `interrupted` set.
 
-    Real parts that rest more than `accuracy` (5 % of the range) from where the ideal equation does are no success.
+    An answer that is more than `accuracy` (5 % of full scale) from the problem's optimum is no
+    success. `tolerance` limits the errors of single variables, in their own units: {"v": 0.5}.
     `calibrate` trims each network once. `refine` corrects the answer in that many rounds, with digital gradients.
     """
     copies = [
@@ -65,10 +67,7 @@ def minimize(
         target_tolerance = positive(target_tolerance, "", "target_tolerance")
     calibrated, rounds = trimming.trimming_of(copies[0], calibrate, refine)
     goal = Goal(
-        value,
-        target_tolerance,
-        ACCURACY if accuracy is None else positive(accuracy, "", "The accuracy"),
-        rounds,
+        value, target_tolerance, Judge.checked(copies[0].problem, accuracy, tolerance), rounds
     )
     simulator, random = Simulator(engine, worker_count(workers), rough=True), generator(rng)
 

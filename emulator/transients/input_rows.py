@@ -1,4 +1,4 @@
-"""The values of the live inputs at which a check tries a circuit."""
+"""Chooses the values of the live inputs at which a check tries a circuit."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,13 +13,18 @@ from circuits.problems.input_tables import read_input_table
 from circuits.problems.problem import Problem
 from emulator.transients.starts import generator
 
-_DRAWS_FOR_EACH = 25
+_FEWEST_ROWS = 4
+_DRAWS_FOR_EACH_ROW = 25
+"""Rows are drawn until enough are feasible, so 1 in 25 of the inputs' range must be."""
 _FEASIBILITY_STARTS = 3
+"""A row is infeasible if local solves from this many starts all find no feasible point."""
 
 
 class InputCases(NamedTuple):
+    """One circuit at several rows of inputs."""
+
     circuits: list[Circuit]
-    """One netlist, held at each row of inputs."""
+    """The same netlist, held at each row."""
     skipped: int
     """The number of rows at which the problem is infeasible."""
     notes: tuple[str, ...] = ()
@@ -27,49 +32,66 @@ class InputCases(NamedTuple):
 
     @property
     def remark(self) -> str:
-        """What a result's message must add."""
-        skipped = [f"{self.skipped} infeasible row(s) of inputs were skipped."] * bool(self.skipped)
-        return " ".join([*skipped, *self.notes])
+        """What a result's message must add, or ""."""
+        sentences = list(self.notes)
+        if self.skipped:
+            sentences.insert(0, f"{self.skipped} infeasible row(s) of inputs were skipped.")
+        return " ".join(sentences)
 
     def paired(self, starts: np.ndarray, each: bool) -> tuple[list[Circuit], np.ndarray]:
-        """A circuit and a start for every run: `each` start at every row, or else just enough runs to use them all."""
+        """A circuit and a start for every run.
+
+        With `each`, every start is run at every row. Otherwise rows and starts take turns, in
+        just enough runs to use them all.
+        """
         rows = len(self.circuits)
         if each:
-            return [circuit for circuit in self.circuits for _ in starts], np.tile(
-                starts, (rows, 1)
-            )
+            circuits = [circuit for circuit in self.circuits for _ in starts]
+            return circuits, np.tile(starts, (rows, 1))
         turns = np.arange(max(rows, len(starts)))
         return [self.circuits[k] for k in turns % rows], starts[turns % len(starts)]
 
 
-def input_cases(circuit: Circuit, table: Any = None, size: int = 4, rng: Any = 0) -> InputCases:
-    """The circuit at each feasible row of `table` (a file, or rows), or else at a seeded sample of `size` rows."""
+def rows_for(starts: int) -> int:
+    """How many rows of inputs to sample for this many starts, so that each row gets about two."""
+    return max(starts // 2, _FEWEST_ROWS)
+
+
+def input_cases(
+    circuit: Circuit, table: Any = None, size: int = _FEWEST_ROWS, rng: Any = 0
+) -> InputCases:
+    """The circuit at each feasible row of `table`, or else at a seeded sample of `size` rows.
+
+    `table` is a file, or rows of values. Inputs that the user has set are not sampled.
+    """
     inputs = circuit.problem.inputs
     notes: Sequence[str] = ()
-    if table is None:
-        if len(inputs.pinned) == len(inputs):
-            return InputCases([circuit], 0)
-        rows = inputs.sample(generator(rng), _DRAWS_FOR_EACH * size)
-    else:
+    if table is not None:
         rows, _, notes = read_input_table(table, inputs)
         size = len(rows)
+    elif len(inputs.pinned) == len(inputs):
+        return InputCases([circuit], 0)
+    else:
+        rows = inputs.sample(generator(rng), _DRAWS_FOR_EACH_ROW * size)
     circuits: list[Circuit] = []
     skipped = 0
     for row in rows:
-        if not _is_feasible(circuit.problem.at(row)):
+        if _is_feasible(circuit.problem.at(row)):
+            circuits.append(circuit.at(row))
+        else:
             skipped += 1
-        elif len(circuits := [*circuits, circuit.at(row)]) == size:
+        if len(circuits) == size:
             break
     if not circuits:
         raise InputError(
             f"The problem is infeasible at all {len(rows)} rows of inputs that were tried. "
-            "Give a table of feasible rows with --inputs, or narrow the inputs' ranges."
+            "Narrow the inputs' ranges, or give values at which it is feasible."
         )
     return InputCases(circuits, skipped, tuple(notes))
 
 
 def _is_feasible(problem: Problem) -> bool:
+    if not len(problem.lower_limits):
+        return True
     starts = survey(problem.region)[:_FEASIBILITY_STARTS]
-    return not len(problem.lower_limits) or any(
-        local_optimum(problem, start) is not None for start in starts
-    )
+    return any(local_optimum(problem, start) is not None for start in starts)

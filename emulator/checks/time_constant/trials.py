@@ -10,12 +10,10 @@ import numpy as np
 
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
-from circuits.common.quantities import percent
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.checks.time_constant.search import NO_FASTER, Edge, find_edge
-from emulator.checks.verify import doubts
+from emulator.judge import FailureKind, Judge, distance
 from emulator.records.tags import stored_as
-from emulator.transients.error import distance, ideal_equilibrium
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import Trajectory
 
@@ -150,18 +148,13 @@ class TrialRunner:
 
     def _outcome(self, board: Circuit, case: StartCase, run: Trajectory) -> tuple[float, str]:
         if not run.verdict == case.ideal.verdict == "saddle":
-            rest = ideal_equilibrium(case.board, run.reading) if run.verdict == "settled" else None
-            for doubt in doubts(case.board, run, rest, self.accuracy):
-                return math.inf, doubt
-            if (
-                rest is not None
-                and (error := distance(case.board, run.reading, rest)) > self.accuracy
-            ):
+            if run.verdict != "settled":
+                return math.inf, f"{run.verdict}: {run.message}"
+            found = Judge(self.accuracy).assess_run(board, run)
+            if found.has(FailureKind.INACCURATE):
                 self.astray = self.astray or (board, run.reading)
-                return (
-                    math.inf,
-                    f"it rests {percent(error)} of box width from where the ideal equation does.",
-                )
+            if found.failures:
+                return math.inf, found.failures[0].message
         return run.settling_time(self.band) or 0.0, ""
 
     def trial(self, epsilon: float) -> Trial:

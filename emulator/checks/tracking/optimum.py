@@ -8,7 +8,7 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from circuits.common.regions import Box, survey
 from circuits.networks.optima import local_optimum
-from emulator.transients.error import distance, ideal_equilibrium
+from emulator.judge import distance, ideal_equilibrium
 
 _OTHER_STARTS = 3
 _SAME = 1e-5

@@ -4,7 +4,7 @@ import numpy as np
 
 from circuits.circuit.interface import Circuit
 from emulator.engines.protocol import Waveform
-from emulator.transients.error import distance
+from emulator.judge import distance
 from emulator.transients.live.playing import Held, InputPlayer
 
 _TRIES, _MARGIN, _SLOWER = 6, 1.02, 1.25

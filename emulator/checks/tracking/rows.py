@@ -9,7 +9,7 @@ from circuits.problems.input_tables import InputTable
 from emulator.checks.tracking.optimum import OptimumTracker, RowOptimum
 from emulator.checks.tracking.rate import arrival
 from emulator.checks.tracking.result import Trace, TrackedRow
-from emulator.transients.error import distance
+from emulator.judge import distance
 from emulator.transients.live.playing import MOVING, Held, InputPlayer, Playback
 from emulator.transients.live.script import Script
 from emulator.transients.trajectory import AT_EQUILIBRIUM, settling_time

@@ -14,9 +14,9 @@ from emulator.checks.tracking.bandwidth import response
 from emulator.checks.tracking.optimum import OptimumTracker
 from emulator.checks.tracking.result import Bandwidth, TrackedRow, Tracking
 from emulator.checks.tracking.rows import TrackedRun, held_rows, moving_rows
+from emulator.judge import ACCURACY, ideal_equilibrium
 from emulator.records.design import Design
 from emulator.search import trimming
-from emulator.transients.error import ACCURACY, ideal_equilibrium
 from emulator.transients.live.playing import InputPlayer
 from emulator.transients.live.script import checked_hold, read_table_for
 from emulator.transients.simulator import Simulator

@@ -9,10 +9,10 @@ import numpy as np
 from circuits.building import build
 from circuits.common.errors import InputError
 from circuits.networks.landscape import modes
+from emulator.judge import distance, ideal_equilibrium
 from emulator.opamp.allocation import fits_supply
 from emulator.opamp.design.specification import Changes, Specification
 from emulator.studies.pareto import pareto
-from emulator.transients.error import distance, ideal_equilibrium
 
 # Cheapest first. The drifts are usual for each tolerance, and assumed. An `exact` value is made to order.
 _DRIFTS = {1e-2: 100e-6, 1e-3: 25e-6, 5e-4: 10e-6, 1e-4: 5e-6}

@@ -15,13 +15,13 @@ from circuits.common.quantities import quantity
 from circuits.networks.bounds.choice import binding_sides
 from circuits.networks.optima import local_optimum
 from circuits.problems.problem import Problem
+from emulator.judge import distance, ideal_equilibrium
 from emulator.records.rows import Row
 from emulator.records.tags import stored_as
 from emulator.search.assessment import usual_tolerance
 from emulator.search.rounds import Minima
 from emulator.search.state import SearchState
 from emulator.search.supervisor import explore
-from emulator.transients.error import distance, ideal_equilibrium
 from emulator.transients.input_rows import InputCases, input_cases
 from emulator.transients.simulator import Simulator
 

@@ -92,9 +92,7 @@ def test_an_infeasible_problem_fails(penalty):
         "x^2 + y^2", SQUARE, subject_to=["x + y >= 1", "x + y <= 0.5"], penalty=penalty
     )
     result = verify(build(problem), [0, 0])
-    assert not result.passed and re.search(
-        "no feasible point|constraints are not met", result.message
-    )
+    assert not result.passed and re.search("[Nn]o feasible point", result.message)
 
 
 def test_the_reset_of_form_19_finds_its_start():

@@ -168,7 +168,7 @@ def test_a_cusp_is_sharpened_by_a_second_circuit_unless_the_smoothing_was_given(
     assert given.fun > 1e-4 and "second circuit" not in given.message
 
 
-def test_a_failed_check_of_the_smoothing_is_said(monkeypatch):
+def test_the_check_of_the_smoothing_does_not_need_the_ideal_equation(monkeypatch):
     text = "abs(x^2 + y^2 + x*y) + abs(sin(x)) + abs(cos(y))"
     circuit = build(
         Problem.from_expression(text, {"x": (-400, 500), "y": (-400, 500)}), smoothing=1e-5
@@ -178,4 +178,4 @@ def test_a_failed_check_of_the_smoothing_is_said(monkeypatch):
         for k, (_, state) in enumerate(launches)
     )
     monkeypatch.setattr(type(engine_named("ode")), "run", gives_up)
-    assert "could not check" in minimize(circuit, 0, networks=2, max_iter=1).message
+    assert "Smoothing has moved" in minimize(circuit, 0, networks=2, max_iter=1).message

@@ -4,14 +4,14 @@ from support import example, parts
 
 from circuits import Problem, build
 from emulator import transient
-from emulator.transients.error import equilibrium_error, ideal_equilibrium, likely_cause
+from emulator.judge import Judge, ideal_equilibrium, likely_cause
 
 SQUARE = {"x": (-1, 1), "y": (-1, 1)}
 VALLEY = Problem.from_expression("100*(x-y-0.2)^2 + 0.1*(x+y-0.6)^2", SQUARE)
 
 
 @pytest.mark.parametrize(
-    ("objective", "start", "rest"),
+    ("objective", "start", "equilibrium"),
     [
         ("(x - y)^2 + 1e-9*(x + y - 1)^2", [-0.5, -0.5], [0.5, 0.5]),
         ("(x + y)^2", [0.5, -0.3], [0.4, -0.4]),
@@ -22,22 +22,26 @@ VALLEY = Problem.from_expression("100*(x-y-0.2)^2 + 0.1*(x+y-0.6)^2", SQUARE)
     ],
     ids=["slow valley", "line of minima", "ring of minima", "inflection", "quartic", "kink"],
 )
-def test_the_ideal_rest(objective, start, rest):
+def test_the_ideal_equilibrium(objective, start, equilibrium):
     circuit = build(Problem.from_expression(objective, SQUARE), gain=1)
-    assert ideal_equilibrium(circuit, np.array(start, float)) == pytest.approx(rest, abs=1e-3)
+    assert ideal_equilibrium(circuit, np.array(start, float)) == pytest.approx(
+        equilibrium, abs=1e-3
+    )
 
 
-def test_a_saddle_is_no_rest():
-    assert equilibrium_error(example("camel"), np.zeros(2)) == pytest.approx(0.7127 / 2.2, abs=1e-3)
+def test_a_saddle_is_no_optimum():
+    error = Judge().assess(example("camel"), np.zeros(2)).error
+    assert error == pytest.approx(0.7127 / 2.2, abs=1e-3)
 
 
 def test_a_valley_and_its_resistors_are_named():
-    board = build(VALLEY, parts(tolerances__resistor="1%")).drawn(1)
-    reading = transient(board, [0, 0]).reading
-    assert equilibrium_error(board, reading) == pytest.approx(
-        np.abs(reading - [0.4, 0.2]).max() / 2, abs=1e-5
-    )
-    assert "tolerances.resistor" in (cause := likely_cause(board, reading)) and "valley" in cause
+    circuit = build(VALLEY, parts(tolerances__resistor="1%")).drawn(1)
+    reading = transient(circuit, [0, 0]).reading
+    error = Judge().assess(circuit, reading).error
+    assert error == pytest.approx(np.abs(reading - [0.4, 0.2]).max() / 2, abs=1e-5)
+    cause = likely_cause(circuit, reading)
+    assert "tolerances.resistor" in cause
+    assert "valley" in cause
 
 
 @pytest.mark.parametrize(("key", "value"), [("opamp.gain", 30), ("adc.bits", 3)])

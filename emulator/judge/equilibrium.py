@@ -1,0 +1,62 @@
+"""Where the network's ideal equation settles, once it is released at a reading.
+
+This tells which basin a reading lies in, and how much of its error is due to the hardware.
+"""
+
+import numpy as np
+
+from circuits.circuit.interface import Circuit
+from emulator.transients.error import distance
+from emulator.transients.simulator import Simulator
+from emulator.transients.trajectory import Verdict
+from emulator.transients.verdicts import REST, window
+
+_HORIZONS = (1e4, 1e7, 1e10, 1e13)
+"""In units of epsilon. Motion along a valley may be far slower than any circuit is simulated."""
+_NUDGE = 2e-3
+"""The push, as a fraction of full scale, that moves the state off a saddle point."""
+_STILL = 10 * REST
+"""The most, of full scale, that the last tenth of a run may move if it ends at an equilibrium."""
+
+
+def ideal_equilibrium(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
+    """Where the ideal equation settles from x, or None if it cannot be followed that far.
+
+    The state is not left on a saddle point, from which any disturbance would take it further.
+    """
+    end, verdict = _follow(circuit, x)
+    if end is None or verdict != Verdict.SADDLE:
+        return end
+    direction = np.random.default_rng(0).uniform(-1, 1, len(x))
+    nudge = _NUDGE * circuit.problem.width * direction
+    for side in (nudge, -nudge):  # an inflection falls away on one side only
+        lower, verdict = _follow(circuit, circuit.problem.region.project(end + side))
+        if lower is None or verdict == Verdict.SADDLE:
+            continue
+        before, after = circuit.dynamics.merit(np.array([end, lower]))
+        if after < before:
+            return lower
+    return end
+
+
+def _follow(circuit: Circuit, x: np.ndarray) -> tuple[np.ndarray | None, str]:
+    """Integrate over ever longer spans. Returns the end point, if it is still, and the verdict."""
+    simulator = Simulator("ode", rough=True)
+    procedure = simulator.procedure(circuit)
+    ideal = circuit.ideal
+    state = circuit.dynamics.equilibrium_state(x)
+    end = None
+    verdict: str = Verdict.FAILED
+    for horizon in _HORIZONS:
+        # A search's loose tolerance would mistake a slow valley for an equilibrium.
+        (wave,) = simulator.waveforms([(ideal, state)], horizon * ideal.epsilon, full_accuracy=True)
+        if wave.fault:
+            break
+        state = wave.states[-1]
+        verdict = procedure.judge(ideal, wave).verdict
+        _, last_states = window(wave.t, wave.states, 0.9)
+        tail = circuit.dynamics.to_problem(last_states)
+        end = tail[-1] if distance(circuit, tail, tail[-1]) <= _STILL else None
+        if verdict != Verdict.SLOW:
+            break
+    return end, verdict
