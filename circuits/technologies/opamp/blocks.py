@@ -91,7 +91,7 @@ class Block:
 
     name: str
     """Also the name of its output wire."""
-    kind: str
+    kind: BlockKind
     term: str
     """The expression that it computes, in the problem's own names."""
     scale: float

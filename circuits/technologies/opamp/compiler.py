@@ -26,12 +26,8 @@ from circuits.technologies.opamp.linear.stability import LinearModel
 from circuits.technologies.opamp.parts.inventory import Part, check_overrides, make_parts
 from circuits.technologies.opamp.passes import fit
 from circuits.technologies.opamp.passes.bias import with_bias_resistors
-from circuits.technologies.opamp.passes.mapping import (
-    MappingOptions,
-    map_graph,
-    sections_in,
-    signal_level,
-)
+from circuits.technologies.opamp.passes.level import sections_in, signal_level
+from circuits.technologies.opamp.passes.mapping import MappingOptions, map_graph
 from circuits.technologies.opamp.passes.range_analysis import RangeAnalysis
 from circuits.technologies.opamp.passes.sizing import loads, size_stages
 from circuits.technologies.opamp.spec import Hardware

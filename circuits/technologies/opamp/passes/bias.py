@@ -1,4 +1,12 @@
-"""The resistor at each op-amp's + input, which cancels its bias current."""
+"""The resistor at each op-amp's + input, which cancels the effect of its bias current.
+
+Both inputs draw the same bias current. The resistor is chosen to drop what that current drops at
+the - input, so the cancellation holds for any size of the current.
+
+Mostly it is the stage's resistors in parallel. But a rectifier that is off drives nothing: its
+output floats, and joins its readers' summing nodes to one another and to its own. It is off at most
+equilibria, so that case is solved, by nodal analysis with one ampere into every summing node.
+"""
 
 from collections.abc import Sequence
 
@@ -6,54 +14,68 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from circuits.technologies.opamp.blocks import INVERTING, Block
+from circuits.technologies.opamp.blocks import INVERTING, Block, BlockKind
 from circuits.technologies.opamp.passes.sizing import Stage, snap
 from circuits.technologies.opamp.spec import Hardware
 
 _NEGLIGIBLE_VOLTS = 1e-5
+"""A stage whose bias current moves its output by less gets no resistor, as with FET inputs."""
 
 
 def with_bias_resistors(
     blocks: Sequence[Block], stages: dict[str, Stage], hardware: Hardware
 ) -> dict[str, Stage]:
-    """Each drops what the bias currents drop at the other input, so it holds for any size of those currents.
-
-    Mostly that is the stage's resistors in parallel. But a rectifier that is off drives nothing, and joins
-    its readers' summing nodes to one another and to its own. It is off at most rests, so that case is solved.
-    """
-    active = [block for block in blocks if block.kind in INVERTING]
-    ohms = {
-        block.name: stages[block.name].feedback / stages[block.name].noise_gain for block in active
-    }
-    needed = [
-        b
-        for b in active
-        if hardware.opamp.bias * ohms[b.name] * stages[b.name].noise_gain > _NEGLIGIBLE_VOLTS
+    """The stages, each with a bias resistor if it needs one."""
+    amplifiers = [block for block in blocks if block.kind in INVERTING]
+    needing = [
+        block
+        for block in amplifiers
+        if hardware.opamp.bias * stages[block.name].feedback > _NEGLIGIBLE_VOLTS
     ]
-    if not needed:
+    if not needing:
         return stages
-    junction = {block.name: k for k, block in enumerate(active)}
-    rectifiers = [block.name for block in active if block.kind == "rectifier"]
-    output = {name: len(active) + k for k, name in enumerate(rectifiers)}
-    entries = [(junction[name], junction[name], 1 / each) for name, each in ohms.items()]
-    for name in rectifiers:
-        siemens = 1 / stages[name].feedback
-        entries += [(output[name], output[name], siemens), (output[name], junction[name], -siemens)]
-    for block in active:
-        # A multiplier's integrator reads only its rectifier, and matters only while that conducts.
-        follows = block.kind == "integrator" and all(wire in output for wire in block.inputs)
+
+    node_resistance = _summing_node_resistances(amplifiers, stages)
+    result = dict(stages)
+    for block in needing:
+        ohms = node_resistance[block.name]
+        if block.kind == BlockKind.INTEGRATOR:  # whose bias current also passes the run switch
+            ohms += hardware.switch.resistance
+        result[block.name] = stages[block.name]._replace(bias=snap(ohms, hardware.resistors.series))
+    return result
+
+
+def _summing_node_resistances(
+    amplifiers: Sequence[Block], stages: dict[str, Stage]
+) -> dict[str, float]:
+    """The volts at each summing node for one ampere into all of them, with the rectifiers off."""
+    # The unknowns are the summing nodes, and then the rectifiers' floating outputs.
+    summing = {block.name: k for k, block in enumerate(amplifiers)}
+    rectifiers = [block.name for block in amplifiers if block.kind == BlockKind.RECTIFIER]
+    floating = {name: len(summing) + k for k, name in enumerate(rectifiers)}
+
+    conductances = []  # as (row, column, siemens)
+    for name, node in summing.items():
+        in_parallel = stages[name].feedback / stages[name].noise_gain
+        conductances.append((node, node, 1 / in_parallel))
+    for name, output in floating.items():
+        feedback = 1 / stages[name].feedback
+        conductances += [(output, output, feedback), (output, summing[name], -feedback)]
+    for block in amplifiers:
+        # A dual variable's integrator reads only rectifiers, and matters only while they conduct.
+        reads_only_rectifiers = all(wire in floating for wire in block.inputs)
+        sees_driven_inputs = block.kind == BlockKind.INTEGRATOR and reads_only_rectifiers
+        node = summing[block.name]
         for wire, resistor in zip(block.inputs, stages[block.name].inputs):
-            if wire in output:
-                here, there, across = junction[block.name], output[wire], 1 / resistor.transfer
-                entries += [(there, there, 1 / resistor.seen), (there, here, -across)]
-                entries += [] if follows else [(here, there, -across)]
-    rows, columns, values = zip(*entries)
-    drops = spsolve(
-        sparse.csc_array((values, (rows, columns))),
-        np.repeat([1.0, 0.0], [len(active), len(output)]),
-    )
-    switch = lambda block: hardware.switch.resistance * (block.kind == "integrator")
-    bias = lambda block: snap(
-        float(drops[junction[block.name]]) + switch(block), hardware.resistors.series
-    )
-    return stages | {block.name: stages[block.name]._replace(bias=bias(block)) for block in needed}
+            if wire not in floating:
+                continue
+            output = floating[wire]
+            across = 1 / resistor.transfer
+            conductances += [(output, output, 1 / resistor.seen), (output, node, -across)]
+            if not sees_driven_inputs:
+                conductances.append((node, output, -across))
+
+    rows, columns, siemens = zip(*conductances)
+    currents = np.repeat([1.0, 0.0], [len(summing), len(floating)])
+    volts = spsolve(sparse.csc_array((siemens, (rows, columns))), currents)
+    return {name: float(volts[node]) for name, node in summing.items()}

@@ -1,4 +1,12 @@
-"""Where the network really goes: where it rests, which faces it presses against, and how large each signal gets."""
+"""Range analysis: how large each signal gets, and which bounds the state presses on.
+
+The compiler scales every signal to fill its part's range, and builds a precise limiter only at a
+bound that needs one. Both take a rough knowledge of where the ideal network goes. That comes from
+intervals, from samples and from short descents. It sizes the circuit, and never gives its answer.
+
+A point holds the states and then the live inputs, all scaled so that the box is -1 to 1. A face is
+one bound of one variable. Arrays over faces have two rows: the upper bounds, and then the lower.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,18 +21,50 @@ from circuits.graph.ranges import Range, ranges
 from circuits.networks.dynamics import Dynamics
 from circuits.networks.landscape import Landscape
 
-SIDES = np.array([1.0, -1.0])
-"""Arrays over faces have a row for each side: the upper bounds, and then the lower."""
-_WIDEST_SPAN = 4.0
-_FAR_TOO_WIDE = 2.0
-_MARGIN = 0.15
-_SOFT_CLAMP = 1.07  # in half-widths: how far diodes let a state go
+_SIDES = np.array([1.0, -1.0])[:, None, None]
+"""The outward direction at each row of faces, shaped to multiply (points, variables)."""
+
+# The effort. Fewer starts and samples go to a larger graph, so that the cost stays nearly linear.
+_STARTS_TIMES_NODES = 3000
+_STARTS = (2, 16)
+_SAMPLES_TIMES_NODES = 2e6
+_SAMPLES = (64, 512)
+_EQUILIBRIA_WITH_DUALS_OR_INPUTS = 12
+
+# When a state counts as on a bound
+_NEAR_BOUND = 0.97
+"""The equilibria are rough, and real parts move them."""
+_NEAR_BOUND_WITH_INPUTS = 0.8
+"""Inputs move an equilibrium, and only a sample of them is seen, so it counts from further off."""
+_SOFT_CLAMP = 1.07
+"""How far a diode clamp lets a state go."""
+
+# The full scale of a state that may leave the box
+_STEP_MARGIN = 1.2
+"""Over the largest outward step that was sampled."""
+_SPANS = (1.25, 4.0)
+"""The least keeps the clamp's knee off the bound. The most leaves the box 1/4 of the volts."""
+
+# Tightening intervals by a search
 _LINEAR = ("input", "sum", "guard")
+_MOST_NODES_SEARCHED = 2000
+_MOST_NODES_SLICED_FINELY = 5000
+_FINE_SLICES = 32
+_COARSE_SLICES = 8
+_FAR_TOO_WIDE = 2.0
+"""An interval is replaced only if it is this many times the range found, since it is safe."""
+_RANGE_MARGIN = 0.15
+"""Of the range found, on each side, for extremes that the search missed."""
+_MUTATION_SIZES = np.geomspace(2, 0.01, 16)
+"""One for each generation, in half-widths: from across the box down to a fine adjustment."""
+_OFFSPRING = 24
+_MUTATED_COORDINATES = 3
+"""About how many change at once. Changing all would undo what a parent has got right."""
 
 
 @dataclass(frozen=True, eq=False)
 class RangeAnalysis:
-    """A point holds the states and then the inputs."""
+    """What is known of one network's signals. Each result is found when it is first asked for."""
 
     dynamics: Dynamics
 
@@ -34,236 +74,266 @@ class RangeAnalysis:
 
     @property
     def variables(self) -> int:
+        """How many of the states are variables. The rest are dual variables."""
         return len(self.dynamics.free)
 
     @property
-    def _budget(self) -> int:
-        """How many starts a search may take, so that its cost stays linear in the graph's size."""
-        return int(np.clip(3000 // len(self.graph.nodes), 2, 16))
+    def _starts(self) -> int:
+        """How many starts a search may take."""
+        return int(np.clip(_STARTS_TIMES_NODES // len(self.graph.nodes), *_STARTS))
+
+    # Equilibria
 
     @cached_property
     def equilibria(self) -> np.ndarray:
-        """Distinct points at which the ideal network rests, the best first."""
+        """Distinct points at which the ideal network settles, the best first."""
         dynamics = self.dynamics
         if len(dynamics.duals) or len(dynamics.inputs):
-            found = dynamics.likely_equilibria(12)
+            found = dynamics.likely_equilibria(_EQUILIBRIA_WITH_DUALS_OR_INPUTS)
         else:
-            pressing = self._samples[(self._pushes > 0).any(axis=(0, 2))][: self._budget // 2]
-            minima = _minima(
-                dynamics.landscape, self._budget, dynamics.landscape.region.project(pressing)
-            )
+            on_faces = dynamics.landscape.region.project(self._pressing[: self._starts // 2])
+            minima = _minima(dynamics.landscape, self._starts, on_faces)
             found = np.array([dynamics.equilibrium_state(x) for x in dynamics.to_problem(minima)])
-        return found[np.sort(np.unique(found.round(2), axis=0, return_index=True)[1])]
+        _, first_of_each = np.unique(found.round(2), axis=0, return_index=True)
+        return found[np.sort(first_of_each)]
 
     @cached_property
     def journey(self) -> float:
-        """Roughly how many eps a slow start takes to come near its rest, if no limiter holds it back."""
-        dynamics, landscape = self.dynamics, self.dynamics.landscape
+        """Roughly how many eps a slow start takes to come near its equilibrium, with no limiter."""
+        dynamics = self.dynamics
+        landscape = dynamics.landscape
         if len(dynamics.duals):  # their network is scaled so that no part of the way is slow
             return 0.0
-        path = landscape.descend(survey(landscape.region)[: self._budget // 2], 60)
-        speeds = np.abs(
-            landscape.slopes(path.reshape(-1, self.variables)) * dynamics.root_step**2
-        ).max(axis=1)
-        left = np.maximum(np.minimum.accumulate(np.abs(path - path[-1]).max(axis=2)), 0.01)
-        times = -np.diff(left, axis=0) / np.maximum(speeds.reshape(left.shape)[:-1], 1e-300)
+        path = landscape.descend(survey(landscape.region)[: self._starts // 2], 60)
+        steps = landscape.slopes(path.reshape(-1, self.variables)) * dynamics.root_step**2
+        distances = np.abs(path - path[-1]).max(axis=2)
+        remaining = np.maximum(np.minimum.accumulate(distances), 0.01)
+        speeds = np.abs(steps).max(axis=1).reshape(remaining.shape)
+        times = -np.diff(remaining, axis=0) / np.maximum(speeds[:-1], 1e-300)
         return float(np.quantile(np.nan_to_num(times).sum(axis=0), 0.75))
 
     @cached_property
-    def _samples(self) -> np.ndarray:
-        """Points of which many lie on each face, and some in the corners."""
-        rng, size = np.random.default_rng(0), int(np.clip(2e6 // len(self.graph.nodes), 64, 512))
-        points = rng.uniform(-1, 1, (size, self.graph.inputs))
-        points = np.where(
-            rng.random(points.shape) < np.linspace(0.1, 1.1, size)[:, None], np.sign(points), points
-        )
-        points[:, self.variables : self.dynamics.size] *= self.dynamics.state_range[
-            self.variables :
-        ]
-        return points
+    def fastest_rate(self) -> float:
+        """Roughly the fastest rate of a variable off its bounds at an equilibrium, in 1/eps."""
+        size = self.dynamics.size
+        rates = [0.0]
+        for point in self.equilibria:
+            own_slopes = self.dynamics.jacobian(point[:size], point[size:]).diagonal() - 1
+            is_inside = np.abs(point[: self.variables]) < _NEAR_BOUND
+            rates += np.abs(own_slopes[: self.variables])[is_inside].tolist()
+        return max(rates)
 
-    def _steps(self, points: np.ndarray) -> np.ndarray:
-        """Each variable's gradient step, before any limiter."""
-        values, steps = self.graph.values(points), []
-        for i, output in enumerate(self.graph.outputs[: self.variables]):
-            node = self.graph.nodes[output]
-            unlimited = node.args[0] if node.op == "clip" else output
-            steps.append(
-                values[node.args[1]] if node.op == "stop" else values[unlimited] - points[:, i]
-            )
-        return np.nan_to_num(np.transpose(steps))
-
-    def _outward(self, points: np.ndarray, near: float) -> np.ndarray:
-        """Shaped (sides, points, variables): the step out of the box, at points that are near each face."""
-        sides = SIDES[:, None, None]
-        return np.where(
-            sides * points[:, : self.variables] >= near, sides * self._steps(points), -np.inf
-        )
-
-    @cached_property
-    def _pushes(self) -> np.ndarray:
-        return self._outward(self._samples, 1.0)
-
-    @cached_property
-    def _resting_pushes(self) -> np.ndarray:
-        """Inputs move a rest, and only a sample of them is seen, so it then counts from further off."""
-        return self._outward(self.equilibria, 0.8 if len(self.dynamics.inputs) else 0.97).max(
-            axis=1
-        )
+    # Faces
 
     @cached_property
     def pressed(self) -> np.ndarray:
-        """The faces that the state can press against, if only on its way."""
-        return (self._pushes.max(axis=1) > 0) | np.isfinite(self._resting_pushes)
+        """For each face, whether the state can press against it, if only on its way."""
+        return (self._sampled_outward_steps.max(axis=1) > 0) | self._has_equilibrium
 
     @cached_property
     def holding(self) -> np.ndarray:
-        """The faces on which it may come to rest. Where rests vary, those that were not seen may lie on any."""
-        seen = np.isfinite(self._resting_pushes)
-        varied = len(self.equilibria) > 1 or len(self.dynamics.inputs)
-        return self.pressed if seen.any() and varied else seen | self.pressed & self._latching()
+        """For each face, whether the state may settle on it."""
+        equilibria_vary = len(self.equilibria) > 1 or len(self.dynamics.inputs) > 0
+        if equilibria_vary and self._has_equilibrium.any():
+            return self.pressed  # the equilibria that were not seen may lie on any of them
+        return self._has_equilibrium | (self.pressed & self._latching())
+
+    @cached_property
+    def outward_step_at_equilibrium(self) -> np.ndarray:
+        """For each variable, the largest gradient step that a bound must hold back for good."""
+        return np.maximum(self._settled_outward_steps.max(axis=0), 0.0)
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        """Random points. Ever more of their coordinates lie on a bound, and the last in corners."""
+        rng = np.random.default_rng(0)
+        count = int(np.clip(_SAMPLES_TIMES_NODES // len(self.graph.nodes), *_SAMPLES))
+        points = rng.uniform(-1, 1, (count, self.graph.inputs))
+        chance_on_bound = np.linspace(0.1, 1.1, count)[:, None]
+        points = np.where(rng.random(points.shape) < chance_on_bound, np.sign(points), points)
+        duals = slice(self.variables, self.dynamics.size)
+        points[:, duals] *= self.dynamics.state_range[duals]
+        return points
+
+    @cached_property
+    def _pressing(self) -> np.ndarray:
+        """The samples at which the state presses on some face."""
+        return self._samples[(self._sampled_outward_steps > 0).any(axis=(0, 2))]
+
+    @cached_property
+    def _sampled_outward_steps(self) -> np.ndarray:
+        return self._outward_steps(self._samples, 1.0)
+
+    @cached_property
+    def _settled_outward_steps(self) -> np.ndarray:
+        """For each face, the largest outward step at an equilibrium, or -inf if none is near."""
+        near = _NEAR_BOUND_WITH_INPUTS if len(self.dynamics.inputs) else _NEAR_BOUND
+        return self._outward_steps(self.equilibria, near).max(axis=1)
+
+    @property
+    def _has_equilibrium(self) -> np.ndarray:
+        return np.isfinite(self._settled_outward_steps)
+
+    def _outward_steps(self, points: np.ndarray, near: float) -> np.ndarray:
+        """Shaped (sides, points, variables): the step out of the box, or -inf far from the face."""
+        is_near = _SIDES * points[:, : self.variables] >= near
+        return np.where(is_near, _SIDES * self._gradient_steps(points), -np.inf)
+
+    def _gradient_steps(self, points: np.ndarray) -> np.ndarray:
+        """Shaped (points, variables): each variable's step, before any limiter."""
+        values = self.graph.values(points)
+        steps = []
+        for i, output in enumerate(self.graph.outputs[: self.variables]):
+            node = self.graph.nodes[output]
+            if node.op == "stop":
+                steps.append(values[node.args[1]])
+            else:
+                target = node.args[0] if node.op == "clip" else output
+                steps.append(values[target] - points[:, i])
+        return np.nan_to_num(np.transpose(steps))
 
     def _latching(self) -> np.ndarray:
         """The faces beyond which a state could stay for good, once a soft clamp has let it out.
 
-        There the multipliers go to their rails, and may still push less than the objective does.
+        There the dual variables go to their rails, and may still push less than the objective.
         """
-        dynamics, multipliers, n = self.dynamics, self.dynamics.duals, self.variables
+        dynamics = self.dynamics
+        duals = dynamics.duals
         if isinstance(dynamics.landscape.region, Ball) or not self.pressed.any():
             return self.pressed
-        points = self._samples[(self._pushes > 0).any(axis=(0, 2))][-2 * self._budget :]
-        states, inputs = _SOFT_CLAMP * points[:, :n], points[:, dynamics.size :]
+        points = self._pressing[-2 * self._starts :]
+        states = _SOFT_CLAMP * points[:, : self.variables]
+        inputs = points[:, dynamics.size :]
 
-        def railed(states: np.ndarray) -> np.ndarray:
-            gaps = multipliers.slopes.values(np.hstack([states, inputs]))[:, 1:]
-            return multipliers.rails * np.sign(gaps - np.clip(gaps, multipliers.lower_limits, 0))
+        def railed_duals(states: np.ndarray) -> np.ndarray:
+            gaps = duals.slopes.values(np.hstack([states, inputs]))[:, 1:]
+            return duals.rails * np.sign(gaps - np.clip(gaps, duals.lower_limits, 0))
 
-        wider = replace(
-            dynamics.landscape, region=Box(np.full(n, -_SOFT_CLAMP), np.full(n, _SOFT_CLAMP))
-        )
-        ends = wider.at(np.hstack([inputs, railed(states)])).descend(states)[-1]
-        stuck = ends[(railed(ends) == railed(states)).all(axis=1)]
-        return (SIDES[:, None, None] * stuck > 1).any(axis=1)
+        clamp = np.full(self.variables, _SOFT_CLAMP)
+        wider = replace(dynamics.landscape, region=Box(-clamp, clamp))
+        ends = wider.at(np.hstack([inputs, railed_duals(states)])).descend(states)[-1]
+        stuck = ends[(railed_duals(ends) == railed_duals(states)).all(axis=1)]
+        return (_SIDES * stuck > 1).any(axis=1)
 
-    @cached_property
-    def resting_push(self) -> np.ndarray:
-        """For each variable, the hardest that it presses on a bound at rest."""
-        return np.maximum(self._resting_pushes.max(axis=0), 0.0)
-
-    @cached_property
-    def fastest_rate(self) -> float:
-        """Roughly, and in 1/eps, of the variables that are free at the rests."""
-        size, rates = self.dynamics.size, [0.0]
-        for rest in self.equilibria:
-            slopes = self.dynamics.jacobian(rest[:size], rest[size:]).diagonal() - 1
-            rates += np.abs(slopes[: self.variables])[
-                np.abs(rest[: self.variables]) < 0.97
-            ].tolist()
-        return max(rates)
+    # Ranges
 
     @cached_property
     def spans(self) -> np.ndarray:
         """The size of each state that fills the signal level.
 
-        A state that may leave the box goes only as far as the step at the face takes it. Holding it closer than
-        that changes no answer, and leaves more volts for the box itself.
+        A state that may leave the box goes only as far as the step at the face takes it. Holding
+        it closer than that changes no answer, and leaves more volts for the box itself.
         """
-        spans, n = self.dynamics.state_range.copy(), self.variables
-        if self.dynamics.form.leaves_set and not isinstance(self.dynamics.landscape.region, Ball):
-            beyond = np.clip(1 + 1.2 * self._pushes.max(axis=(0, 1)), 1.25, _WIDEST_SPAN)
-            spans[:n] = np.minimum(spans[:n], np.where(self.pressed.any(axis=0), beyond, 1.0))
+        dynamics = self.dynamics
+        spans = dynamics.state_range.copy()
+        if dynamics.form.leaves_set and not isinstance(dynamics.landscape.region, Ball):
+            largest_step = self._sampled_outward_steps.max(axis=(0, 1))
+            beyond = np.clip(1 + _STEP_MARGIN * largest_step, *_SPANS)
+            needed = np.where(self.pressed.any(axis=0), beyond, 1.0)
+            spans[: self.variables] = np.minimum(spans[: self.variables], needed)
         return spans
 
     @cached_property
     def bounds(self) -> list[Range]:
-        """Of each node: its interval, or what a search finds, with a margin, where the interval is far too wide."""
-        limits, nodes = np.append(self.spans, np.ones(len(self.dynamics.inputs))), self.graph.nodes
-        found = ranges(
-            self.graph, (-limits).tolist(), limits.tolist(), 32 if len(nodes) < 5000 else 8
-        )
-        if len(nodes) > 2000:
-            return found
-        # Intervals are exact for a linear term, and sliced finely for a term of one or two states.
-        curved = self.graph.walk(
-            [False] * len(limits), lambda _, node, args: any(args) or node.op not in _LINEAR
-        )
-        reads = self.graph.walk(
-            [{i} for i in range(len(limits))], lambda _, node, args: set().union(*args)
-        )
-        doubtful = np.array(
-            [k for k, node in enumerate(nodes) if curved[k] and len(reads[k]) > 2], int
-        )
-        low, high = np.array(found)[doubtful].T
+        """The range of each node: its interval, unless a search shows that to be far too wide."""
+        limits = np.append(self.spans, np.ones(len(self.dynamics.inputs)))
+        nodes = len(self.graph.nodes)
+        slices = _FINE_SLICES if nodes < _MOST_NODES_SLICED_FINELY else _COARSE_SLICES
+        intervals = ranges(self.graph, (-limits).tolist(), limits.tolist(), slices)
+        if nodes > _MOST_NODES_SEARCHED:
+            return intervals
+        return self._tightened(intervals, limits)
 
-        def values(points: np.ndarray) -> np.ndarray:
-            every = self.graph.values(points)
-            return np.nan_to_num([every[k] for k in doubtful])
+    def _tightened(self, intervals: list[Range], limits: np.ndarray) -> list[Range]:
+        doubtful = _nodes_with_loose_intervals(self.graph)
+        if not doubtful:
+            return intervals
 
-        if len(doubtful):
-            least, most = _extremes(
-                values, np.vstack([self._samples, self.equilibria]), limits, high - low
-            )
-            margin = _MARGIN * (most - least)
-            for k in np.flatnonzero((high - low > _FAR_TOO_WIDE * (most - least)) & (most > least)):
-                found[doubtful[k]] = (
-                    max(low[k], least[k] - margin[k]),
-                    min(high[k], most[k] + margin[k]),
-                )
-        return found
+        def values_at(points: np.ndarray) -> np.ndarray:
+            values = self.graph.values(points)
+            return np.nan_to_num([values[index] for index in doubtful])
+
+        low, high = np.array(intervals)[doubtful].T
+        starts = np.vstack([self._samples, self.equilibria])
+        least, most = _extremes(values_at, starts, limits, high - low)
+        found = most - least
+        margin = _RANGE_MARGIN * found
+
+        tightened = list(intervals)
+        for k in np.flatnonzero((high - low > _FAR_TOO_WIDE * found) & (found > 0)):
+            new_low = max(low[k], least[k] - margin[k])
+            new_high = min(high[k], most[k] + margin[k])
+            tightened[doubtful[k]] = (new_low, new_high)
+        return tightened
+
+
+def _nodes_with_loose_intervals(graph: Graph) -> list[int]:
+    """Intervals are exact for a linear term, and sliced finely for a term of one or two states."""
+    is_nonlinear = graph.walk(
+        [False] * graph.inputs, lambda _, node, args: any(args) or node.op not in _LINEAR
+    )
+    depends_on = graph.walk(
+        [{i} for i in range(graph.inputs)], lambda _, node, args: set().union(*args)
+    )
+    return [k for k in range(len(graph.nodes)) if is_nonlinear[k] and len(depends_on[k]) > 2]
 
 
 def _extremes(
-    values: Callable[[np.ndarray], np.ndarray],
+    values_at: Callable[[np.ndarray], np.ndarray],
     points: np.ndarray,
     limits: np.ndarray,
-    widths: np.ndarray,
+    interval_widths: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's least and most. The points at which a node falls far short of its interval breed better ones."""
+    """Each node's least and largest value within ±`limits`, by an evolutionary search.
+
+    `values_at` is shaped (nodes, points). Every node's extreme points survive, and those of the
+    nodes that still fall far short of their intervals have offspring.
+    """
+
+    def extreme_points(values: np.ndarray) -> np.ndarray:
+        return np.unique([values.argmin(axis=1), values.argmax(axis=1)])
+
     rng = np.random.default_rng(0)
-    for step in np.geomspace(2, 0.01, 16):
-        found = values(points := np.clip(points, -limits, limits))
-        short = found[widths > _FAR_TOO_WIDE * np.ptp(found, axis=1)]
-        if not len(short):
+    mutation_chance = _MUTATED_COORDINATES / (len(limits) + 2)
+    for mutation_size in _MUTATION_SIZES:
+        points = np.clip(points, -limits, limits)
+        values = values_at(points)
+        falls_short = interval_widths > _FAR_TOO_WIDE * np.ptp(values, axis=1)
+        if not falls_short.any():
             break
-        parents = np.repeat(
-            points[np.unique([short.argmin(axis=1), short.argmax(axis=1)])], 24, axis=0
-        )
-        moves = (
-            step
-            * limits
-            * rng.normal(size=parents.shape)
-            * (rng.random(parents.shape) < 3 / (len(limits) + 2))
-        )
-        points = np.vstack(
-            [points[np.unique([found.argmin(axis=1), found.argmax(axis=1)])], parents + moves]
-        )
-    return found.min(axis=1), found.max(axis=1)
+        parents = np.repeat(points[extreme_points(values[falls_short])], _OFFSPRING, axis=0)
+        moves = mutation_size * limits * rng.normal(size=parents.shape)
+        is_mutated = rng.random(parents.shape) < mutation_chance
+        offspring = np.where(is_mutated, parents + moves, parents)
+        points = np.vstack([points[extreme_points(values)], offspring])
+    return values.min(axis=1), values.max(axis=1)
 
 
-def _minima(landscape: Landscape, count: int, others: np.ndarray) -> np.ndarray:
-    """Best first, and among them any kink at the centre."""
+def _minima(landscape: Landscape, count: int, other_starts: np.ndarray) -> np.ndarray:
+    """Local minima, the best first. One start lies by the centre, which is often nonsmooth."""
     points = survey(landscape.region)
-    best = points[np.argsort(landscape.values(points))[: count // 2]]
-    found = landscape.descend(
-        np.vstack([0.003 * points[:1], best, points[: count // 2], others]), 120
-    )[-1]
+    near_centre = 0.003 * points[:1]
+    lowest = points[np.argsort(landscape.values(points))[: count // 2]]
+    starts = np.vstack([near_centre, lowest, points[: count // 2], other_starts])
+    found = landscape.descend(starts, 120)[-1]
     found = found[np.argsort(landscape.values(found))]
-    if not isinstance(landscape.region, Ball):  # a rough walk stalls in a narrow valley
-        size = np.abs(landscape.slopes(found)).max(axis=1)
-        for k in np.flatnonzero(size > 1e-6 * np.abs(landscape.slopes(points[:8])).max())[:6]:
-            found[k] = _polished(landscape, found[k], size[k])
+    if not isinstance(landscape.region, Ball):  # a rough descent stalls in a narrow valley
+        slopes = np.abs(landscape.slopes(found)).max(axis=1)
+        usual_slope = np.abs(landscape.slopes(points[:8])).max()
+        for k in np.flatnonzero(slopes > 1e-6 * usual_slope)[:6]:
+            found[k] = _polished(landscape, found[k], slopes[k])
     return found[np.argsort(landscape.values(found))]
 
 
 def _polished(landscape: Landscape, start: np.ndarray, slope: float) -> np.ndarray:
-    """Scaled for a short first step, which stays in the basin."""
-    stride, base = 0.01, landscape.values(start[None])[0]
+    """L-BFGS-B from `start`, scaled for a short first step, which stays in the basin."""
+    stride = 0.01
+    base = landscape.values(start[None])[0]
 
     def objective(moved: np.ndarray) -> tuple[float, np.ndarray]:
         there = (start + stride * moved)[None]
-        return (landscape.values(there)[0] - base) / (stride * slope), landscape.slopes(there)[
-            0
-        ] / slope
+        value = (landscape.values(there)[0] - base) / (stride * slope)
+        return value, landscape.slopes(there)[0] / slope
 
     box = optimize.Bounds((-1 - start) / stride, (1 - start) / stride)
     end = optimize.minimize(
