@@ -120,7 +120,9 @@ def infeasibility(circuit: Circuit, x: np.ndarray, rows: list[ConstraintRow], sl
     beyond_tolerance = [row for row in violated if not row.violation <= row.tolerance]
     nearest = nearest_feasible(circuit.problem, x)
     has_conflict = nearest is not None and _conflicts_at(circuit, nearest)
-    is_near = nearest is not None and distance(circuit, nearest, x) <= max(2 * slack, _NEAR_FEASIBLE)
+    is_near = nearest is not None and distance(circuit, nearest, x) <= max(
+        2 * slack, _NEAR_FEASIBLE
+    )
     if is_near and not has_conflict and not beyond_tolerance:
         return ""
     broken = beyond_tolerance or violated

@@ -91,7 +91,7 @@ class Block:
 
     name: str
     """Also the name of its output wire."""
-    kind: BlockKind
+    kind: str
     term: str
     """The expression that it computes, in the problem's own names."""
     scale: float
