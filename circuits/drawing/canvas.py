@@ -1,19 +1,38 @@
-"""Lines and text in pixels, with y downwards. SVG is written directly, so that a sheet's text can be searched."""
+"""A drawing made of lines and text, in pixels, with y pointing down.
+
+SVG is written directly, and not through Matplotlib, so that the text on a sheet can be searched.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 2
-INK, FAINT, NET = "#0f172a", "#64748b", "#1d4ed8"
+
+INK = "#0f172a"
+FAINT = "#64748b"
+NET = "#1d4ed8"
+"""The colour of a net's name."""
+
+_LETTER_WIDTH = 0.62
+"""Of the font size. This is generous for any common sans-serif font."""
+_BOLD_WIDENING = 1.1
+_BASELINE_DROP = 0.35
+"""From the middle of the letters to their baseline, as a fraction of the font size."""
+_PIXELS_PER_INCH = 100
+_POINTS_PER_PIXEL = 72 / _PIXELS_PER_INCH
+_SIDES_OF_A_DOT = 12
+
 Point = tuple[float, float]
-_SHARE_TO_THE_LEFT = {"start": 0.0, "middle": 0.5, "end": 1.0}
+Anchor = Literal["start", "middle", "end"]
+_SHARE_LEFT_OF_ANCHOR = {"start": 0.0, "middle": 0.5, "end": 1.0}
+_MATPLOTLIB_ALIGNMENT = {"start": "left", "middle": "center", "end": "right"}
 
 
 class Line(NamedTuple):
@@ -25,25 +44,39 @@ class Line(NamedTuple):
 class Text(NamedTuple):
     x: float
     y: float
-    """Of the letters' middle."""
+    """Of the middle of the letters."""
     text: str
     size: float
-    anchor: str
+    anchor: Anchor
     colour: str
     bold: bool
 
+    @property
+    def baseline(self) -> float:
+        return self.y + _BASELINE_DROP * self.size
+
+    def corners(self) -> list[Point]:
+        """The top left and the bottom right of the room that it takes."""
+        width = width_of(self.text, self.size)
+        if self.bold:
+            width *= _BOLD_WIDENING
+        left = self.x - width * _SHARE_LEFT_OF_ANCHOR[self.anchor]
+        return [(left, self.y - self.size / 2), (left + width, self.y + self.size / 2)]
+
 
 def width_of(text: str, size: float = 11) -> float:
-    """Generous for any common sans-serif font."""
-    return 0.62 * size * len(text)
+    return _LETTER_WIDTH * size * len(text)
 
 
 def shortened(text: str, most: int) -> str:
+    """At most this many characters, with an ellipsis if some were cut."""
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 @dataclass
 class Canvas:
+    """It has no fixed size or origin, and grows with what is drawn on it."""
+
     lines: list[Line] = field(default_factory=list)
     texts: list[Text] = field(default_factory=list)
 
@@ -53,17 +86,16 @@ class Canvas:
     def box(
         self, x: float, y: float, width: float, height: float, colour: str = INK, fill: str = "none"
     ) -> None:
-        right, bottom = x + width, y + height
-        self.line(
-            (x, y), (right, y), (right, bottom), (x, bottom), (x, y), colour=colour, fill=fill
-        )
+        """A rectangle with its top left corner at (x, y)."""
+        right = x + width
+        bottom = y + height
+        corners = [(x, y), (right, y), (right, bottom), (x, bottom), (x, y)]
+        self.line(*corners, colour=colour, fill=fill)
 
     def dot(self, x: float, y: float, radius: float = 2.2, fill: str = INK) -> None:
-        turns = [k * math.tau / 12 for k in range(13)]
-        self.line(
-            *((x + radius * math.cos(turn), y + radius * math.sin(turn)) for turn in turns),
-            fill=fill,
-        )
+        angles = [k * math.tau / _SIDES_OF_A_DOT for k in range(_SIDES_OF_A_DOT + 1)]
+        outline = [(x + radius * math.cos(angle), y + radius * math.sin(angle)) for angle in angles]
+        self.line(*outline, fill=fill)
 
     def text(
         self,
@@ -71,92 +103,92 @@ class Canvas:
         y: float,
         text: str,
         size: float = 11,
-        anchor: str = "start",
+        anchor: Anchor = "start",
         colour: str = INK,
         bold: bool = False,
     ) -> None:
         if text:
-            printable = "".join(c if c.isprintable() else " " for c in text)
+            printable = "".join(letter if letter.isprintable() else " " for letter in text)
             self.texts.append(Text(x, y, printable, size, anchor, colour, bold))
 
     def paste(self, other: Canvas, x: float, y: float) -> None:
-        """Add a drawing, with its top left corner at (x, y)."""
+        """Add another drawing, with its top left corner at (x, y)."""
         left, top, _, _ = other.bounds()
-        dx, dy = x - left, y - top
-        self.lines += [
-            line._replace(points=tuple((a + dx, b + dy) for a, b in line.points))
-            for line in other.lines
-        ]
-        self.texts += [text._replace(x=text.x + dx, y=text.y + dy) for text in other.texts]
+        dx = x - left
+        dy = y - top
+        for line in other.lines:
+            moved = tuple((old_x + dx, old_y + dy) for old_x, old_y in line.points)
+            self.lines.append(line._replace(points=moved))
+        for text in other.texts:
+            self.texts.append(text._replace(x=text.x + dx, y=text.y + dy))
 
     def bounds(self) -> tuple[float, float, float, float]:
-        """Left, top, right and bottom."""
+        """The left, top, right and bottom of all that is drawn."""
         points = [point for line in self.lines for point in line.points]
-        for text in self.texts:
-            width = width_of(text.text, text.size) * (1.1 if text.bold else 1)
-            left = text.x - width * _SHARE_TO_THE_LEFT[text.anchor]
-            points += [(left, text.y - text.size / 2), (left + width, text.y + text.size / 2)]
-        xs, ys = zip(*points or [(0.0, 0.0)])
+        points += [corner for text in self.texts for corner in text.corners()]
+        if not points:
+            return 0.0, 0.0, 0.0, 0.0
+        xs, ys = zip(*points)
         return min(xs), min(ys), max(xs), max(ys)
 
     def size(self) -> Point:
+        """The width and the height."""
         left, top, right, bottom = self.bounds()
         return right - left, bottom - top
 
-    def _page(self) -> Point:
-        """A sheet leaves the same margin on opposite sides."""
-        left, top, right, bottom = self.bounds()
-        return left + right, top + bottom
-
     def svg(self) -> str:
-        width, height = self._page()
-        rows = [
+        width, height = self._page_size()
+        elements = [
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" '
-            f'viewBox="0 0 {width:.0f} {height:.0f}" font-family="DejaVu Sans, Verdana, sans-serif">',
+            f'viewBox="0 0 {width:.0f} {height:.0f}" '
+            'font-family="DejaVu Sans, Verdana, sans-serif">',
             f"<desc>neurospice schematic, format {FORMAT}</desc>",
             '<rect width="100%" height="100%" fill="white"/>',
+            *map(_svg_line, self.lines),
+            *map(_svg_text, self.texts),
+            "</svg>\n",
         ]
-        for line in self.lines:
-            points = " ".join(f"{x:.1f},{y:.1f}" for x, y in line.points)
-            rows.append(
-                f'<polyline points="{points}" stroke="{line.colour}" stroke-width="1.1" fill="{line.fill}"/>'
-            )
-        for x, y, text, size, anchor, colour, bold in self.texts:
-            style = (
-                f'font-size="{size}" text-anchor="{anchor}" fill="{colour}"'
-                + ' font-weight="bold"' * bold
-            )
-            rows.append(
-                f'<text x="{x:.1f}" y="{y + 0.35 * size:.1f}" {style}>{escape(text)}</text>'
-            )
-        return "\n".join([*rows, "</svg>\n"])
+        return "\n".join(elements)
 
     def figure(self) -> Figure:
-        """At 100 pixels to the inch."""
+        """The same page as a Matplotlib figure."""
         from matplotlib.figure import Figure
         from matplotlib.patches import Polygon
 
-        width, height = self._page()
-        figure = Figure((width / 100, height / 100))
+        width, height = self._page_size()
+        figure = Figure((width / _PIXELS_PER_INCH, height / _PIXELS_PER_INCH))
         ax = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))
         ax.axis("off")
         for points, colour, fill in self.lines:
-            ax.add_artist(
-                Polygon(
-                    points, closed=points[0] == points[-1], edgecolor=colour, facecolor=fill, lw=0.8
-                )
-            )
-        for x, y, text, size, anchor, colour, bold in self.texts:
-            side = {"start": "left", "middle": "center", "end": "right"}[anchor]
-            weight = "bold" if bold else "normal"
+            closed = points[0] == points[-1]
+            ax.add_artist(Polygon(points, closed=closed, edgecolor=colour, facecolor=fill, lw=0.8))
+        for text in self.texts:
             ax.text(
-                x,
-                y + 0.35 * size,
-                text,
-                size=0.72 * size,
-                ha=side,
-                color=colour,
-                weight=weight,
-                parse_math=False,
+                text.x,
+                text.baseline,
+                text.text,
+                size=_POINTS_PER_PIXEL * text.size,
+                ha=_MATPLOTLIB_ALIGNMENT[text.anchor],
+                color=text.colour,
+                weight="bold" if text.bold else "normal",
+                parse_math=False,  # a user's name may hold a dollar sign
             )
         return figure
+
+    def _page_size(self) -> Point:
+        """The page starts at the origin, and leaves equal margins on opposite sides."""
+        left, top, right, bottom = self.bounds()
+        return left + right, top + bottom
+
+
+def _svg_line(line: Line) -> str:
+    points = " ".join(f"{x:.1f},{y:.1f}" for x, y in line.points)
+    style = f'stroke="{line.colour}" stroke-width="1.1" fill="{line.fill}"'
+    return f'<polyline points="{points}" {style}/>'
+
+
+def _svg_text(text: Text) -> str:
+    style = f'font-size="{text.size}" text-anchor="{text.anchor}" fill="{text.colour}"'
+    if text.bold:
+        style += ' font-weight="bold"'
+    return f'<text x="{text.x:.1f}" y="{text.baseline:.1f}" {style}>{escape(text.text)}</text>'

@@ -1,4 +1,4 @@
-"""The symbol of each kind of part."""
+"""The schematic symbol of each kind of part. Sizes are in pixels."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,13 +6,22 @@ from typing import NamedTuple
 from circuits.drawing.canvas import FAINT, INK, NET, Canvas, Point, width_of
 
 GROUND = "0"
-OPAMP_WIDTH, OPAMP_DROP = 64, 16
-"""The output lies this far below the inverting input, and the other input as far again."""
-_BODY, _PITCH = 15, 20
+LEFT = -1
+RIGHT = 1
+
+OPAMP_WIDTH = 64
+OPAMP_DROP = 16
+"""The output lies this far below the inverting input, and the + input as far again."""
+_HALF_BODY = 15
+"""From the middle of a two-terminal symbol to where its leads begin."""
+_PIN_PITCH = 20
+_PIN_LENGTH = 26
+_IC_COLOUR = "#fefce8"
 
 
 class SymbolPin(NamedTuple):
     net: str
+    """Empty if the pin is left open on purpose."""
     number: str = ""
     name: str = ""
 
@@ -22,8 +31,9 @@ class Symbol(NamedTuple):
     reference: str
     value: str
     pins: tuple[SymbolPin, ...]
-    """In the order of the part's nodes. A box has the first `left` on its left, and the rest on its right."""
+    """In the order of the part's nodes."""
     left: int = 0
+    """If it is drawn as a box, this many of its first pins are on the left."""
 
     @property
     def label(self) -> str:
@@ -31,14 +41,24 @@ class Symbol(NamedTuple):
 
     @property
     def length(self) -> float:
+        """The room that it and its label take along a wire."""
         return max(width_of(self.label, 10) + 14, 76)
 
     @property
     def in_line(self) -> bool:
-        """Whether it is drawn along a wire."""
+        """Whether it is drawn along a wire, as a resistor is."""
         return self.kind in _STROKES
 
 
+class Link(NamedTuple):
+    """One of several parts in series."""
+
+    symbol: Symbol
+    forwards: bool
+    """Its first pin comes first."""
+
+
+# The lines of each two-terminal symbol, about its middle, with its first pin on the left.
 _DIODE: list[list[Point]] = [
     [(-15, 0), (-6, 0)],
     [(6, 0), (15, 0)],
@@ -59,32 +79,37 @@ _STROKES: dict[str, list[list[Point]]] = {
 }
 
 
-def chain(
-    canvas: Canvas, links: Sequence[tuple[Symbol, bool]], left: float, right: float, y: float
-) -> None:
-    """Parts in series along a wire. Each comes with whether its first pin is the left one."""
-    at, edge = left, (left + right - sum(symbol.length for symbol, _ in links)) / 2
+def chain(canvas: Canvas, links: Sequence[Link], left: float, right: float, y: float) -> None:
+    """Draw parts in series, centred on a wire from `left` to `right`."""
+    wire_start = left
+    room_start = (left + right - sum(link.symbol.length for link in links)) / 2
     for symbol, forwards in links:
-        middle, sign = edge + symbol.length / 2, 1 if forwards else -1
-        canvas.line((at, y), (middle - _BODY, y))
-        for stroke in _STROKES[symbol.kind]:
-            canvas.line(*((middle + sign * dx, y + dy) for dx, dy in stroke))
-        canvas.text(middle, y - 15, symbol.label, 10, "middle")
-        for pin, side in zip(symbol.pins, (-sign, sign)):
-            canvas.text(middle + side * 23, y + 7, pin.number, 8, "middle", FAINT)
-        for control in symbol.pins[2:]:
-            canvas.text(middle, y + 14, f"{control.number} {control.net}".strip(), 8, "middle", NET)
-        at, edge = middle + _BODY, edge + symbol.length
-    canvas.line((at, y), (right, y))
+        middle = room_start + symbol.length / 2
+        canvas.line((wire_start, y), (middle - _HALF_BODY, y))
+        _two_terminal(canvas, symbol, middle, y, RIGHT if forwards else LEFT)
+        wire_start = middle + _HALF_BODY
+        room_start += symbol.length
+    canvas.line((wire_start, y), (right, y))
+
+
+def _two_terminal(canvas: Canvas, symbol: Symbol, x: float, y: float, direction: int) -> None:
+    for stroke in _STROKES[symbol.kind]:
+        canvas.line(*((x + direction * dx, y + dy) for dx, dy in stroke))
+    canvas.text(x, y - 15, symbol.label, 10, "middle")
+    for pin, side in zip(symbol.pins, (-direction, direction)):
+        canvas.text(x + side * 23, y + 7, pin.number, 8, "middle", FAINT)
+    for control in symbol.pins[2:]:  # of a switch
+        canvas.text(x, y + 14, f"{control.number} {control.net}".strip(), 8, "middle", NET)
 
 
 def ending(canvas: Canvas, net: str, x: float, y: float, side: int) -> None:
-    """Ends a wire on its left (-1) or right (1) with the ground symbol, or with its net's name."""
+    """End a wire on its LEFT or RIGHT, with its net's name or with the ground symbol."""
     if net != GROUND:
-        canvas.text(x + 4 * side, y, net, 11, "start" if side > 0 else "end", NET)
+        canvas.text(x + 4 * side, y, net, 11, "start" if side == RIGHT else "end", NET)
         return
-    for step, half in enumerate((7, 4.5, 2)):
-        canvas.line((x + 3 * side * step, y - half), (x + 3 * side * step, y + half))
+    for step, half_length in enumerate((7, 4.5, 2)):
+        bar_x = x + 3 * side * step
+        canvas.line((bar_x, y - half_length), (bar_x, y + half_length))
 
 
 def ending_width(net: str) -> float:
@@ -92,44 +117,52 @@ def ending_width(net: str) -> float:
 
 
 def opamp(canvas: Canvas, symbol: Symbol, x: float, y: float) -> None:
-    """With its inverting input at (x, y)."""
-    plus, minus, out = symbol.pins
-    middle, low = y + OPAMP_DROP, y + 2 * OPAMP_DROP
-    canvas.line((x, y - 12), (x + OPAMP_WIDTH, middle), (x, low + 12), (x, y - 12), fill="#fefce8")
-    for pin, sign, level in ((minus, "−", y), (plus, "+", low)):
-        canvas.text(x + 4, level + (1 if pin is minus else -1), sign, 12)
-        canvas.text(x - 3, level - 6, pin.number, 8, "end", FAINT)
-    canvas.text(x + OPAMP_WIDTH + 2, middle - 6, out.number, 8, colour=FAINT)
-    canvas.text(x + 36, low + 4, symbol.label, 10)
+    """Draw the triangle, with its inverting input at (x, y)."""
+    plus, minus, output = symbol.pins
+    output_y = y + OPAMP_DROP
+    plus_y = y + 2 * OPAMP_DROP
+    triangle = [(x, y - 12), (x + OPAMP_WIDTH, output_y), (x, plus_y + 12), (x, y - 12)]
+    canvas.line(*triangle, fill=_IC_COLOUR)
+    canvas.text(x + 4, y + 1, "−", 12)
+    canvas.text(x - 3, y - 6, minus.number, 8, "end", FAINT)
+    canvas.text(x + 4, plus_y - 1, "+", 12)
+    canvas.text(x - 3, plus_y - 6, plus.number, 8, "end", FAINT)
+    canvas.text(x + OPAMP_WIDTH + 2, output_y - 6, output.number, 8, colour=FAINT)
+    canvas.text(x + 36, plus_y + 4, symbol.label, 10)
 
 
 def package(symbol: Symbol) -> Canvas:
     """A box, with each pin's name inside, and its number and net outside."""
-    canvas, sides = Canvas(), {-1: symbol.pins[: symbol.left], 1: symbol.pins[symbol.left :]}
-    width = max(
-        30
-        + sum(max((width_of(pin.name, 10) for pin in pins), default=0) for pins in sides.values()),
-        56,
-    )
-    canvas.box(0, 0, width, _PITCH * max(map(len, sides.values())) + 8, INK, "#fefce8")
+    sides = {LEFT: symbol.pins[: symbol.left], RIGHT: symbol.pins[symbol.left :]}
+    name_widths = [
+        max((width_of(pin.name, 10) for pin in pins), default=0) for pins in sides.values()
+    ]
+    width = max(30 + sum(name_widths), 56)
+    height = _PIN_PITCH * max(map(len, sides.values())) + 8
+    canvas = Canvas()
+    canvas.box(0, 0, width, height, INK, _IC_COLOUR)
     canvas.text(width / 2, -10, symbol.label, 10, "middle")
     for side, pins in sides.items():
-        edge = width * (side > 0)
+        edge = width if side == RIGHT else 0
         for row, pin in enumerate(pins):
-            y, end = _PITCH * row + 14, edge + 26 * side
-            canvas.line((edge, y), (end, y))
-            canvas.text(edge - 5 * side, y, pin.name, 10, "end" if side > 0 else "start")
-            canvas.text(edge + 11 * side, y - 6, pin.number, 8, "middle", FAINT)
-            if pin.net:
-                ending(canvas, pin.net, end, y, side)
-            else:  # left open on purpose
-                canvas.line((end - 3, y - 3), (end + 3, y + 3))
-                canvas.line((end - 3, y + 3), (end + 3, y - 3))
+            _package_pin(canvas, pin, edge, _PIN_PITCH * row + 14, side)
     return canvas
 
 
+def _package_pin(canvas: Canvas, pin: SymbolPin, edge: float, y: float, side: int) -> None:
+    end = edge + _PIN_LENGTH * side
+    canvas.line((edge, y), (end, y))
+    canvas.text(edge - 5 * side, y, pin.name, 10, "end" if side == RIGHT else "start")
+    canvas.text(edge + 11 * side, y - 6, pin.number, 8, "middle", FAINT)
+    if pin.net:
+        ending(canvas, pin.net, end, y, side)
+    else:  # a cross marks it as not connected
+        canvas.line((end - 3, y - 3), (end + 3, y + 3))
+        canvas.line((end - 3, y + 3), (end + 3, y - 3))
+
+
 def probe(canvas: Canvas, symbol: Symbol, x: float, y: float) -> None:
-    """A test point, which stands on the wire at (x, y)."""
+    """Draw a test point, which stands on the wire at (x, y)."""
     canvas.line((x, y), (x, y - 10))
     canvas.dot(x, y - 13, 3, "white")
     canvas.text(x + 6, y - 15, symbol.reference, 10)

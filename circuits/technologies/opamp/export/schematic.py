@@ -105,7 +105,9 @@ def _ideal_cell(circuit: Circuit) -> Canvas:
         engineering(circuit.epsilon / behavioral.RESISTANCE, "F"),
     )
     for y, kind, value in zip((140, 190), ("resistor", "capacitor"), values):
-        shapes.chain(canvas, [(Symbol(kind, kind[0].upper(), value, ()), True)], 430, 560, y)
+        shapes.chain(
+            canvas, [shapes.Link(Symbol(kind, kind[0].upper(), value, ()), True)], 430, 560, y
+        )
         shapes.ending(canvas, GROUND, 560, y, 1)
         canvas.dot(430, y - 50)
     return canvas
