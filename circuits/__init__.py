@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from circuits.building import build
     from circuits.circuit.interface import Circuit
     from circuits.common.regions import Ball
+    from circuits.hardware.description import Hardware
     from circuits.problems.problem import Problem
-    from circuits.technologies.opamp.spec import Hardware
 
 __all__ = [
     "Ball",
@@ -29,7 +29,7 @@ __getattr__ = exporter(
         "Ball": "common.regions",
         "Circuit": "circuit.interface",
         "build": "building",
-        "Hardware": "technologies.opamp.spec",
+        "Hardware": "hardware.description",
         "Problem": "problems.problem",
     },
 )

@@ -1,63 +1,120 @@
-"""Compiles a problem to a circuit of either level."""
+"""`build`: from a problem, through the network's equations, to a circuit of any technology."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, TypeVar
 
-from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.quantities import positive
+from circuits.common.text import AnyPath
+from circuits.hardware.registry import BEHAVIORAL, IDEAL, Technology, technology_named
 from circuits.networks.assembly import make_dynamics
+from circuits.networks.dynamics import Dynamics
 from circuits.problems.problem import Problem
-from circuits.technologies.ideal.circuit import BehavioralCircuit
 
+if TYPE_CHECKING:
+    from circuits.circuit.interface import Circuit
+    from circuits.hardware.description import Hardware
 
-def is_behavioral(hardware: object) -> bool:
-    return (
-        hardware is None
-        or isinstance(hardware, str)
-        and hardware.strip().lower() in ("behavioral", "behavioural")
-    )
+DEFAULT_FORM = 4
+# In seconds. A time constant outside this range is almost surely in the wrong unit.
+_SHORTEST_EPSILON = 1e-15
+_LONGEST_EPSILON = 1e3
+
+T = TypeVar("T")
 
 
 def build(
     problem: Problem,
-    hardware: Any = "behavioral",
+    hardware: AnyPath | Hardware | None = "behavioral",
     epsilon: float | str | None = None,
     *,
     form: int | str | None = None,
     gain: float | Sequence[float] | None = None,
     smoothing: float | None = None,
 ) -> Circuit:
-    """Compile a problem. `hardware` is "behavioral", a preset, a path or a Hardware.
+    """Compile a problem to a circuit.
 
-    `form` is the paper's equation, 4 (the default) or 19, or "flow". `gain` is the a of P(x - a grad f),
-    one for all variables or one for each.
-    `smoothing` is the width of a rounded kink, as a fraction of its argument's usual size.
-    What is left out comes from the hardware's [design] section, if it has one.
+    A choice that is left out comes from the hardware's ``[design]`` section, if it is there, and
+    is otherwise made automatically. The circuit's `notes` record the automatic ones.
+
+    Parameters
+    ----------
+    problem : Problem
+    hardware : str, path or Hardware
+        "behavioral" for ideal sources, a preset such as "precision", or a hardware file.
+    epsilon : float or str, optional
+        The network's time constant, in seconds or as text such as "2us".
+    form : int or str, optional
+        The network's equation, such as 4 (the default), 19 or "flow".
+    gain : float or sequence of float, optional
+        The step a in P(x - a grad f): one for all variables, or one for each.
+    smoothing : float, optional
+        The width over which a nonsmooth point is rounded, as a fraction of its argument's
+        usual size.
+
+    Returns
+    -------
+    Circuit
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the hardware cannot realise the problem.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"build takes a Problem, not {problem!r:.60}. Make one with Problem.load.")
-    seconds = None if epsilon is None else positive(epsilon, "s", "epsilon")
-    if seconds is not None and not 1e-15 <= seconds <= 1e3:
+    seconds = None if epsilon is None else _checked_epsilon(epsilon)
+
+    parts = None
+    if hardware is not None and not is_behavioral(hardware):
+        from circuits.hardware.description import Hardware  # pydantic is slow to import
+
+        parts = Hardware.load(hardware)
+        form = _given_or(form, parts.design.form)
+        gain = _given_or(gain, parts.design.gain)
+        smoothing = _given_or(smoothing, parts.design.smoothing)
+        seconds = _given_or(seconds, parts.design.epsilon)
+
+    technology = _technology_of(parts)
+    if technology.problem_check:
+        resolve_name(technology.problem_check)(problem)
+    form = DEFAULT_FORM if form is None else form
+    dynamics = make_dynamics(problem, form, gain, smoothing, real_parts=parts is not None)
+    circuit = compile_dynamics(dynamics, parts, seconds)
+    if seconds is not None:
+        circuit.check_epsilon(seconds)
+    return circuit
+
+
+def compile_dynamics(
+    dynamics: Dynamics, hardware: Hardware | None, epsilon: float | None
+) -> Circuit:
+    """Hand a network's equations to the compiler of the hardware's technology."""
+    return resolve_name(_technology_of(hardware).compiler)(dynamics, hardware, epsilon)
+
+
+def is_behavioral(hardware: object) -> bool:
+    """Whether an argument of `build` asks for ideal sources."""
+    if isinstance(hardware, str):
+        return hardware.strip().lower() in (BEHAVIORAL, "behavioural")
+    return hardware is None
+
+
+def _technology_of(hardware: Hardware | None) -> Technology:
+    return technology_named(hardware.technology if hardware else IDEAL)
+
+
+def _checked_epsilon(epsilon: float | str) -> float:
+    seconds = positive(epsilon, "s", "epsilon")
+    if not _SHORTEST_EPSILON <= seconds <= _LONGEST_EPSILON:
         raise InputError(
             f"epsilon must lie between 1 fs and 1000 s, not {seconds:g} s. Check its unit."
         )
-    if is_behavioral(hardware):
-        dynamics = make_dynamics(problem, _first(form, 4), gain, smoothing)
-        return BehavioralCircuit(
-            dynamics, seconds or 1e-6, None, dynamics.notes, seconds is None, build
-        )
-    from circuits.technologies.opamp.circuit import compile_circuit
-    from circuits.technologies.opamp.spec import Hardware
-
-    parts = Hardware.load(hardware)
-    design = parts.design
-    form, gain = _first(form, design.form, 4), _first(gain, design.gain)
-    dynamics = make_dynamics(
-        problem, form, gain, _first(smoothing, design.smoothing), real_parts=True
-    )
-    return compile_circuit(dynamics, parts, _first(seconds, design.epsilon), build)
+    return seconds
 
 
-def _first(*choices: Any) -> Any:
-    return next((choice for choice in choices if choice is not None), None)
+def _given_or(given: T | None, fallback: T | None) -> T | None:
+    return fallback if given is None else given

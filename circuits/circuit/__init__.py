@@ -1,1 +1,1 @@
-"""`build`, and the behavioural and op-amp circuits behind one interface."""
+"""The interface of a compiled circuit, which every technology implements."""

@@ -1,52 +1,99 @@
-"""A compiled network: what every engine runs, and what the designer exports."""
+"""`Circuit`: a compiled network, and all that the rest of neurospice may ask of one.
+
+Every technology follows these conventions:
+
+- State i is the node s<i>, which carries `volts[i]` times the scaled state, against ground.
+- Live input j is the node p<j>, which a source named Vp<j> drives.
+- A deck holds the circuit at its start for `reset_time`, and then releases it.
+
+A technology must write `body`, `stimulus` and `reseed`. Every other member has a default, and
+those of a `Capability` refuse by name until the technology supplies them.
+"""
 
 from __future__ import annotations
 
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from circuits.building import build, compile_dynamics
+from circuits.circuit import testbench
+from circuits.circuit.capabilities import (
+    Capability,
+    Labelled,
+    Linearisation,
+    MonitoredNode,
+    Remedies,
+)
+from circuits.circuit.datasheet import Datasheet, Illustration, plain_datasheet
 from circuits.common import caps
 from circuits.common.errors import InputError
 from circuits.common.quantities import count, positive
 from circuits.common.regions import survey
-from circuits.common.text import comment
+from circuits.common.text import AnyPath, comment
 from circuits.graph.numeric import DropsCaches
+from circuits.hardware.registry import BEHAVIORAL
 from circuits.networks.dynamics import Dynamics
 from circuits.problems.problem import Problem
-from circuits.spice import decks, subcircuit
 from circuits.spice.options import Solver
 
 if TYPE_CHECKING:
+    from circuits.circuit.trimmable import TrimmableCircuit
+    from circuits.drawing.canvas import Canvas
+    from circuits.hardware.description import Hardware
+    from circuits.spice.pyspice import PySpiceCircuit
     from circuits.spice.vendor import VendorModel
-    from circuits.technologies.opamp.spec import Hardware
 
+LARGEST_SEED = 2**63
+_UNCHANGED: Any = ...
 
-_SAME: Any = ...
+# Time steps
+_FIRST_STEP = 1e-3  # in ε: short enough to catch the fastest mode that leaves the start
+_FEWEST_STEPS = 12  # in a run, so that even a circuit at equilibrium gives a waveform
+_FEWEST_RETRY_STEPS = 500  # Newton's method has failed once, and short steps help it
+
+# What a technology that says nothing is taken to have
+_USUAL_LAG = 0.1  # in ε: a loop much slower than this would ring
+_USUAL_CAPACITANCE = 1e-12  # farads. Too small a guess only makes the steps shorter.
+_INPUT_RISE = 1e-3  # in ε: an ideal source, but no jump that would stop the solver
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Circuit(DropsCaches, ABC):
-    """Make one with `build`."""
+    """A network compiled for one technology. Make one with `build`.
+
+    Attributes
+    ----------
+    epsilon : float
+        The network's time constant, in seconds.
+    hardware : Hardware or None
+        What it is built from. None for a behavioural circuit.
+    notes : tuple of str
+        Every automatic choice, and why it was made.
+    seed : tuple of int or None
+        For a Monte Carlo sample, its seed and the number of this network in it.
+    """
 
     dynamics: Dynamics
     epsilon: float
     hardware: Hardware | None
     notes: tuple[str, ...]
-    """Every automatic choice, and why it was made."""
     epsilon_was_chosen: bool
-    builder: Callable[..., Circuit]
-    """What made it, and can make it again."""
     seed: tuple[int, int] | None = field(default=None, kw_only=True)
-    """The board's seed and the network's number on it, if its errors were drawn."""
 
-    solver: ClassVar[Solver]
-    horizon: ClassVar[float]
-    """The length of a first attempt to settle, in eps."""
+    exact: ClassVar[bool] = False
+    """It follows the network's equation exactly, with no lag, offset, rail or converter."""
+    capabilities: ClassVar[frozenset[Capability]] = frozenset({Capability.TIME_CONSTANT})
+    advice: ClassVar[Remedies] = Remedies()
+    solver: ClassVar[Solver] = Solver(step_error=1e-7, newton=1e-4, method="gear", abstol=1e-9)
+    """Gear's method, since the trapezoidal rule rings on poles far faster than the step."""
+    horizon: ClassVar[float] = 200.0
+    """The length of a first attempt to settle, in ε."""
 
     def __repr__(self) -> str:
         return (
@@ -55,59 +102,76 @@ class Circuit(DropsCaches, ABC):
 
     @property
     def problem(self) -> Problem:
+        """The problem that it solves."""
         return self.dynamics.problem
 
     @property
     def level_name(self) -> str:
-        return self.hardware.name if self.hardware else "behavioral"
+        """The name of its hardware, or "behavioral"."""
+        return self.hardware.name if self.hardware else BEHAVIORAL
 
-    def netlist(self, x0: Any = None, t_stop: Any = None) -> str:
-        """A deck for `ngspice -b`, which prints the end state as final_0, final_1, ..."""
-        duration = (
-            self.horizon * self.epsilon if t_stop is None else positive(t_stop, "s", "t_stop")
-        )
-        final = decks.report(
-            self, "final", [f"v(s{i})[last]" for i in range(len(self.dynamics.free))]
-        )
-        control = decks.tried(self.attempts(duration), final)
-        start = ["", "* start", *self.stimulus(self.start(x0)), *self.held_inputs, ""]
-        return "\n".join([*decks.header(self), *self.body, *start, *control])
+    # Decks that run without the emulator
 
-    def to_pyspice(self, x0: Any = None) -> Any:
-        """A PySpice Circuit that starts at x0. State i is node s<i>; `states` and `dynamics.to_problem` unscale it."""
-        from circuits.spice.pyspice import make_circuit
+    def netlist(self, x0: ArrayLike | None = None, t_stop: float | str | None = None) -> str:
+        """Return a deck for ``ngspice -b``, which prints the end state as final_0, final_1, ...
 
-        lines = [
-            *self.body,
-            *self.stimulus(self.start(x0)),
-            *self.held_inputs,
-            self.options(self.solver),
-        ]
+        Parameters
+        ----------
+        x0 : array_like, optional
+            The start, in the problem's units. The default is a fixed point inside the bounds.
+        t_stop : float or str, optional
+            Seconds from the release to the end. The default gives most circuits time to settle.
+        """
+        if t_stop is None:
+            duration = self.horizon * self.epsilon
+        else:
+            duration = positive(t_stop, "s", "t_stop")
+        return testbench.netlist(self, self.start(x0), duration)
+
+    def to_pyspice(self, x0: ArrayLike | None = None) -> PySpiceCircuit:
+        """Return a PySpice circuit that starts at `x0`, in the problem's units.
+
+        State i is the node s<i>. The header of `netlist` gives its scale.
+        """
+        from circuits.spice.pyspice import make_circuit  # PySpice is slow to import
+
+        sources = [*self.stimulus(self.start(x0)), *self.held_inputs]
+        lines = [*self.body, *sources, self.options(self.solver)]
         return make_circuit(comment(self.problem.name), lines)
 
-    def subcircuit(self, x0: Any = None, name: str | None = None) -> str:
-        """A library with this circuit as a `.subckt`. Its pins: the live inputs, x, reset (to x0), vcc and vee."""
-        dynamics, span = self.dynamics, self.dynamics.frame.inputs
-        given = zip(self.problem.inputs.names, span.center, span.width / 2, self.input_scale)
-        read = zip(dynamics.names, dynamics.center, dynamics.half_width, self.volts)
-        inputs, outputs = (
-            [
-                subcircuit.SubcircuitPin(
-                    comment(text), f"{letter}{k}", center, (half or 1.0) / volts, abs(volts)
-                )
-                for k, (text, center, half, volts) in enumerate(pins)
-            ]
-            for letter, pins in (("p", given), ("s", read))
-        )
-        if name is not None and not re.fullmatch(r"[A-Za-z]\w{0,60}", str(name), re.ASCII):
-            raise InputError(
-                f"{name!r:.60} cannot name a subcircuit. Use a letter, then letters, digits and _."
-            )
-        lines = [*self.body, "", "* reset", *self.resettable(self.start(x0))]
-        name = name or subcircuit.name_for(self.problem.name)
-        advice = ["* The emulator runs it with", f"* {self.options(self.solver)}"]
-        library = subcircuit.library(name, lines, inputs, outputs, dynamics.form.leaves_set)
-        return "\n".join([*decks.header(self), *advice, *library])
+    def subcircuit(self, x0: ArrayLike | None = None, name: str | None = None) -> str:
+        """Return a SPICE library that holds this circuit as a ``.subckt``.
+
+        Its pins are the live inputs, the variables, reset, vcc and vee.
+
+        Parameters
+        ----------
+        x0 : array_like, optional
+            Where the reset pin holds it, in the problem's units.
+        name : str, optional
+            Of the subcircuit. The default is made from the problem's name.
+        """
+        return testbench.subcircuit(self, self.start(x0), name)
+
+    def replay(self, starts: ArrayLike, durations: ArrayLike) -> str:
+        """Return one deck that runs from each start in turn: reset, release, settle and read.
+
+        It prints the readings of cycle k as read<k>_0, read<k>_1, ..., and those of the last
+        cycle also as final_0, final_1, ...
+
+        Parameters
+        ----------
+        starts : array_like
+            A row for each cycle, in the problem's units.
+        durations : float or array_like
+            Seconds from the release to the reading: one for all cycles, or one for each.
+        """
+        states = self.dynamics.to_state(self.problem.starts(starts))
+        return self.replay_deck(states, testbench.cycle_durations(durations, len(states)))
+
+    def replay_deck(self, states: np.ndarray, durations: np.ndarray) -> str:
+        """`replay` for checked arguments. By default, each cycle is a transient of its own."""
+        return testbench.replay(self, states, durations)
 
     def playback(
         self,
@@ -117,159 +181,107 @@ class Circuit(DropsCaches, ABC):
         readings: np.ndarray,
         max_step: float,
     ) -> str:
-        """A deck in which the inputs run through rows at `times`, in seconds from the release.
+        """A deck in which the live inputs pass through the rows of `inputs` at `times`.
 
-        It prints x at the k-th of `readings` as read<k>_0, read<k>_1, ..., and the last also as final_0, ...
+        It prints x at each of the times `readings`, as `replay` does. All times are in seconds
+        from the release.
         """
-        volts, clock = self.input_volts(self.dynamics.scaled(inputs)), times + self.reset_time
-        sources = [decks.source(f"p{j}", clock, column) for j, column in enumerate(volts.T)]
-        first, commands = 1e-3 * self.epsilon, []  # under uic, ngspice leaves t = 0 out
-        for k, time in enumerate(readings.tolist()):
-            converting, values = self.sampling(self.reset_time + max(time, first))
-            commands += [*converting, *decks.report(self, f"read{k}", values)]
-        commands += decks.report(self, "final", values)
-        attempts = self.attempts(max(readings[-1], first) * (1 + 1e-6), max_step)
-        lines = [
-            *self.body,
-            "",
-            "* start",
-            *self.stimulus(state),
-            "",
-            "* the live inputs",
-            *sources,
-            "",
-        ]
-        return "\n".join([*decks.header(self), *lines, *decks.tried(attempts, commands)])
+        return testbench.playback(self, state, times, inputs, readings, max_step)
 
-    def sampling(self, time: float) -> tuple[list[str], list[str]]:
-        """ngspice commands that read the variables' nodes at `time`, and an expression for each one's volts."""
-        variables = range(len(self.dynamics.free))
-        return [f"meas tran held{i} find v(s{i}) at={time:.15g}" for i in variables], [
-            f"held{i}" for i in variables
-        ]
+    # Related circuits
 
-    def resettable(self, state: np.ndarray) -> list[str]:
-        """In place of `stimulus`: lines that keep the circuit at `state` while the node `hold` is at 1 V."""
-        return [
-            f"Bhold{i} s{i} 0 I=1e4*v(hold)*(v(s{i})-({value!r}))"
-            for i, value in enumerate(state.tolist())
-        ]
+    def at(self, inputs: ArrayLike | Mapping[str, float]) -> Self:
+        """Return the same netlist, with its live inputs held at other values.
 
-    def attempts(
-        self, duration: float, max_step: float | None = None, solver: Solver | None = None
-    ) -> list[tuple[str, str]]:
-        """The options and the analysis of a run, and then of each more patient try, as the emulator makes them."""
-        solver = solver or self.solver
-        patient = solver._replace(abstol=1e3 * solver.abstol, newton=10 * solver.newton)
-        patient = patient._replace(shunted=bool(self.vendor_models))
-        other = patient._replace(method="trap" if patient.method == "gear" else "gear")
-        step = min(max_step or duration, duration / 500)
-        return [
-            (self.options(solver), self.analysis(duration, max_step)),
-            (self.options(patient), self.analysis(duration, step, from_zero=True)),
-            (self.options(other), self.analysis(duration, step)),
-        ]
-
-    @property
-    def vendor_models(self) -> list[VendorModel]:
-        return list(self.hardware.vendor_models.values()) if self.hardware else []
-
-    def start(self, x0: Any = None) -> np.ndarray:
-        """The state that a reset to x0 leaves."""
-        # The centre would be a poor default: it is the camel's saddle, and many a problem's answer.
-        starts = survey(self.problem.region)[:1] if x0 is None else self.problem.starts(x0)
-        if len(starts) != 1:
-            raise InputError(
-                f"One transient takes one start, not {len(starts)}. Give one value for each variable."
-            )
-        return self.dynamics.to_state(starts[0])
-
-    def states(self, volts: np.ndarray) -> np.ndarray:
-        return volts / self.volts
-
-    def answer(self, states: np.ndarray) -> np.ndarray:
-        """x as the controller reads it, at a state or at each row."""
-        return self.problem.region.project(self.dynamics.to_problem(self.reading(states)))
-
-    def at(self, inputs: Any) -> Circuit:
-        """The same netlist, with the live inputs held at other values: a row of all of them, or some by name."""
+        Parameters
+        ----------
+        inputs : array_like or mapping
+            A value for every input, or some of them by name, in the problem's units.
+        """
         return replace(self, dynamics=self.dynamics.at(inputs))
-
-    def input_volts(self, scaled: np.ndarray) -> np.ndarray:
-        """What the sources Vp<j> put on the nodes p<j>, for inputs that are scaled to -1..1."""
-        return scaled
-
-    @property
-    def input_scale(self) -> np.ndarray:
-        """Volts for a scaled input of 1."""
-        return np.ones(len(self.problem.inputs))
-
-    @property
-    def input_time(self) -> float:
-        """Seconds that an input takes to reach a new value."""
-        return 1e-3 * self.epsilon
-
-    @property
-    def held_inputs(self) -> list[str]:
-        """The sources of the live inputs."""
-        return [
-            f"Vp{j} p{j} 0 {volts!r}"
-            for j, volts in enumerate(self.input_volts(self.dynamics.inputs).tolist())
-        ]
 
     def rebuilt(
         self,
         *,
-        problem: Problem = _SAME,
-        hardware: Any = _SAME,
-        epsilon: float | str | None = _SAME,
-        form: int | str = _SAME,
-        gain: float | Sequence[float] | None = _SAME,
-        smoothing: float | None = _SAME,
+        problem: Problem = _UNCHANGED,
+        hardware: AnyPath | Hardware | None = _UNCHANGED,
+        epsilon: float | str | None = _UNCHANGED,
+        form: int | str = _UNCHANGED,
+        gain: float | Sequence[float] | None = _UNCHANGED,
+        smoothing: float | None = _UNCHANGED,
     ) -> Circuit:
-        """The same design, with other arguments of `build`."""
-        dynamics = self.dynamics
-        uneven = (
-            None if "gain" in dynamics.chosen else dynamics.gain.tolist()
-        )  # ours are chosen anew
-        arguments = {
-            "problem": (problem, self.problem),
-            "hardware": (hardware, self.hardware),
-            "epsilon": (epsilon, self.epsilon),
-            "form": (form, dynamics.form.name),
-            "gain": (gain, uneven if np.ptp(dynamics.gain) else float(dynamics.gain[0])),
-            "smoothing": (smoothing, dynamics.smoothing),
-        }
-        built = self.builder(
-            **{name: old if new is _SAME else new for name, (new, old) in arguments.items()}
+        """Return the same design, with other arguments of `build`.
+
+        An argument that is left out keeps its value, and None has it chosen again. A Monte Carlo
+        sample keeps its seed.
+        """
+        if epsilon is _UNCHANGED:
+            epsilon = self.epsilon if self.supports(Capability.TIME_CONSTANT) else None
+        built = build(
+            self.problem if problem is _UNCHANGED else problem,
+            self.hardware if hardware is _UNCHANGED else hardware,
+            epsilon,
+            form=self.dynamics.form.name if form is _UNCHANGED else form,
+            gain=self._gain_argument() if gain is _UNCHANGED else gain,
+            smoothing=self.dynamics.smoothing if smoothing is _UNCHANGED else smoothing,
         )
         return built.drawn(*self.seed) if self.seed else built
 
-    @abstractmethod
-    def drawn(self, seed: int, network: int = 0) -> Circuit:
-        """One network of the built board `seed`, with every part's error drawn."""
+    def _gain_argument(self) -> float | list[float] | None:
+        """The gain as `build` takes it. Gains that we chose for each variable are chosen again."""
+        gain = self.dynamics.gain
+        if np.ptp(gain) == 0:
+            return float(gain[0])
+        return None if "gain" in self.dynamics.chosen else gain.tolist()
 
-    @abstractmethod
-    def improvements(self) -> Iterator[tuple[str, Circuit]]:
-        """For each non-ideality, its name and the circuit without it."""
+    def drawn(self, seed: int, network: int = 0) -> Self:
+        """Return one network of a Monte Carlo sample, with its devices' random errors drawn.
+
+        Parameters
+        ----------
+        seed : int
+            Of the sample. The same seed gives the same errors.
+        network : int
+            Which of the sample's copies of the network, from 0.
+
+        Raises
+        ------
+        InputError
+            If the technology has no model of mismatch.
+        """
+        seed = count(seed, "A sample's seed", LARGEST_SEED, least=0)
+        network = count(network, "A sample's network", LARGEST_SEED, least=0)
+        return self.with_mismatch(seed, network)
 
     def group(self, seed: int, networks: int | None = None) -> list[Circuit]:
-        """Every network of the built board `seed`, for `minimize`."""
-        size = count(
-            self.problem.networks if networks is None else networks, "networks", caps.NETWORKS
-        )
-        seed = count(seed, "A board's seed", 2**63, least=0)
+        """Return every network of the Monte Carlo sample `seed`, for `minimize`.
+
+        There are `networks` of them, or by default as many as the problem asks for.
+        """
+        size = self.problem.networks if networks is None else networks
+        size = count(size, "networks", caps.NETWORKS)
         return [self.drawn(seed, network) for network in range(size)]
 
+    @cached_property
+    def ideal(self) -> Circuit:
+        """The same equation at the same ε, from ideal sources."""
+        return self if self.exact else compile_dynamics(self.dynamics, None, self.epsilon)
+
     @property
-    @abstractmethod
-    def volts(self) -> np.ndarray:
-        """Volts on each state's node for one unit of state."""
+    def primed(self) -> Self:
+        """The circuit with its reset cut short, for a run that starts from an operating point."""
+        return self
+
+    def improvements(self) -> Iterator[tuple[str, Circuit]]:
+        """For each non-ideality, its hardware key and the circuit without it."""
+        return iter(())
+
+    # The netlist
 
     @property
     @abstractmethod
     def body(self) -> list[str]:
-        """Subcircuits and elements, with no start."""
+        """The lines of its subcircuits and elements, with no start and no input sources."""
 
     @abstractmethod
     def stimulus(self, state: np.ndarray) -> list[str]:
@@ -277,46 +289,266 @@ class Circuit(DropsCaches, ABC):
 
     @abstractmethod
     def reseed(self, state: np.ndarray) -> list[str]:
-        """The commands that start a loaded deck from `state`."""
+        """The commands that start a loaded deck from `state`, ending with `input_commands`."""
 
-    @abstractmethod
-    def options(self, solver: Solver) -> str: ...
+    def resettable(self, state: np.ndarray) -> list[str]:
+        """In place of `stimulus`: lines that hold it at `state` while the node `hold` is at 1 V."""
+        held_volts = (state * self.volts).tolist()
+        return [
+            f"Bhold{i} s{i} 0 I=1e4*v(hold)*(v(s{i})-({volts!r}))"
+            for i, volts in enumerate(held_volts)
+        ]
 
-    @abstractmethod
+    @property
+    def volts(self) -> np.ndarray:
+        """The volts on each state's node for one unit of the scaled state."""
+        return np.ones(self.dynamics.size)
+
+    @property
+    def level(self) -> float:
+        """The full scale of its signals, in volts."""
+        return float(np.abs(self.volts).max())
+
+    @property
+    def state_nodes(self) -> list[str]:
+        return [f"s{i}" for i in range(self.dynamics.size)]
+
+    @property
+    def monitored(self) -> Sequence[MonitoredNode[Labelled]]:
+        """The nodes that are watched for overload and oscillation. With none, the states are."""
+        return ()
+
+    @cached_property
+    def nodes(self) -> list[str]:
+        """The nodes that a run records: the states, and then the monitored ones."""
+        return [*self.state_nodes, *(monitored.node for monitored in self.monitored)]
+
+    @property
+    def vendor_models(self) -> list[VendorModel]:
+        """The SPICE models in its deck that the user brought."""
+        return list(self.hardware.vendor_models.values()) if self.hardware else []
+
+    # How ngspice runs it
+
+    def options(self, solver: Solver) -> str:
+        """The deck's `.options` line."""
+        return solver.options(self.level, self.level * _USUAL_CAPACITANCE)
+
     def analysis(
         self, duration: float, max_step: float | None = None, from_zero: bool = False
     ) -> str:
-        """`from_zero` powers the circuit up from 0 V, where it would otherwise start from an operating point."""
+        """The `tran` command for `duration` seconds after the release.
 
-    @property
-    @abstractmethod
-    def nodes(self) -> list[str]:
-        """The nodes that a run records: the states, and then any others."""
+        It starts from an operating point, or with `from_zero` from the initial conditions.
+        """
+        step = min(max_step or duration, duration / _FEWEST_STEPS)
+        first_step = min(_FIRST_STEP * self.epsilon, step)
+        command = f"tran {first_step:.12g} {self.reset_time + duration:.15g} 0 {step:.12g}"
+        return f"{command} uic" if from_zero else command
 
-    @property
-    @abstractmethod
-    def reset_time(self) -> float:
-        """Seconds from the start of a deck to the release."""
+    def attempts(
+        self, duration: float, max_step: float | None = None, solver: Solver | None = None
+    ) -> list[tuple[str, str]]:
+        """The options and the analysis of a run, and then those of its two retries."""
+        solver = solver or self.solver
+        patient = solver.patient()._replace(shunted=bool(self.vendor_models))
+        short_step = min(max_step or duration, duration / _FEWEST_RETRY_STEPS)
+        return [
+            (self.options(solver), self.analysis(duration, max_step)),
+            (self.options(patient), self.analysis(duration, short_step, from_zero=True)),
+            (self.options(patient.with_other_method()), self.analysis(duration, short_step)),
+        ]
 
-    @property
-    @abstractmethod
-    def readout_time(self) -> float: ...
+    # Converters: between the controller's numbers and the circuit's volts
 
-    @abstractmethod
+    def start(self, x0: ArrayLike | None = None) -> np.ndarray:
+        """The state that a reset to x0 leaves."""
+        # The centre would be a poor default: it is often a saddle, or already the answer.
+        starts = survey(self.problem.region)[:1] if x0 is None else self.problem.starts(x0)
+        if len(starts) != 1:
+            raise InputError(
+                f"One transient takes one start, not {len(starts)}. "
+                "Give one value for each variable."
+            )
+        return self.dynamics.to_state(starts[0])
+
+    def states(self, volts: np.ndarray) -> np.ndarray:
+        """The scaled states, from the voltages of their nodes."""
+        return volts / self.volts
+
     def reading(self, states: np.ndarray) -> np.ndarray:
-        """What the supervisor is told when the network rests at `states`."""
+        """The scaled states as the controller's ADCs report them."""
+        return states
+
+    def sampling(self, time: float) -> tuple[list[str], list[str]]:
+        """`reading` in a deck: commands that convert at `time`, and each variable's volts."""
+        variables = range(len(self.dynamics.free))
+        commands = [f"meas tran held{i} find v(s{i}) at={time:.15g}" for i in variables]
+        return commands, [f"held{i}" for i in variables]
+
+    def answer(self, states: np.ndarray) -> np.ndarray:
+        """x as the controller reads it, at a state or at each row of states."""
+        return self.problem.region.project(self.dynamics.to_problem(self.reading(states)))
 
     @property
-    @abstractmethod
-    def ideal(self) -> Circuit:
-        """The same equation at the same eps, from ideal sources."""
+    def adc_bits(self) -> int | None:
+        """The resolution of a reading. None if it is not quantised."""
+        return None
 
-    def _transient(self, duration: float, max_step: float | None) -> str:
-        step = min(max_step or duration, duration / 12)
-        return f"tran {min(1e-3 * self.epsilon, step):.12g} {self.reset_time + duration:.15g} 0 {step:.12g}"
+    @property
+    def input_scale(self) -> np.ndarray:
+        """The volts on each live input's node for a scaled input of 1."""
+        return np.ones(len(self.problem.inputs))
+
+    def input_volts(self, scaled: np.ndarray) -> np.ndarray:
+        """What the sources Vp<j> give, for inputs that are scaled to -1..1."""
+        return scaled * self.input_scale
+
+    @property
+    def held_inputs(self) -> list[str]:
+        """The sources of the live inputs, at their present values."""
+        held_volts = self.input_volts(self.dynamics.inputs).tolist()
+        return [f"Vp{j} p{j} 0 {volts!r}" for j, volts in enumerate(held_volts)]
+
+    @property
+    def input_commands(self) -> list[str]:
+        """The commands that bring a loaded deck's live inputs to their present values."""
+        held_volts = self.input_volts(self.dynamics.inputs).tolist()
+        return [f"alter @vp{j}[dc]={volts!r}" for j, volts in enumerate(held_volts)]
+
+    # Time, power and size
+
+    @property
+    def reset_time(self) -> float:
+        """Seconds from the start of a reset to the release."""
+        return 0.0
+
+    @property
+    def readout_time(self) -> float:
+        """Seconds that one reading takes."""
+        return 0.0
+
+    @property
+    def input_time(self) -> float:
+        """Seconds that a live input takes to reach a new value."""
+        return _INPUT_RISE * self.epsilon
+
+    @property
+    def latency(self) -> float:
+        """Seconds that the controller takes between a reading and its next command."""
+        return self.hardware.controller.latency if self.hardware else 0.0
+
+    @property
+    def loop_lag(self) -> float:
+        """The delay round the feedback loop, in seconds. Stability is probed at this scale."""
+        return 0.0 if self.exact else _USUAL_LAG * self.epsilon
+
+    @property
+    def least_epsilon(self) -> float:
+        """The shortest time constant that the technology can build, in seconds."""
+        return 0.0
+
+    @property
+    def devices(self) -> dict[str, int]:
+        """The number of devices of each kind in one network."""
+        return {}
+
+    @property
+    def power_by_kind(self) -> dict[str, float]:
+        """The watts that one network draws, for each kind of device. Empty if it is not known."""
+        return {}
+
+    @property
+    def power(self) -> float | None:
+        """The watts that one network draws from its supplies. None if it is not known."""
+        watts = self.power_by_kind
+        return sum(watts.values()) if watts else None
+
+    # Reports and export folders
+
+    def datasheet(self) -> Datasheet:
+        """The facts and tables that describe it."""
+        return plain_datasheet(self.devices, self.power_by_kind)
+
+    def pictures(self) -> Iterator[Illustration]:
+        """Pictures of the circuit itself, for its reports and its export folder."""
+        return iter(())
+
+    # Optional capabilities
+
+    def check_epsilon(self, wanted: float) -> None:
+        """Refuse a time constant that was asked for, if the circuit's own is fixed at another."""
+        if not np.isclose(wanted, self.epsilon, rtol=1e-9, atol=0):
+            self.require(Capability.TIME_CONSTANT, "Choosing ε")
+
+    def supports(self, capability: Capability) -> bool:
+        return capability in self.capabilities
+
+    def require(self, capability: Capability, purpose: str) -> None:
+        """Refuse `purpose`, such as "A yield study", unless the circuit has the capability."""
+        if not self.supports(capability):
+            raise self.refusal(capability, purpose)
+
+    def refusal(self, capability: Capability, purpose: str) -> InputError:
+        """The error that names a missing capability, and the remedy."""
+        lacking = "a behavioural circuit" if self.exact else f"the hardware {self.level_name}"
+        return InputError(
+            f"{purpose} needs {capability}, and {lacking} has none. "
+            "Give other hardware, such as precision."
+        )
+
+    def with_mismatch(self, seed: int, network: int) -> Self:
+        """`drawn` for checked arguments. The result's `seed` is (seed, network)."""
+        raise self.refusal(Capability.MISMATCH, "A Monte Carlo sample")
+
+    @property
+    def samples_differ(self) -> bool:
+        """Whether Monte Carlo samples differ from the nominal circuit at all."""
+        return self.supports(Capability.MISMATCH)
+
+    def is_mismatch_key(self, key: str) -> bool:
+        """Whether a hardware key sizes a random error, and so leaves a nominal circuit alone."""
+        return key.startswith("tolerances.")
+
+    def dominant_tolerance(self, state: np.ndarray) -> tuple[str, float] | None:
+        """The key of the tolerance that moves an equilibrium most, if it is known, and how far.
+
+        The distance is a fraction of full scale. `improvements` finds the same by simulation.
+        """
+        return None
+
+    def noisy(self, seed: int, interval: float, samples: int) -> Circuit | None:
+        """The circuit with seeded noise, for `samples` intervals from the release.
+
+        None if its hardware sets every source of noise to zero.
+        """
+        raise self.refusal(Capability.NOISE, "A run with noise")
+
+    @property
+    def trimmable(self) -> TrimmableCircuit:
+        """The circuit with a trim DAC for each state. Its other devices keep their errors."""
+        raise self.refusal(Capability.TRIMMING, "Calibration or refinement")
+
+    @property
+    def has_trim_dacs(self) -> bool:
+        return False
+
+    @property
+    def linearisation(self) -> Linearisation:
+        raise self.refusal(Capability.LINEAR_MODEL, "A small-signal prediction")
+
+    def for_fast_model(self) -> Circuit:
+        """The nearest circuit that the fast model can run, for a prediction."""
+        self.require(Capability.FAST_MODEL, "The blocks engine")
+        return self
+
+    def schematic(self) -> list[Canvas]:
+        """Its drawing, sheet by sheet."""
+        raise self.refusal(Capability.SCHEMATIC, "A drawing")
 
 
 def checked(circuit: object) -> Circuit:
+    """The argument of a public function, if it is a circuit."""
     if not isinstance(circuit, Circuit):
         raise InputError(f"Expected a Circuit, not {circuit!r:.60}. Make one with build(problem).")
     return circuit

@@ -1,8 +1,8 @@
-"""Decks that run alone in `ngspice -b`."""
+"""The pieces of a deck that runs alone in `ngspice -b`: its header, sources and commands."""
 
 import textwrap
-from collections.abc import Iterable
-from typing import Protocol
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,7 +14,12 @@ from circuits.networks.dynamics import Dynamics
 
 FORMAT = 2
 VENDOR_ABSTOL = 1e-6
-"""Vendors' models take differences of currents near 1 A, and at a finer tolerance their time steps collapse."""
+"""Vendors' models subtract currents near 1 A, and at a finer tolerance their steps collapse."""
+
+_COMMENT_WIDTH = 108
+_LONGEST_NOTE = 2000  # characters
+_POINTS_ON_A_LINE = 4
+_END_ROUNDING = 1e-6  # a run that ends within this fraction of its stop time has finished
 
 
 class Deckable(Protocol):
@@ -32,100 +37,139 @@ class Deckable(Protocol):
     def volts(self) -> np.ndarray: ...
 
 
+class DeckRun(NamedTuple):
+    """One of several transients in a deck."""
+
+    before: list[str]
+    """The commands that set it up."""
+    analysis: str
+    after: list[str]
+    """The commands that print its results."""
+
+
 def header(circuit: Deckable) -> list[str]:
-    problem, dynamics = circuit.dynamics.problem, circuit.dynamics
-    objective = describe(problem.graph, [*problem.names, *problem.inputs.names])[
-        problem.graph.outputs[0]
-    ]
-    gain = f"{dynamics.gain[0]:g}" if not np.ptp(dynamics.gain) else "chosen for each variable"
-    notes = [
+    """The title, and comments that give the equation, the notes and the meaning of each node."""
+    problem = circuit.dynamics.problem
+    title = f"{comment(problem.name)}, {comment(circuit.level_name)}"
+    lines = [f"neurospice deck, format {FORMAT}: {title}"]
+    for paragraph in _description(circuit):
+        lines += textwrap.wrap(comment(paragraph, _LONGEST_NOTE), _COMMENT_WIDTH)
+    lines += _node_legend(circuit)
+    return [*(f"* {line}" for line in lines), ""]
+
+
+def _description(circuit: Deckable) -> list[str]:
+    dynamics = circuit.dynamics
+    problem = dynamics.problem
+    formulas = describe(problem.graph, [*problem.names, *problem.inputs.names])
+    gain = "chosen for each variable" if np.ptp(dynamics.gain) else f"{dynamics.gain[0]:g}"
+    return [
         f"{dynamics.form.equation}, with eps = {plain(circuit.epsilon, 's')} and a = {gain}",
-        f"{'maximize' if problem.maximize else 'minimize'} {objective}",
+        f"{'maximize' if problem.maximize else 'minimize'} {formulas[problem.graph.outputs[0]]}",
         *(note.replace("µ", "u").replace("ε", "eps") for note in circuit.notes),
     ]
 
-    lines = [
-        f"* neurospice deck, format {FORMAT}: {comment(problem.name)}, {comment(circuit.level_name)}"
-    ]
-    lines += [f"* {line}" for note in notes for line in textwrap.wrap(comment(note, 2000), 108)]
+
+def _node_legend(circuit: Deckable) -> list[str]:
+    """How each variable, dual variable and live input relates to a node's voltage."""
+    dynamics = circuit.dynamics
+    lines = []
     for i, name in enumerate(dynamics.names):
         per_volt = dynamics.half_width[i] / circuit.volts[i]
-        lines.append(f"* {comment(name)} = {dynamics.center[i]:.10g} + {per_volt:.10g} * v(s{i})")
-    for k, price in enumerate(dynamics.duals.constraint_scales, len(dynamics.free)):
-        lines.append(
-            f"* {comment(dynamics.state_names[k])} = {price / circuit.volts[k]:.10g} * v(s{k})"
-        )
-    lines += [
-        f"* v(p{j}) is the input {comment(name)}" for j, name in enumerate(problem.inputs.names)
-    ]
-    return [*lines, ""]
-
-
-def report(circuit: Deckable, label: str, volts: list[str]) -> list[str]:
-    """Commands that print the answer in problem units, given an expression for each state's voltage."""
-    dynamics, lines = circuit.dynamics, []
-    for i, expression in enumerate(volts):
-        lines.append(f"let z{i} = {expression}/{circuit.volts[i]:.15g}")
-    states = range(len(volts))
-    if dynamics.form.leaves_set and isinstance(dynamics.problem.region, Ball):
-        lines += ["let reach = 0", *(f"let reach = reach + z{i}*z{i}" for i in states)]
-        lines += [f"let z{i} = z{i}/sqrt(max(reach,1))" for i in states]
-    elif dynamics.form.leaves_set:
-        lines += [f"let z{i} = min(max(z{i},-1),1)" for i in states]
-    values = [f"{value!r}" for value in dynamics.problem.lower.tolist()]
-    for i, index in enumerate(dynamics.free):
-        values[index] = f"{dynamics.center[i]:.17g} + {dynamics.half_width[i]:.17g}*z{i}"
-    for index, value in enumerate(values):
-        lines += [f"let {label}_{index} = {value}", f"print {label}_{index}"]
+        lines.append(f"{comment(name)} = {dynamics.center[i]:.10g} + {per_volt:.10g} * v(s{i})")
+    for i, scale in enumerate(dynamics.duals.constraint_scales, len(dynamics.free)):
+        per_volt = scale / circuit.volts[i]
+        lines.append(f"{comment(dynamics.state_names[i])} = {per_volt:.10g} * v(s{i})")
+    for j, name in enumerate(dynamics.problem.inputs.names):
+        lines.append(f"v(p{j}) is the input {comment(name)}")
     return lines
 
 
+def report(circuit: Deckable, label: str, volts: list[str]) -> list[str]:
+    """Commands that print x in the problem's units, as `label`_0, `label`_1, ...
+
+    `volts` has an expression for the voltage of each free variable's state.
+    """
+    dynamics = circuit.dynamics
+    commands = [f"let z{i} = {each}/{circuit.volts[i]:.15g}" for i, each in enumerate(volts)]
+    if dynamics.form.leaves_set:
+        commands += _projection(len(volts), isinstance(dynamics.problem.region, Ball))
+
+    # A variable that is not free is fixed at its lower bound.
+    values = [repr(value) for value in dynamics.problem.lower.tolist()]
+    for i, index in enumerate(dynamics.free):
+        values[index] = f"{dynamics.center[i]:.17g} + {dynamics.half_width[i]:.17g}*z{i}"
+    for index, value in enumerate(values):
+        commands += [f"let {label}_{index} = {value}", f"print {label}_{index}"]
+    return commands
+
+
+def _projection(size: int, onto_ball: bool) -> list[str]:
+    """Commands that project the scaled states z<i> onto the unit ball, or the unit box."""
+    if not onto_ball:
+        return [f"let z{i} = min(max(z{i},-1),1)" for i in range(size)]
+    squared_length = [f"let reach = reach + z{i}*z{i}" for i in range(size)]
+    shrinking = [f"let z{i} = z{i}/sqrt(max(reach,1))" for i in range(size)]
+    return ["let reach = 0", *squared_length, *shrinking]
+
+
 def pwl(start: str, points: Iterable[tuple[float, float]]) -> str:
+    """A piecewise-linear source through (seconds, value). `start` has its name and nodes."""
     pairs = [f"{time:.15g} {value:.15g}" for time, value in points]
-    return (
-        f"{start} PWL("
-        + "\n+ ".join(" ".join(pairs[k : k + 4]) for k in range(0, len(pairs), 4))
-        + ")"
-    )
+    firsts = range(0, len(pairs), _POINTS_ON_A_LINE)
+    continued = "\n+ ".join(" ".join(pairs[k : k + _POINTS_ON_A_LINE]) for k in firsts)
+    return f"{start} PWL({continued})"
 
 
 def source(node: str, times: np.ndarray, volts: np.ndarray) -> str:
-    """A source that runs in straight lines. Corners between equal values are left out."""
+    """A piecewise-linear source on `node`. Corners between equal values are left out."""
     moves = np.diff(volts) != 0
     kept = np.append(True, moves) | np.append(moves, True)
     return pwl(f"V{node} {node} 0", zip(times[kept], volts[kept]))
 
 
 def tried(attempts: list[tuple[str, str]], commands: list[str]) -> list[str]:
-    """Try each pair of options and analysis until one reaches its end, and then run `commands`."""
-    (options, analysis), *later = attempts
-    end = float(analysis.split()[2]) * (1 - 1e-6)
-    check = ["let last = length(time) - 1", f"let finished = time[last] ge {end:.10g}"]
-    retries = []
-    for patient, again in later:
+    """The end of a deck that tries each (options, analysis) until one finishes.
+
+    It then runs `commands`. If none finishes, ngspice exits with status 1.
+    """
+    (options, analysis), *retries = attempts
+    check = _finish_check(analysis)
+    control = ["let finished = 0", "run", *check]
+    for retry_options, retry_analysis in retries:
         steps = [
             "echo Trying again with more patient settings.",
             "reset",
-            f"option {patient.partition(' ')[2]}",
-            again,
+            f"option {retry_options.removeprefix('.options ')}",
+            retry_analysis,
+            *check,
         ]
-        retries += ["if finished = 0", *(f"  {step}" for step in steps + check), "end"]
-    return [
-        options,
-        f".{analysis}",
-        ".control",
-        "set numdgt=12",
-        "let finished = 0",
-        "run",
-        *check,
-        *retries,
-        "if finished",
-        *(f"  {command}" for command in commands),
-        "  quit 0",
-        "end",
-        "echo The transient did not finish.",
-        "quit 1",
-        ".endc",
-        ".end",
-        "",
-    ]
+        control += _only_if("finished = 0", steps)
+    control += _only_if("finished", [*commands, "quit 0"])
+    control += ["echo The transient did not finish.", "quit 1"]
+    return _ending(options, analysis, control)
+
+
+def in_turn(options: str, runs: Sequence[DeckRun]) -> list[str]:
+    """The end of a deck that makes each run in turn. It exits with status 1 if one gives up."""
+    control = ["let finished = 0"]
+    for run in runs:
+        control += [*run.before, run.analysis, *_finish_check(run.analysis)]
+        control += _only_if("finished = 0", ["echo The transient did not finish.", "quit 1"])
+        control += run.after
+    return _ending(options, runs[0].analysis, [*control, "quit 0"])
+
+
+def _finish_check(analysis: str) -> list[str]:
+    """Commands that set `last` to the last point's index, and `finished` if that is the end."""
+    _, _, stop_time, *_ = analysis.split()
+    end = float(stop_time) * (1 - _END_ROUNDING)
+    return ["let last = length(time) - 1", f"let finished = time[last] ge {end:.10g}"]
+
+
+def _only_if(condition: str, commands: list[str]) -> list[str]:
+    return [f"if {condition}", *(f"  {command}" for command in commands), "end"]
+
+
+def _ending(options: str, analysis: str, control: list[str]) -> list[str]:
+    return [options, f".{analysis}", ".control", "set numdgt=12", *control, ".endc", ".end", ""]

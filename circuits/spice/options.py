@@ -1,26 +1,59 @@
 """ngspice's solver settings for our circuits."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
+
+SPARSE_PIVOT = 1e-9
+"""A low pivot threshold keeps the matrix sparse, and suits only a well-scaled circuit."""
+CAREFUL_PIVOT = 1e-3
+"""ngspice's own default."""
+
+# A retry loosens Newton's tolerances by these factors. The error of a step stays as it was.
+_PATIENT_ABSTOL = 1e3
+_PATIENT_NEWTON = 10
 
 
 class Solver(NamedTuple):
-    """ngspice ties its step control to reltol * trtol, and to each capacitor's charge or chgtol if larger.
+    """The tolerances of a transient.
 
-    With chgtol at a state's full-scale charge, `step_error` is an absolute error for each step,
-    and reltol is free to serve Newton's method alone.
+    ngspice limits a step's error to reltol * trtol times each capacitor's charge, or times chgtol
+    if that is larger. With chgtol at a state's full-scale charge, reltol * trtol is an absolute
+    error, and reltol is free to serve Newton's method alone.
     """
 
     step_error: float
+    """The error of one step, as a fraction of full scale."""
     newton: float
+    """The relative tolerance of Newton's method."""
     method: str = "trap"
     abstol: float = 1e-12
+    """In amperes."""
     shunted: bool = False
-    """1 Gohm from every node to ground, which steadies a vendor model's floating nodes."""
+    """1 GΩ from every node to ground, which steadies a vendor model's floating nodes."""
 
-    def options(self, volts: float, charge: float, pivot: float = 1e-9) -> str:
-        """A low `pivot` threshold keeps the matrix sparse, and suits only a well-scaled circuit."""
-        return (
-            f".options method={self.method} reltol={self.newton:g} trtol={self.step_error / self.newton:.3g} "
-            f"vntol={0.1 * self.newton * volts:.3g} abstol={self.abstol:g} chgtol={charge:.3g} "
-            f"pivrel={pivot:g} pivtol=1e-30"
-        ) + " rshunt=1e9" * self.shunted
+    def patient(self) -> Solver:
+        """The settings for another try after Newton's method has failed."""
+        return self._replace(
+            abstol=_PATIENT_ABSTOL * self.abstol, newton=_PATIENT_NEWTON * self.newton
+        )
+
+    def with_other_method(self) -> Solver:
+        """Gear's method in place of the trapezoidal rule, or the reverse."""
+        return self._replace(method="trap" if self.method == "gear" else "gear")
+
+    def options(self, volts: float, charge: float, pivot: float = SPARSE_PIVOT) -> str:
+        """The `.options` line, for signals of `volts` and states of `charge` at full scale."""
+        settings = [
+            f"method={self.method}",
+            f"reltol={self.newton:g}",
+            f"trtol={self.step_error / self.newton:.3g}",
+            f"vntol={0.1 * self.newton * volts:.3g}",
+            f"abstol={self.abstol:g}",
+            f"chgtol={charge:.3g}",
+            f"pivrel={pivot:g}",
+            "pivtol=1e-30",
+        ]
+        if self.shunted:
+            settings.append("rshunt=1e9")
+        return " ".join([".options", *settings])

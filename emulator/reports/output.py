@@ -9,8 +9,7 @@ from circuits.circuit.interface import Circuit, checked
 from circuits.common.errors import InputError
 from circuits.common.text import AnyPath
 from circuits.drawing.sheets import is_sheet, sheet_files
-from circuits.technologies.opamp.export.schematic import sheets
-from circuits.technologies.opamp.parameters.keys import unit_of
+from circuits.hardware.description import unit_of
 from emulator.records.design import Design
 from emulator.records.files import REPORT_FILES, WAVEFORM_FILES, prepare, write, writing
 from emulator.reports import data
@@ -104,7 +103,7 @@ def export(circuit: Circuit, folder: AnyPath, x0: Any = None, t_stop: Any = None
     )
     write(out / "circuit.cir", checked(circuit).netlist(x0, t_stop))
     write(out / "subcircuit.lib", circuit.subcircuit(x0))
-    summary, drawing = describe_circuit(circuit), sheets(circuit)
+    summary, drawing = describe_circuit(circuit), circuit.schematic()
     for name, table in zip(("bom", "signals", "power"), summary.tables):
         write(out / f"{name}.csv", data.table_csv(table.rows))
     write(out / "schematic.png", render(drawing[0].figure()))

@@ -1,4 +1,9 @@
-"""Cancels a board's errors through its trim DACs. The answer is still what the circuit settles on."""
+"""Cancels a circuit's errors through its trim DACs. The answer is still what it settles on.
+
+Calibration measures the offsets once, before any search. Refinement corrects one answer: the
+controller computes the exact rates at the reading, adds them through the trim DACs, and lets the
+circuit settle again.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,28 +11,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from circuits.circuit.capabilities import Capability
 from circuits.circuit.interface import Circuit
+from circuits.circuit.trimmable import TrimmableCircuit
 from circuits.common.quantities import count
-from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.search.offsets import measure_offsets
 from emulator.transients.error import distance
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory
 
 MOST_ROUNDS = 100
-_MEMORY = 3
-_FAR = 0.05  # of box width
+_MEMORY = 3  # rounds that are mixed. Older ones describe a place that the answer has left.
+_DAMPING = 1e-4  # of the mixing, so that two nearly parallel rounds do not get huge weights
+_UNQUANTISED_BITS = 24  # how finely a simulated reading with no ADC can be trusted
+_FAR = 0.05  # of full scale. Closer than this, the ADC's steps would decide which merit is lower.
 
 
 class Calibration(NamedTuple):
+    """A calibrated circuit, and what its calibration cost."""
+
     circuit: Circuit
-    """With its trims set."""
     gradients: int = 0
     transients: int = 0
     circuit_time: float = 0.0
 
 
 class Refinement(NamedTuple):
+    """A refined answer, and what its refinement cost."""
+
     circuit: Circuit
     """With the trims that gave `run`."""
     run: Trajectory
@@ -37,33 +48,30 @@ class Refinement(NamedTuple):
 
 
 def trimming_of(circuit: Circuit, calibrate: bool | None, refine: int | None) -> tuple[bool, int]:
-    """Whether to calibrate, and the rounds of refinement: as asked, or else as the hardware's design says."""
-    design = circuit.hardware and circuit.hardware.design
-    calibrate = bool(design and design.calibrate) if calibrate is None else calibrate
-    refine = (design.refine if design else 0) if refine is None else refine
-    return bool(calibrate), count(refine, "refine", MOST_ROUNDS, least=0)
+    """Whether to calibrate, and the rounds of refinement: as asked, or as the hardware says."""
+    if circuit.hardware is not None:
+        design = circuit.hardware.design
+        calibrate = design.calibrate if calibrate is None else calibrate
+        refine = design.refine if refine is None else refine
+    rounds = 0 if refine is None else count(refine, "refine", MOST_ROUNDS, least=0)
+    if (calibrate or rounds) and not circuit.exact:
+        circuit.require(Capability.TRIMMING, "Calibration" if calibrate else "Refinement")
+    return bool(calibrate), rounds
 
 
-def _trimmable(circuit: Circuit, simulator: Simulator) -> OpAmpCircuit | None:
-    """The ideal equation has nothing to trim."""
-    return (
-        circuit.trimmable
-        if isinstance(circuit, OpAmpCircuit) and not simulator.procedure(circuit).exact
-        else None
-    )
+def _has_errors(circuit: Circuit, simulator: Simulator) -> bool:
+    """The ideal equation has nothing to trim, whether ideal sources or an ODE solver follow it."""
+    return not simulator.procedure(circuit).exact
 
 
 def calibrate(circuit: Circuit, simulator: Simulator) -> Calibration:
-    """Cancel the offsets of the board's gradient, as measured with its states held at known points."""
-    if not (board := _trimmable(circuit, simulator)):
+    """Cancel the offsets of the circuit's gradient, measured with its states held."""
+    if not _has_errors(circuit, simulator):
         return Calibration(circuit)
-    found = measure_offsets(board, simulator)
-    return Calibration(
-        board.trimmed(board.trim - found.rates),
-        found.gradients,
-        found.transients,
-        found.circuit_time,
-    )
+    trimmable = circuit.trimmable
+    offsets = measure_offsets(trimmable, simulator)
+    calibrated = trimmable.trimmed(trimmable.trim - offsets.rates)
+    return Calibration(calibrated, offsets.gradients, offsets.transients, offsets.circuit_time)
 
 
 def calibrate_all(circuits: Sequence[Circuit], simulator: Simulator) -> list[Calibration]:
@@ -71,98 +79,119 @@ def calibrate_all(circuits: Sequence[Circuit], simulator: Simulator) -> list[Cal
 
 
 def refine(circuit: Circuit, run: Trajectory, rounds: int, simulator: Simulator) -> Refinement:
-    """Correct the answer of `run`. Each round evaluates one gradient at the reading, trims, and settles again."""
+    """Correct the answer of `run`. Each round takes one gradient and one transient."""
     return refine_all([circuit], [run], rounds, simulator)[0]
 
 
 def refine_all(
     circuits: Sequence[Circuit], runs: Sequence[Trajectory], rounds: int, simulator: Simulator
 ) -> list[Refinement]:
-    """An answer leaves the rounds early once its reading stays put, or if a round does not come to rest."""
+    """Refine several answers side by side.
+
+    One leaves the rounds early once its reading stays put, or if a round does not settle.
+    """
     results = [Refinement(circuit, run, 0, 0, 0.0) for circuit, run in zip(circuits, runs)]
-    boards = {
-        k: _trimmable(circuits[k], simulator)
-        for k, run in enumerate(runs)
-        if rounds and run.verdict in AT_EQUILIBRIUM
-    }
-    open_ = {k: _Corrector(board) for k, board in boards.items() if board}
-    latest = [run.reading for run in runs]
+    readings = [run.reading for run in runs]
+    correctors = {}
+    for k, (circuit, run) in enumerate(zip(circuits, runs)):
+        if rounds and run.verdict in AT_EQUILIBRIUM and _has_errors(circuit, simulator):
+            correctors[k] = _Corrector(circuit.trimmable)
+
     for _ in range(rounds):
-        if not open_:
+        if not correctors:
             break
-        starts = np.array([latest[k] for k in open_])
-        trimmed = [corrector.after(x) for corrector, x in zip(open_.values(), starts)]
-        for k, board, start, run in zip(
-            list(open_), trimmed, starts, simulator.run(trimmed, starts)
-        ):
-            circuit, best, gradients, transients, seconds = results[k]
-            if run.verdict in AT_EQUILIBRIUM and not _is_setback(board, best.reading, run.reading):
-                circuit, best = board, run
-            latest[k] = run.reading
-            results[k] = Refinement(
-                circuit, best, gradients + 1, transients + 1, seconds + _round_time(board, run)
-            )
-            if run.verdict not in AT_EQUILIBRIUM or (run.reading == start).all():
-                del open_[k]
+        active = list(correctors)
+        trimmed = [correctors[k].after(readings[k]) for k in active]
+        new_runs = simulator.run(trimmed, np.array([readings[k] for k in active]))
+        for k, trimmed_circuit, run in zip(active, trimmed, new_runs):
+            results[k] = _with_round(results[k], trimmed_circuit, run)
+            if run.verdict not in AT_EQUILIBRIUM or np.array_equal(run.reading, readings[k]):
+                del correctors[k]
+            readings[k] = run.reading
     return results
 
 
-def _is_setback(board: OpAmpCircuit, old: np.ndarray, new: np.ndarray) -> bool:
-    """Errors that outweigh the curvature can throw a round far off. Close by, the ADC's steps would decide on merit."""
-    return distance(board, old, new) > _FAR and bool(
-        np.diff(board.dynamics.merit(np.array([old, new]))) > 0
+def _with_round(so_far: Refinement, circuit: TrimmableCircuit, run: Trajectory) -> Refinement:
+    """Count one more round, and keep its answer unless that is worse."""
+    settling_time = run.settling_time()
+    if settling_time is None:
+        settling_time = float(run.t[-1])
+    counted = so_far._replace(
+        gradients=so_far.gradients + 1,
+        transients=so_far.transients + 1,
+        circuit_time=so_far.circuit_time + (circuit.refinement_time + settling_time),
     )
+    if run.verdict not in AT_EQUILIBRIUM or _is_setback(circuit, so_far.run.reading, run.reading):
+        return counted
+    return counted._replace(circuit=circuit, run=run)
 
 
-def _round_time(board: OpAmpCircuit, run: Trajectory) -> float:
-    settled = run.settling_time()
-    return board.refinement_time + (float(run.t[-1]) if settled is None else settled)
+def _is_setback(circuit: Circuit, old: np.ndarray, new: np.ndarray) -> bool:
+    """Whether a round went far off to a worse point, as when errors outweigh the curvature."""
+    if distance(circuit, old, new) <= _FAR:
+        return False
+    old_merit, new_merit = circuit.dynamics.merit(np.array([old, new]))
+    return bool(new_merit > old_merit)
 
 
 @dataclass
 class _Corrector:
-    """At rest the board's own rates are zero, so the true rates at its reading are just what its trims lack.
+    """Chooses each round's trims for one answer.
 
-    Its errors change with the state, so that correction only comes nearer. Anderson's mixing of the last few
-    makes it converge even where the errors outweigh a valley's curvature. It mixes readings, and not rates, in
-    which one step of the ADC up a steep wall would drown the slope of the floor.
+    At an equilibrium the circuit's own rates are zero, so the exact rates at its reading are what
+    its trims lack. The errors change with the state, so that correction only comes nearer.
+    Anderson mixing of the last few rounds converges even where the errors outweigh a valley's
+    curvature. It mixes readings and not rates, in which one step of the ADC up a steep wall would
+    drown the slope along the valley.
     """
 
-    board: OpAmpCircuit
+    circuit: TrimmableCircuit
     aim: np.ndarray | None = None
-    """The point whose errors the present trims cancel."""
-    misses: list[np.ndarray] = field(default_factory=list)
-    readings: list[np.ndarray] = field(default_factory=list)
-    cures: list[np.ndarray] = field(default_factory=list)
+    """The point whose errors the present trims cancel. Points are in fractions of full scale."""
+    points: list[np.ndarray] = field(default_factory=list)
+    """Each round's reading."""
+    residuals: list[np.ndarray] = field(default_factory=list)
+    """How far each reading lay from the aim before it."""
+    trims: list[np.ndarray] = field(default_factory=list)
+    """The trims that would cancel the errors at each reading."""
 
-    def after(self, reading: np.ndarray) -> OpAmpCircuit:
-        """The board with its next trims."""
-        board, point = self.board, reading / self.board.problem.width
+    def after(self, reading: np.ndarray) -> TrimmableCircuit:
+        """The circuit with its next trims."""
+        circuit = self.circuit
+        point = reading / circuit.problem.width
         if self.aim is not None:
-            self.misses.append(point - self.aim)
-        self.readings.append(point)
-        self.cures.append(
-            np.clip(board.trim + _true_rates(board, reading), -board.trim_range, board.trim_range)
-        )
-        shares = self._shares()
-        self.aim = shares @ self.readings[-len(shares) :]
-        self.board = board.trimmed(shares @ self.cures[-len(shares) :])
-        return self.board
+            self.residuals.append(point - self.aim)
+        self.points.append(point)
+        wanted = circuit.trim + _exact_rates(circuit, reading)
+        self.trims.append(np.clip(wanted, -circuit.trim_range, circuit.trim_range))
 
-    def _shares(self) -> np.ndarray:
-        """The weights, of sum 1, under which the last misses cancel. A change within the ADC's noise says nothing."""
-        if len(misses := np.array(self.misses[-_MEMORY:])) < 2:
+        weights = self._mixing_weights()
+        self.aim = weights @ self.points[-len(weights) :]
+        self.circuit = circuit.trimmed(weights @ self.trims[-len(weights) :])
+        return self.circuit
+
+    def _mixing_weights(self) -> np.ndarray:
+        """The weights, of sum 1, under which the last residuals cancel best."""
+        residuals = np.array(self.residuals[-_MEMORY:])
+        if len(residuals) < 2:
             return np.ones(1)
-        changes, noise = misses[:-1] - misses[-1], 2.0 ** (1 - self.board.hardware.adc.bits)
-        damping = noise**2 + 1e-4 * np.sum(changes**2, axis=1)
-        earlier = -np.linalg.solve(changes @ changes.T + np.diag(damping), changes @ misses[-1])
+        changes = residuals[:-1] - residuals[-1]
+        # A change within two steps of the ADC says nothing.
+        noise = 2.0 ** (1 - (self.circuit.adc_bits or _UNQUANTISED_BITS))
+        damping = noise**2 + _DAMPING * np.sum(changes**2, axis=1)
+        earlier = -np.linalg.solve(changes @ changes.T + np.diag(damping), changes @ residuals[-1])
         return np.append(earlier, 1 - earlier.sum())
 
 
-def _true_rates(board: OpAmpCircuit, x: np.ndarray) -> np.ndarray:
-    """How the ideal equation would move every state from x. No ADC reads the multipliers, so they are inferred."""
-    dynamics, n = board.dynamics, len(board.dynamics.free)
-    state = np.append(dynamics.to_state(x)[:n], dynamics.equilibrium_state(x)[n:])
+def _exact_rates(circuit: Circuit, x: np.ndarray) -> np.ndarray:
+    """How the ideal equation would move every state from x.
+
+    No ADC reads the dual variables, so they are inferred from x.
+    """
+    dynamics = circuit.dynamics
+    n = len(dynamics.free)
+    variables = dynamics.to_state(x)[:n]
+    state = np.append(variables, dynamics.equilibrium_state(x)[n:])
     rates = dynamics.rates(state[None])[0]
-    rates[:n] = dynamics.landscape.region.project(state[:n] + rates[:n]) - state[:n]
+    rates[:n] = dynamics.landscape.region.project(variables + rates[:n]) - variables
     return rates

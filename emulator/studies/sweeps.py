@@ -13,11 +13,12 @@ from circuits.common import caps
 from circuits.common.errors import InputError, choose
 from circuits.common.quantities import count, positive, quantity
 from circuits.common.text import AnyPath
+from circuits.hardware.description import Hardware
 from circuits.networks.forms import form_named
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.export.schedules import supply_power
 from circuits.technologies.opamp.parts.inventory import acts_when_drawn
-from circuits.technologies.opamp.spec import Hardware, parameter_key, unit_of
+from circuits.technologies.opamp.spec import parameter_key, unit_of
 from emulator.records.design import Design
 from emulator.records.rows import Row
 from emulator.records.tags import stored_as

@@ -1,39 +1,43 @@
-"""What the parts' noise does to a reading."""
+"""What the devices' noise does to a reading."""
 
 import numpy as np
 
-from circuits.technologies.opamp.circuit import OpAmpCircuit
-from emulator.engines.protocol import Plan
+from circuits.circuit.interface import Circuit
 from emulator.transients.simulator import Simulator
 
-_SAMPLES = 150
-_LOOSER = 10  # a random shift needs two digits, and every sample ends a step anyway
+_SAMPLES = 150  # of the noise, in one run
+_LOOSENING = 10  # of the step's error: two digits of a random shift are enough
+
+# The run lasts the settling time, but no less than these, so that the noise fills the loop's band.
+_LEAST_EPSILONS = 2
+_LEAST_LOOP_LAGS = 50
 
 
 def noise_shift(
-    board: OpAmpCircuit, rest: np.ndarray, settling_time: float, seed: int, engine: str = "ngspice"
+    circuit: Circuit,
+    equilibrium: np.ndarray,
+    settling_time: float,
+    seed: int,
+    engine: str = "ngspice",
 ) -> np.ndarray | None:
-    """How far seeded noise has moved a resting network when it is read: a noisy transient less a quiet one.
+    """How far seeded noise has moved a settled circuit when it is read, in the problem's units.
 
-    None if either run fails.
+    It is the end of a noisy transient less that of a quiet one, or None if either gives up.
     """
-    dynamics, duration = board.dynamics, max(settling_time, 2 * board.epsilon, 50 * board.loop_lag)
-    noisy = board.noisy(seed, duration / _SAMPLES, _SAMPLES)
-    if not any(volts for part in noisy.parts for _, volts in part.waveform):
-        return np.zeros(len(rest))
-    procedure, state = (
-        Simulator(engine).procedure(board),
-        dynamics.equilibrium_state(board.problem.region.project(rest)),
+    duration = max(
+        settling_time, _LEAST_EPSILONS * circuit.epsilon, _LEAST_LOOP_LAGS * circuit.loop_lag
     )
-    solver = procedure.engine.solver(procedure.solver(board, duration), rough=False)
-    plan = Plan(
-        duration,
-        solver._replace(step_error=_LOOSER * solver.step_error),
-        max_step=duration / _SAMPLES,
+    interval = duration / _SAMPLES
+    noisy = circuit.noisy(seed, interval, _SAMPLES)
+    if noisy is None:
+        return np.zeros(len(equilibrium))
+
+    dynamics = circuit.dynamics
+    state = dynamics.equilibrium_state(circuit.problem.region.project(equilibrium))
+    waves = Simulator(engine).waveforms(
+        [(noisy, state), (circuit, state)], duration, max_step=interval, tighten=1 / _LOOSENING
     )
-    waves = {
-        k: wave for k, wave, _ in procedure.advance([(noisy, state), (board, state)], [], plan)
-    }
-    if any(wave.fault or wave.capped for wave in waves.values()):
+    if any(wave.fault or wave.capped for wave in waves):
         return None
-    return dynamics.to_problem(waves[0].states[-1]) - dynamics.to_problem(waves[1].states[-1])
+    with_noise, without_noise = (dynamics.to_problem(wave.states[-1]) for wave in waves)
+    return with_noise - without_noise

@@ -1,1 +1,10 @@
-"""Ideal sources: the behavioural circuit, with nothing between the equation and the capacitors."""
+"""Behavioural circuits, whose ideal sources follow the network's equation exactly."""
+
+from circuits.hardware.registry import BEHAVIORAL, IDEAL, Technology
+
+TECHNOLOGY = Technology(
+    name=IDEAL,
+    presets=(BEHAVIORAL,),
+    hardware=None,
+    compiler="circuits.technologies.ideal.circuit:compile_circuit",
+)

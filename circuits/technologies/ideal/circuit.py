@@ -1,69 +1,80 @@
 """The behavioural circuit: ideal sources, with nothing between the equation and the capacitors."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
 from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from circuits.circuit.capabilities import Capability
+from circuits.circuit.datasheet import Datasheet
 from circuits.circuit.interface import Circuit
-from circuits.spice.options import Solver
-from circuits.technologies.ideal import netlist as behavioral
+from circuits.networks.dynamics import Dynamics
+from circuits.spice.options import CAREFUL_PIVOT, SPARSE_PIVOT, Solver
+from circuits.technologies.ideal.netlist import RESISTANCE, netlist
+
+if TYPE_CHECKING:
+    from circuits.drawing.canvas import Canvas
+
+DEFAULT_EPSILON = 1e-6
+"""In seconds. Ideal sources behave alike at any time constant."""
+_ABSTOL_FACTOR = 1e-9  # keeps ngspice's absolute tolerance out of the step control
+_MOST_NODES_FOR_CAREFUL_PIVOTS = 5000  # in a larger graph, their fill-in costs too much
+
+
+def compile_circuit(dynamics: Dynamics, hardware: None, epsilon: float | None) -> Circuit:
+    return BehavioralCircuit(
+        dynamics, epsilon or DEFAULT_EPSILON, None, dynamics.notes, epsilon is None
+    )
 
 
 class BehavioralCircuit(Circuit):
+    """Each state is the voltage of an RC, into which controlled sources drive its target."""
+
+    exact = True
+    capabilities = frozenset({Capability.TIME_CONSTANT, Capability.SCHEMATIC})
     solver = Solver(step_error=4e-8, newton=1e-5, method="gear")
     horizon = 1e4
-    reset_time = readout_time = 0.0
-
-    @property
-    def ideal(self) -> Circuit:
-        return self
-
-    def drawn(self, seed: int, network: int = 0) -> Circuit:
-        """Ideal sources have no errors to draw."""
-        return self
-
-    def improvements(self) -> Iterator[tuple[str, Circuit]]:
-        return iter(())
-
-    @cached_property
-    def nodes(self) -> list[str]:
-        return [f"s{i}" for i in range(self.dynamics.size)]
-
-    @cached_property
-    def volts(self) -> np.ndarray:
-        return np.ones(self.dynamics.size)
 
     @cached_property
     def body(self) -> list[str]:
-        return behavioral.netlist(self.dynamics, self.epsilon)
+        return netlist(self.dynamics, self.epsilon)
 
     def stimulus(self, state: np.ndarray) -> list[str]:
         return [f".ic v(s{i})={value!r}" for i, value in enumerate(state.tolist())]
 
     def reseed(self, state: np.ndarray) -> list[str]:
-        inputs = [
-            f"alter @vp{j}[dc]={volts!r}" for j, volts in enumerate(self.dynamics.inputs.tolist())
-        ]
-        return [
-            f"alter @c.xint{i}.c1[ic]={value!r}" for i, value in enumerate(state.tolist())
-        ] + inputs
-
-    def reading(self, states: np.ndarray) -> np.ndarray:
-        return states
+        starts = [f"alter @c.xint{i}.c1[ic]={value!r}" for i, value in enumerate(state.tolist())]
+        return starts + self.input_commands
 
     def analysis(
         self, duration: float, max_step: float | None = None, from_zero: bool = False
     ) -> str:
-        return f"{self._transient(duration, max_step)} uic"
+        """It always starts from its capacitors' initial conditions."""
+        return super().analysis(duration, max_step, from_zero=True)
 
     def options(self, solver: Solver) -> str:
-        # ngspice also compares abstol with a third derivative of charge, which shrinks as eps^-2.
-        floor = solver._replace(abstol=solver.abstol * min(1.0, (1e-6 / self.epsilon) ** 2) * 1e-9)
-        return floor.options(1.0, self.epsilon / behavioral.RESISTANCE, self.pivot)
+        # ngspice also compares abstol with a third derivative of charge, which shrinks as ε^-2.
+        shrinkage = min(1.0, (DEFAULT_EPSILON / self.epsilon) ** 2)
+        scaled = solver._replace(abstol=solver.abstol * shrinkage * _ABSTOL_FACTOR)
+        return scaled.options(volts=1.0, charge=self.epsilon / RESISTANCE, pivot=self._pivot)
 
     @cached_property
-    def pivot(self) -> float:
-        """A kink's gain spans many decades, which calls for careful pivots, if their fill-in is affordable."""
+    def _pivot(self) -> float:
+        """The gain of a rounded nonsmooth point spans many decades, and needs careful pivots."""
         graph = self.dynamics.graph
-        return 1e-3 if len(graph.nodes) <= 5000 and graph.has("softsign") else 1e-9
+        is_small = len(graph.nodes) <= _MOST_NODES_FOR_CAREFUL_PIVOTS
+        return CAREFUL_PIVOT if is_small and graph.has("softsign") else SPARSE_PIVOT
+
+    def with_mismatch(self, seed: int, network: int) -> Self:
+        """Ideal sources have no errors to draw."""
+        return self
+
+    def datasheet(self) -> Datasheet:
+        return Datasheet("A behavioural circuit has ideal sources, and so no parts list.", {})
+
+    def schematic(self) -> list[Canvas]:
+        from circuits.technologies.ideal.schematic import sheets  # drawing is slow to import
+
+        return sheets(self)

@@ -3,91 +3,113 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from circuits.circuit import testbench
+from circuits.circuit.capabilities import Capability, MonitoredNode, Remedies
+from circuits.circuit.datasheet import Datasheet
 from circuits.circuit.interface import Circuit
-from circuits.common.quantities import count
+from circuits.circuit.trimmable import TrimmableCircuit
+from circuits.common.errors import InputError
 from circuits.networks.dynamics import Dynamics
 from circuits.spice import decks
-from circuits.spice.options import Solver
-from circuits.technologies.ideal.circuit import BehavioralCircuit
+from circuits.spice.options import CAREFUL_PIVOT, SPARSE_PIVOT, Solver
 from circuits.technologies.opamp import cycle
-from circuits.technologies.opamp.blocks import Block
+from circuits.technologies.opamp.blocks import Block, BlockKind
 from circuits.technologies.opamp.compiler import compile_network
+from circuits.technologies.opamp.export.schedules import datasheet
 from circuits.technologies.opamp.functions import Approximated
-from circuits.technologies.opamp.linear.sensitivity import nominal_offset
+from circuits.technologies.opamp.linear.sensitivity import nominal_offset, sensitivities
 from circuits.technologies.opamp.linear.stability import LinearModel
+from circuits.technologies.opamp.linearisation import OpAmpLinearisation
 from circuits.technologies.opamp.parts import netlist
 from circuits.technologies.opamp.parts.converters import Bank
-from circuits.technologies.opamp.parts.inventory import Part, make_parts, output_pin
+from circuits.technologies.opamp.parts.inventory import (
+    Part,
+    acts_when_drawn,
+    make_parts,
+    output_pin,
+    spreads,
+)
 from circuits.technologies.opamp.parts.mismatch import Mismatch, with_noise
 from circuits.technologies.opamp.parts.nonidealities import remedies
 from circuits.technologies.opamp.passes.sizing import diode_capacitance
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.power import power_by_kind
+from circuits.technologies.opamp.spec import OpAmpHardware
 
+if TYPE_CHECKING:
+    from circuits.drawing.canvas import Canvas
 
-class MonitoredNode(NamedTuple):
-    """A node that can overload, and the voltage at which it does."""
+_RESET_BITS = 17  # a reset crosses the whole range to within half a step of a 16-bit converter
+_INPUT_OVERRANGE = 1.2  # a multiplier's input clips this far beyond its rated range
+_STEPS_IN_A_CYCLE = 20  # at least, in a replay, so that no step passes over a reset
 
-    block: Block
-    node: str
-    limit: float
+# Every part takes the time step that the most hurried one needs. So beyond this many blocks the
+# step's tolerance is loosened in proportion, up to the factor below.
+_BLOCKS_AT_FULL_TOLERANCE = 40
+_MOST_LOOSENING = 50
 
 
 class Prediction(NamedTuple):
-    """What the linear model says of one rest."""
+    """What the linear model says of one equilibrium."""
 
     epsilon: float
-    """The least at which the loop is stable, and its parts can follow."""
+    """The least at which the loop is stable and its parts can follow, in seconds."""
     settling_time: float
     offset: np.ndarray
-    """Each variable's error with no scatter, in box widths."""
+    """Each variable's error with no mismatch, as a fraction of full scale."""
 
 
 def compile_circuit(
-    dynamics: Dynamics, hardware: Hardware, epsilon: float | None, builder: Callable[..., Circuit]
+    dynamics: Dynamics, hardware: OpAmpHardware, epsilon: float | None
 ) -> OpAmpCircuit:
-    made = compile_network(
-        dynamics, hardware, epsilon, trims=hardware.design.calibrate or hardware.design.refine > 0
-    )
-    notes = (*dynamics.notes, *made.notes)
+    needs_trims = hardware.design.calibrate or hardware.design.refine > 0
+    compiled = compile_network(dynamics, hardware, epsilon, trims=needs_trims)
     return OpAmpCircuit(
-        dynamics,
-        made.epsilon,
-        hardware,
-        notes,
-        epsilon is None,
-        builder,
-        made.model,
-        made.parts,
-        made.approximations,
+        dynamics=dynamics,
+        epsilon=compiled.epsilon,
+        hardware=hardware,
+        notes=(*dynamics.notes, *compiled.notes),
+        epsilon_was_chosen=epsilon is None,
+        model=compiled.model,
+        parts=compiled.parts,
+        approximations=compiled.approximations,
     )
 
 
 @lru_cache(maxsize=8)
 def _mismatch(model: LinearModel, epsilon: float) -> Mismatch:
+    """A design's nominal parts, ready to draw from. All of its samples share them."""
     return Mismatch(make_parts(model, epsilon), model.hardware, model.level)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OpAmpCircuit(Circuit):
-    hardware: Hardware
+class OpAmpCircuit(TrimmableCircuit):
+    hardware: OpAmpHardware
     model: LinearModel
     parts: tuple[Part, ...]
     approximations: tuple[Approximated, ...] = ()
     """The functions that are made from parts on sale, or could not be."""
     brief_reset: bool = False
+    """See `primed`."""
     switches: cycle.Switches = cycle.RUN
     asked_trim: tuple[float, ...] = ()
 
-    # Gear's method, since the trapezoidal rule rings on poles that are far faster than the step.
-    solver = Solver(step_error=1e-7, newton=1e-4, method="gear", abstol=1e-9)
-    horizon = 200.0
+    capabilities = frozenset(Capability)
+    advice = Remedies(
+        saturation="Lower supply.level, or use parts with more swing.",
+        missed_reset="Check dac.bits, switch.charge and the rails.",
+        offset="Choose better parts, narrow the bounds, or trim with --refine.",
+    )
+
+    # Blocks and parts
 
     @property
     def blocks(self) -> Sequence[Block]:
@@ -106,10 +128,6 @@ class OpAmpCircuit(Circuit):
         return self.model.volts
 
     @property
-    def loop_lag(self) -> float:
-        return self.model.loop_lag()
-
-    @property
     def amplifiers(self) -> int:
         """One network's op-amps, without the converters' stages and the references' buffers."""
         each = {"opamp": 1, "divider": self.hardware.divider.dividing_amplifiers}
@@ -117,85 +135,130 @@ class OpAmpCircuit(Circuit):
 
     @property
     def multiplier_ics(self) -> int:
-        """Those that divide are among them."""
-        return sum(block.kind in ("multiplier", "divider") for block in self.blocks)
+        """One network's analog multipliers, including those that divide."""
+        kinds = (BlockKind.MULTIPLIER, BlockKind.DIVIDER)
+        return sum(block.kind in kinds for block in self.blocks)
 
-    def predict(self, state: np.ndarray) -> Prediction:
-        loop = self.model.loop(state, self.dynamics.inputs)
-        time = float(loop.settling_times(np.array([self.epsilon]))[0])
-        return Prediction(loop.limit.epsilon, time, nominal_offset(self.model, loop.point))
+    @property
+    def devices(self) -> dict[str, int]:
+        counts = Counter(str(part.kind) for part in self.parts if part.kind != "noise")
+        return dict(sorted(counts.items()))
 
-    def at(self, inputs: Any) -> OpAmpCircuit:
+    @property
+    def power_by_kind(self) -> dict[str, float]:
+        return power_by_kind(self.model, self.parts, self.hardware)
+
+    @cached_property
+    def monitored(self) -> list[MonitoredNode[Block]]:
+        """Each active block overloads at its own swing, or at the range of a part that reads it."""
+        active = [block for block in self.blocks if block.kind != BlockKind.ATTENUATOR]
+        limits = {block.name: getattr(self.hardware, block.section).swing for block in active}
+        for reader in active:
+            if reader.pins:
+                input_limit = _INPUT_OVERRANGE * getattr(self.hardware, reader.kind).input_range
+                for wire in limits.keys() & reader.inputs:
+                    limits[wire] = min(limits[wire], input_limit)
+        return [MonitoredNode(block, output_pin(block), limits[block.name]) for block in active]
+
+    def datasheet(self) -> Datasheet:
+        return datasheet(self)
+
+    def schematic(self) -> list[Canvas]:
+        from circuits.technologies.opamp.export.schematic import sheets  # slow to import
+
+        return sheets(self)
+
+    def at(self, inputs: ArrayLike | Mapping[str, float]) -> Self:
         dynamics = self.dynamics.at(inputs)
         return replace(self, dynamics=dynamics, model=replace(self.model, dynamics=dynamics))
 
-    def drawn(self, seed: int, network: int = 0) -> OpAmpCircuit:
-        seed, network = (
-            count(number, "A board's seed or network", 2**63, least=0) for number in (seed, network)
-        )
+    # The linear model and the block model
+
+    @property
+    def loop_lag(self) -> float:
+        return self.model.loop_lag()
+
+    @property
+    def least_epsilon(self) -> float:
+        """Below this, the integrators' capacitors would be lost among the strays."""
+        return self.model.least_epsilon
+
+    @property
+    def linearisation(self) -> OpAmpLinearisation:
+        return OpAmpLinearisation(self.model, self.epsilon)
+
+    def predict(self, state: np.ndarray) -> Prediction:
+        loop = self.model.loop(state, self.dynamics.inputs)
+        settling_time = float(loop.settling_times(np.array([self.epsilon]))[0])
+        return Prediction(loop.limit.epsilon, settling_time, nominal_offset(self.model, loop.point))
+
+    def supports(self, capability: Capability) -> bool:
+        return capability != Capability.FAST_MODEL or not self.vendor_models
+
+    def refusal(self, capability: Capability, purpose: str) -> InputError:
+        if capability == Capability.FAST_MODEL and self.vendor_models:
+            return InputError(f"{purpose} cannot run a vendor's model. Use the ngspice engine.")
+        return super().refusal(capability, purpose)
+
+    def for_fast_model(self) -> Circuit:
+        """Built-in models, with the parameters that the hardware has, replace the vendors'."""
+        if not self.vendor_models:
+            return self
+        return self.rebuilt(hardware=self.hardware.set({"opamp.model": "", "multiplier.model": ""}))
+
+    # Non-idealities, mismatch and noise
+
+    def improvements(self) -> Iterator[tuple[str, Circuit]]:
+        same_level = self.hardware.set({"supply.level": self.level})
+        sampled_parts = self.parts if self.seed else ()
+        for key, changes in remedies(self.hardware, self.blocks, sampled_parts).items():
+            yield key, self.rebuilt(hardware=same_level.set(changes))
+
+    def with_mismatch(self, seed: int, network: int) -> Self:
         parts = _mismatch(self.model, self.epsilon).draw(seed, network)
         return replace(self, parts=parts, seed=(seed, network), asked_trim=())
 
-    def improvements(self) -> Iterator[tuple[str, Circuit]]:
-        pinned = self.hardware.set({"supply.level": self.level})
-        for name, changes in remedies(
-            self.hardware, self.blocks, self.parts if self.seed else ()
-        ).items():
-            yield name, self.rebuilt(hardware=pinned.set(changes))
+    @property
+    def _nominal_parts(self) -> Sequence[Part]:
+        return _mismatch(self.model, self.epsilon).parts
 
-    def noisy(self, seed: int, interval: float, samples: int) -> OpAmpCircuit:
-        """With seeded white noise on every amplifier and multiplier, for `samples` intervals from the release."""
+    @property
+    def samples_differ(self) -> bool:
+        return self.hardware.tolerances.scale > 0
+
+    def is_mismatch_key(self, key: str) -> bool:
+        return acts_when_drawn(key)
+
+    def dominant_tolerance(self, state: np.ndarray) -> tuple[str, float] | None:
+        if not self.seed:
+            return None
+        limits: dict[str, float] = {}
+        for part in self.parts:
+            limits.update(spreads(part, self.hardware).values())
+        weights = sensitivities(self.model, self.parts, state)
+        shift, key = max((weight * limits.get(key, 0), key) for key, weight in weights.items())
+        return key, shift
+
+    def noisy(self, seed: int, interval: float, samples: int) -> OpAmpCircuit | None:
+        """White noise stands at the input of every amplifier and multiplier."""
         times = interval * np.arange(samples + 1)
-        return replace(
-            self, parts=with_noise(self.parts, self.hardware, times, np.random.default_rng(seed))
-        )
+        parts = with_noise(self.parts, self.hardware, times, np.random.default_rng(seed))
+        has_noise = any(volts for part in parts for _, volts in part.waveform)
+        return replace(self, parts=parts) if has_noise else None
 
-    @cached_property
-    def primed(self) -> OpAmpCircuit:
-        """With its reset cut short, as an operating point has done that work. Multipliers start where they are told."""
-        return replace(self, brief_reset=True)
-
-    @cached_property
-    def held(self) -> OpAmpCircuit:
-        """With the reset switch left closed. A state then rests where its rate is hold_stiffness * (s - start)."""
-        return replace(self, switches=cycle.HOLD)
-
-    @cached_property
-    def idle(self) -> OpAmpCircuit:
-        """With both switches left open, so that each integrator drifts by its own bias current."""
-        return replace(self, switches=cycle.IDLE)
-
-    @cached_property
-    def hold_stiffness(self) -> np.ndarray:
-        return cycle.run_ohms(self.model) / cycle.reset_ohms(
-            self.model, _mismatch(self.model, self.epsilon).parts
-        )
-
-    @cached_property
-    def time_constants(self) -> np.ndarray:
-        """Each integrator's own eps, as designed. Its capacitor is rounded, and its diodes add to it."""
-        blocks = self.model.integrators
-        farads = cycle.values(
-            _mismatch(self.model, self.epsilon).parts, [f"C{block.name}" for block in blocks]
-        )
-        return cycle.run_ohms(self.model) * (
-            farads + [diode_capacitance(block, self.hardware) for block in blocks]
-        )
+    # Trimming
 
     @cached_property
     def trimmable(self) -> OpAmpCircuit:
-        """The same board with a trim DAC for each state. Its other parts keep their errors."""
-        if len(self.trim_range):
+        if self.has_trim_dacs:
             return self
-        made = compile_network(self.dynamics, self.hardware, self.epsilon, trims=True)
-        board = replace(self, epsilon=made.epsilon, model=made.model, parts=made.parts)
-        return board.drawn(*self.seed) if self.seed else board
+        compiled = compile_network(self.dynamics, self.hardware, self.epsilon, trims=True)
+        fitted = replace(self, epsilon=compiled.epsilon, model=compiled.model, parts=compiled.parts)
+        return fitted.drawn(*self.seed) if self.seed else fitted
 
     def trimmed(self, rates: np.ndarray) -> OpAmpCircuit:
-        """With the trim DACs set to add `rates` to each state's gradient step, as far as they reach."""
-        return replace(
-            self.trimmable, asked_trim=tuple(np.broadcast_to(rates, self.dynamics.size).tolist())
-        )
+        asked = np.broadcast_to(rates, self.dynamics.size).tolist()
+        return replace(self.trimmable, asked_trim=tuple(asked))
 
     @property
     def trim(self) -> np.ndarray:
@@ -203,187 +266,161 @@ class OpAmpCircuit(Circuit):
 
     @property
     def trim_range(self) -> np.ndarray:
-        """Empty with no trim DACs."""
         return self.level / np.abs(self.model.source_volts("t"))
 
     @property
     def trim_volts(self) -> np.ndarray:
-        per_unit = self.model.source_volts("t")
-        return self.banks["trim"].volts(self.trim[: len(per_unit)] * per_unit)
+        """What the trim DACs give."""
+        volts_per_unit = self.model.source_volts("t")
+        return self.banks["trim"].volts(self.trim[: len(volts_per_unit)] * volts_per_unit)
 
     @property
-    def input_scale(self) -> np.ndarray:
-        """Volts for a scaled input of 1. They are negative where that saves an inverter."""
-        return self.model.source_volts("p")
+    def trim_time(self) -> float:
+        return self.hardware.trim.time
 
-    def input_volts(self, scaled: np.ndarray) -> np.ndarray:
-        volts = scaled * self.input_scale
-        return self.banks["input"].volts(volts) if self.hardware.inputs.source == "dac" else volts
+    @cached_property
+    def held(self) -> OpAmpCircuit:
+        return replace(self, switches=cycle.HOLD)
+
+    @cached_property
+    def idle(self) -> OpAmpCircuit:
+        """With both switches open, each integrator drifts by its own bias current."""
+        return replace(self, switches=cycle.IDLE)
+
+    @cached_property
+    def hold_stiffness(self) -> np.ndarray:
+        return cycle.run_ohms(self.model) / cycle.reset_ohms(self.model, self._nominal_parts)
+
+    @cached_property
+    def time_constants(self) -> np.ndarray:
+        """Each capacitor is rounded to a value on sale, and its clamp's diodes add to it."""
+        capacitors = cycle.integrator_farads(self.model, self._nominal_parts)
+        diodes = [diode_capacitance(block, self.hardware) for block in self.model.integrators]
+        return cycle.run_ohms(self.model) * (capacitors + diodes)
+
+    # Converters
 
     @cached_property
     def banks(self) -> dict[str, Bank]:
         """The converters of each kind."""
-        return {
-            kind: Bank.of(kind, self.parts, self.hardware, self.level)
-            for kind in ("dac", "adc", "input", "trim")
-        }
+        kinds = ("dac", "adc", "input", "trim")
+        return {kind: Bank.of(kind, self.parts, self.hardware, self.level) for kind in kinds}
 
     def dac_volts(self, state: np.ndarray) -> np.ndarray:
-        """The DACs' outputs for the codes nearest to the variables of `state`. The reset stage inverts them."""
+        """What the start DACs give for the variables of `state`. The reset stage inverts it."""
         n = len(self.dynamics.free)
         return -self.banks["dac"].volts(state[..., :n] * self.volts[:n])
 
     def reading(self, states: np.ndarray) -> np.ndarray:
         """Only the variables have ADCs."""
-        n, read = len(self.dynamics.free), states.astype(float)
+        n = len(self.dynamics.free)
+        read = states.astype(float)
         read[..., :n] = self.banks["adc"].read(states[..., :n] * self.volts[:n]) / self.volts[:n]
         return read
 
-    @cached_property
-    def body(self) -> list[str]:
-        drawn = (
-            [f"* Network {self.seed[1]} of board {self.seed[0]}, with its drawn errors."]
-            if self.seed
-            else []
-        )
-        return drawn + netlist.netlist(
-            self.blocks, self.parts, self.hardware, self.level, self.reset_time
-        )
+    def sampling(self, time: float) -> tuple[list[str], list[str]]:
+        return self.banks["adc"].commands(time)
 
-    @cached_property
-    def monitored(self) -> list[MonitoredNode]:
-        active = [block for block in self.blocks if block.kind != "attenuator"]
-        limits = {block.name: getattr(self.hardware, block.section).swing for block in active}
-        for block in active:
-            for wire in limits.keys() & block.inputs if block.pins else ():
-                limits[wire] = min(
-                    limits[wire], 1.2 * getattr(self.hardware, block.kind).input_range
-                )
-        return [MonitoredNode(block, output_pin(block), limits[block.name]) for block in active]
-
-    @cached_property
-    def nodes(self) -> list[str]:
-        return [*self.ideal.nodes, *(monitored.node for monitored in self.monitored)]
-
-    @cached_property
-    def ideal(self) -> Circuit:
-        return BehavioralCircuit(
-            self.dynamics, self.epsilon, None, self.dynamics.notes, False, self.builder
-        )
-
-    @cached_property
-    def reset_time(self) -> float:
-        """Long enough for the capacitors to cross the whole box to within a 16-bit step."""
-        hardware = self.hardware
-        if self.brief_reset:
-            return 2 * hardware.switch.time
-        constant = cycle.reset_constants(self.model, self.parts).max() + self.loop_lag
-        waits = (
-            self.banks["dac"].time + 2 * hardware.switch.time + 2 * self.level / hardware.opamp.slew
-        )
-        return float(f"{waits + 17 * math.log(2) * constant:.3g}")
+    @property
+    def adc_bits(self) -> int:
+        return self.hardware.adc.bits
 
     @property
     def readout_time(self) -> float:
         return self.banks["adc"].time
 
     @property
-    def refinement_time(self) -> float:
-        """What a round of refinement takes besides settling: reading, a digital gradient, trimming and a reset."""
-        return (
-            self.readout_time
-            + self.hardware.controller.latency
-            + self.hardware.trim.time
-            + self.reset_time
-        )
+    def input_scale(self) -> np.ndarray:
+        """It is negative where that saves an inverter."""
+        return self.model.source_volts("p")
+
+    def input_volts(self, scaled: np.ndarray) -> np.ndarray:
+        volts = super().input_volts(scaled)
+        return self.banks["input"].volts(volts) if self._has_input_dacs else volts
 
     @property
     def input_time(self) -> float:
-        return (
-            self.banks["input"].time if self.hardware.inputs.source == "dac" else super().input_time
-        )
+        return self.banks["input"].time if self._has_input_dacs else super().input_time
 
-    def sampling(self, time: float) -> tuple[list[str], list[str]]:
-        return self.banks["adc"].commands(time)
+    @property
+    def _has_input_dacs(self) -> bool:
+        return self.hardware.inputs.source == "dac"
 
-    def resettable(self, state: np.ndarray) -> list[str]:
-        sources = [f"V{wire} {wire} 0 {volts!r}" for wire, volts in self._sources(state).items()]
-        return [*sources, "Breset reset 0 V=max(2*v(hold)-1,0)", "Brun run 0 V=max(1-2*v(hold),0)"]
+    # The deck and the reseed cycle
 
-    def _sources(self, state: np.ndarray) -> dict[str, float]:
-        """The volts on each wire that the controller sets."""
-        n = len(self.dynamics.free)
-        starts = np.append(
-            self.dac_volts(state), -(state * self.volts)[n:] if self.brief_reset else []
-        )
-        sources = {f"s{i}_dac": volts for i, volts in enumerate(starts.tolist())}
-        return sources | {f"t{i}": volts for i, volts in enumerate(self.trim_volts.tolist())}
-
-    def stimulus(self, state: np.ndarray) -> list[str]:
-        lines = [f"V{wire} {wire} 0 {volts!r}" for wire, volts in self._sources(state).items()]
-        if self.brief_reset:
-            lines += cycle.multiplier_starts(self.model, self.parts)
-        return lines + self._controls([])
-
-    def reseed(self, state: np.ndarray) -> list[str]:
-        inputs = {
-            f"p{j}": volts
-            for j, volts in enumerate(self.input_volts(self.dynamics.inputs).tolist())
-        }
-        return [
-            f"alter @v{wire}[dc]={volts!r}"
-            for wire, volts in (self._sources(state) | inputs).items()
-        ]
-
-    def analysis(
-        self, duration: float, max_step: float | None = None, from_zero: bool = False
-    ) -> str:
-        return self._transient(duration, max_step) + " uic" * from_zero
+    @cached_property
+    def body(self) -> list[str]:
+        lines = netlist.netlist(self.blocks, self.parts, self.hardware, self.level, self.reset_time)
+        if not self.seed:
+            return lines
+        seed, network = self.seed
+        return [f"* Network {network} of Monte Carlo sample {seed}, with its drawn errors.", *lines]
 
     def options(self, solver: Solver) -> str:
-        capacitance = min(
-            cycle.values(self.parts, [f"C{block.name}" for block in self.model.integrators])
-        )
+        pivot = SPARSE_PIVOT
         if self.vendor_models:
             solver = solver._replace(abstol=max(solver.abstol, decks.VENDOR_ABSTOL))
-        # Every part takes the step that the most hurried needs, so in a large circuit each may ask for less.
-        capacitance *= np.clip(len(self.blocks) / 40, 1, 50)
-        return solver.options(
-            self.level, self.level * capacitance, 1e-3 if self.vendor_models else 1e-9
-        )
+            pivot = CAREFUL_PIVOT
+        loosening = np.clip(len(self.blocks) / _BLOCKS_AT_FULL_TOLERANCE, 1, _MOST_LOOSENING)
+        farads = min(cycle.integrator_farads(self.model, self.parts)) * loosening
+        return solver.options(self.level, self.level * farads, pivot)
 
-    def _controls(self, later_resets: list[float]) -> list[str]:
-        return cycle.controls(
-            self.hardware.switch.time, self.reset_time, later_resets, self.switches
-        )
+    @cached_property
+    def primed(self) -> Self:
+        """An operating point does the reset's work, and the dual variables take starts too."""
+        return replace(self, brief_reset=True)
 
-    def replay(self, starts: Any, durations: Any) -> str:
-        """One deck that runs this network from each start in turn: reset, release, settle, convert.
+    @cached_property
+    def reset_time(self) -> float:
+        switching = 2 * self.hardware.switch.time
+        if self.brief_reset:
+            return switching
+        slewing = 2 * self.level / self.hardware.opamp.slew
+        time_constant = cycle.reset_time_constants(self.model, self.parts).max() + self.loop_lag
+        charging = _RESET_BITS * math.log(2) * time_constant
+        return float(f"{self.banks['dac'].time + switching + slewing + charging:.3g}")
 
-        It prints the ADC's readings of cycle k as read<k>_0, read<k>_1, ..., and the last also as final_0, ...
-        """
-        levels = self.dac_volts(self.dynamics.to_state(self.problem.starts(starts)))
-        cycles = np.broadcast_to(durations, len(levels)) + self.reset_time + self.readout_time
-        ends = np.cumsum(cycles)
+    def stimulus(self, state: np.ndarray) -> list[str]:
+        lines = self._controller_sources(state)
+        if self.brief_reset:
+            lines += cycle.dual_starts(self.model, self.parts)
+        return lines + self._switch_drives(later_resets=[])
+
+    def reseed(self, state: np.ndarray) -> list[str]:
+        wires = self._controller_volts(state).items()
+        return [f"alter @v{wire}[dc]={volts!r}" for wire, volts in wires] + self.input_commands
+
+    def resettable(self, state: np.ndarray) -> list[str]:
+        drives = ["Breset reset 0 V=max(2*v(hold)-1,0)", "Brun run 0 V=max(1-2*v(hold),0)"]
+        return self._controller_sources(state) + drives
+
+    def replay_deck(self, states: np.ndarray, durations: np.ndarray) -> str:
+        """One transient, in which the switches and the DACs go through every cycle."""
+        cycle_times = durations + self.reset_time + self.readout_time
+        ends = np.cumsum(cycle_times)
         sources = [
-            *self._controls(ends[:-1].tolist()),
-            *cycle.dac_steps(levels, ends, self.banks["dac"].time),
-        ]
-        sources += [f"Vt{i} t{i} 0 {volts!r}" for i, volts in enumerate(self.trim_volts.tolist())]
-        commands = []
-        for k, sampled in enumerate(ends - self.readout_time):
-            converting, readings = self.banks["adc"].commands(sampled)
-            commands += [*converting, *decks.report(self, f"read{k}", readings)]
-        commands += decks.report(self, "final", readings)
-        control = decks.tried(
-            self.attempts(ends[-1] - self.reset_time, cycles.min() / 20), commands
-        )
-        lines = [
-            *self.body,
-            "",
             "* the controller's DACs and switch drives",
-            *sources,
+            *self._switch_drives(later_resets=ends[:-1].tolist()),
+            *cycle.dac_steps(self.dac_volts(states), ends, self.banks["dac"].time),
+            *(f"Vt{i} t{i} 0 {volts!r}" for i, volts in enumerate(self.trim_volts.tolist())),
             *self.held_inputs,
-            "",
         ]
-        return "\n".join([*decks.header(self), *lines, *control])
+        attempts = self.attempts(ends[-1] - self.reset_time, cycle_times.min() / _STEPS_IN_A_CYCLE)
+        control = decks.tried(attempts, testbench.read_at(self, ends - self.readout_time))
+        return "\n".join([*decks.header(self), *self.body, "", *sources, "", *control])
+
+    def _controller_volts(self, state: np.ndarray) -> dict[str, float]:
+        """The volts on the wire of each start DAC and each trim DAC."""
+        starts = self.dac_volts(state).tolist()
+        if self.brief_reset:
+            starts += (-(state * self.volts)[len(starts) :]).tolist()
+        wires = {f"s{i}_dac": volts for i, volts in enumerate(starts)}
+        return wires | {f"t{i}": volts for i, volts in enumerate(self.trim_volts.tolist())}
+
+    def _controller_sources(self, state: np.ndarray) -> list[str]:
+        wires = self._controller_volts(state).items()
+        return [f"V{wire} {wire} 0 {volts!r}" for wire, volts in wires]
+
+    def _switch_drives(self, later_resets: list[float]) -> list[str]:
+        switching_time = self.hardware.switch.time
+        return cycle.switch_drives(switching_time, self.reset_time, later_resets, self.switches)

@@ -4,9 +4,9 @@ import pytest
 from support import OPAMP_MODEL, parts, refused
 
 from circuits import Hardware, Problem, build
-from circuits.technologies.opamp.parameters.catalogue import MARKS, catalogue, figures_of, zeners
-from circuits.technologies.opamp.parameters.keys import SECTIONS
+from circuits.technologies.opamp.parameters.catalogue import MARKS, catalogue, parameters_of, zeners
 from circuits.technologies.opamp.parameters.packages import PORTS
+from circuits.technologies.opamp.parameters.sections import SECTIONS
 from circuits.technologies.opamp.spec import PRESETS
 
 EVERY_PART = [(section, name) for section in SECTIONS for name in catalogue(section)]
@@ -34,7 +34,7 @@ def test_every_part_is_whole_and_has_a_source(section, name):
     entry, part = hardware.entry(section), getattr(hardware, section)
     assert (
         entry["source"]
-        and {key for mark in MARKS for key in entry.get(mark, ())} <= figures_of(entry).keys()
+        and {key for mark in MARKS for key in entry.get(mark, ())} <= parameters_of(entry).keys()
     )
     if section == "opamp":
         assert part.runs_on(part.rated_supply) and part.swing < part.rail < part.rated_supply

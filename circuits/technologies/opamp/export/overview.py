@@ -1,13 +1,18 @@
 """The block diagram of an op-amp circuit."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from circuits.common.quantities import engineering
 from circuits.drawing.canvas import FAINT, Canvas, width_of
 from circuits.drawing.diagram import DiagramBox, columns_of, draw_diagram
 from circuits.technologies.opamp.blocks import Block
-from circuits.technologies.opamp.circuit import OpAmpCircuit
+
+if TYPE_CHECKING:
+    from circuits.technologies.opamp.circuit import OpAmpCircuit
 
 _MOST_BOXES = 64
 _COLOURS = {

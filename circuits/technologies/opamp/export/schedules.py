@@ -1,15 +1,17 @@
 """The designer's tables: the bill of materials, the signals, and the supply power."""
 
-import math
-from collections import Counter, defaultdict
-from typing import Any
+from __future__ import annotations
 
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+from circuits.circuit.datasheet import Datasheet, Listing, power_listing
 from circuits.common.quantities import engineering
 from circuits.technologies.opamp.advice import idealised
-from circuits.technologies.opamp.blocks import REFERENCES
-from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.parts.inventory import Part, spreads
-from circuits.technologies.opamp.pcb.buffers import buffer_drive
+
+if TYPE_CHECKING:
+    from circuits.technologies.opamp.circuit import OpAmpCircuit
 
 VALUE_UNITS = {"resistor": "ohm", "capacitor": "F", "reference": "V", "clamp": "V"}
 """The kinds of part that have a value, and no part number."""
@@ -71,32 +73,25 @@ def signal_table(board: OpAmpCircuit) -> list[dict[str, Any]]:
 
 
 def supply_power(board: OpAmpCircuit) -> dict[str, float]:
-    """Watts for one network, by kind of part and in total: quiescent power, and every resistor at its peak.
+    """Watts for one network, by kind of part and in total."""
+    watts = board.power_by_kind
+    return watts | {"total": sum(watts.values())}
 
-    A converter counts with the stage that fits it, a divider with its op-amp, and the reference with its buffers.
-    """
-    hardware, level, opamp = board.hardware, board.level, board.hardware.opamp.power
-    each = {
-        kind: getattr(hardware, kind).power
-        for kind in ("opamp", "multiplier", "function", "log", "switch")
+
+def datasheet(circuit: OpAmpCircuit) -> Datasheet:
+    watts = circuit.power_by_kind
+    reset = engineering(circuit.reset_time, "s")
+    conversion = engineering(circuit.readout_time, "s")
+    facts = {
+        "full scale": f"±{circuit.level:g} V",
+        "size": f"{circuit.amplifiers} op-amps and {circuit.multiplier_ics} multiplier ICs",
+        "supply power": f"{engineering(sum(watts.values()), 'W')} for one network",
+        "reseed cycle": f"{reset} reset, {conversion} conversion",
     }
-    each |= {kind: hardware.converter(kind, level).power for kind in ("dac", "adc")}
-    each["divider"] = hardware.divider.power + hardware.divider.dividing_amplifiers * opamp
-    each["trim"] = hardware.trim.power + opamp
-    each["input"] = (
-        hardware.converter("input_dac", level).power if hardware.inputs.source == "dac" else opamp
-    )
-    counts = Counter(part.kind for part in board.parts)
-    power = {kind: counts[kind] * watts for kind, watts in each.items() if counts[kind]}
-    drawn: dict[str, float] = defaultdict(float)
-    for name, stage in board.model.stages.items():
-        block = board.block_named[name]
-        drawn[name] += block.peak * stage.leak / stage.feedback * (block.kind != "attenuator")
-        for wire, resistor in zip(block.inputs, stage.inputs):
-            drawn[wire] += board.model.peak(wire) / resistor.seen
-    buffers = sum(
-        max(math.ceil(drawn[wire] / buffer_drive(hardware, level)), 1) for wire in REFERENCES
-    )
-    power["reference"] = hardware.reference.power + buffers * opamp
-    power["loads"] = sum(drawn.values()) * hardware.supply.voltage
-    return power | {"total": sum(power.values())}
+    listings = [
+        Listing("bom", "Bill of materials for one network", bill_of_materials(circuit)),
+        Listing("signals", "Signals", signal_table(circuit)),
+        power_listing(watts),
+    ]
+    size = f"{len(circuit.blocks)} blocks and {len(circuit.parts)} parts"
+    return Datasheet(f"{size}. `board` turns them into parts to order.", facts, listings)

@@ -1,21 +1,22 @@
 """Draws a circuit: its block diagram, and then every stage with its parts and nets."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import singledispatch
+from typing import TYPE_CHECKING
 
-from circuits.circuit.interface import Circuit
 from circuits.common.quantities import engineering
-from circuits.drawing import symbols as shapes
-from circuits.drawing.canvas import NET, Canvas
+from circuits.drawing.canvas import Canvas
 from circuits.drawing.sheets import lay_sheets
 from circuits.drawing.stages import DrawnStage
-from circuits.drawing.symbols import GROUND, Symbol, SymbolPin
-from circuits.technologies.ideal import netlist as behavioral
-from circuits.technologies.opamp.circuit import OpAmpCircuit
+from circuits.drawing.symbols import Symbol, SymbolPin
 from circuits.technologies.opamp.export.overview import block_diagram, block_title
 from circuits.technologies.opamp.export.schedules import VALUE_UNITS
 from circuits.technologies.opamp.parts.inventory import Part
+
+if TYPE_CHECKING:
+    from circuits.technologies.opamp.circuit import OpAmpCircuit
 
 _TERMINALS: dict[str, tuple[str, ...]] = dict.fromkeys(
     ("multiplier", "divider"), ("X1", "X2", "Y1", "Y2", "Z", "W")
@@ -24,13 +25,7 @@ _TERMINALS |= {"function": ("in", "out"), "log": ("I1", "I2", "out")}
 _CONVERTERS = {"dac": "start DAC", "adc": "ADC", "input": "live input", "trim": "trim DAC"}
 
 
-@singledispatch
-def sheets(circuit: Circuit) -> list[Canvas]:
-    return lay_sheets(f"{circuit.problem.name}, behavioural", _ideal_cell(circuit), [])
-
-
-@sheets.register
-def _(circuit: OpAmpCircuit) -> list[Canvas]:
+def sheets(circuit: OpAmpCircuit) -> list[Canvas]:
     drawn = defaultdict(list)
     for part in circuit.parts:
         if part.kind != "noise":
@@ -85,29 +80,3 @@ def _symbol(board: OpAmpCircuit, part: Part) -> Symbol:
     return Symbol(
         part.kind, part.name, board.hardware.part_name("opamp") * (part.kind == "opamp"), pins
     )
-
-
-def _ideal_cell(circuit: Circuit) -> Canvas:
-    canvas, cells = Canvas(), len(circuit.volts)
-    epsilon = engineering(circuit.epsilon, "s")
-    canvas.text(0, 0, f"One of {cells} behavioural cells, with RC = ε = {epsilon}", 13, bold=True)
-    canvas.text(0, 20, circuit.dynamics.form.equation, 11)
-    canvas.text(126, 90, "all states and inputs", 11, "end", NET)
-    canvas.line((130, 90), (160, 90))
-    canvas.box(160, 62, 220, 56, fill="#dbe9fa")
-    canvas.text(270, 82, "the state's target,", 11, "middle")
-    canvas.text(270, 98, "put out as a current", 11, "middle")
-    canvas.line((380, 90), (620, 90))
-    shapes.ending(canvas, "state s", 620, 90, 1)
-    canvas.line((430, 90), (430, 190))
-    values = (
-        engineering(behavioral.RESISTANCE, "ohm"),
-        engineering(circuit.epsilon / behavioral.RESISTANCE, "F"),
-    )
-    for y, kind, value in zip((140, 190), ("resistor", "capacitor"), values):
-        shapes.chain(
-            canvas, [shapes.Link(Symbol(kind, kind[0].upper(), value, ()), True)], 430, 560, y
-        )
-        shapes.ending(canvas, GROUND, 560, y, 1)
-        canvas.dot(430, y - 50)
-    return canvas

@@ -1,1 +1,1 @@
-"""What a hardware description is made of: units, sections, and the catalogue of parts."""
+"""The op-amps' hardware description: its sections, and the catalogue of parts that fill them."""

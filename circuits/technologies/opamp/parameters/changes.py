@@ -1,164 +1,142 @@
-"""Applies a user's changes to the table of figures from which a Hardware is made."""
+"""Applies a user's changes to the op-amps' hardware.
 
-from collections.abc import Iterator, Mapping
+Beyond setting a parameter, a change can add a part to the catalogue, choose a part for a section,
+bring a vendor's model, or move the rails, which the parts' swings then follow.
+"""
+
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-
-from pydantic import ValidationError
 
 from circuits.common.errors import InputError, choose
 from circuits.common.quantities import positive, quantity
 from circuits.common.text import known_keys
+from circuits.hardware.description import Fields
+from circuits.hardware.sections import Section, dotted_keys
 from circuits.spice.vendor import read_model
 from circuits.technologies.opamp.parameters.catalogue import (
-    NOT_FIGURES,
+    NOT_PARAMETERS,
     Entry,
     catalogue,
-    figures_of,
     new_entry,
-    shelf,
+    parameters_of,
+    table_of,
 )
-from circuits.technologies.opamp.parameters.keys import (
+from circuits.technologies.opamp.parameters.devices import Reference
+from circuits.technologies.opamp.parameters.sections import (
     PART_SECTIONS,
     SECTIONS,
-    VENDOR_KEYS,
-    parameter_key,
+    VENDOR_DETAILS,
+    OpAmpSections,
 )
 
-Table = dict[str, Any]
-_SHELVES = [name for name in PART_SECTIONS if shelf(name) == name]
+AddedParts = dict[str, dict[str, Entry]]
+"""The user's own parts, by the catalogue's table and then by name."""
+
+_CATALOGUE_TABLES = [name for name in PART_SECTIONS if table_of(name) == name]
+_IF_MISSING = "Give them, or a part that it is `like`."
 
 
-def changed(table: Table, changes: Mapping[str, Any], folder: Path) -> Table:
-    """`table` has each section as a Section. A vendor model's path is relative to `folder`."""
-    given, new_parts = _sorted(changes, table)
-    table = table | {"added": _with_parts(table.get("added", {}), new_parts)}
-    for name, fields in given.items():
-        table[name] = _section(
-            name, dict(table.get(name, {})), dict(fields), table["added"], folder
-        )
-    if "supply" in table:
-        table |= _on_the_rails(table, given)
-    return table
-
-
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping) and prefix.count(".") < 4:
-            yield from _flatten(value, f"{prefix}{str(key).strip()}.")
+def changed(fields: Fields, changes: Mapping[str, Any], folder: Path) -> Fields:
+    """`fields` with the changes made. A vendor model's path is relative to `folder`."""
+    settings = []
+    new_parts: dict[tuple[str, str], Entry] = {}
+    for key, value in dotted_keys(changes):
+        if key.lower().startswith("catalogue."):
+            _record_part(new_parts, key, value)
         else:
-            yield f"{prefix}{str(key).strip()}", value
+            settings.append((key, value))
+    given = OpAmpSections.by_section(fields, settings)
 
-
-def _sorted(changes: Mapping[str, Any], table: Table) -> tuple[Table, dict[tuple[str, str], Entry]]:
-    """The changed figures by section, and the new parts by section and name."""
-    given: Table = {}
-    parts: dict[tuple[str, str], Entry] = {}
-    for key, value in _flatten(changes):
-        if key.lower().startswith("tolerances.parts."):
-            known = table["tolerances"].parts
-            given.setdefault("tolerances", {}).setdefault("parts", dict(known))[
-                key.split(".", 2)[2].lower()
-            ] = value
-        elif key.lower().startswith("catalogue."):
-            words = key.split(".")[1:]
-            if (
-                len(words) < 3
-                or (words[2].lower() == "package") != (len(words) == 4)
-                or len(words) > 4
-            ):
-                raise InputError(
-                    f"{key[:80]} is no figure of a part. Add one as [catalogue.opamp.NAME], with no dots."
-                )
-            entry = parts.setdefault((choose("kind of part", words[0], _SHELVES), words[1]), {})
-            (entry.setdefault("package", {}) if len(words) == 4 else entry)[words[-1]] = value
-        else:
-            section, field = parameter_key(key).split(".")
-            given.setdefault(section, {})[field] = value
-    return given, parts
-
-
-def _with_parts(added: Table, parts: dict[tuple[str, str], Entry]) -> Table:
-    for (section, name), entry in parts.items():
-        figures = [key for key in SECTIONS[section].model_fields if key not in ("part", "model")]
+    added = dict(fields.get("added", {}))
+    for (section, name), entry in new_parts.items():
         own = added.get(section, {})
-        try:
-            entry = known_keys(entry, (*figures, *NOT_FIGURES), "the part")
-            whole = new_entry(section, name, own.get(name, {}) | entry, own)
-        except InputError as error:
-            raise InputError(f"catalogue.{section}.{name}: {error}") from None
-        if "like" in entry:
-            like = (catalogue(section) | own)[
-                choose("part", entry["like"], catalogue(section) | own)
-            ]
-            whole |= _with_second_pole(like, entry)
-            del whole["like"]
-        checked = _validated(
-            section, figures_of(whole) | {"part": name}, f"catalogue.{section}.{name}"
+        added[section] = own | {name: _checked_part(section, name, entry, own)}
+
+    fields = fields | {"added": added}
+    for name, values in given.items():
+        fields[name] = _section(name, dict(fields.get(name, {})), dict(values), added, folder)
+    if "supply" in fields:
+        fields |= _drivers_on_the_rails(fields, given)
+        fields["reference"] = _reference_on_the_rails(fields, given)
+    return fields
+
+
+def _record_part(parts: dict[tuple[str, str], Entry], key: str, value: object) -> None:
+    """File one value of catalogue.KIND.NAME.FIELD, or of catalogue.KIND.NAME.package.FIELD."""
+    words = key.split(".")[1:]
+    in_package = len(words) > 2 and words[2].lower() == "package"
+    if len(words) != (4 if in_package else 3):
+        raise InputError(
+            f"{key[:80]} is no parameter of a part. "
+            "Add one as [catalogue.opamp.NAME], with no dots."
         )
-        added = added | {
-            section: own | {name: whole | {key: getattr(checked, key) for key in figures}}
-        }
-    return added
+    kind, name, *_, field = words
+    entry = parts.setdefault((choose("kind of part", kind, _CATALOGUE_TABLES), name), {})
+    table = entry.setdefault("package", {}) if in_package else entry
+    table[field] = value
 
 
-def _section(name: str, figures: Table, fields: Table, added: Table, folder: Path) -> Any:
-    if "part" in fields:
-        parts = catalogue(name) | added.get(shelf(name), {})
-        fields["part"] = choose(f"{name} part", fields["part"], parts)
-        figures = figures_of(parts[fields["part"]])
-    if vendor := {key: fields.pop(key) for key in VENDOR_KEYS if key in fields}:
-        fields["model"] = read_model(name, folder, **vendor)
-    return _validated(name, figures | _with_second_pole(figures, fields), name)
-
-
-def _with_second_pole(figures: Table, fields: Table) -> Table:
-    """A faster op-amp of the same kind keeps its phase margin."""
-    if "gbw" not in fields or "second_pole" in fields:
-        return fields
-    ratio = quantity(figures["second_pole"], "Hz") / quantity(figures["gbw"], "Hz")
-    return fields | {"second_pole": ratio * positive(fields["gbw"], "Hz", "opamp.gbw")}
-
-
-def _validated(section: str, figures: Table, where: str) -> Any:
+def _checked_part(section: str, name: str, entry: Entry, own: dict[str, Entry]) -> Entry:
+    """A user's part with every parameter in SI units. `own` has their earlier parts."""
+    where = f"catalogue.{section}.{name}"
+    parameters = [key for key in SECTIONS[section].model_fields if key not in ("part", "model")]
     try:
-        return SECTIONS[section](**figures)
-    except ValidationError as error:
-        problems = error.errors()
-        if absent := [
-            str(problem["loc"][0]) for problem in problems if problem["type"] == "missing"
-        ]:
-            raise InputError(
-                f"{where} lacks {', '.join(absent)}. Give them, or a part that it is `like`."
-            ) from None
-        key, message = (
-            ".".join(map(str, problems[0]["loc"])),
-            problems[0]["msg"].removeprefix("Value error, "),
-        )
-        raise InputError(f"{where}.{key}: {message}") from None
+        entry = known_keys(entry, (*parameters, *NOT_PARAMETERS), "the part")
+        whole = new_entry(section, name, own.get(name, {}) | entry, own)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    if "like" in entry:
+        known = catalogue(section) | own
+        whole |= _with_second_pole(known[choose("part", entry["like"], known)], entry)
+        del whole["like"]
+    values = parameters_of(whole) | {"part": name}
+    checked = SECTIONS[section].validated(values, where, if_missing=_IF_MISSING)
+    return whole | {key: getattr(checked, key) for key in parameters}
 
 
-def _on_the_rails(table: Table, given: Table) -> Table:
-    """Swings and powers follow the rails, and so does the choice of reference, unless the user gives them too."""
-    rails, moved = table["supply"].voltage, {}
+def _section(name: str, present: Fields, given: Fields, added: AddedParts, folder: Path) -> Section:
+    """One section with its changes. A new part replaces all of the present parameters."""
+    if "part" in given:
+        parts = catalogue(name) | added.get(table_of(name), {})
+        given["part"] = choose(f"{name} part", given["part"], parts)
+        present = parameters_of(parts[given["part"]])
+    vendor = {key: given.pop(key) for key in ("model", *VENDOR_DETAILS) if key in given}
+    if vendor:
+        given["model"] = read_model(name, folder, **vendor)
+    values = present | _with_second_pole(present, given)
+    return SECTIONS[name].validated(values, name, if_missing=_IF_MISSING)
+
+
+def _with_second_pole(present: Fields, given: Fields) -> Fields:
+    """A faster op-amp of the same kind keeps its phase margin, so its second pole moves too."""
+    if "gbw" not in given or "second_pole" in given:
+        return given
+    ratio = quantity(present["second_pole"], "Hz") / quantity(present["gbw"], "Hz")
+    return given | {"second_pole": ratio * positive(given["gbw"], "Hz", "opamp.gbw")}
+
+
+def _drivers_on_the_rails(fields: Fields, given: dict[str, Fields]) -> Fields:
+    """Swings and powers follow the rails, unless the user states them for these very rails."""
+    moved = {}
     for name in ("opamp", "multiplier", "divider"):
-        stated = {
-            key: getattr(table[name], key)
-            for key in ("swing", "power")
-            if key in given.get(name, {})
-        }
-        if "rated_supply" in given.get(name, {}):
-            stated = {}
-        moved[name] = table[name].at_supply(rails).model_copy(update=stated)
-    if (
-        "voltage" in given.get("supply", {})
-        and "reference" not in given
-        and not table["reference"].runs_on(rails)
-    ):
-        others = (
-            _section("reference", {}, {"part": part}, {}, Path()) for part in catalogue("reference")
-        )
-        moved["reference"] = next(
-            (part for part in others if part.runs_on(rails)), table["reference"]
-        )
+        part = fields[name]
+        changes = given.get(name, {})
+        stated = {}
+        if "rated_supply" not in changes:
+            stated = {key: getattr(part, key) for key in ("swing", "power") if key in changes}
+        moved[name] = part.at_supply(fields["supply"].voltage).model_copy(update=stated)
     return moved
+
+
+def _reference_on_the_rails(fields: Fields, given: dict[str, Fields]) -> Reference:
+    """New rails that the reference cannot run on get one that can, unless the user chose it."""
+    present = fields["reference"]
+    rails = fields["supply"].voltage
+    if "voltage" not in given.get("supply", {}) or "reference" in given or present.runs_on(rails):
+        return present
+    for name, entry in catalogue("reference").items():
+        other = Reference.validated(parameters_of(entry) | {"part": name}, "reference")
+        if other.runs_on(rails):
+            return other
+    return present

@@ -3,10 +3,8 @@
 import math
 from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict
-
-from circuits.spice.vendor import VendorModel
-from circuits.technologies.opamp.parameters.units import (
+from circuits.hardware.sections import Section
+from circuits.hardware.units import (
     Amperes,
     Delay,
     Drift,
@@ -23,22 +21,21 @@ from circuits.technologies.opamp.parameters.units import (
     Volts,
     Watts,
     above_zero,
+    non_negative,
     one_of,
-    size,
     whole,
 )
+from circuits.spice.vendor import VendorModel
 
 THERMAL_VOLTAGE = 0.025865
+"""kT/q in volts, at ngspice's default temperature of 27 °C."""
 RATED_CURRENT = 1e-3
-"""What a clamp's diode passes at the clamp's level."""
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+"""The amperes that a clamp's diode passes at the clamp's level."""
+_LEAST_SWING = 0.01  # of the rails. It keeps a swing positive on a very low supply.
 
 
 class Powered(Section):
-    """A part on the analog rails. Its supplies are the volts of each rail, and 0 is a limit that is not known."""
+    """A part on the analog rails. Its supply limits are the volts of each rail, or 0 if unknown."""
 
     part: str
     min_supply: Offset = 0.0
@@ -57,15 +54,17 @@ class Driver(Powered):
     """The rails at which `swing` and `power` hold. 0 if they hold at any."""
 
     def at_supply(self, rails: float) -> Self:
-        """On other rails it keeps its distance from them, and its current. Beyond its range, nothing is known."""
-        swing = self.swing + rails - self.rated_supply
+        """The part on other rails, keeping its headroom below them and its supply current.
+
+        Nothing is known beyond its range of supplies, so there it is left as it is.
+        """
         if self.rated_supply in (0, rails) or not self.runs_on(rails):
             return self
-        figures = {
-            "swing": max(swing, 0.01 * rails),
+        parameters = {
+            "swing": max(self.swing + rails - self.rated_supply, _LEAST_SWING * rails),
             "power": self.power * rails / self.rated_supply,
         }
-        rounded = {key: float(f"{value:.12g}") for key, value in figures.items()}
+        rounded = {key: float(f"{value:.12g}") for key, value in parameters.items()}
         return self.model_copy(update=rounded | {"rated_supply": rails})
 
 
@@ -86,11 +85,13 @@ class Opamp(Driver):
 
     @property
     def rail(self) -> float:
-        """The most that it gives with no load. `swing` is what is left of that across `min_load`."""
+        """The most volts that it gives with no load. `swing` is what is left across `min_load`."""
         return self.swing * (1 + self.output_resistance / self.min_load)
 
 
 class Multiplier(Driver):
+    """An analog multiplier, whose output is x * y / `scale`. It can also be wired to divide."""
+
     scale: Volts
     input_range: Volts
     bandwidth: Hertz
@@ -105,7 +106,11 @@ class Multiplier(Driver):
     min_load: Ohms = 2e3
     drift: Drift = 0.0
     division: Annotated[str, one_of("direct", "feedback", "external")] = "feedback"
-    """How it divides: by a denominator that an op-amp forces, by its own feedback, or in an op-amp's feedback."""
+    """How it divides.
+
+    "direct": an op-amp forces its denominator. "feedback": by its own feedback.
+    "external": it sits in an op-amp's feedback.
+    """
     flat_gain: Ratio = 1.0
     """The gain, scale / denominator, up to which it keeps its bandwidth as a divider."""
     model: VendorModel | None = None
@@ -113,13 +118,16 @@ class Multiplier(Driver):
     @property
     def dividing_amplifiers(self) -> int:
         """The op-amps that it needs beside it to divide."""
-        return int(self.division != "feedback")
+        return 0 if self.division == "feedback" else 1
 
     def bandwidth_at(self, denominator: float) -> float:
+        """Its bandwidth as a divider, in hertz, with a denominator of this many volts."""
         return self.bandwidth * min(self.flat_gain * denominator / self.scale, 1.0)
 
 
 class Function(Section):
+    """An idealised module that computes one function, such as a sine."""
+
     part: str
     bandwidth: Hertz
     span: Ratio
@@ -135,8 +143,8 @@ class LogAmplifier(Powered):
     slope: Volts
     current: Annotated[float, *above_zero("A")]
     """At a signal's full scale."""
-    decades: Annotated[float, *size("", 12)]
-    """Below `current`, over which these figures hold."""
+    decades: Annotated[float, *non_negative("", 12)]
+    """Below `current`, over which these parameters hold."""
     compensation: Annotated[float, *above_zero("F")]
     bandwidth: Hertz
     swing: Volts
@@ -159,12 +167,13 @@ class Diode(Section):
         return self.emission * THERMAL_VOLTAGE
 
     def drop(self, amperes: float = RATED_CURRENT) -> float:
+        """The forward volts at this current."""
         return self.knee * math.log1p(amperes / self.saturation)
 
 
 class Switch(Powered):
     resistance: Ohms
-    charge: Annotated[float, *size("C")]
+    charge: Annotated[float, *non_negative("C")]
     time: Seconds
     capacitance: Farads = 0.0
     """From each of its two ends to ground."""
@@ -180,13 +189,15 @@ class Reference(Powered):
 
 
 class Converter(Section):
+    """A DAC or an ADC."""
+
     part: str
     bits: Annotated[int, whole(2, 48)]
     time: Seconds
     error: Fraction
     power: Watts
     range: Offset = 0.0
-    """Half of the span of its own analog pin. 0 for one that matches the signals, or gives a current."""
+    """Half the span of its analog pin. 0 if it matches the signals, or gives a current."""
     center: Offset = 0.0
     current: Amperes = 0.0
     """The full scale of one that gives a current."""
@@ -202,10 +213,15 @@ class Converter(Section):
         return self.center + self.range
 
     def covers(self, level: float) -> bool:
-        return not self.current and (not self.range or self.low <= -level and level <= self.high)
+        """Whether its pin spans signals of ±`level` volts with no stage between."""
+        if self.current:
+            return False
+        return not self.range or (self.low <= -level and level <= self.high)
 
 
 class Trim(Section):
+    """A trim DAC."""
+
     part: str
     bits: Annotated[int, whole(2, 48)]
     time: Seconds
@@ -213,5 +229,5 @@ class Trim(Section):
     power: Watts
     volts: Volts = 5.0
     """Its pin spans from 0 to this."""
-    range: Annotated[float, *size("", 1e6)] = 0.0
-    """The most that it adds to a gradient step, in a state's full scales. 0 lets the compiler choose it."""
+    range: Annotated[float, *non_negative("", 1e6)] = 0.0
+    """The most that it adds to a gradient step, in scaled units. 0 lets the compiler choose."""

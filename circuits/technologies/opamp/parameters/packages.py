@@ -24,8 +24,11 @@ PORTS = {
 }
 """For each use of a part, its terminals, in the order of its macromodel's ports."""
 _SHARED = ("v+", "v-", "gnd", "logic", "unit", "open", "clock", "select", "data")
+"""What a pin that belongs to no unit may be tied to."""
 _RAILS = {"diode": (), "zener": (), "reference": ("v+", "gnd"), "trim": ("gnd",)}
+"""The supply pins that a package must have, for the uses that do not need both rails."""
 _OWN_NETS = ("spare", "drive", "sense")
+"""Nets that stay within one unit and the parts beside it."""
 _TEXTS = ("pinout", "mpn", "maker", "source", "footprint", "names", *PORTS)
 
 
@@ -39,7 +42,7 @@ class Package:
     names: dict[str, str]
     """The datasheet's name for each pin number."""
     units: tuple[dict[str, str], ...]
-    """For each unit in the package, the terminal of each of its pins. Pins with one terminal are strapped."""
+    """For each unit in the package, each pin's terminal. Pins of one terminal are strapped."""
     shared: dict[str, str]
     """The pins that belong to no unit, and what each is tied to."""
     beside: tuple[tuple[str, ...], ...] = ()
@@ -54,30 +57,22 @@ def _pinouts() -> dict[str, Any]:
 
 
 def read_package(table: Mapping[str, Any], use: str) -> Package | None:
-    """The package that a catalogue entry describes, wired for `use`. None if it has no such wiring."""
-    given = known_keys(table, (*_TEXTS, "active_high"), "the package")
-    if wrong := [
-        key for key in given if not isinstance(given[key], str if key in _TEXTS else bool)
-    ]:
-        raise InputError(
-            f"The package's {wrong[0]} must be {'text' if wrong[0] in _TEXTS else 'true or false'}."
-        )
-    if "pinout" in given:
-        given = _pinouts()[choose("pinout", given["pinout"], _pinouts())] | given
-    if not (given.get("mpn") and given.get("footprint")):
-        raise InputError("A package needs an mpn, and either a pinout or a footprint.")
+    """The package of a catalogue entry, wired for `use`. None if it has no such wiring."""
+    given = _checked(table)
     if use not in given:
         return None
     wiring = given[use].lower().split()
     names = given.get("names", given[use]).split()
     if len(names) != len(wiring):
         raise InputError(
-            f"The package has {len(names)} names, and {len(wiring)} pins as {use}. Give one for each pin."
+            f"The package has {len(names)} names, and {len(wiring)} pins as {use}. "
+            "Give one for each pin."
         )
     beside = tuple(tuple(part.split()) for part in given.get("beside", {}).get(use, ()))
     pins = {str(number): wire for number, wire in enumerate(wiring, 1)}
     units = _units(pins, use, {net for _, *nets in beside for net in nets})
-    if unfed := [rail for rail in _RAILS.get(use, ("v+", "v-")) if rail not in wiring]:
+    unfed = [rail for rail in _RAILS.get(use, ("v+", "v-")) if rail not in wiring]
+    if unfed:
         raise InputError(f"The package has no pin for {', '.join(unfed)}. List every pin in order.")
     return Package(
         mpn=given["mpn"],
@@ -92,18 +87,38 @@ def read_package(table: Mapping[str, Any], use: str) -> Package | None:
     )
 
 
+def _checked(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A package's table with its types checked, and filled in from the pinout that it names."""
+    given = known_keys(table, (*_TEXTS, "active_high"), "the package")
+    for key, value in given.items():
+        if key in _TEXTS and not isinstance(value, str):
+            raise InputError(f"The package's {key} must be text.")
+        if key not in _TEXTS and not isinstance(value, bool):
+            raise InputError(f"The package's {key} must be true or false.")
+    if "pinout" in given:
+        given = _pinouts()[choose("pinout", given["pinout"], _pinouts())] | given
+    if not (given.get("mpn") and given.get("footprint")):
+        raise InputError("A package needs an mpn, and either a pinout or a footprint.")
+    return given
+
+
 def _units(pins: dict[str, str], use: str, nets_beside: set[str]) -> tuple[dict[str, str], ...]:
+    """Group the pins by unit. "out/2" is the output of unit 2, and a bare "out" that of unit 1."""
     units: dict[str, dict[str, str]] = {"1": {}}
     for number, wire in pins.items():
         if wire not in _SHARED:
             terminal, _, unit = wire.partition("/")
-            choose(f"{use} pin", terminal, (*PORTS[use], *_OWN_NETS, *(() if unit else _SHARED)))
+            known = [*PORTS[use], *_OWN_NETS]
+            if not unit:
+                known += _SHARED  # so that a misspelt supply pin gets the right suggestion
+            choose(f"{use} pin", terminal, known)
             units.setdefault(unit or "1", {})[number] = terminal
     for unit, terminals in units.items():
-        if absent := [
-            port for port in PORTS[use] if port not in {*terminals.values(), *nets_beside}
-        ]:
+        wired = {*terminals.values(), *nets_beside}
+        absent = [port for port in PORTS[use] if port not in wired]
+        if absent:
             raise InputError(
-                f"Unit {unit} of the package has no pin for {', '.join(absent)}. List every pin in order."
+                f"Unit {unit} of the package has no pin for {', '.join(absent)}. "
+                "List every pin in order."
             )
     return tuple(units[unit] for unit in sorted(units))

@@ -1,7 +1,13 @@
-"""The sections of a hardware description. docs/hardware.md explains each key."""
+"""The sections of the op-amps' hardware. docs/hardware.md explains each key."""
 
 from typing import Annotated
 
+from pydantic import field_validator
+
+from circuits.hardware.description import Hardware
+from circuits.hardware.sections import ROOM_TEMPERATURE as ROOM_TEMPERATURE
+from circuits.hardware.sections import Environment, Section
+from circuits.hardware.units import Farads, Fraction, Offset, Volts, non_negative, one_of, whole
 from circuits.technologies.opamp.parameters.devices import (
     Converter,
     Diode,
@@ -10,32 +16,21 @@ from circuits.technologies.opamp.parameters.devices import (
     Multiplier,
     Opamp,
     Reference,
-    Section,
     Switch,
     Trim,
 )
-from circuits.technologies.opamp.parameters.units import (
-    Celsius,
-    Delay,
-    Farads,
-    Fraction,
-    Offset,
-    Ratio,
-    Seconds,
-    Volts,
-    one_of,
-    size,
-    whole,
-)
 
-ROOM_TEMPERATURE = 25.0
+VENDOR_SECTIONS = ("opamp", "multiplier")
+"""Those that a vendor's model can fill."""
+VENDOR_DETAILS = ("subcircuit", "pins")
+"""The keys that stand beside `model`, and are kept within it."""
 
 
 class Approximation(Section):
     """Functions made of multipliers, dividers and rectifiers, in place of function modules."""
 
     enabled: bool = False
-    error: Annotated[float, *size("", 0.2)] = 1e-3
+    error: Annotated[float, *non_negative("", 0.2)] = 1e-3
     max_multipliers: Annotated[int, whole(1, 24)] = 8
 
 
@@ -51,12 +46,12 @@ class InputSources(Section):
 
 class Resistors(Section):
     series: Annotated[str, one_of("exact", "E24", "E96", "E192")] = "exact"
-    max_gain: Annotated[float, *size("", 1e6)] = 20.0
+    max_gain: Annotated[float, *non_negative("", 1e6)] = 20.0
     drift: Fraction = 25e-6
 
 
 class Parasitics(Section):
-    scale: Annotated[float, *size("", 1e3)] = 1.0
+    scale: Annotated[float, *non_negative("", 1e3)] = 1.0
     node_capacitance: Farads = 3e-12
 
 
@@ -66,34 +61,25 @@ class Supply(Section):
     """The full scale of every signal. 0 lets the compiler choose it."""
 
 
-class Environment(Section):
-    temperature: Celsius = ROOM_TEMPERATURE
-
-
-class Controller(Section):
-    latency: Delay = 1e-6
-
-
 class Tolerances(Section):
-    scale: Annotated[float, *size("", 1e4)] = 1.0
+    scale: Annotated[float, *non_negative("", 1e4)] = 1.0
     resistor: Fraction = 1e-3
     capacitor: Fraction = 1e-2
     reference: Fraction = 5e-4
-    parts: dict[str, Annotated[float, *size()]] = {}
+    parts: dict[str, Annotated[float, *non_negative()]] = {}
+    """The tolerances of single parts, by their names in lower case."""
+
+    @field_validator("parts")
+    @classmethod
+    def _in_lower_case(cls, parts: dict[str, float]) -> dict[str, float]:
+        return {name.lower(): tolerance for name, tolerance in parts.items()}
 
 
-class Choices(Section):
-    """The `[design]` section: what `build` and `minimize` take where their caller gives nothing."""
+class OpAmpSections(Hardware):
+    """The sections and their keys. `OpAmpHardware` adds the catalogue."""
 
-    form: Annotated[str, one_of("4", "19", "flow")] | None = None
-    gain: Ratio | None = None
-    epsilon: Seconds | None = None
-    smoothing: Annotated[float, *size("", 1.0)] | None = None
-    calibrate: bool = False
-    refine: Annotated[int, whole(0, 100)] = 0
+    technology = "opamp"
 
-
-class Sections(Section):
     opamp: Opamp
     multiplier: Multiplier
     divider: Multiplier
@@ -113,6 +99,15 @@ class Sections(Section):
     limiter: Limiter = Limiter()
     resistors: Resistors = Resistors()
     supply: Supply = Supply()
-    controller: Controller = Controller()
     tolerances: Tolerances = Tolerances()
-    design: Choices = Choices()
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        keys = super().known_keys()
+        keys.remove("divider.model")  # it shares the multiplier's type, but not its model
+        return keys + [f"{section}.{key}" for section in VENDOR_SECTIONS for key in VENDOR_DETAILS]
+
+
+SECTIONS = OpAmpSections.sections()
+PART_SECTIONS = [name for name, section in SECTIONS.items() if "part" in section.model_fields]
+"""Those that a part of the catalogue fills."""

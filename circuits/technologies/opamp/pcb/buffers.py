@@ -10,11 +10,11 @@ from circuits.technologies.opamp.blocks import REFERENCES
 from circuits.technologies.opamp.parts.inventory import Part
 from circuits.technologies.opamp.passes.sizing import unit_resistance
 from circuits.technologies.opamp.pcb.components import GROUND
+from circuits.technologies.opamp.power import buffer_drive
 from circuits.technologies.opamp.spec import Hardware
 
 SOURCE = "vref"
 """The reference IC's output."""
-_DRIVE_USED = 0.8
 _SOURCE_LOADS = 2.5
 """The buffers of one reference load their source as this many unit resistances would, at most."""
 
@@ -64,12 +64,6 @@ def inverting(
 def amplifier(name: str, plus: str, minus: str, hardware: Hardware) -> Part:
     stray = {"cn": hardware.parasitic("parasitics.node_capacitance")}
     return Part(f"X{name}", "opamp", name, (plus, minus, name), stray)
-
-
-def buffer_drive(hardware: Hardware, level: float) -> float:
-    """The amperes that a reference buffer has for its readers."""
-    most = hardware.opamp.swing / hardware.opamp.min_load
-    return max(_DRIVE_USED * most - level / unit_resistance(hardware), most / 2)
 
 
 def buffer_references(

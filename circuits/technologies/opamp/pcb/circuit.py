@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from circuits.circuit.capabilities import Capability, MonitoredNode
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.technologies.opamp.blocks import Block
-from circuits.technologies.opamp.circuit import MonitoredNode, OpAmpCircuit
+from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.parts.mismatch import Mismatch
 from circuits.technologies.opamp.pcb.assembly import Assembly, assemble
 from circuits.technologies.opamp.pcb.deck import bench_node, deck_lines
@@ -41,9 +42,7 @@ class AssembledBoard(OpAmpCircuit):
         if isinstance(circuit, cls):
             return circuit
         if not isinstance(circuit, OpAmpCircuit):
-            raise InputError(
-                "A behavioural circuit has no parts to order. Build it with hardware, such as precision."
-            )
+            raise circuit.refusal(Capability.PCB, "An order")
         if circuit.seed:
             raise InputError(
                 "A board is ordered from its nominal design. Leave the seed of the built board out."
@@ -75,7 +74,11 @@ class AssembledBoard(OpAmpCircuit):
     def rebuilt(self, **changes: Any) -> Circuit:
         return self.of(super().rebuilt(**changes))
 
-    def drawn(self, seed: int, network: int = 0) -> AssembledBoard:
+    def supports(self, capability: Capability) -> bool:
+        """The block model knows the design's parts, and not the assembly's."""
+        return capability != Capability.FAST_MODEL and super().supports(capability)
+
+    def with_mismatch(self, seed: int, network: int) -> AssembledBoard:
         """The converters, which are not on the board, keep no errors."""
         return replace(self, seed=(seed, network))
 
@@ -93,7 +96,7 @@ class AssembledBoard(OpAmpCircuit):
         return deck_lines(self, self.assembly, [part.values for part in parts])
 
     @cached_property
-    def monitored(self) -> list[MonitoredNode]:
+    def monitored(self) -> list[MonitoredNode[Block]]:
         amplifiers = {
             unit.part.nodes[2] for opamp in self.assembly.of_kind("opamp") for unit in opamp.units
         }
@@ -109,7 +112,7 @@ class AssembledBoard(OpAmpCircuit):
     @cached_property
     def nodes(self) -> list[str]:
         read = {port.wire for port in self.assembly.ports if not port.incoming}
-        states = [bench_node(node) if node in read else node for node in self.ideal.nodes]
+        states = [bench_node(node) if node in read else node for node in self.state_nodes]
         return [*states, *(self.recorded or (monitored.node for monitored in self.monitored))]
 
     def stimulus(self, state: np.ndarray) -> list[str]:

@@ -1,0 +1,62 @@
+"""What a technology adds on the emulator's side: the work that needs one of its engines.
+
+Most technologies need none. One that does subclasses `Extension`, and names the subclass in its
+`Technology`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cache
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+from circuits.hardware.registry import technologies, technology_named
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from circuits.circuit.interface import Circuit
+    from circuits.hardware.description import Hardware
+    from emulator.engines.protocol import Plan, Waveform
+
+
+class Extension:
+    """The defaults add nothing."""
+
+    report_kinds: str | None = None
+    """A package with a module for each kind of result that only this technology has."""
+
+    def characterise(self, hardware: Hardware) -> Hardware:
+        """The hardware with the parameters that are measured from the user's own models."""
+        return hardware
+
+    def self_test(self, circuit: Circuit) -> None:
+        """Refuse device models that ngspice misreads. Every run calls it, so it must cache."""
+
+    def measurements(self, circuit: Circuit) -> dict[str, str]:
+        """Facts for the circuit's datasheet that take a simulation to find."""
+        return {}
+
+    def run_fast_model(self, circuit: Circuit, state: np.ndarray, plan: Plan) -> Waveform:
+        """One transient from `state`, for a circuit that has `Capability.FAST_MODEL`."""
+        raise NotImplementedError(f"{circuit.level_name} claims a fast model, and supplies none.")
+
+    def design_key(self, circuit: Circuit) -> Hashable:
+        """A key that is equal for circuits that differ only in mismatch, inputs and trims."""
+        return circuit
+
+
+def extension_of(hardware: Hardware | None) -> Extension:
+    """That of the hardware's technology."""
+    return _loaded(technology_named(hardware.technology).extension if hardware else None)
+
+
+def extensions() -> list[Extension]:
+    """Those of every technology that has one."""
+    return [_loaded(each.extension) for each in technologies() if each.extension]
+
+
+@cache
+def _loaded(name: str | None) -> Extension:
+    return resolve_name(name)() if name else Extension()
