@@ -1,1 +1,1 @@
-"""The equations. Each is one graph, which every back end reads."""
+"""The network equations. Each is one graph, which every technology and engine reads."""

@@ -1,65 +1,141 @@
-"""The right-hand side of one network, as the single graph that every back end reads.
+"""The equation of one network for one problem, as every technology and engine reads it.
 
-A state s is a variable measured from the centre of the set, in half-widths, so the box is -1 <= s <= 1.
-The variables' states come first. Any further states, such as multipliers, are no part of x. The graph reads the
-states and then the live inputs, and gives the targets that the integrators follow: eps ds/dt = -s + target.
+    eps ds/dt = -s + targets(s, p)        y = readout(s, p)
+
+s holds the states, and p the live inputs. y is the answer to the reduced problem, which the
+reductions' inverses turn into x. Both p and y run from -1 to 1. A network that depends on time
+keeps the time in a state of its own.
+
+The methods here need nothing but those two graphs. A network that knows more of its own structure
+overrides them in a subclass, as the gradient networks do.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from circuits.common.regions import survey
 from circuits.graph.core import Graph
 from circuits.graph.describe import describe
+from circuits.graph.jacobian import Jacobian
 from circuits.graph.numeric import DropsCaches
 from circuits.graph.ranges import Range, ranges, typical
-from circuits.networks.constraints import feasibility
-from circuits.networks.constraints.duals import DualVariables
-from circuits.networks.form import Form
-from circuits.networks.frame import Frame
-from circuits.networks.jacobian import Jacobian, usual
-from circuits.networks.landscape import Landscape
+from circuits.networks import merit
+from circuits.networks.classification import Classification, classify_by_eigenvalues
+from circuits.networks.equilibria import find_equilibrium
+from circuits.networks.network import Network
+from circuits.networks.options import NetworkOptions
+from circuits.networks.states import NetworkState, direct_readout
 from circuits.problems.problem import Problem
+from circuits.reductions.chain import CompiledProblem
+from circuits.reductions.penalty import penalty_duals
+from circuits.reductions.scaling import Frame
 
-_NEARLY_FEASIBLE = 1e-2
+SURVEY_POINTS = 32
+"""How many points of the range are enough to tell a typical size."""
+_READOUT_WEIGHT = 1e4
+"""In fitting a state to an answer, how much more the answer counts than the rates."""
 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics(DropsCaches):
-    problem: Problem
-    frame: Frame
-    form: Form
-    smoothing: float
-    gain: np.ndarray
-    chosen: frozenset[str]
-    """Which of the gain and the smoothing the user left to us."""
-    duals: DualVariables
-    landscape: Landscape
-    """What the variables descend, at the present inputs, and with any multipliers at zero."""
+    """Make one with `of`. A point holds the states and then the scaled inputs."""
+
+    form: Network
+    compiled: CompiledProblem
+    options: NetworkOptions
+    states: tuple[NetworkState, ...]
+    """State i is the node s<i>."""
     graph: Graph
-    state_range: np.ndarray
-    """How far each state can go from zero: 1 for a variable in form (4), and its rail for a multiplier."""
-    optima: np.ndarray
-    """With constraints, the variables' states and the inputs at the optima for which the network was scaled."""
-    notes: tuple[str, ...]
-    problem_jacobian: Jacobian
-    """Of the problem's own graph."""
+    """From a point to the target of each state."""
     target_jacobian: Jacobian
-    """Of `graph`."""
+    """Of `graph`. Copies at other inputs share it, so it also identifies the equation."""
+    readout: Jacobian
+    """From a point to the variables of the reduced problem."""
+    gain: np.ndarray
+    """The gain a of each free variable."""
+    notes: tuple[str, ...]
+    """Every automatic choice, and why it was made."""
+
+    if TYPE_CHECKING:  # TRANSITIONAL
+
+        @property
+        def duals(self) -> Any: ...
+        @property
+        def landscape(self) -> Any: ...
+        @property
+        def root_step(self) -> np.ndarray: ...
+        @property
+        def optima(self) -> np.ndarray: ...
+        def lagrangian(self, duals: np.ndarray) -> Any: ...
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        compiled: CompiledProblem,
+        options: NetworkOptions,
+        *,
+        states: Sequence[NetworkState],
+        targets: Graph,
+        readout: Graph,
+        gain: np.ndarray,
+        notes: Sequence[str] = (),
+        **further_fields: Any,
+    ) -> Self:
+        """The dynamics with these states and graphs. `notes` follow those of the reductions."""
+        return cls(
+            form=network,
+            compiled=compiled,
+            options=options,
+            states=tuple(states),
+            graph=targets,
+            target_jacobian=Jacobian(targets, len(states)),
+            readout=Jacobian(readout, len(states)),
+            gain=gain,
+            notes=(*compiled.notes, *notes),
+            **further_fields,
+        )
+
+    def at(self, inputs: Any) -> Self:
+        """With the live inputs held at other values: a row of all of them, or some by name."""
+        return replace(self, compiled=self.compiled.at(inputs))
+
+    def with_graph(self, graph: Graph) -> Self:
+        """With other targets, such as the approximations of them that parts can build."""
+        return replace(self, graph=graph, target_jacobian=Jacobian(graph, self.size))
+
+    # The problem
 
     @property
-    def size(self) -> int:
-        """The number of states. State i is the node s<i>."""
-        return len(self.graph.outputs)
+    def problem(self) -> Problem:
+        """The user's problem, on the range that the circuit is built for."""
+        return self.compiled.problem
+
+    @property
+    def stated(self) -> Problem:
+        """The user's problem, with the user's own bounds."""
+        return self.compiled.stated
+
+    @property
+    def frame(self) -> Frame:
+        return self.compiled.frame
 
     @property
     def free(self) -> np.ndarray:
+        """Indices of the variables that are not fixed."""
         return self.frame.free
+
+    @property
+    def names(self) -> list[str]:
+        """Of the free variables."""
+        return list(self.compiled.reduced.names)
 
     @property
     def center(self) -> np.ndarray:
@@ -69,212 +145,280 @@ class Dynamics(DropsCaches):
     def half_width(self) -> np.ndarray:
         return self.frame.half_width
 
-    @cached_property
-    def inputs(self) -> np.ndarray:
-        """The present value of each live input, scaled to -1..1. Input j is the node p<j>."""
-        return self.scaled(self.problem.inputs.values)
-
-    @cached_property
-    def root_step(self) -> np.ndarray:
-        """Scaling the states' Hessian by this on both sides gives the network's rates, in 1/eps."""
-        return np.sqrt(self.gain) / self.half_width
-
-    @cached_property
-    def spread(self) -> float:
-        """How much the objective usually varies over the set."""
-        values = self.problem.fun(survey(self.problem.region))
-        return typical(
-            values - np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else values
-        )
-
-    @cached_property
-    def usual_rate(self) -> float:
-        rate = typical(
-            self.landscape.slopes(survey(self.landscape.region)[:32]) * self.root_step**2
-        )
-        return (
-            min(rate, 1.0) if len(self.duals) else rate
-        )  # the feasible set may be a calm corner of the box
-
-    @cached_property
-    def feature_size(self) -> float:
-        """The usual distance, in states, over which the gradient changes by its own size."""
-        points = survey(self.landscape.region)[:32]
-        slopes = self.landscape.slopes(points)
-        change = self.landscape.slopes(points * (1 - 1e-5)) - slopes
-        return (
-            1e-5 * typical(points) * typical(slopes) / typical(change) if change.any() else np.inf
-        )
+    @property
+    def smoothing(self) -> float:
+        return self.options.smoothing
 
     @property
-    def names(self) -> list[str]:
-        """Of the variables that have states."""
-        return [self.problem.names[i] for i in self.free]
+    def chosen(self) -> frozenset[str]:
+        """Which of "gain" and "smoothing" the user left open."""
+        return self.options.automatic
+
+    @property
+    def inputs(self) -> np.ndarray:
+        """The present value of each live input, scaled to -1..1. Input j is the node p<j>."""
+        return self.compiled.reduced.inputs.values
+
+    def scaled(self, inputs: np.ndarray) -> np.ndarray:
+        """Inputs in the problem's units, as the graph reads them."""
+        return self.compiled.inputs_to_reduced(inputs)
+
+    @property
+    def known_optima(self) -> np.ndarray:
+        """Rows of x, best first, that the presolve found. Only constraints call for one."""
+        reduced = self.compiled.presolved.optima[:, : self.compiled.reduced.n]
+        return self.problem.region.project(self.compiled.to_original(reduced))
+
+    # The states
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return len(self.states)
 
     @property
     def state_names(self) -> list[str]:
-        return [
-            *self.names,
-            *(f"multiplier of {self.problem.constraint_names[k]}" for k in self.duals.rows),
-        ]
+        return [state.name for state in self.states]
 
-    def scaled(self, inputs: np.ndarray) -> np.ndarray:
-        """Inputs in the problem's units, as the graph reads them. Each is clipped to what its constraint can reach."""
-        return self.frame.scaled(inputs)
+    @cached_property
+    def state_range(self) -> np.ndarray:
+        """How far from zero each state can go."""
+        return np.array([state.range for state in self.states])
 
-    def at(self, inputs: Any) -> Dynamics:
-        problem = self.problem.at(inputs)
-        held = np.append(self.scaled(problem.inputs.values), np.zeros(len(self.duals)))
-        return replace(self, problem=problem, landscape=self.landscape.at(held))
+    @cached_property
+    def read_states(self) -> np.ndarray:
+        """Indices of the states on which the answer depends."""
+        graph = self.readout.graph
+        read = {*graph.outputs, *(arg for node in graph.nodes for arg in node.args)}
+        return np.array([index for index in range(self.size) if index in read], int)
+
+    @cached_property
+    def further_states(self) -> np.ndarray:
+        """Indices of the other states."""
+        return np.setdiff1d(np.arange(self.size), self.read_states)
+
+    @cached_property
+    def has_direct_readout(self) -> bool:
+        """Whether the first states are the free variables, and the answer is read off them."""
+        reduced = self.compiled.reduced
+        leading = [state.variable for state in self.states[: reduced.n]]
+        if leading != list(range(reduced.n)):
+            return False
+        return self.readout.graph == direct_readout(reduced, self.size, self.form.leaves_set)
+
+    @cached_property
+    def dual_states(self) -> np.ndarray:
+        """Indices of the states that hold dual variables."""
+        return np.flatnonzero([state.constraint is not None for state in self.states])
+
+    @cached_property
+    def dual_scales(self) -> np.ndarray:
+        """Each constraint's dual variable for one unit of its state; 0 if it has no state."""
+        return self._duals(np.ones(self.size))
+
+    @cached_property
+    def dual_limits(self) -> np.ndarray:
+        """The most that each constraint's dual variable can reach; 0 if it has no state."""
+        return self._duals(self.state_range)
 
     def to_state(self, x: np.ndarray, multipliers: np.ndarray | None = None) -> np.ndarray:
-        """The state that a reset to x leaves, with the multipliers at zero, unless they are given in problem units."""
-        states = np.zeros((*x.shape[:-1], self.size))
+        """The state that a reset to x leaves, for a point or for each row.
+
+        Dual variables are at their starts, unless `multipliers` gives them in the problem's units.
+        """
+        states = self._reset_to(self.compiled.to_reduced(x))
         if multipliers is not None:
-            states[..., len(self.free) :] = (
-                multipliers[..., self.duals.rows] / self.duals.constraint_scales
-            )
-        states[..., : len(self.free)] = self.frame.states(x)
+            constraints, scales = self._dual_layout
+            reduced = self.compiled.duals_to_reduced(multipliers)
+            states[..., self.dual_states] = reduced[..., constraints] / scales
         return states
 
     def to_problem(self, states: np.ndarray) -> np.ndarray:
-        """The network's answer in problem units. In form (19) that is the state's projection."""
-        states = states[..., : len(self.free)]
-        if self.form.leaves_set:
-            states = self.landscape.region.project(states)
-        values = self.center + self.half_width * states
-        if len(self.free) == self.problem.n:
-            return values
-        x = np.tile(self.problem.lower, (*states.shape[:-1], 1))
-        x[..., self.free] = values
-        return x
+        """The network's answer in the problem's units, for a state or for each row."""
+        return self.compiled.to_original(self._read(states))
 
     def to_multipliers(self, states: np.ndarray) -> np.ndarray:
-        """Each constraint's multiplier in problem units, at rows of states. A penalty has one too: its own slope."""
-        problem = self.problem
-        if problem.penalty:
-            gaps = problem.outputs(problem.region.project(self.to_problem(states)))[:, 1:]
-            return 2 * problem.penalty * (gaps - np.clip(gaps, problem.lower_limits, 0))
-        found = np.zeros((len(states), len(problem.lower_limits)))
-        found[:, self.duals.rows] = states[:, len(self.free) :] * self.duals.constraint_scales
-        return found
+        """Each constraint's dual variable in the problem's units, at rows of states."""
+        if self.problem.penalty:
+            return penalty_duals(self.problem, self.to_problem(states))
+        return self._duals(states)
 
-    def lagrangian(self, multipliers: np.ndarray) -> Landscape:
-        """What the variables descend while the multipliers are at these states."""
-        return self.landscape.at(np.append(self.inputs, multipliers))
+    def survey_points(self) -> np.ndarray:
+        """Points spread over the range, at which to measure the usual size of each signal."""
+        points = survey(self.frame.whole)[:SURVEY_POINTS]
+        variables, inputs = np.hsplit(points, [self.compiled.reduced.n])
+        states = self._reset_to(variables)
+        states[:, [state.variable is None for state in self.states]] = 1.0
+        return np.hstack([states, inputs])
 
-    def equilibrium_state(self, x: np.ndarray) -> np.ndarray:
-        """The state whose answer is the equilibrium x, with the multipliers that best hold it there."""
-        return self._resting(np.append(self.frame.states(x), self.inputs))
+    def _read(self, states: np.ndarray) -> np.ndarray:
+        """The reduced problem's variables."""
+        rows = np.reshape(states[..., : self.size], (-1, self.size))
+        return self.readout.values(self._points(rows)).reshape(*states.shape[:-1], -1)
 
-    def _resting(self, point: np.ndarray) -> np.ndarray:
-        state, lambdas, step = self._balance(point)
-        # In form (19), the state lies a gradient step beyond an active bound.
-        return np.append(state - step if self.form.leaves_set else state, lambdas)
+    def _points(self, states: np.ndarray) -> np.ndarray:
+        return np.hstack([states, np.tile(self.inputs, (len(states), 1))])
 
-    def _balance(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The variables' states, the multipliers' that suit them, and the gradient step that is left."""
-        (state, inputs), steps, rails = (
-            np.split(point, [len(self.free)]),
-            self.root_step**2,
-            self.duals.rails,
-        )
-        lambdas = np.clip(self.duals.balancing(point, steps, self.landscape.region), -rails, rails)
-        return (
-            state,
-            lambdas,
-            steps * self.landscape.at(np.append(inputs, lambdas)).slopes(state[None])[0],
-        )
+    def _reset_to(self, variables: np.ndarray) -> np.ndarray:
+        starts, loaded, sources = self._reset_layout
+        states = np.tile(starts, (*variables.shape[:-1], 1))
+        states[..., loaded] = variables[..., sources]
+        return states
 
-    def likely_equilibria(self, count: int) -> np.ndarray:
-        """For sizing: rows of states and then inputs, near where the network rests over the inputs' range."""
-        points, n = self.optima[:count], len(self.free)
-        if not len(points):
-            points = survey(self.frame.whole)[:count]
-            landscape = self.landscape.at(np.pad(points[:, n:], [(0, 0), (0, len(self.duals))]))
-            points[:, :n] = landscape.descend(landscape.region.project(points[:, :n]))[-1]
-        return np.array([np.append(self._resting(point), point[n:]) for point in points])
+    @cached_property
+    def _reset_layout(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Every state's start, the states that are loaded from a variable, and those variables."""
+        starts = np.array([state.start for state in self.states], float)
+        loaded = np.flatnonzero([state.variable is not None for state in self.states])
+        return starts, loaded, np.array([self.states[i].variable for i in loaded], int)
+
+    @cached_property
+    def _dual_layout(self) -> tuple[np.ndarray, np.ndarray]:
+        """The constraint and the scale of each of the `dual_states`."""
+        duals = [self.states[i] for i in self.dual_states]
+        constraints = np.array([state.constraint for state in duals], int)
+        return constraints, np.array([state.scale for state in duals])
+
+    def _duals(self, states: np.ndarray) -> np.ndarray:
+        constraints, scales = self._dual_layout
+        duals = np.zeros((*states.shape[:-1], len(self.compiled.reduced.lower_limits)))
+        duals[..., constraints] = states[..., self.dual_states] * scales
+        return self.compiled.duals_to_original(duals)
+
+    # The equation
 
     def rates(self, states: np.ndarray) -> np.ndarray:
-        """eps ds/dt at each row."""
-        return (
-            self.target_jacobian.values(np.hstack([states, np.tile(self.inputs, (len(states), 1))]))
-            - states
-        )
+        """eps ds/dt at each row of states."""
+        return self.target_jacobian.values(self._points(states)) - states
 
     def jacobian(self, state: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         """Of the rates by the states, at the present or at other scaled inputs."""
         point = np.append(state, self.inputs if inputs is None else inputs)
-        return self.target_jacobian.matrix(point).toarray() - np.eye(self.size)
-
-    def tolerances(self, x: np.ndarray, accuracy: float = 0.0) -> np.ndarray:
-        """The violation of each constraint that counts as none, at each row. Give `accuracy` for real parts."""
-        share = feasibility.PENALISED if self.problem.penalty else feasibility.EXACT
-        return feasibility.tolerances(self.problem, self.problem_jacobian, x, share, accuracy)
-
-    def feasible(self, x: np.ndarray, accuracy: float = 0.0) -> Any:
-        """At a point, or at each row."""
-        rows = np.atleast_2d(x)
-        met: Any = (self.problem.evaluate(rows)[1] <= self.tolerances(rows, accuracy)).all(axis=1)
-        return met if np.ndim(x) > 1 else bool(met[0])
-
-    def merit(self, x: np.ndarray) -> np.ndarray:
-        """What the supervisor minimises at each row: the true objective, signed, with feasible points first."""
-        values, violations = self.problem.evaluate(x)
-        merit = self.problem.sense * values
-        if len(self.problem.lower_limits):
-            with np.errstate(all="ignore"):
-                beyond = (violations / self.tolerances(x, _NEARLY_FEASIBLE)).max(axis=1)
-                fines = (self.problem.penalty or 0) * (violations**2).sum(
-                    axis=1
-                ) + violations @ self._fines
-                merit = np.where(beyond <= 1, merit + fines, self._ceiling * (1 + np.log(beyond)))
-        return np.where(np.isnan(merit), np.inf, merit)
-
-    @cached_property
-    def _fines(self) -> np.ndarray:
-        """More than a unit of violation can gain, so that no reading wins by lying a little outside."""
-        fines, multipliers, n = np.zeros(len(self.problem.lower_limits)), self.duals, len(self.free)
-        seen = (
-            np.abs(self.likely_equilibria(4)[:, n : self.size]).max(axis=0)
-            if len(multipliers)
-            else 0
-        )
-        fines[multipliers.rows] = (
-            2
-            * multipliers.constraint_scales
-            * np.maximum(seen, np.minimum(multipliers.rails / 4, 1))
-        )
-        return fines
-
-    @cached_property
-    def _ceiling(self) -> float:
-        return 1e6 * (
-            float(usual(self.problem.fun(survey(self.problem.region))[:, None])[0]) + self.spread
-        )
-
-    def smoothing_error(self, x: np.ndarray) -> float:
-        """How far the objective that the network descends is from the true one, at x."""
-        values, violations = self.problem.evaluate(x[None])
-        true = self.problem.sense * values[0] + (self.problem.penalty or 0) * (violations**2).sum()
-        return float(abs(self.landscape.values(self.frame.states(x)[None])[0] - true))
-
-    def residual(self, x: np.ndarray) -> float:
-        """The KKT residual max |x - P(x - a grad L)|, or the distance to a constraint, as a fraction of box width."""
-        state, _, step = self._balance(point := np.append(self.frame.states(x), self.inputs))
-        outside = np.abs(self.duals.distances(point, np.zeros(len(self.duals)))).max(initial=0)
-        return float(
-            max(np.abs(state - self.landscape.region.project(state - step)).max(), outside) / 2
-        )
+        return self.target_jacobian.dense(point) - np.eye(self.size)
 
     def ranges(self, grid: int = 1) -> list[Range]:
+        """An interval that holds each node of the graph, from `grid` slices of the range."""
         reach = np.concatenate([self.state_range, np.ones(len(self.inputs))])
         return ranges(self.graph, (-reach).tolist(), reach.tolist(), grid)
 
     def terms(self) -> list[str]:
-        """What each node computes, in the problem's own names. x' is x scaled to -1..1."""
-        lambdas = [f"lambda{k + 1}" for k in self.duals.rows]
-        primed = lambda names: [f"{name}'" for name in names]
-        return describe(
-            self.graph, [*primed(self.names), *lambdas, *primed(self.problem.inputs.names)]
-        )
+        """What each node computes, in the problem's own names. p' is p scaled to -1..1."""
+        inputs = [f"{name}'" for name in self.problem.inputs.names]
+        return describe(self.graph, [*(state.symbol for state in self.states), *inputs])
+
+    @cached_property
+    def feature_size(self) -> float:
+        """The usual distance, in states, over which the rates change by their own size."""
+        return distance_of_change(self.rates, self.survey_points()[:, : self.size])
+
+    # Equilibria
+
+    def classify(self, state: np.ndarray, velocity: np.ndarray | None = None) -> Classification:
+        """Whether the network is in equilibrium at `state`, and whether that is stable.
+
+        Real parts settle beside the ideal equilibrium, so they are judged by their measured
+        `velocity`, in states per eps, and not by the ideal rates.
+        """
+        return classify_by_eigenvalues(self.jacobian(state), self.rates(state[None])[0], velocity)
+
+    def equilibrium_state(self, x: np.ndarray) -> np.ndarray:
+        """Of the states whose answer is x, the one that is most nearly in equilibrium."""
+        answer = self.compiled.to_reduced(x)
+
+        def misfit(state: np.ndarray) -> np.ndarray:
+            missed = _READOUT_WEIGHT * (self._read(state) - answer)
+            return np.append(missed, self.rates(state[None])[0])
+
+        def derivatives(state: np.ndarray) -> np.ndarray:
+            readout = self.readout.dense(np.append(state, self.inputs))
+            return np.vstack([_READOUT_WEIGHT * readout, self.jacobian(state)])
+
+        start = self.to_state(x)
+        if not np.isfinite(misfit(start)).all():
+            return start
+        return least_squares(misfit, start, derivatives, method="lm", max_nfev=50).x
+
+    def residual(self, x: np.ndarray) -> float:
+        """How far x is from solving the network's own equation, as a fraction of full scale."""
+        state = self.equilibrium_state(x)
+        missed = self._read(state) - self.compiled.to_reduced(x)
+        return float(np.abs(np.append(missed, self.rates(state[None]))).max() / 2)
+
+    def likely_equilibria(self, count: int) -> np.ndarray:
+        """For sizing: up to `count` points near where the network settles, over all inputs."""
+        points = self.compiled.presolved.optima[:count]
+        if not len(points):
+            points = survey(self.frame.whole)[:count]
+        variables, inputs = np.hsplit(points, [self.compiled.reduced.n])
+        starts = np.hstack([self._reset_to(variables), inputs])
+        return np.array([find_equilibrium(self.target_jacobian, start) for start in starts])
+
+    def valley_flatness(self, x: np.ndarray, equilibrium: np.ndarray) -> float:
+        """How many times flatter the way from x to an equilibrium is than the walls beside it.
+
+        It is 1 for a network that descends no objective.
+        """
+        return 1.0
+
+    def unit_rate_gain(self, x: np.ndarray) -> float | None:
+        """The gain at which the fastest mode at x has a rate of 1/eps; None if none is known."""
+        return None
+
+    def balanced_gains(self, x: np.ndarray, rate: float) -> list[float] | None:
+        """Gains that give each variable this rate at x, in 1/eps; None if none are known."""
+        return None
+
+    # Ranking readings
+
+    @cached_property
+    def spread(self) -> float:
+        """How much the objective usually varies over the range."""
+        return merit.objective_spread(self.problem)
+
+    def smoothing_error(self, x: np.ndarray) -> float:
+        """How far the objective that the network was given is from the true one, at x."""
+        return self.compiled.smoothing_error(x)
+
+    def tolerances(self, x: np.ndarray, accuracy: float = 0.0) -> np.ndarray:
+        """At each row, the violation of each constraint that counts as none.
+
+        For real parts, give their `accuracy` as a fraction of full scale.
+        """
+        return merit.constraint_tolerances(self.compiled, x, accuracy)
+
+    def feasible(self, x: np.ndarray, accuracy: float = 0.0) -> Any:
+        """Whether a point meets the constraints within `tolerances`; an array, for rows."""
+        rows = np.atleast_2d(x)
+        _, violations = self.problem.evaluate(rows)
+        met = np.asarray((violations <= self.tolerances(rows, accuracy)).all(axis=1))
+        return met if np.ndim(x) > 1 else bool(met[0])
+
+    def merit(self, x: np.ndarray) -> np.ndarray:
+        """What the supervisor minimises at each row: the true objective, feasible points first."""
+        if len(self.problem.lower_limits):
+            values = merit.constrained_merit(self.compiled, x, self._weights, self._ceiling)
+        else:
+            values = self.problem.sense * self.problem.evaluate(x)[0]
+        return np.where(np.isnan(values), np.inf, values)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """More than a unit of violation can gain, so that no reading wins by lying outside."""
+        if not len(self.dual_states):
+            return np.zeros(len(self.problem.lower_limits))
+        seen = np.abs(self.likely_equilibria(4)[:, : self.size]).max(axis=0)
+        return 2 * self._duals(np.maximum(seen, np.minimum(self.state_range / 4, 1)))
+
+    @cached_property
+    def _ceiling(self) -> float:
+        return merit.infeasible_merit(self.problem, self.spread)
+
+
+def distance_of_change(field: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> float:
+    """The usual distance over which a vector field changes by its own size, near `points`."""
+    shrink = 1e-5
+    values = field(points)
+    change = field(points * (1 - shrink)) - values
+    if not change.any():
+        return np.inf
+    return shrink * typical(points) * typical(values) / typical(change)

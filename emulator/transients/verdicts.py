@@ -1,4 +1,4 @@
-"""Judges whether a waveform has come to rest, and on what."""
+"""Judges whether a waveform has reached an equilibrium, and of which kind."""
 
 from typing import NamedTuple
 
@@ -7,76 +7,124 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from circuits.common.quantities import engineering
 from circuits.common.text import listed
+from circuits.networks.classification import Classification
 from circuits.networks.dynamics import Dynamics
 from emulator.engines.protocol import Waveform
-from emulator.transients.curvature import examine
+from emulator.transients.trajectory import Verdict
 
-REST = 1e-4
-"""A run is at rest once it is within this fraction of box width of where it is heading."""
-_RAILED = 0.9  # a diode's clamp is soft
+SETTLED_WITHIN = 1e-4
+"""A run has settled once it is within this fraction of full scale of where it is heading."""
+REST = SETTLED_WITHIN  # TRANSITIONAL
+_TAIL_START = 0.9
+"""The fraction of a run after which it must stand still."""
+_RAILED = 0.9
+"""The share of its rail from which a dual variable counts as on it. A diode's clamp is soft."""
 
 
 class Judgement(NamedTuple):
     verdict: str
     message: str
     remaining: float = np.inf
+    """How far the run still has to go, as a fraction of full scale."""
 
 
 def window(
     t: np.ndarray, values: np.ndarray, start: float, stop: float = 1.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The samples between two fractions of the run, with an interpolated one at the start."""
+    """The times and values between two fractions of a run. The first sample is interpolated."""
     begin = start * t[-1]
     first = min(int(t.searchsorted(begin, "right")), len(t) - 1)
     last = max(int(t.searchsorted(stop * t[-1], "right")), first + 1)
     share = (begin - t[first - 1]) / (t[first] - t[first - 1])
-    edge = values[first - 1] + share * (values[first] - values[first - 1])
-    return np.concatenate([[begin], t[first:last]]), np.concatenate(
-        [edge[None], values[first:last]]
-    )
+    at_begin = values[first - 1] + share * (values[first] - values[first - 1])
+    times = np.concatenate([[begin], t[first:last]])
+    return times, np.concatenate([at_begin[None], values[first:last]])
 
 
-def _railed(dynamics: Dynamics, states: np.ndarray) -> str:
-    """A multiplier that stays at its rail can push no harder, and has not met its constraint."""
-    multipliers = dynamics.duals
-    full = np.abs(states[:, len(dynamics.free) :]).min(axis=0) >= _RAILED * multipliers.rails
-    names = [dynamics.problem.constraint_names[k] for k in multipliers.rows[full]]
-    return (
-        f"a multiplier stays at its rail, so no feasible point is near: {listed(names)}."
-        if names
-        else ""
-    )
+def judge_equilibrium(circuit: Circuit, wave: Waveform, by_velocity: bool) -> Judgement:
+    """The verdict on the end of a run, from its last tenth and from the network's own test.
 
-
-def rest(circuit: Circuit, wave: Waveform, by_velocity: bool) -> Judgement:
-    """Real parts rest beside the ideal equilibrium, so they are judged `by_velocity` and not by the ideal slope."""
-    t, tail = window(wave.t, wave.states, 0.9)
-    remaining = (
-        0.0
-        if wave.stalled
-        else float(np.abs(tail - tail[-1])[:, : len(circuit.dynamics.free)].max() / 2)
-    )
-    if len(circuit.dynamics.duals) and (message := _railed(circuit.dynamics, tail)):
-        return Judgement("saturated", message)
-    if remaining <= REST:
-        velocity = (tail[-1] - tail[0]) * circuit.epsilon / (t[-1] - t[0])
-        finding = examine(circuit.dynamics, tail[-1], velocity if by_velocity else None)
-        remaining = max(remaining, finding.remaining)
-    if remaining > REST:
-        remedy = (
-            "It has filled the cap on time points."
-            if wave.capped
-            else "Run longer, or raise the gradient gain."
+    Real parts settle beside the ideal equilibrium, so they are judged `by_velocity`, as measured,
+    and not by the ideal rates.
+    """
+    dynamics = circuit.dynamics
+    t, tail = window(wave.t, wave.states, _TAIL_START)
+    railed = _railed_constraints(dynamics, tail)
+    if railed:
+        message = (
+            f"the dual variable of {listed(railed)} stays at its rail, "
+            "so no feasible point is near."
         )
-        remedy = "ngspice's steps have stalled. Raise the smoothing." if wave.stalled else remedy
-        return Judgement(
-            "slow", f"still moving after {engineering(t[-1], 's')}. {remedy}", remaining
+        return Judgement(Verdict.SATURATED, message)
+
+    motion = (tail - tail[-1])[:, dynamics.read_states]
+    moved = 0.0 if wave.stalled else _in_full_scale(motion)
+    is_moving = not moved <= SETTLED_WITHIN
+    if is_moving and not by_velocity:
+        return _still_moving(wave, moved)
+
+    velocity = (tail[-1] - tail[0]) * circuit.epsilon / (t[-1] - t[0])
+    found = dynamics.classify(tail[-1], velocity if by_velocity else None)
+    if is_moving and found.face is not None:
+        # Nothing holds real parts on a face of optima, so their offsets move them along it.
+        moved = _in_full_scale(_across(found.face[:, dynamics.read_states], motion))
+    remaining = max(moved, found.remaining)
+    if not remaining <= SETTLED_WITHIN:
+        return _still_moving(wave, remaining)
+    verdict, message = _kind_of_equilibrium(found, by_velocity)
+    return Judgement(verdict, message, remaining)
+
+
+rest = judge_equilibrium  # TRANSITIONAL
+
+
+def _railed_constraints(dynamics: Dynamics, tail: np.ndarray) -> list[str]:
+    """A dual variable that stays at its rail can push no harder, and has not met its constraint."""
+    names = []
+    for index in dynamics.dual_states.tolist():
+        state = dynamics.states[index]
+        assert state.constraint is not None
+        if np.abs(tail[:, index]).min() >= _RAILED * state.range:
+            names.append(dynamics.compiled.reduced.constraint_names[state.constraint])
+    return names
+
+
+def _in_full_scale(motion: np.ndarray) -> float:
+    """The largest motion of a state, whose full scale runs from -1 to 1."""
+    return float(np.abs(motion).max(initial=0) / 2)
+
+
+def _across(directions: np.ndarray, motion: np.ndarray) -> np.ndarray:
+    """What is left of each row of motion, once its part along the directions is taken out."""
+    along = np.linalg.lstsq(directions.T, motion.T, rcond=None)[0]
+    return motion - along.T @ directions
+
+
+def _still_moving(wave: Waveform, remaining: float) -> Judgement:
+    if wave.stalled:
+        remedy = "ngspice's steps have stalled. Raise the smoothing."
+    elif wave.capped:
+        remedy = "It has filled the cap on time points."
+    else:
+        remedy = "Run longer, or raise the gradient gain."
+    message = f"still moving after {engineering(wave.t[-1], 's')}. {remedy}"
+    return Judgement(Verdict.SLOW, message, remaining)
+
+
+def _kind_of_equilibrium(found: Classification, real_parts: bool) -> tuple[Verdict, str]:
+    if found.oscillates:
+        return Verdict.OSCILLATING, (
+            "in an equilibrium that has no damping, so any disturbance would ring for good. "
+            "Add damping to the network."
         )
-    if finding.is_saddle:
-        doubt = " If it comes back, the parts' errors hold it there." * by_velocity
-        return Judgement(
-            "saddle",
-            f"at rest on a point that is no minimum. Start a little to one side.{doubt}",
-            remaining,
-        )
-    return Judgement("settled", "at rest on a local minimum.", remaining)
+    if found.is_saddle:
+        message = "in an unstable equilibrium, which is no minimum. Start a little to one side."
+        if real_parts:
+            message += " If it comes back, the parts' errors hold it there."
+        return Verdict.SADDLE, message
+    if found.face is None:
+        return Verdict.SETTLED, "in a stable equilibrium."
+    message = "on a face of equally good optima, so another start may give another x."
+    if real_parts:
+        message += " The parts' offsets can move x along that face."
+    return Verdict.SETTLED, message

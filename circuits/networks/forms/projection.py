@@ -1,16 +1,22 @@
-"""Equation (4) of Yan, Wang and Li: the gradient step is projected, so the state stays in the set."""
+"""Equation (4) of Yan, Wang and Li. The gradient step is projected, so x stays in the set."""
 
 from collections.abc import Sequence
 
 from circuits.common.regions import Region
 from circuits.graph.core import Value
-from circuits.networks.form import Descent, Form, project
+from circuits.networks.gradient.network import Descent, GradientNetwork
+from circuits.networks.network import project
 
 
 def _targets(
-    states: Sequence[Value], descent: Descent, region: Region, speed: float
+    states: Sequence[Value], descent: Descent, region: Region, large_step: float
 ) -> list[Value]:
-    return project([s - step for s, step in zip(states, descent(states))], region)
+    return project([state - step for state, step in zip(states, descent(states))], region)
 
 
-FORM = Form(4, "eps dx/dt = -x + P(x - a grad f(x))", _targets)
+NETWORK = GradientNetwork(
+    name=4,
+    equation="eps dx/dt = -x + P(x - a grad f(x))",
+    aliases=("projection",),
+    targets=_targets,
+)

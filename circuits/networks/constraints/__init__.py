@@ -1,1 +1,0 @@
-"""Constraints: their multipliers, the paper's penalty, and what counts as feasible."""

@@ -1,0 +1,42 @@
+"""A network's states, and the usual readout of the answer from them."""
+
+from typing import NamedTuple
+
+from circuits.graph.core import Builder, Graph
+from circuits.networks.network import project
+from circuits.problems.problem import Problem
+
+
+class NetworkState(NamedTuple):
+    """One integrator. Its value has no unit, and is of the order of 1."""
+
+    name: str
+    """For messages and for comments in a deck."""
+    symbol: str
+    """Its short name in formulas."""
+    range: float = 1.0
+    """How far from zero it can go."""
+    start: float = 0.0
+    """Where a reset leaves it, unless it starts from a variable."""
+    variable: int | None = None
+    """The variable of the reduced problem whose start a reset loads into it, if any."""
+    constraint: int | None = None
+    """The constraint of the reduced problem whose dual variable it holds, if any."""
+    scale: float = 1.0
+    """That dual variable, for one unit of state."""
+
+
+def variable_states(reduced: Problem, ranges: list[float] | None = None) -> list[NetworkState]:
+    """One state for each variable. x' stands for x, scaled to -1..1."""
+    ranges = ranges or [1.0] * reduced.n
+    return [
+        NetworkState(name, f"{name}'", ranges[index], variable=index)
+        for index, name in enumerate(reduced.names)
+    ]
+
+
+def direct_readout(reduced: Problem, size: int, projected: bool) -> Graph:
+    """The readout of a network of `size` states that begins with its `variable_states`."""
+    builder = Builder(size + len(reduced.inputs))
+    answer = builder.inputs[: reduced.n]
+    return builder.finish(project(answer, reduced.region) if projected else answer)

@@ -1,0 +1,1 @@
+"""The range that a circuit is built for, where the user's is open or far too wide."""

@@ -1,0 +1,1 @@
+"""Digital solves. They size a circuit and judge it, and never give its answer."""
