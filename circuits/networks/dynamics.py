@@ -75,6 +75,10 @@ class Dynamics(DropsCaches):
         def optima(self) -> np.ndarray: ...
         def lagrangian(self, duals: np.ndarray) -> Any: ...
 
+    @property
+    def problem_jacobian(self) -> Jacobian:  # TRANSITIONAL
+        return self.compiled.jacobian
+
     @classmethod
     def of(
         cls,

@@ -1,3 +1,4 @@
 """TRANSITIONAL"""
+
 # ruff: noqa: F401
 from circuits.solvers.ipopt import local_optimum, nearest_feasible

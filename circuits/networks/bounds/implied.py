@@ -1,3 +1,4 @@
 """TRANSITIONAL"""
+
 # ruff: noqa: F401
 from circuits.reductions.bounds.implied import implied

@@ -58,7 +58,9 @@ class GradientNetwork(Network):
                 gains = steps * squares
             notes.append(_note_on_duals(len(duals)))
 
-        landscape = Landscape.of(duals.lagrangian() if len(duals) else reduced.graph, reduced.region)
+        landscape = Landscape.of(
+            duals.lagrangian() if len(duals) else reduced.graph, reduced.region
+        )
         over_all_inputs = landscape.at_inputs(survey(compiled.frame.whole)[:, reduced.n :])
         if gains is None:
             problem = compiled.problem

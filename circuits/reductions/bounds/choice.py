@@ -86,4 +86,6 @@ def _notes(problem: Problem) -> tuple[str, ...]:
     certain = implied(replace(problem, region=given))
     if (problem.lower <= certain.lower).all() and (certain.upper <= problem.upper).all():
         return (Detail(f"{built} The constraints imply that range. {moved}"),)
-    return (f"{built} That range is chosen by quick digital solves; give bounds to set it. {moved}",)
+    return (
+        f"{built} That range is chosen by quick digital solves; give bounds to set it. {moved}",
+    )
