@@ -37,9 +37,26 @@ def test_released_calls_keep_their_arguments():
             ), name
 
 
+def test_released_objects_keep_their_attributes():
+    """A line holds the path to an object, and then its attributes. A list stands for its items."""
+    roots = {path.stem: emulator.load(path) for path in ROOT.glob("tests/stored/format-2/*.json")}
+    problem = circuits.Problem.load(ROOT / "tests/stored/format-2/problem.toml")
+    roots["ideal_circuit"] = circuits.build(problem)
+    roots["opamp_circuit"] = circuits.build(problem, "precision")
+    with emulator.Loop(roots["ideal_circuit"]) as roots["loop"]:
+        for file in ROOT.glob("tests/released/*/attributes.txt"):
+            for path, *attributes in map(str.split, file.read_text().splitlines()):
+                root, *steps = path.split(".")
+                found = roots[root]
+                for step in steps:
+                    found = getattr(found, step)
+                    found = found[0] if isinstance(found, list) else found
+                assert [name for name in attributes if not hasattr(found, name)] == [], path
+
+
 def test_released_commands_keep_their_flags():
     for command, *flags in released("flags.txt"):
-        assert {flag.removeprefix("--") for flag in flags} <= set(COMMANDS[command].used), command
+        assert set(flags) <= set(COMMANDS[command].flags), command
 
 
 def test_public_functions_show_their_keywords():

@@ -2,33 +2,46 @@ import subprocess
 import sys
 
 import pytest
-from support import run_deck
+from support import ROOT, run_deck
 
 QUICK = "--networks 2 --max-iter 1 --workers 1"
+MOVING = """
+minimize = "(x - p)^2"
+subject_to = ["x <= 0.8"]
+inputs.p = [0, 1]
+bounds.x = [0, 1]
+"""
 
 
-@pytest.mark.parametrize(
-    ("line", "keys"),
-    [
-        ("solve camel", "x fun nit success transients epsilon"),
-        ("compare camel --starts 1", "max_error final_error"),
-        ("verify camel --starts 2", "passed epsilon runs"),
-        ("limits camel --x0 0.1,-0.7", "predicted_epsilon confirmed_epsilon"),
-        (f"sweep camel --vary epsilon=1u,2u {QUICK}", "rows"),
-        (f"yield camel --boards 2 {QUICK}", "yield interval rows"),
-        ("budget camel --boards 2 --workers 1", "rows"),
-        (f"cost himmelblau --repeats 1 {QUICK}", "rows"),
-        ("netlist camel", "netlist"),
-        ("reproduce camel --hardware behavioral --repeats 1", "rows"),
-        ("doctor", "passed checks"),
-    ],
-    ids=lambda value: value.split()[0],
-)
-def test_each_command_as_json_and_as_text(cli, line, keys):
-    status, document, _ = cli(*line.split(), "--json")
+def released_json():
+    """A line holds a command, a colon, and the keys that it printed, such as runs/error."""
+    for path in sorted(ROOT.glob("tests/released/*/json.txt")):
+        for line in path.read_text().splitlines():
+            words, keys = (part.split() for part in line.split(" : "))
+            marks = [pytest.mark.slow] if words[0] == "design" else []
+            yield pytest.param(words, keys, id=words[0], marks=marks)
+
+
+def has_key(document, path):
+    """A list is looked up in its first item."""
+    for key in path.split("/"):
+        if isinstance(document, list):
+            document = document[0]
+        if key not in document:
+            return False
+        document = document[key]
+    return True
+
+
+@pytest.mark.parametrize(("words", "keys"), list(released_json()))
+def test_each_command_as_json_and_as_text(cli, file, tmp_path, monkeypatch, words, keys):
+    monkeypatch.chdir(tmp_path)
+    file("moving.toml", MOVING)
+    file("p.csv", "p\n0.2\n0.9\n")
+    status, document, _ = cli(*words, "--json")
     assert status == 0
-    assert document.keys() >= {"format", *keys.split()}
-    status, text, _ = cli(*line.split())
+    assert [key for key in keys if not has_key(document, key)] == []
+    status, text, _ = cli(*words)
     assert status == 0
     assert len(text.splitlines()) > 2
 

@@ -11,7 +11,7 @@ from emulator.cli.parsing import COMMANDS
 
 MOVING = 'minimize = "(x - p)^2"\n[inputs]\np = [0, 1]\n[bounds]\nx = [0, 1]\n'
 FROM_A_TABLE = (
-    'minimize = "sum((x - c)^2)"\n[parameters]\nc = "power.csv"\n'
+    'minimize = "sum((x - c)^2)"\n[parameters]\nc = { file = "power.csv" }\n'
     "[bounds]\nx = { size = 2, lower = -1, upper = 1 }\n"
 )
 QUICK = "--networks 1 --max-iter 1 --workers 1"

@@ -8,13 +8,14 @@ from typing import get_args, get_type_hints
 import pytest
 from support import ROOT, refused
 
-from circuits import Problem
+from circuits import Hardware, Problem
 from emulator import load, save
 from emulator.records.encoding import encode
 from emulator.records.tags import has_tag, stored_as
 from emulator.reports.registry import kinds
 
-STORED_RESULTS = sorted(ROOT.glob("tests/stored/format-*/*.json"))
+STORED = ROOT / "tests/stored"
+STORED_RESULTS = sorted(STORED.glob("format-*/**/*.json"))
 
 
 class Grade(StrEnum):
@@ -33,6 +34,28 @@ def test_a_released_file_loads_whole_and_is_saved_as_format_3(path, tmp_path):
     stored = json.loads(path.read_text())
     saved_again = json.loads(save(load(path), tmp_path / "again.json").read_text())
     assert saved_again == stored | {"format": 3}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sweep camel --vary epsilon=1u,2u --repeats 1 --networks 2 --max-iter 1",
+        "budget camel --boards 2",
+        "cost himmelblau --repeats 1 --networks 2 --max-iter 1",
+    ],
+    ids=lambda line: line.split()[0],
+)
+def test_a_released_journal_resumes_and_keeps_its_rows(cli, file, line):
+    stored = (STORED / f"format-2/{line.split()[0]}-rows.jsonl").read_text()
+    journal = file("rows.jsonl", stored)
+    status, _, err = cli(*line.split(), "--workers", 1, "--out", journal.parent)
+    assert status == 0, err
+    assert journal.read_text().startswith(stored)
+
+
+def test_a_released_hardware_file_finds_its_vendor_model():
+    hardware = Hardware.load(STORED / "format-2/vendor/hardware.toml")
+    assert list(hardware.vendor_models) == ["opamp"]
 
 
 def test_a_record_is_stored_under_its_tag_and_not_its_name(tmp_path):
