@@ -10,13 +10,17 @@ from PySpice.Spice.NgSpice.Shared import NgSpiceCommandError, NgSpiceShared
 from circuits.common.errors import SimulatorError
 from circuits.spice.library import find_library
 
-_FAILURES = ("aborted", "no circuit", "not parsed", "fatal")
+_FAILURE_WORDS = ("aborted", "no circuit", "not parsed", "fatal")
 
 
 class _Forgiving:
-    """PySpice takes any note on stderr for a failure, such as ngspice 42's word on which matrix solver it uses."""
+    """PySpice's handle on ngspice, which fails only on real errors.
 
-    def __init__(self, shared: Any) -> None:
+    PySpice takes any note on stderr for a failure, such as ngspice 42's word on which matrix
+    solver it uses.
+    """
+
+    def __init__(self, shared: NgSpiceShared) -> None:
         self._shared = shared
 
     def __getattr__(self, name: str) -> Any:
@@ -29,24 +33,23 @@ class _Forgiving:
         try:
             self._shared.run(background)
         except NgSpiceCommandError:
-            said = self._shared.stderr
-            if any(word in said.lower() for word in _FAILURES):
-                raise NgSpiceCommandError(said) from None
+            messages = self._shared.stderr
+            if any(word in messages.lower() for word in _FAILURE_WORDS):
+                raise NgSpiceCommandError(messages) from None
         finally:
             logger.setLevel(level)
 
 
 class PySpiceCircuit(Circuit):
     def simulator(self, *args: Any, **options: Any) -> Any:
-        if (
-            options.get("simulator", "ngspice-shared") == "ngspice-shared"
-            and "ngspice_shared" not in options
-        ):
+        uses_library = options.get("simulator", "ngspice-shared") == "ngspice-shared"
+        if uses_library and "ngspice_shared" not in options:
             options["ngspice_shared"] = _Forgiving(NgSpiceShared.new_instance())
         return super().simulator(*args, **options)
 
 
 def make_circuit(title: str, lines: list[str]) -> PySpiceCircuit:
+    """A PySpice circuit that holds `lines` as they are."""
     if NgSpiceShared.LIBRARY_PATH.startswith("libngspice{}"):  # still PySpice's default
         with contextlib.suppress(SimulatorError):
             NgSpiceShared.LIBRARY_PATH = find_library()

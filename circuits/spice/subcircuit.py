@@ -7,20 +7,29 @@ from typing import NamedTuple
 from circuits.graph.operations import literal
 
 SUPPLIES = {"ns_vcc": "vcc", "ns_vee": "vee"}
+"""The pin that feeds each of a deck's global supply nodes."""
+_LONGEST_NAME = 40
 
 
 class SubcircuitPin(NamedTuple):
+    """In the problem's units, the pin carries `center` + `per_volt` * its voltage."""
+
     name: str
     node: str
     center: float
     per_volt: float
-    """In the problem's units, the pin carries center + per_volt * its voltage."""
-    reach: float
+    full_scale: float
     """The most volts that it takes or gives."""
+
+    def clipped(self, volts: str) -> str:
+        """An expression that holds `volts` within the pin's range."""
+        return f"min(max({volts},-{self.full_scale:.10g}),{self.full_scale:.10g})"
 
 
 def name_for(text: str) -> str:
-    return "ns_" + (re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:40] or "circuit")
+    """A name for a subcircuit that is safe in SPICE, from any text."""
+    word = re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:_LONGEST_NAME]
+    return f"ns_{word or 'circuit'}"
 
 
 def library(
@@ -30,62 +39,81 @@ def library(
     outputs: Sequence[SubcircuitPin],
     clip: bool,
 ) -> list[str]:
-    """`name` has the circuit's own voltages on its pins. `name`_units has one volt for each unit of the problem."""
-    ins, outs = [pin.node for pin in inputs], [pin.node for pin in outputs]
-    given, read = [f"in{j}" for j in range(len(ins))], [f"out{i}" for i in range(len(outs))]
-    scaling = []
-    for pin, node in zip(inputs, given):
-        volts = f"(v({node})-({literal(pin.center)}))/({literal(pin.per_volt)})"
-        scaling.append(
-            f"B{node} {pin.node} 0 V=min(max({volts},-{pin.reach:.10g}),{pin.reach:.10g})"
-        )
-    for pin, node in zip(outputs, read):
-        volts = (
-            f"min(max(v({pin.node}),-{pin.reach:.10g}),{pin.reach:.10g})"
-            if clip
-            else f"v({pin.node})"
-        )
-        scaling.append(
-            f"B{node} {node} 0 V={literal(pin.center)}+({literal(pin.per_volt)})*{volts}"
-        )
+    """Two subcircuits that hold `lines`.
+
+    `name` has the circuit's own voltages on its pins. `name`_units has one volt for each unit of
+    the problem, and with `clip` keeps its outputs within the bounds.
+    """
+    pins = [*inputs, *outputs]
+    nodes = " ".join(pin.node for pin in pins)
+    may_float = ["reset_pin", "vcc", "vee", *(pin.node for pin in inputs)]
     return [
-        "* Pins: the inputs, the outputs, reset, vcc, vee. Above 0.5 V, reset holds the circuit at its start.",
-        "* Only a vendor's model draws on vcc and vee. The built-in parts take their rails from the design.",
-        *(
-            f"* {pin.node}: {pin.name} = {pin.center:.10g} + {pin.per_volt:.10g} * volts"
-            for pin in [*inputs, *outputs]
-        ),
+        "* Pins: the inputs, the outputs, reset, vcc, vee.",
+        "* Above 0.5 V, reset holds the circuit at its start.",
+        "* Only a vendor's model draws on vcc and vee.",
+        "* The built-in parts take their rails from the design.",
+        *(f"* {p.node}: {p.name} = {p.center:.10g} + {p.per_volt:.10g} * volts" for p in pins),
         "",
-        f".subckt {name} {' '.join([*ins, *outs])} reset_pin vcc vee",
+        f".subckt {name} {nodes} reset_pin vcc vee",
         "Bhold hold 0 V=min(max(2.5*v(reset_pin)-0.75,0),1)",
-        *(f"R{pin}_idle {pin} 0 1e12" for pin in ("reset_pin", "vcc", "vee", *ins)),
-        *_private(name, lines),
+        *(f"R{node}_idle {node} 0 1e12" for node in may_float),
+        *_self_contained(name, lines),
         ".ends",
         "",
         "* The same, behind ideal scaling stages: one volt on a pin is one unit of the problem.",
-        f".subckt {name}_units {' '.join([*given, *read])} reset vcc vee",
-        *scaling,
-        f"Xcircuit {' '.join([*ins, *outs])} reset vcc vee {name}",
-        ".ends",
+        *_in_problem_units(name, inputs, outputs, clip),
         "",
     ]
 
 
-def _private(name: str, lines: Sequence[str]) -> list[str]:
-    """Global nodes become pins of each inner subcircuit, and those get names that no other deck has."""
+def _in_problem_units(
+    name: str, inputs: Sequence[SubcircuitPin], outputs: Sequence[SubcircuitPin], clip: bool
+) -> list[str]:
+    outer_nodes = []
+    stages = []
+    for j, pin in enumerate(inputs):
+        volts = f"(v(in{j})-({literal(pin.center)}))/({literal(pin.per_volt)})"
+        outer_nodes.append(f"in{j}")
+        stages.append(f"Bin{j} {pin.node} 0 V={pin.clipped(volts)}")
+    for i, pin in enumerate(outputs):
+        volts = pin.clipped(f"v({pin.node})") if clip else f"v({pin.node})"
+        outer_nodes.append(f"out{i}")
+        stages.append(f"Bout{i} out{i} 0 V={literal(pin.center)}+({literal(pin.per_volt)})*{volts}")
+    inner_nodes = [pin.node for pin in (*inputs, *outputs)]
+    return [
+        f".subckt {name}_units {' '.join(outer_nodes)} reset vcc vee",
+        *stages,
+        f"Xcircuit {' '.join(inner_nodes)} reset vcc vee {name}",
+        ".ends",
+    ]
+
+
+def _self_contained(name: str, lines: Sequence[str]) -> list[str]:
+    """The lines with nothing that could meet the rest of a deck.
+
+    Global nodes become pins of each inner subcircuit, and those get `name` as a prefix.
+    """
     lines = "\n".join(lines).split("\n")
-    shared = [node for line in lines if line.startswith(".global") for node in line.split()[1:]]
-    inner = {line.split()[1].lower() for line in lines if line.startswith(".subckt")}
-    kept = []
+    global_nodes = []
+    inner_names = set()
+    for line in lines:
+        if line.startswith(".global"):
+            global_nodes += line.split()[1:]
+        elif line.startswith(".subckt"):
+            inner_names.add(line.split()[1].lower())
+
+    kept = [f"V{pin} {node} {pin} 0" for node, pin in SUPPLIES.items() if node in global_nodes]
     for line in lines:
         first, *words = line.split() or [""]
-        if first == ".global" or (first in ("Vcc", "Vee") and words[0] in SUPPLIES):
+        is_own_supply = first in ("Vcc", "Vee") and words[0] in SUPPLIES
+        if first == ".global" or is_own_supply:
             continue
         if first == ".subckt":
-            line = " ".join([first, f"{name}_{words[0]}", *shared, *words[1:]])
-        elif first[:1] in ("X", "x"):
-            k = max(k for k, word in enumerate(words) if word.lower() in inner)
-            line = " ".join([first, *shared, *words[:k], f"{name}_{words[k]}", *words[k + 1 :]])
+            line = " ".join([first, f"{name}_{words[0]}", *global_nodes, *words[1:]])
+        elif first.startswith(("X", "x")):
+            # An instance names its subcircuit after its nodes, and before any parameters.
+            k = max(k for k, word in enumerate(words) if word.lower() in inner_names)
+            words[k] = f"{name}_{words[k]}"
+            line = " ".join([first, *global_nodes, *words])
         kept.append(line)
-    ties = [f"V{pin} {node} {pin} 0" for node, pin in SUPPLIES.items() if node in shared]
-    return ties + kept
+    return kept

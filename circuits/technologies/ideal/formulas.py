@@ -1,42 +1,41 @@
-"""The text of B sources, kept short: ngspice walks a formula and each of its derivatives at every iteration."""
+"""The text of B sources.
+
+It is kept short, since ngspice walks a formula and each of its derivatives at every iteration.
+Constant factors gather in one place, and a polynomial in one voltage follows Horner's rule.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from circuits.graph.core import Node
 from circuits.graph.operations import OPERATIONS, literal
 
-_HIGHEST_POWER = 8
-_WIDEST_SCALE = 1e30
-# Each of these takes a positive factor out of its argument, to this power, once its parameters are divided by it.
-_HOMOGENEOUS = {
-    "softsign": 0.0,
-    "sqrt": 0.5,
-    "softabs": 1.0,
-    "abs": 1.0,
-    "ramp": 1.0,
-    "guard": 1.0,
-    "rail": 1.0,
-}
+_HIGHEST_POWER = 8  # that is written out as a product
+_WIDEST_SCALE = 1e30  # beyond this factor of 1, a product of scales could overflow
+
+Polynomial = dict[int, float]
+"""The coefficient of each power."""
 
 
 class Formula(NamedTuple):
-    """The value is `scale` times `formula`, so that constant factors gather in one place."""
+    """A value, as `scale` times the expression `text`."""
 
-    formula: str
+    text: str
     reads: frozenset[str]
+    """The nodes whose voltages it uses."""
     scale: float = 1.0
     node: str = ""
-    """Set when the formula is a node's voltage."""
-    powers: dict[int, float] | None = None
-    """The formula's coefficients, if it is a polynomial in one voltage."""
+    """Set when the text is just this node's voltage."""
+    polynomial: Polynomial | None = None
+    """Set when the text is a polynomial in one voltage."""
 
     @property
     def whole(self) -> str:
-        return self.formula if self.scale == 1 else f"({literal(self.scale)}*{self.formula})"
+        """The text with its scale."""
+        return self.text if self.scale == 1 else f"({literal(self.scale)}*{self.text})"
 
 
 def voltage(node: str, scale: float = 1.0) -> Formula:
@@ -44,77 +43,114 @@ def voltage(node: str, scale: float = 1.0) -> Formula:
 
 
 def weighted(terms: Sequence[tuple[float, Formula]], constant: float = 0.0) -> Formula:
-    reads = frozenset[str]().union(*(text.reads for _, text in terms))
+    """The sum of (weight, formula) terms and a constant."""
     if len(terms) == 1 and not constant:
-        return terms[0][1]._replace(scale=terms[0][0] * terms[0][1].scale)
-    if len(reads) == 1 and all(text.powers for _, text in terms):
-        powers = {0: constant}
-        for weight, text in terms:
-            for power, coefficient in (text.powers or {}).items():
-                powers[power] = powers.get(power, 0.0) + weight * text.scale * coefficient
-        return _polynomial(powers, reads)
-    parts = [f"{literal(weight * text.scale)}*{text.formula}" for weight, text in terms]
-    return Formula(_joined(parts + [literal(constant)] * bool(constant or not parts)), reads)
+        ((weight, term),) = terms
+        return term._replace(scale=weight * term.scale)
+
+    reads = _all_reads(term for _, term in terms)
+    if len(reads) == 1 and all(term.polynomial for _, term in terms):
+        total = {0: constant}
+        for weight, term in terms:
+            for power, coefficient in (term.polynomial or {}).items():
+                total[power] = total.get(power, 0.0) + weight * term.scale * coefficient
+        return _horner(total, reads)
+
+    addends = [f"{literal(weight * term.scale)}*{term.text}" for weight, term in terms]
+    if constant or not addends:
+        addends.append(literal(constant))
+    return Formula(_sum_text(addends), reads)
 
 
 def applied(node: Node, args: Sequence[Formula]) -> Formula:
-    """The text of a node, from those of its arguments."""
+    """The formula of a graph's node, from those of its arguments."""
     if node.op == "sum":
         return weighted(list(zip(node.params, args)), node.params[-1])
-    reads, first, spice = (
-        frozenset[str]().union(*(arg.reads for arg in args)),
-        args[0],
-        OPERATIONS[node.op].spice,
-    )
     if all(1 / _WIDEST_SCALE < abs(arg.scale) < _WIDEST_SCALE for arg in args):
-        if node.op == "mul" or (node.op == "ipow" and node.params[0] <= _HIGHEST_POWER):
-            factors = args if node.op == "mul" else [first] * int(node.params[0])
-            scale = math.prod(factor.scale for factor in factors)
-            if len(reads) == 1 and (powers := _expanded(factors)):
-                return (product := _polynomial(powers, reads))._replace(scale=scale * product.scale)
-            return Formula(spice(*(arg.formula for arg in args), *node.params), reads, scale)
-        if node.op == "div":
-            return Formula(
-                spice(first.formula, args[1].formula), reads, first.scale / args[1].scale
-            )
-        if node.op in _HOMOGENEOUS and first.scale > 0:
-            formula = spice(first.formula, *(param / first.scale for param in node.params))
-            return Formula(formula, reads, first.scale ** _HOMOGENEOUS[node.op])
-    return Formula(spice(*(arg.whole for arg in args), *node.params), reads)
+        factored = _with_scales_outside(node, args)
+        if factored is not None:
+            return factored
+    text = OPERATIONS[node.op].spice(*(arg.whole for arg in args), *node.params)
+    return Formula(text, _all_reads(args))
 
 
-def _expanded(factors: Sequence[Formula]) -> dict[int, float] | None:
-    """Only a product with single powers is multiplied out. A power of a sum would lose its digits near a root."""
-    if (
-        not all(factor.powers for factor in factors)
-        or sum(len(factor.powers or {}) > 1 for factor in factors) > 1
-    ):
+def _with_scales_outside(node: Node, args: Sequence[Formula]) -> Formula | None:
+    """The node's formula with its arguments' scales taken out, if the operation allows that."""
+    operation = OPERATIONS[node.op]
+    reads = _all_reads(args)
+    first = args[0]
+    if node.op == "mul":
+        return _product(node, args, factors=args)
+    if node.op == "ipow" and node.params[0] <= _HIGHEST_POWER:
+        return _product(node, args, factors=[first] * int(node.params[0]))
+    if node.op == "div":
+        divisor = args[1]
+        return Formula(
+            operation.spice(first.text, divisor.text), reads, first.scale / divisor.scale
+        )
+    if operation.degree is not None and first.scale > 0:
+        params = [param / first.scale for param in node.params]
+        return Formula(operation.spice(first.text, *params), reads, first.scale**operation.degree)
+    return None
+
+
+def _product(node: Node, args: Sequence[Formula], factors: Sequence[Formula]) -> Formula:
+    reads = _all_reads(args)
+    scale = math.prod(factor.scale for factor in factors)
+    expanded = _multiplied_out(factors) if len(reads) == 1 else None
+    if expanded:
+        product = _horner(expanded, reads)
+        return product._replace(scale=scale * product.scale)
+    text = OPERATIONS[node.op].spice(*(arg.text for arg in args), *node.params)
+    return Formula(text, reads, scale)
+
+
+def _multiplied_out(factors: Sequence[Formula]) -> Polynomial | None:
+    """The product as one polynomial, if at most one factor is a sum.
+
+    A product of sums that was multiplied out would lose its digits near a root.
+    """
+    polynomials = [factor.polynomial for factor in factors if factor.polynomial]
+    sums = [polynomial for polynomial in polynomials if len(polynomial) > 1]
+    if len(polynomials) < len(factors) or len(sums) > 1:
         return None
-    powers = {0: 1.0}
-    for factor in factors:
-        powers = {i + j: a * b for i, a in powers.items() for j, b in (factor.powers or {}).items()}
-    return powers if max(powers) <= _HIGHEST_POWER else None
+    product = {0: 1.0}
+    for polynomial in polynomials:
+        product = {i + j: a * b for i, a in product.items() for j, b in polynomial.items()}
+    return product if max(product) <= _HIGHEST_POWER else None
 
 
-def _polynomial(powers: dict[int, float], reads: frozenset[str]) -> Formula:
-    """By Horner's rule."""
-    (node,), order = reads, sorted(power for power, coefficient in powers.items() if coefficient)
-    if not order or order == [0]:
-        return Formula(f"({literal(powers.get(0, 0.0))})", frozenset())
-    times = lambda count: [f"v({node})"] * count
-    if len(order) == 1:
-        formula = "*".join(times(order[0]))
-        return Formula(f"({formula})", reads, powers[order[0]], powers={order[0]: 1.0})
-    formula = (
-        f"({literal(powers[order[-1]])})" if powers[order[-1]] < 0 else literal(powers[order[-1]])
-    )
-    for lower, higher in zip(order[-2::-1], order[::-1]):
-        formula = _joined(["*".join([formula, *times(higher - lower)]), literal(powers[lower])])
-    formula = f"({'*'.join([formula, *times(order[0])])})" if order[0] else formula
-    return Formula(formula, reads, powers={power: powers[power] for power in order})
+def _horner(polynomial: Polynomial, reads: frozenset[str]) -> Formula:
+    """A polynomial in the one voltage of `reads`, by Horner's rule."""
+    (node,) = reads
+    x = f"v({node})"
+    powers = sorted(power for power, coefficient in polynomial.items() if coefficient)
+    if powers in ([], [0]):
+        return Formula(f"({literal(polynomial.get(0, 0.0))})", frozenset())
+    if len(powers) == 1:
+        (power,) = powers
+        text = "*".join([x] * power)
+        return Formula(f"({text})", reads, polynomial[power], polynomial={power: 1.0})
+
+    leading = polynomial[powers[-1]]
+    text = f"({literal(leading)})" if leading < 0 else literal(leading)
+    descending = powers[::-1]
+    for higher, lower in zip(descending, descending[1:]):
+        raised = "*".join([text] + [x] * (higher - lower))
+        text = _sum_text([raised, literal(polynomial[lower])])
+    if powers[0] > 0:
+        text = f"({'*'.join([text] + [x] * powers[0])})"
+    return Formula(text, reads, polynomial={power: polynomial[power] for power in powers})
 
 
-def _joined(parts: Sequence[str]) -> str:
-    signed = [part if part.startswith("-") else f"+{part}" for part in parts]
-    plain = [part[0] + part[1:].removeprefix("1*") for part in signed]
-    return f"({''.join(plain).removeprefix('+')})"
+def _all_reads(formulas: Iterable[Formula]) -> frozenset[str]:
+    return frozenset(node for formula in formulas for node in formula.reads)
+
+
+def _sum_text(addends: Sequence[str]) -> str:
+    """The addends joined in brackets, with no "+-" and no factor of 1."""
+    text = ""
+    for addend in addends:
+        sign = "-" if addend.startswith("-") else "+"
+        text += sign + addend.removeprefix("-").removeprefix("1*")
+    return f"({text.removeprefix('+')})"
