@@ -1,4 +1,8 @@
-"""Describes optimisation problems, and compiles them to SPICE circuits."""
+"""Describes optimisation problems, and compiles them to SPICE circuits.
+
+Make a `Problem`, and give it to `build` with any `Hardware`. The package `emulator` runs the
+`Circuit` that results. Heavy modules are imported only when their names are first used.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,11 @@
-"""Runs circuits in ngspice, and judges them."""
+"""Runs the circuits that `circuits.build` makes, and judges them.
+
+`minimize` searches for a global optimum, and `transient` makes one run. `verify`, `compare`,
+`limits` and `track` check a circuit. `sweep`, `yield_study`, `budget`, `cost` and `design` help to
+choose its parts. `report`, `save`, `export` and `board` write files.
+
+Each name is imported when it is first used, so that the command line starts at once.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -27,9 +34,29 @@ if TYPE_CHECKING:
     from emulator.transients.trajectory import Trajectory
 
 __all__ = [
-    "Loop", "Paper", "Trajectory", "board", "budget", "characterise", "compare", "cost", "design", "doctor", "export",
-    "limits", "load", "minimize", "report", "reproduce", "save", "sweep", "track", "transient", "verify", "yield_study",
-]  # fmt: skip
+    "Loop",
+    "Paper",
+    "Trajectory",
+    "board",
+    "budget",
+    "characterise",
+    "compare",
+    "cost",
+    "design",
+    "doctor",
+    "export",
+    "limits",
+    "load",
+    "minimize",
+    "report",
+    "reproduce",
+    "save",
+    "sweep",
+    "track",
+    "transient",
+    "verify",
+    "yield_study",
+]
 
 __getattr__ = exporter(
     __name__,

@@ -11,9 +11,9 @@ from circuits.building import is_behavioral
 from circuits.common.errors import InputError
 from circuits.common.quantities import positive, quantity
 from circuits.common.tables import read_matrix
+from circuits.hardware.description import Hardware
 from circuits.problems.input_tables import read_input_table
 from circuits.problems.problem import Problem
-from circuits.technologies.opamp.spec import Hardware
 from emulator.cli.options import CIRCUIT, OUTPUT
 from emulator.cli.parsing import Request, whole_number
 

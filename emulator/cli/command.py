@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-class Status(IntEnum):
+class ExitStatus(IntEnum):
     """A command's exit status. A shell reports a signal as 128 plus its number."""
 
     DONE = 0
@@ -51,7 +51,7 @@ class Command:
     purpose: str
     example: str
     """Typical arguments."""
-    run: Callable[[Job], Status]
+    run: Callable[[Job], ExitStatus]
     shared: tuple[str, ...] = ()
     """The names of the shared options that it uses."""
     own: dict[str, Option] = field(default_factory=dict)

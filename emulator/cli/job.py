@@ -13,12 +13,12 @@ from circuits.common import sources
 from circuits.common.errors import InputError
 from circuits.common.quantities import count
 from circuits.common.text import Detail
+from circuits.hardware.description import Hardware
 from circuits.problems.problem import Problem
-from circuits.technologies.opamp.parts.inventory import acts_when_drawn
-from circuits.technologies.opamp.spec import Hardware
 from emulator.cli import arguments, terminal
-from emulator.cli.command import Status, Subject
+from emulator.cli.command import ExitStatus, Subject
 from emulator.cli.parsing import Request
+from emulator.engines.extension import extension_of
 from emulator.records.encoding import FORMAT, plain
 from emulator.records.files import prepare
 from emulator.reports.registry import kind_of, summarise
@@ -82,7 +82,7 @@ class Job:
         _ = self.out  # all work starts here, so a bad folder is found before any is done
         if self._hardware_as_given is None:
             return "behavioral"
-        return emulator.characterise(self._hardware_as_given)
+        return extension_of(self._hardware_as_given).characterise(self._hardware_as_given)
 
     def build(self) -> Circuit:
         """Compile the circuit, and leave its notes to the caller."""
@@ -109,14 +109,14 @@ class Job:
 
     def single_circuit(self) -> Circuit:
         """The circuit, for a command that takes no Monte Carlo samples of its own."""
-        if not self.circuit.seed:
-            self.tell(
-                f"{key} limits a random error, and so has no effect: this circuit is nominal. "
-                "Add --sample SEED, or run `neurospice yield`."
-                for key in self.options.get("set", {})
-                if acts_when_drawn(key.lower())
-            )
-        return self.circuit
+        circuit = self.circuit
+        for key in self.options.get("set", {}):
+            if circuit.is_mismatch_key(key.lower()) and not circuit.seed:
+                terminal.warn(
+                    f"{key} limits a random error, and so has no effect: this circuit is nominal. "
+                    "Add --sample SEED, or run `neurospice yield`."
+                )
+        return circuit
 
     def nominal_circuit(self) -> Circuit:
         """The circuit, for a command that takes its own Monte Carlo samples."""
@@ -137,7 +137,7 @@ class Job:
             keywords["x0"] = arguments.starts(self.options["x0"], problem)
         return keywords
 
-    def run_study(self, study: Callable[..., object], circuit: Circuit, **more: Any) -> Status:
+    def run_study(self, study: Callable[..., object], circuit: Circuit, **more: Any) -> ExitStatus:
         """Run a study that keeps a journal in the output folder, and resumes from it."""
         keywords = self.keywords() | more
         journal = self.out / "rows.jsonl" if self.out else None
@@ -151,7 +151,7 @@ class Job:
     def wrote(self, path: Path) -> None:
         terminal.note(f"Wrote {path}")
 
-    def deliver(self, result: object, circuit: Circuit | None = None) -> Status:
+    def deliver(self, result: object, circuit: Circuit | None = None) -> ExitStatus:
         """Print the result, write its report, and give the exit status."""
         summary = summarise(result)
         try:
@@ -163,5 +163,5 @@ class Job:
             if self.out:
                 self.wrote(emulator.report(result, self.out, circuit))
         if getattr(result, "interrupted", False):
-            return Status.INTERRUPTED
-        return Status.DONE if summary.passed else Status.NOT_PASSED
+            return ExitStatus.INTERRUPTED
+        return ExitStatus.DONE if summary.passed else ExitStatus.NOT_PASSED

@@ -96,6 +96,11 @@ OPTIONS: dict[str, Option] = {
     "accuracy": limit(
         "FRACTION", "the largest distance from a global optimum (default: 1% of full scale)"
     ),
+    "tolerance": Option(
+        "NAME=VALUE",
+        "the largest error of one variable, in the problem's units, as in x=0.5",
+        Takes.PAIRS,
+    ),
     "time-shared": switch("let one copy of the network do the work of all, in turn"),
     "scheduler": Option("ADDRESS", "run the cases on this Dask scheduler"),
     "out": Option("DIR", "write the result, its data, plots and a report page to this folder"),

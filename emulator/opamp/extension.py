@@ -17,6 +17,8 @@ from emulator.opamp.limiter import measure_limiter
 
 
 class OpAmpExtension(Extension):
+    report_kinds = "emulator.opamp.kinds"
+
     def characterise(self, hardware: Hardware) -> Hardware:
         return characterise(OpAmpHardware.load(hardware))
 

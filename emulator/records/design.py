@@ -1,7 +1,7 @@
 """What a result remembers about the circuit that it came from."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from circuits.circuit.interface import Circuit
 from circuits.problems.problem import Problem
@@ -11,6 +11,30 @@ from emulator.records.tags import stored_as
 @stored_as("Design")
 @dataclass(frozen=True, eq=False)
 class Design:
+    """The choices from which a circuit was built.
+
+    Attributes
+    ----------
+    problem : Problem
+        With the range that the circuit was built for.
+    hardware : str
+        The name of the preset or of the hardware file, or "behavioral".
+    epsilon : float
+        The time constant, in seconds.
+    form : int or str
+        The name of the network's equation.
+    gain : list of float
+        The gain on each variable's gradient.
+    smoothing : float
+        The width of a rounded nonsmooth point, as a fraction of its argument's usual size.
+    notes : list of str
+        The compiler's warnings and automatic choices.
+    figures : dict
+        Every hardware parameter by its key, in SI units.
+    board : int or None
+        The seed of the Monte Carlo sample, or None for nominal parts.
+    """
+
     problem: Problem
     hardware: str
     epsilon: float
@@ -19,12 +43,11 @@ class Design:
     smoothing: float
     notes: list[str]
     figures: dict[str, Any]
-    """Every hardware figure, by its key."""
     board: int | None
 
     @classmethod
-    def of(cls, circuit: Circuit) -> "Design":
-        dynamics, figures = circuit.dynamics, circuit.hardware.figures() if circuit.hardware else {}
+    def of(cls, circuit: Circuit) -> Self:
+        dynamics = circuit.dynamics
         return cls(
             problem=circuit.problem,
             hardware=circuit.level_name,
@@ -33,6 +56,6 @@ class Design:
             gain=dynamics.gain.tolist(),
             smoothing=dynamics.smoothing,
             notes=list(circuit.notes),
-            figures=figures,
+            figures=circuit.hardware.figures() if circuit.hardware else {},
             board=circuit.seed[0] if circuit.seed else None,
         )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import emulator
 from circuits.common.quantities import positive
-from emulator.cli.command import Command, Group, Status
+from emulator.cli.command import Command, ExitStatus, Group
 from emulator.cli.options import CIRCUIT, TRIMMING, limit
 from emulator.records.files import PCB_FILES
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: Job) -> Status:
+def run(job: Job) -> ExitStatus:
     circuit = job.build()
     keywords = job.keywords(circuit)
     # The two options are names for one limit. Given both, the stricter holds.

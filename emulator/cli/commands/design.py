@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.command import Command, Group, Status
+from emulator.cli.command import Command, ExitStatus, Group
 from emulator.cli.options import TRIMMING, Option, Takes, limit
 from emulator.records.files import REPORT_FILES
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _CHOICES = ("form", "gain", "epsilon", "smoothing", *TRIMMING)
 
 
-def run(job: Job) -> Status:
+def run(job: Job) -> ExitStatus:
     keep = dict(job.options.get("set", {}))
     for name in _CHOICES:
         if name in job.options:

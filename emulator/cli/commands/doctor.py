@@ -5,21 +5,21 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.command import Command, Group, Status, Subject
+from emulator.cli.command import Command, ExitStatus, Group, Subject
 
 if TYPE_CHECKING:
     from emulator.checks.doctor import Check
     from emulator.cli.job import Job
 
 
-def run(job: Job) -> Status:
+def run(job: Job) -> ExitStatus:
     diagnosis = emulator.doctor()
     if "json" in job.options:
         job.print_json({"passed": diagnosis.passed, "checks": diagnosis.checks})
     else:
         for check in diagnosis.checks:
             _print_check(check)
-    return Status.DONE if diagnosis.passed else Status.NO_SIMULATOR
+    return ExitStatus.DONE if diagnosis.passed else ExitStatus.NO_SIMULATOR
 
 
 def _print_check(check: Check) -> None:

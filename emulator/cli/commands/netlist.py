@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.command import Command, Group, Status
+from emulator.cli.command import Command, ExitStatus, Group
 from emulator.cli.options import CIRCUIT, Option, Takes
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: Job) -> Status:
+def run(job: Job) -> ExitStatus:
     circuit = job.single_circuit()
     keywords = job.keywords()
     deck = circuit.netlist(**keywords)
@@ -20,17 +20,20 @@ def run(job: Job) -> Status:
         job.wrote(emulator.export(circuit, job.out, **keywords))
     if "json" not in job.options:
         print(deck, end="")
-        return Status.DONE
+        return ExitStatus.DONE
     job.print_json(
         {
             "netlist": deck,
             "epsilon": circuit.epsilon,
             "notes": circuit.notes,
+            "devices": circuit.devices,
+            "power": circuit.power,
+            # Released keys, which only an op-amp circuit has values for.
             "amplifiers": getattr(circuit, "amplifiers", 0),
             "multiplier_ics": getattr(circuit, "multiplier_ics", 0),
         }
     )
-    return Status.DONE
+    return ExitStatus.DONE
 
 
 COMMAND = Command(

@@ -5,19 +5,20 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.command import Command, Group, Status, Subject
+from emulator.cli.command import Command, ExitStatus, Group, Subject
 from emulator.records.files import REPORT_FILES
 
 if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: Job) -> Status:
+def run(job: Job) -> ExitStatus:
     keywords = job.keywords()
     if job.request.examples:
         keywords["examples"] = job.request.examples
+    keywords["hardware"] = job.hardware
     with job.progress("experiments") as update:
-        reproduction = emulator.reproduce(hardware=job.hardware, progress=update, **keywords)
+        reproduction = emulator.reproduce(progress=update, **keywords)
     return job.deliver(reproduction)
 
 

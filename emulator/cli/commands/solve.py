@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.command import Command, Group, Status
+from emulator.cli.command import Command, ExitStatus, Group
 from emulator.cli.options import CIRCUIT, SEARCH, TRIMMING, limit
 from emulator.records.files import REPORT_FILES, WAVEFORM_FILES
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from emulator.search.solution import Solution
 
 
-def run(job: Job) -> Status:
+def run(job: Job) -> ExitStatus:
     from emulator.search.widening import for_range
 
     circuit = job.single_circuit()
@@ -41,7 +41,7 @@ COMMAND = Command(
     purpose="search for the global optimum",
     example="camel --hardware precision",
     run=run,
-    shared=(*CIRCUIT, *SEARCH, *TRIMMING),
+    shared=(*CIRCUIT, *SEARCH, *TRIMMING, "tolerance"),
     own={
         "accuracy": limit(
             "FRACTION", "fail if the answer's error is larger (default: 5% of full scale)"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import emulator
-from emulator.cli.command import Command, Group, Status
+from emulator.cli.command import Command, ExitStatus, Group
 from emulator.cli.options import STUDY, Option, Takes
 from emulator.records.files import REPORT_FILES
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _VARIABLE_OPTIONS = ("epsilon", "gain", "smoothing", "form", "networks")
 
 
-def run(job: Job) -> Status:
+def run(job: Job) -> ExitStatus:
     _move_lists_to_vary(job.options)
     varied = job.options["vary"]
     varies_parts = any("." in key or key.lower() == "bits" for key in varied)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.command import Command, Group, Status
+from emulator.cli.command import Command, ExitStatus, Group
 from emulator.cli.options import CIRCUIT, RUNS, TRIMMING, limit
 from emulator.records.files import REPORT_FILES, WAVEFORM_FILES
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: Job) -> Status:
+def run(job: Job) -> ExitStatus:
     circuit = job.single_circuit()
     # Only the report shows the basin map, which takes many more runs.
     verification = emulator.verify(circuit, basins=job.out is not None, **job.keywords())
@@ -26,7 +26,7 @@ COMMAND = Command(
     purpose="check that the circuit settles, on an optimum, and in time",
     example="camel --hardware precision --settle-within 50us",
     run=run,
-    shared=(*CIRCUIT, *RUNS, *TRIMMING, "inputs"),
+    shared=(*CIRCUIT, *RUNS, *TRIMMING, "inputs", "tolerance"),
     own={
         "settle-within": limit("TIME", "fail a run that settles later"),
         "max-error": limit(

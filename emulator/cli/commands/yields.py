@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import emulator
-from emulator.cli.command import Command, Group, Status
+from emulator.cli.command import Command, ExitStatus, Group
 from emulator.cli.options import STUDY, Option, limit
 from emulator.records.files import REPORT_FILES
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from emulator.cli.job import Job
 
 
-def run(job: Job) -> Status:
+def run(job: Job) -> ExitStatus:
     return job.run_study(emulator.yield_study, job.nominal_circuit())
 
 

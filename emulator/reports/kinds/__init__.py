@@ -1,1 +1,1 @@
-"""One module for each kind of result. Each registers what its result says, and which pictures it has."""
+"""One module for each kind of result: its summary, its plots and its further files."""

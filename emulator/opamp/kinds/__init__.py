@@ -1,0 +1,1 @@
+"""The reports of the results that only op-amp circuits have."""
