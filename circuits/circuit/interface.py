@@ -510,6 +510,13 @@ class Circuit(DropsCaches, ABC):
         """Whether a hardware key sizes a random error, and so leaves a nominal circuit alone."""
         return key.startswith("tolerances.")
 
+    def approximated_equilibrium(self, x: np.ndarray) -> np.ndarray | None:
+        """Where the equilibrium x moves to when functions are replaced by their approximations.
+
+        The parts are otherwise ideal. None if the circuit approximates no function.
+        """
+        return None
+
     def dominant_tolerance(self, state: np.ndarray) -> tuple[str, float] | None:
         """The key of the tolerance that moves an equilibrium most, if it is known, and how far.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from circuits.circuit.interface import Circuit, checked
 from circuits.common.errors import InputError
+from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import engineering, percent, positive, quantity
 from emulator.checks.basins import Basins, map_basins
 from emulator.checks.measurements import measure_response
@@ -152,6 +153,7 @@ class _Judged(NamedTuple):
     assessment: Assessment
 
 
+@keeping_interrupts()
 def verify(
     circuit: Circuit,
     x0: Any = None,

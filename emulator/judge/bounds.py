@@ -1,15 +1,21 @@
 """Whether a range that the compiler chose holds the answer back."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from circuits.networks.bounds.choice import binding_sides
+from circuits.common.regions import Box
+from circuits.reductions.bounds.artificial import artificial_sides, binding_sides
+from circuits.solvers.ipopt import local_optimum
 from emulator.judge.reference import reference_optimum
 
 _INWARD = 0.2
 """The share of the way to the centre of the range from which an inner optimum is sought."""
 _TIE = 1e-9
 """Of the objective's usual variation. Two optima that differ by less are equally good."""
+_BEYOND = 100
+"""How many full scales beyond its range an optimum is sought."""
 
 
 def artificial_bound(circuit: Circuit, x: np.ndarray, optimum: np.ndarray | None) -> str:
@@ -30,6 +36,20 @@ def artificial_bound(circuit: Circuit, x: np.ndarray, optimum: np.ndarray | None
         f"holds the answer back{others}. The optimum lies beyond it, or the problem is unbounded. "
         "Give bounds of your own."
     )
+
+
+def optimum_beyond(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
+    """The optimum that x leads to within the user's own bounds, or None if it runs away."""
+    problem = circuit.problem
+    assert problem.given is not None
+    room = _BEYOND * problem.width
+    wider = Box(
+        np.maximum(problem.given.lower, problem.lower - room),
+        np.minimum(problem.given.upper, problem.upper + room),
+    )
+    widened = replace(problem, region=wider)
+    found = local_optimum(widened, x)
+    return None if found is None or artificial_sides(widened, found).any() else found
 
 
 def _ties_inside(circuit: Circuit, optimum: np.ndarray) -> bool:

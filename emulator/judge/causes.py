@@ -2,11 +2,8 @@
 
 import numpy as np
 
+from circuits.circuit.capabilities import Remedies
 from circuits.circuit.interface import Circuit
-from circuits.networks.landscape import modes
-from circuits.technologies.opamp.circuit import OpAmpCircuit
-from circuits.technologies.opamp.linear.sensitivity import sensitivities
-from circuits.technologies.opamp.parts.inventory import spreads
 from emulator.judge.equilibrium import distance, ideal_equilibrium
 from emulator.judge.errors import ErrorBreakdown, ErrorSource
 from emulator.transients.simulator import Simulator
@@ -26,6 +23,7 @@ _REMEDIES: dict[str, str] = {
         "The main cause is the approximation of functions. "
         "Lower approximation.error, or narrow the bounds."
     ),
+    ErrorSource.TRANSIENT: "The circuit had not settled. Give it more time, or lower its ε.",
     ErrorSource.EQUATION: (
         "The network's own equation settles where the problem has no optimum. "
         "Raise the gain, or try another form."
@@ -50,7 +48,7 @@ def likely_cause(circuit: Circuit, x: np.ndarray, can_refine: bool = True) -> st
     equilibrium = ideal_equilibrium(circuit, x)
     if equilibrium is None:
         return "The ideal equation does not settle from there either."
-    if not isinstance(circuit, OpAmpCircuit):
+    if circuit.exact:
         return (
             "The run ended early, or the simulator's tolerance held it there. "
             "Run longer, or raise the gain."
@@ -59,27 +57,21 @@ def likely_cause(circuit: Circuit, x: np.ndarray, can_refine: bool = True) -> st
     key = _dominant_tolerance(circuit, equilibrium, error)
     key = key or _dominant_nonideality(circuit, x, error)
     if key == "adc.bits":
-        bits = circuit.hardware.adc.bits
-        return f"The likely cause is adc.bits: {bits} are too few for this accuracy."
+        return f"The likely cause is adc.bits: {circuit.adc_bits} are too few for this accuracy."
     cause = f"The likely cause is {key or 'the sum of several errors of the parts'}"
-    flatness = _flatness(circuit, x, equilibrium)
+    flatness = circuit.dynamics.valley_flatness(x, equilibrium)
     if flatness > _NOTABLE_FLATNESS:
         cause += f", in a valley whose floor is {flatness:,.0f} times flatter than its walls"
-    if can_refine:
-        return f"{cause}. Choose better parts, narrow the bounds, or trim with --refine."
-    return f"{cause}. Choose better parts, or narrow the bounds."
+    remedy = circuit.advice.offset if can_refine else Remedies().offset
+    return f"{cause}. {remedy}"
 
 
-def _dominant_tolerance(circuit: OpAmpCircuit, equilibrium: np.ndarray, error: float) -> str:
+def _dominant_tolerance(circuit: Circuit, equilibrium: np.ndarray, error: float) -> str:
     """The tolerance that moves the answer most in the linear model, if it explains the error."""
-    if not circuit.seed:
+    found = circuit.dominant_tolerance(circuit.dynamics.equilibrium_state(equilibrium))
+    if found is None:
         return ""
-    limits = dict(
-        limit for part in circuit.parts for limit in spreads(part, circuit.hardware).values()
-    )
-    state = circuit.dynamics.equilibrium_state(equilibrium)
-    weights = sensitivities(circuit.model, circuit.parts, state)
-    shift, key = max((weight * limits.get(key, 0), key) for key, weight in weights.items())
+    key, shift = found
     return key if shift > error / 2 else ""
 
 
@@ -96,16 +88,3 @@ def _dominant_nonideality(circuit: Circuit, x: np.ndarray, error: float) -> str:
         if equilibrium is not None:
             error_left[key] = distance(circuit, run.reading, equilibrium)
     return min(error_left, key=error_left.__getitem__)
-
-
-def _flatness(circuit: Circuit, x: np.ndarray, equilibrium: np.ndarray) -> float:
-    """The steepest curvature at the equilibrium, over the mean curvature on the way from x."""
-    landscape = circuit.dynamics.landscape
-    n = len(circuit.dynamics.free)
-    start, end = circuit.dynamics.to_state(np.array([x, equilibrium]))[:, :n]
-    start_value, end_value = landscape.values(np.array([start, end]))
-    fall = float(start_value - end_value)
-    if not fall > 0:
-        return 1.0
-    curvatures, _ = modes(lambda rows: landscape.curvature(end, rows), n)
-    return float(np.abs(curvatures).max() * np.sum((start - end) ** 2) / (2 * fall))

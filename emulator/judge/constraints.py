@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from circuits.circuit.interface import Circuit
 from circuits.common.text import listed
-from circuits.networks.optima import nearest_feasible
+from circuits.solvers.ipopt import nearest_feasible
 from emulator.judge.equilibrium import distance
 from emulator.records.rows import Row
 
@@ -53,7 +53,7 @@ def allowed_slack(circuit: Circuit, exact: bool, accuracy: float) -> float:
     if not exact:
         return accuracy
     dynamics = circuit.dynamics
-    if not dynamics.duals.slopes.graph.has("softabs"):
+    if not dynamics.compiled.has_smoothed_constraints:
         return 0.0
     return min(_ROUNDED_WIDTHS * dynamics.smoothing, _MOST_ROUNDING_SLACK)
 
@@ -91,8 +91,8 @@ def _active(circuit: Circuit, x: np.ndarray, duals: np.ndarray | None, slack: fl
     room = np.minimum(-values, values - problem.lower_limits)
     active = room <= circuit.dynamics.tolerances(x[None], min(slack, _MOST_ACTIVE_SLACK))[0]
     if duals is not None:  # real parts hold x a little to either side of an active constraint
-        built = circuit.dynamics.duals
-        active[built.rows] |= np.abs(duals[built.rows]) > _ACTIVE_DUAL * built.constraint_scales
+        scales = circuit.dynamics.dual_scales
+        active |= (scales > 0) & (np.abs(duals) > _ACTIVE_DUAL * scales)
     return active
 
 
@@ -119,16 +119,15 @@ def infeasibility(circuit: Circuit, x: np.ndarray, rows: list[ConstraintRow], sl
         return ""
     beyond_tolerance = [row for row in violated if not row.violation <= row.tolerance]
     nearest = nearest_feasible(circuit.problem, x)
-    has_conflict = nearest is not None and _conflicts_at(circuit, nearest)
-    is_near = nearest is not None and distance(circuit, nearest, x) <= max(
-        2 * slack, _NEAR_FEASIBLE
-    )
+    has_conflict = nearest is not None and conflicts_at(circuit, nearest)
+    reach = max(2 * slack, _NEAR_FEASIBLE)
+    is_near = nearest is not None and distance(circuit, nearest, x) <= reach
     if is_near and not has_conflict and not beyond_tolerance:
         return ""
     broken = beyond_tolerance or violated
     worst = max(broken, key=lambda row: row.violation / row.tolerance)
     miss = f"`{worst.name}` is violated by {worst.violation:.3g}"
-    presolve_found_one = len(circuit.dynamics.optima) > 0 and not len(circuit.problem.inputs)
+    presolve_found_one = len(circuit.dynamics.known_optima) > 0 and not len(circuit.problem.inputs)
     if not has_conflict and (nearest is not None or presolve_found_one):
         remedy = "Narrow the bounds, or try other starts."
         if circuit.problem.penalty:
@@ -150,30 +149,26 @@ def _conflicting(
     circuit: Circuit, rows: list[ConstraintRow], broken: list[ConstraintRow]
 ) -> list[str]:
     """The names of the constraints that are broken, or whose dual variables strain against them."""
-    built = circuit.dynamics.duals
-    rails = built.rails * built.constraint_scales
-    strained = {
-        k
-        for k, rail in zip(built.rows, rails)
-        if abs(rows[k].multiplier or 0) > _STRAINED_DUAL * rail
-    }
     names = []
-    for k, row in enumerate(rows):
+    for row, rail in zip(rows, circuit.dynamics.dual_limits):
+        is_strained = rail > 0 and abs(row.multiplier or 0) > _STRAINED_DUAL * rail
         is_penalised = bool(circuit.problem.penalty and row.violation)
-        if k in strained or row in broken or is_penalised:
+        if is_strained or is_penalised or row in broken:
             names.append(row.name)
     return names
 
 
-def _conflicts_at(circuit: Circuit, x: np.ndarray) -> bool:
+def conflicts_at(circuit: Circuit, x: np.ndarray) -> bool:
     """Whether the constraints conflict by less than IPOPT's tolerance, which it took x to meet.
 
     They are linearised at x, and magnified until the violation is 1. A linear program then tells
     whether any step removes it. Linearising only widens a convex set, so none is refused wrongly.
     """
     problem = circuit.problem
+    if not len(problem.lower_limits):
+        return False
     point = np.append(x, problem.inputs.values)
-    jacobian = circuit.dynamics.problem_jacobian
+    jacobian = circuit.dynamics.compiled.jacobian
     values = problem.outputs(x[None])[0, 1:]
     slopes = jacobian.matrix(point)[1:].multiply(problem.width).tocsr()
     norms = jacobian.norms(point[None], problem.width)[0, 1:]

@@ -6,17 +6,21 @@ This tells which basin a reading lies in, and how much of its error is due to th
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from emulator.transients.error import distance
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import Verdict
-from emulator.transients.verdicts import REST, window
+from emulator.transients.verdicts import SETTLED_WITHIN, window
 
 _HORIZONS = (1e4, 1e7, 1e10, 1e13)
 """In units of epsilon. Motion along a valley may be far slower than any circuit is simulated."""
 _NUDGE = 2e-3
 """The push, as a fraction of full scale, that moves the state off a saddle point."""
-_STILL = 10 * REST
+_STILL = 10 * SETTLED_WITHIN
 """The most, of full scale, that the last tenth of a run may move if it ends at an equilibrium."""
+
+
+def distance(circuit: Circuit, a: np.ndarray, b: np.ndarray) -> float:
+    """The largest difference in any variable, as a fraction of that variable's full scale."""
+    return float(np.abs((a - b) / circuit.problem.width).max())
 
 
 def ideal_equilibrium(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:

@@ -40,6 +40,8 @@ class ErrorSource(StrEnum):
     """Nonsmooth points that are rounded."""
     EQUATION = "equation"
     """The network's equation itself, if it settles where the problem has no optimum."""
+    TRANSIENT = "transient"
+    """The circuit had not settled when it was read. Such an error is not split further."""
 
 
 @stored_as("ErrorBreakdown")
@@ -86,7 +88,10 @@ class ErrorBreakdown:
             for source, size in self.parts.items()
             if size > _NOTABLE_SHARE * self.total
         }
-        if self.total > _NEGLIGIBLE and notable.keys() - {ErrorSource.HARDWARE}:
+        if self.total > _NEGLIGIBLE and notable.keys() - {
+            ErrorSource.HARDWARE,
+            ErrorSource.TRANSIENT,
+        }:
             sizes = ", ".join(f"{source} {percent(size)}" for source, size in notable.items())
             remarks.append(f"Its parts are: {sizes}.")
         if self.chosen_ranges:
@@ -118,13 +123,20 @@ def chosen_ranges(problem: Problem) -> list[str]:
 
 
 def break_down(
-    circuit: Circuit, reading: np.ndarray, equilibrium: np.ndarray, optimum: np.ndarray
+    circuit: Circuit, reading: np.ndarray, equilibrium: np.ndarray | None, optimum: np.ndarray
 ) -> ErrorBreakdown:
-    """Split the error of a reading, given the ideal equilibrium and the optimum next to it."""
-    parts = _circuit_parts(circuit, reading, equilibrium)
-    parts |= _equation_parts(circuit, equilibrium, optimum)
+    """Split the error of a reading, given the ideal equilibrium and the optimum next to it.
+
+    A reading that was taken on the move has no `equilibrium`.
+    """
+    total = distance(circuit, reading, optimum)
+    if equilibrium is None:
+        parts = {ErrorSource.TRANSIENT: total}
+    else:
+        parts = _circuit_parts(circuit, reading, equilibrium)
+        parts |= _equation_parts(circuit, equilibrium, optimum)
     return ErrorBreakdown(
-        total=distance(circuit, reading, optimum),
+        total=total,
         parts={str(source): size for source, size in parts.items()},
         variables=np.abs(reading - optimum),
         optimum=optimum,
@@ -136,7 +148,13 @@ def _circuit_parts(
     circuit: Circuit, reading: np.ndarray, equilibrium: np.ndarray
 ) -> dict[ErrorSource, float]:
     """The steps from the ideal equilibrium to the reading."""
-    return {ErrorSource.HARDWARE: distance(circuit, reading, equilibrium)}
+    approximated = circuit.approximated_equilibrium(equilibrium)
+    if approximated is None:
+        return {ErrorSource.HARDWARE: distance(circuit, reading, equilibrium)}
+    return {
+        ErrorSource.HARDWARE: distance(circuit, reading, approximated),
+        ErrorSource.APPROXIMATIONS: distance(circuit, approximated, equilibrium),
+    }
 
 
 def _equation_parts(

@@ -11,15 +11,22 @@ from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError, unknown
 from circuits.common.quantities import percent, positive
 from circuits.problems.problem import Problem
-from emulator.judge.bounds import artificial_bound
-from emulator.judge.constraints import ConstraintRow, allowed_slack, constraint_rows, infeasibility
+from circuits.reductions.bounds.artificial import artificial_sides
+from emulator.judge.bounds import artificial_bound, optimum_beyond
+from emulator.judge.constraints import (
+    ConstraintRow,
+    allowed_slack,
+    conflicts_at,
+    constraint_rows,
+    infeasibility,
+)
 from emulator.judge.equilibrium import distance, ideal_equilibrium
 from emulator.judge.errors import ErrorBreakdown, break_down
 from emulator.judge.reference import is_nonsmooth, reference_optimum
 from emulator.transients.procedures.parts import missed_start
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import Trajectory, Verdict
-from emulator.transients.verdicts import REST
+from emulator.transients.verdicts import SETTLED_WITHIN
 
 ACCURACY = 0.05
 """The error, of full scale, past which an answer is wrong unless the user says otherwise."""
@@ -58,12 +65,15 @@ class Assessment:
     constraints : list of ConstraintRow
     equilibrium : ndarray or None
         Where the ideal equation settles from the reading, if it does.
+    optimum : ndarray or None
+        The problem's optimum next to the reading. It may lie beyond the circuit's range.
     """
 
     failures: list[Failure]
     errors: ErrorBreakdown | None = None
     constraints: list[ConstraintRow] = field(default_factory=list)
     equilibrium: np.ndarray | None = None
+    optimum: np.ndarray | None = None
 
     @property
     def passed(self) -> bool:
@@ -127,7 +137,9 @@ class Judge:
         is_settled = run.verdict == Verdict.SETTLED
         exact = is_settled and Simulator(run.engine).procedure(circuit).exact
         duals = None if run.multipliers is None else run.multipliers[-1]
-        found = self.assess(circuit, run.reading, exact=exact, duals=duals, resolution=REST)
+        found = self.assess(
+            circuit, run.reading, exact=exact, duals=duals, resolution=SETTLED_WITHIN
+        )
         if not is_settled:
             found.failures.insert(0, unsettled)
         elif (run.reset_error or 0) > max(self.accuracy, ACCURACY):
@@ -171,14 +183,35 @@ class Judge:
         elif held_back := artificial_bound(circuit, x, optimum):
             # The best point of a range that is too narrow is no optimum to measure from.
             failure = Failure(FailureKind.ARTIFICIAL_BOUND, held_back)
-            return Assessment([failure], None, rows, equilibrium)
+            beyond = optimum_beyond(circuit, x) if measure else None
+            return Assessment([failure], None, rows, equilibrium, beyond)
+        if optimum is not None and infeasible and conflicts_at(circuit, optimum):
+            optimum = None
         if equilibrium is None or optimum is None:
             if measure and not infeasible:
                 failures.append(Failure(FailureKind.INACCURATE, _unknown_error(equilibrium)))
             return Assessment(failures, None, rows, equilibrium)
         errors = break_down(circuit, x, equilibrium, optimum)
         failures += self.exceeded(circuit.problem, errors)
-        return Assessment(failures, errors, rows, equilibrium)
+        return Assessment(failures, errors, rows, equilibrium, optimum)
+
+    def assess_moving(self, circuit: Circuit, x: np.ndarray) -> Assessment:
+        """Judge a reading that was taken before the circuit settled.
+
+        Such a state may be passing outside the constraints, so only the problem must be feasible.
+        """
+        problem = circuit.problem
+        optimum = reference_optimum(problem, x, smoothing=1.0)
+        if optimum is None or conflicts_at(circuit, optimum):
+            message = "No feasible point was found, so the problem looks infeasible."
+            return Assessment([Failure(FailureKind.INFEASIBLE, message)])
+        if artificial_sides(problem, optimum).any():
+            held_back = artificial_bound(circuit, optimum, optimum)
+            if held_back:
+                failure = Failure(FailureKind.ARTIFICIAL_BOUND, held_back)
+                return Assessment([failure], optimum=optimum_beyond(circuit, optimum))
+        errors = break_down(circuit, x, None, optimum)
+        return Assessment(self.exceeded(problem, errors), errors, optimum=optimum)
 
     def exceeded(self, problem: Problem, errors: ErrorBreakdown) -> list[Failure]:
         """The limits that these errors exceed: the accuracy, and the worst-missed tolerance."""
@@ -218,7 +251,7 @@ def _references(
         optimum = reference_optimum(problem, x, smoothing)
         if optimum is None:
             return x, None
-        if distance(circuit, x, optimum) <= REST:
+        if distance(circuit, x, optimum) <= SETTLED_WITHIN:
             # The simulator resolves no less, so following the equation would tell nothing more.
             is_altered = problem.penalty or is_nonsmooth(problem)
             return (x if is_altered else optimum), optimum

@@ -20,11 +20,11 @@ import numpy as np
 from circuits.common.interrupts import interruptible
 from circuits.common.regions import Ball, Box
 from circuits.graph.core import Graph
+from circuits.graph.jacobian import Jacobian
 from circuits.graph.numeric import symbolic
 from circuits.graph.smoothing import smooth
-from circuits.networks.jacobian import Jacobian
-from circuits.networks.optima import nearest_feasible
 from circuits.problems.problem import Problem
+from circuits.solvers.ipopt import nearest_feasible
 
 _SMOOTHINGS = (1e-3, 1e-5, 1e-7)
 """The widths of the rounding in turn. Each solve starts within reach of the next one's answer."""

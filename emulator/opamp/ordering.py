@@ -1,39 +1,71 @@
-"""`board`, which checks a board and fills its folder."""
+"""`board`, which checks a PCB and writes the files to order it with."""
 
 from typing import Any
 
-from circuits.circuit.interface import Circuit
+from circuits.circuit.interface import Circuit, checked
+from circuits.common.interrupts import keeping_interrupts
 from circuits.common.text import AnyPath
-from emulator.opamp.pcb import ACCURACY, BOARDS, STARTS, BoardOrder, check_board
-from emulator.records.files import PCB_FILES, prepare
+from emulator.judge import Judge, Tolerance
+from emulator.opamp.pcb import BoardOrder, check_pcb
+from emulator.records.files import prepare
 from emulator.reports.output import report
 
+_ACCURACY = 0.01
+"""Of full scale. It is stricter than that of `verify`, since parts are ordered on its word."""
 
+
+@keeping_interrupts()
 def board(
     circuit: Circuit,
     out: AnyPath | None = None,
     *,
     x0: Any = None,
-    starts: int = STARTS,
-    boards: int = BOARDS,
-    accuracy: float | str = ACCURACY,
+    starts: int = 4,
+    boards: int = 12,
+    accuracy: float | str = _ACCURACY,
+    tolerance: Tolerance = None,
     settle_within: float | str | None = None,
     calibrate: bool | None = None,
     refine: int | None = None,
     rng: Any = 0,
     workers: int | None = 1,
 ) -> BoardOrder:
-    """Turn one network into parts that can be ordered, and run those from each row of `x0`, or from `starts`.
+    """Turn one network into the parts of a PCB, and run those parts in ngspice.
 
-    `boards` with drawn errors show how far the answer and the test points stray.
-    `calibrate` and `refine` default to the hardware's design, and add a connector for trim DACs.
-    With `out`, write board.net, bom.csv, board.cir, the schematic and bringup.html there.
+    Parameters
+    ----------
+    circuit : Circuit
+        An op-amp circuit with nominal parts.
+    out : path, optional
+        A folder for board.net, bom.csv, board.cir, the schematic and bringup.html.
+    x0, starts, tolerance, settle_within, rng, workers
+        As for `verify`.
+    boards : int
+        The number of Monte Carlo samples that show how far the answer and the test points stray.
+    accuracy : float or str
+        The limit on the error, as a fraction of full scale.
+    calibrate : bool, optional
+    refine : int, optional
+        Both default to the hardware's design. Either adds a connector for trim DACs.
+
+    Returns
+    -------
+    BoardOrder
     """
-    folder = None if out is None else prepare(out, PCB_FILES)
-    order = check_board(
-        circuit, x0=x0, starts=starts, boards=boards, accuracy=accuracy, settle_within=settle_within,
-        calibrate=calibrate, refine=refine, rng=rng, workers=workers,
-    )  # fmt: skip
+    judge = Judge.checked(checked(circuit).problem, accuracy, tolerance)
+    folder = None if out is None else prepare(out)
+    order = check_pcb(
+        circuit,
+        judge,
+        x0=x0,
+        starts=starts,
+        samples=boards,
+        settle_within=settle_within,
+        calibrate=calibrate,
+        refine=refine,
+        rng=rng,
+        workers=workers,
+    )
     if folder:
         report(order, folder)
     return order

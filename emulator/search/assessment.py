@@ -216,9 +216,9 @@ def _better_known_value(circuit: Circuit, x: np.ndarray, optimum: np.ndarray) ->
     """The presolve that scaled the circuit gives no answer, but its best value can refute one."""
     dynamics = circuit.dynamics
     problem = circuit.problem
-    if not len(dynamics.optima) or len(problem.inputs):
+    if not len(dynamics.known_optima) or len(problem.inputs):
         return None
-    known = problem.fun(problem.region.project(dynamics.to_problem(dynamics.optima[0])))
+    known = problem.fun(dynamics.known_optima[0])
     margin = _CLEARLY_BETTER * max(abs(known), min(dynamics.spread, 1.0))
     # Real parts and smoothing hold x beside its own optimum, so that must be worse too.
     shortfalls = problem.sense * (problem.fun(np.array([x, optimum])) - known)

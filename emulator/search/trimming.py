@@ -15,8 +15,8 @@ from circuits.circuit.capabilities import Capability
 from circuits.circuit.interface import Circuit
 from circuits.circuit.trimmable import TrimmableCircuit
 from circuits.common.quantities import count
+from emulator.judge import distance
 from emulator.search.offsets import measure_offsets
-from emulator.transients.error import distance
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory
 

@@ -8,9 +8,9 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.regions import survey
-from circuits.networks.optima import local_optimum
 from circuits.problems.input_tables import read_input_table
 from circuits.problems.problem import Problem
+from circuits.solvers.ipopt import local_optimum
 from emulator.transients.starts import generator
 
 _FEWEST_ROWS = 4

@@ -26,6 +26,7 @@ from circuits.technologies.opamp.blocks import Block, BlockKind
 from circuits.technologies.opamp.compiler import compile_network
 from circuits.technologies.opamp.export.schedules import datasheet
 from circuits.technologies.opamp.functions import Approximated
+from circuits.technologies.opamp.functions.shifts import nearest_equilibrium
 from circuits.technologies.opamp.linear.sensitivity import nominal_offset, sensitivities
 from circuits.technologies.opamp.linear.stability import LinearModel
 from circuits.technologies.opamp.linearisation import OpAmpLinearisation
@@ -228,6 +229,14 @@ class OpAmpCircuit(TrimmableCircuit):
 
     def is_mismatch_key(self, key: str) -> bool:
         return acts_when_drawn(key)
+
+    def approximated_equilibrium(self, x: np.ndarray) -> np.ndarray | None:
+        if self.model.approximated is None:
+            return None
+        dynamics = self.dynamics
+        start = np.append(dynamics.equilibrium_state(x), dynamics.inputs)
+        end = nearest_equilibrium(self.model.approximated, start)
+        return dynamics.to_problem(end[: dynamics.size])
 
     def dominant_tolerance(self, state: np.ndarray) -> tuple[str, float] | None:
         if not self.seed:

@@ -1,1 +1,1 @@
-"""How `limits` finds the least useful eps: its trials of a circuit, and its search among them."""
+"""How `limits` finds the smallest usable time constant: its trials, and its search among them."""

@@ -1,88 +1,121 @@
-"""Finds the eps below which a circuit settles no faster, or not at all."""
+"""Finds the time constant below which a circuit settles no faster, or not at all.
+
+A circuit's settling time falls with its time constant epsilon until the parts' own lag takes
+over. Below that it is flat and jagged, and then the loop rings and fails. Every search tries
+values from one geometric ladder, wherever it begins, so that two searches can be compared.
+"""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 NO_FASTER = 1.1
-"""A settling time within this factor of the least is as good."""
+"""A settling time within this factor of the least is as good as the least."""
 _CLEARLY_SLOWER = 1.3
-_OCTAVE = 32  # notches. Every search tries the same ladder of eps, wherever it begins.
+"""A rise by this factor is more than the jaggedness of the curve."""
+_CLEARLY_FASTER = 0.99
+_OCTAVE = 32
+"""The rungs of the ladder in one doubling of epsilon."""
+_FINE_STRIDE = 4
+"""In rungs, which is 9 %."""
 _MOST_OCTAVES = 12
-_CLOSE = 4  # notches, or 9 %
+_OCTAVES_ABOVE_THE_GUESS = (0, 1, 2, 4, 6, 9)
+"""Where to look for a first epsilon at which the circuit works."""
 
 
-class Edge(NamedTuple):
+class UsableLimit(NamedTuple):
+    """The smallest time constant that is worth building."""
+
     epsilon: float
     fastest: float
-    """The eps that settled soonest."""
-    is_cliff: bool
-    """The circuit fails just below it."""
+    """The epsilon that settled soonest."""
+    fails_below: bool
+    """The circuit fails just below it, and does not merely stop getting faster."""
 
 
-def find_edge(settling_time: Callable[[float], float], guess: float) -> Edge | None:
-    """The largest eps that is as fast as any. `settling_time` is infinite where the circuit fails.
+class _Ladder:
+    """The settling time at each rung, measured once. Rung k is an epsilon of 2^(k/32) seconds."""
 
-    The time is flat and jagged round its least, so the edge is put where it starts to rise.
+    def __init__(self, settling_time: Callable[[float], float], guess: float) -> None:
+        self.settling_time = settling_time
+        self.times: dict[int, float] = {}
+        self.first = _OCTAVE // 2 * math.ceil(2 * math.log2(guess))
+        self.lowest = self.first - _MOST_OCTAVES * _OCTAVE
+        self.highest = self.first + _MOST_OCTAVES * _OCTAVE
+
+    def time(self, rung: int) -> float:
+        if rung not in self.times:
+            self.times[rung] = self.settling_time(_seconds(rung))
+        return self.times[rung]
+
+
+def find_usable_limit(settling_time: Callable[[float], float], guess: float) -> UsableLimit | None:
+    """The largest epsilon that is as fast as any, or None if none works.
+
+    `settling_time` is infinite where the circuit fails. Since the curve is flat round its least
+    value, the limit is put where it starts to rise.
     """
-    times: dict[int, float] = {}
-
-    def time(notch: int) -> float:
-        if notch not in times:
-            times[notch] = settling_time(_seconds(notch))
-        return times[notch]
-
-    first = _OCTAVE // 2 * math.ceil(2 * math.log2(guess))
-    lowest, highest = first - _MOST_OCTAVES * _OCTAVE, first + _MOST_OCTAVES * _OCTAVE
-    best = next(
-        (
-            first + _OCTAVE * up
-            for up in (0, 1, 2, 4, 6, 9)
-            if time(first + _OCTAVE * up) < math.inf
-        ),
-        None,
-    )
-    if best is None:
+    ladder = _Ladder(settling_time, guess)
+    candidates = (ladder.first + _OCTAVE * octaves for octaves in _OCTAVES_ABOVE_THE_GUESS)
+    working = next((rung for rung in candidates if ladder.time(rung) < math.inf), None)
+    if working is None:
         return None
-    above = best
-    while above < highest and time(above) < _CLEARLY_SLOWER * time(
-        best
-    ):  # the first dip may be a chance one
+    fastest = _fastest_rung(ladder, working)
+    limit = _last_rung_within(ladder, NO_FASTER * ladder.time(fastest))
+    fails_below = any(
+        time == math.inf and 0 < limit - rung <= 2 * _FINE_STRIDE
+        for rung, time in ladder.times.items()
+    )
+    return UsableLimit(_seconds(limit), _seconds(fastest), fails_below)
+
+
+def _seconds(rung: int) -> float:
+    return 2.0 ** (rung / _OCTAVE)
+
+
+def _fastest_rung(ladder: _Ladder, start: int) -> int:
+    best = start
+    above = start
+    # The first dip may be a chance one, so climb until the circuit is clearly slower.
+    while above < ladder.highest and ladder.time(above) < _CLEARLY_SLOWER * ladder.time(best):
         above += _OCTAVE // 2
-        best = min(best, above, key=time)
-    for stride in (_OCTAVE // 2, _OCTAVE // 4, _CLOSE):
-        while lowest < best < highest and (better := _better(time, best, stride)) is not None:
-            best = better
-    bar = NO_FASTER * time(best)
-    good = max(notch for notch, found in times.items() if found <= bar)
-    while good < highest and not any(
-        notch > good and found > bar for notch, found in times.items()
-    ):
-        good += _OCTAVE // 4 * (time(good + _OCTAVE // 4) <= bar)
-    bad = min((notch for notch in times if notch > good), default=good)
+        best = min(best, above, key=ladder.time)
+    for stride in (_OCTAVE // 2, _OCTAVE // 4, _FINE_STRIDE):
+        while ladder.lowest < best < ladder.highest:
+            faster = _faster_neighbour(ladder, best, stride)
+            if faster is None:
+                break
+            best = faster
+    return best
+
+
+def _faster_neighbour(ladder: _Ladder, rung: int, stride: int) -> int | None:
+    to_beat = _CLEARLY_FASTER * ladder.time(rung)
+    for neighbour in (rung - stride, rung + stride):
+        if ladder.time(neighbour) < to_beat:
+            return neighbour
+    # One more swing of ringing can hide a faster epsilon, so the long stride looks past a rise.
+    is_small_rise = ladder.time(rung - stride) < _CLEARLY_SLOWER * to_beat
+    if stride == _OCTAVE // 2 and is_small_rise and ladder.time(rung - 2 * stride) < to_beat:
+        return rung - 2 * stride
+    return None
+
+
+def _last_rung_within(ladder: _Ladder, allowed: float) -> int:
+    """The highest rung that settles within the allowed time: bracket it, and then bisect."""
+
+    def slower_rungs_above(rung: int) -> list[int]:
+        return [other for other, time in ladder.times.items() if other > rung and time > allowed]
+
+    good = max(rung for rung, time in ladder.times.items() if time <= allowed)
+    while good < ladder.highest and not slower_rungs_above(good):
+        if ladder.time(good + _OCTAVE // 4) <= allowed:
+            good += _OCTAVE // 4
+    bad = min(slower_rungs_above(good), default=good)
     while bad - good > 1:
         middle = (good + bad) // 2
-        good, bad = (middle, bad) if time(middle) <= bar else (good, middle)
-    is_cliff = any(
-        found == math.inf and 0 < good - notch <= 2 * _CLOSE for notch, found in times.items()
-    )
-    return Edge(_seconds(good), _seconds(best), is_cliff)
-
-
-def _seconds(notch: int) -> float:
-    return 2.0 ** (notch / _OCTAVE)
-
-
-def _better(time: Callable[[int], float], notch: int, stride: int) -> int | None:
-    """A neighbour that is clearly faster. One more swing can hide a faster eps, so a long stride looks past a rise."""
-    bar = 0.99 * time(notch)
-    for other in (notch - stride, notch + stride):
-        if time(other) < bar:
-            return other
-    if (
-        stride == _OCTAVE // 2
-        and time(notch - stride) < _CLEARLY_SLOWER * bar
-        and time(notch - 2 * stride) < bar
-    ):
-        return notch - 2 * stride
-    return None
+        if ladder.time(middle) <= allowed:
+            good = middle
+        else:
+            bad = middle
+    return good

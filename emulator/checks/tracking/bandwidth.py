@@ -1,94 +1,85 @@
-"""The small-signal response from each input to x, about a rest."""
+"""The small-signal response of x to each live input, about an equilibrium.
+
+The circuit's linear model gives the node voltages v that the inputs u cause at the complex
+frequency s, from (matrix + diag(own(s))) v = drive u. The bandwidth is the frequency at which the
+power of the response, summed over the variables, has fallen to half of that at DC.
+"""
 
 import math
-from collections.abc import Callable
-from functools import singledispatch
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from circuits.circuit.capabilities import Capability, InputResponse
 from circuits.circuit.interface import Circuit
 from circuits.graph.numeric import symbolic
-from circuits.technologies.opamp.circuit import OpAmpCircuit
 
-_RATES = np.concatenate(
+_FREQUENCIES = np.concatenate(
     [np.geomspace(1e-10, 1e-5, 6), np.geomspace(1e-4, 1e3, 57), np.geomspace(1e4, 1e12, 9)]
 )
-"""Angular frequencies, in 1/eps. The first stands for DC."""
-_FAINT = 1e-5
+"""Angular frequencies in 1/epsilon, closest where corners usually lie. The first stands for DC."""
+_LEAST_GAIN = 1e-5
+"""An input that moves x by less than this has no effect here."""
+_STEP = 1e-7
+"""Of a state, for the finite differences of the readout."""
 
 
 class Response(NamedTuple):
+    """An entry for each live input."""
+
     gain: np.ndarray
-    """For each input: how far x moves at DC, in box widths, for a sweep of the input's range."""
+    """How far x moves at DC, as a fraction of full scale, for a sweep over the input's range."""
     bandwidth: np.ndarray
-    """Hz, at which that has fallen by 3 dB. NaN for an input that has no effect here."""
+    """In hertz. NaN for an input that has no effect here."""
 
 
-class _Linear(NamedTuple):
-    """(matrix + diag(own(s))) v = drive u, for s in 1/eps. The last rows of v are the states, over `volts`."""
-
-    matrix: Any
-    own: Callable[[complex], np.ndarray]
-    drive: np.ndarray
-    volts: np.ndarray
-
-
-@singledispatch
-def _linearised(circuit: Circuit, state: np.ndarray) -> _Linear:
-    dynamics, size = circuit.dynamics, len(state)
-    point = casadi.SX.sym("point", dynamics.graph.inputs)
-    jacobian = casadi.Function(
-        "slopes", [point], [casadi.jacobian(symbolic(dynamics.graph, point), point)]
-    )
-    slopes = sparse.csc_array(jacobian(np.append(state, dynamics.inputs)).sparse())
-    return _Linear(
-        -slopes[:, :size], lambda s: np.full(size, 1 + s), slopes[:, size:].toarray(), np.ones(size)
-    )
-
-
-@_linearised.register
-def _(board: OpAmpCircuit, state: np.ndarray) -> _Linear:
-    """The compiler's linear model, in which each block has its own lags."""
-    model, size = board.model, len(state)
-    point = model.at(state, board.dynamics.inputs)
-    columns = {f"p{j}": j for j in range(len(board.input_scale))}
-    drive = np.zeros((len(model.blocks), len(columns)))
-    for k, block in enumerate(model.blocks):
-        for wire, slope in zip(block.inputs, point.slopes[block.name]):
-            if wire in columns and block.name not in point.clamped:
-                drive[k, columns[wire]] += slope * board.input_scale[columns[wire]]
-    a, b, c = np.transpose([model.denominator(block, point) for block in model.blocks])
-
-    def own(rate: complex) -> np.ndarray:
-        s = rate / board.epsilon
-        lags = s * (a + s * (b + s * c))
-        load = np.array([model.integrator_leak(block, s) for block in model.integrators])
-        return np.append(lags[:-size], rate * (1 + lags[-size:]) + load)
-
-    return _Linear(model.coupling(point), own, drive, board.volts)
-
-
-def response(circuit: Circuit, state: np.ndarray) -> Response:
-    linear, dynamics = _linearised(circuit, state), circuit.dynamics
-    n, size = len(dynamics.free), len(state)
-    nudged = dynamics.to_problem(state + 1e-7 * np.eye(n, size)) - dynamics.to_problem(state)
-    to_x = (nudged / circuit.problem.width.clip(1e-300) / 1e-7).T / linear.volts[:n]
+def response(circuit: Circuit, state: np.ndarray) -> Response | None:
+    """The response about the equilibrium `state`. None if the circuit has no linear model."""
+    if circuit.exact:
+        linear = _ideal_equations(circuit, state)
+    elif circuit.supports(Capability.LINEAR_MODEL):
+        linear = circuit.linearisation.input_response(state)
+    else:
+        return None
+    dynamics = circuit.dynamics
+    size = len(state)
+    moved = dynamics.to_problem(state + _STEP * np.eye(size)) - dynamics.to_problem(state)
+    x_per_volt = (moved / circuit.problem.width / _STEP).T / linear.volts
     powers = []
-    for rate in _RATES:
-        system = sparse.csc_array(linear.matrix + sparse.diags_array(linear.own(1j * rate)))
-        moves = splu(system).solve(linear.drive.astype(complex))[-size:][:n]
-        powers.append((np.abs(to_x @ moves) ** 2).sum(axis=0))
-    corners = [_corner(column) / (math.tau * circuit.epsilon) for column in np.transpose(powers)]
-    return Response(2 * np.sqrt(powers[0]), np.array(corners))
+    for frequency in _FREQUENCIES:
+        system = sparse.csc_array(linear.matrix + sparse.diags_array(linear.own(1j * frequency)))
+        state_volts = splu(system).solve(linear.drive.astype(complex))[-size:]
+        powers.append((np.abs(x_per_volt @ state_volts) ** 2).sum(axis=0))
+    corners = np.array([_half_power_frequency(power) for power in np.transpose(powers)])
+    # A scaled input runs from -1 to 1, so its range is 2.
+    return Response(2 * np.sqrt(powers[0]), corners / (math.tau * circuit.epsilon))
 
 
-def _corner(power: np.ndarray) -> float:
-    """For one pole, 1/power is a straight line in the frequency's square, so that is what is interpolated."""
-    if power[0] < _FAINT**2 or not (k := int(np.argmax(power < power[0] / 2))):
+def _ideal_equations(circuit: Circuit, state: np.ndarray) -> InputResponse:
+    """With no lag, (1 + s) states = (the targets' Jacobian) (states, inputs)."""
+    dynamics = circuit.dynamics
+    size = len(state)
+    point = casadi.SX.sym("point", dynamics.graph.inputs)
+    derivatives = casadi.jacobian(symbolic(dynamics.graph, point), point)
+    evaluate = casadi.Function("jacobian", [point], [derivatives])
+    jacobian = sparse.csc_array(evaluate(np.append(state, dynamics.inputs)).sparse())
+    return InputResponse(
+        matrix=-jacobian[:, :size],
+        own=lambda s: np.full(size, 1 + s),
+        drive=jacobian[:, size:].toarray(),
+        volts=np.ones(size),
+    )
+
+
+def _half_power_frequency(power: np.ndarray) -> float:
+    """In 1/epsilon, from the power at each of the frequencies. NaN if it never falls by half."""
+    below = np.flatnonzero(power < power[0] / 2)
+    if power[0] < _LEAST_GAIN**2 or not len(below):
         return math.nan
-    loss = power[0] / np.maximum(power[k - 1 : k + 1], 1e-300)
-    return math.sqrt(np.interp(2, loss, _RATES[k - 1 : k + 1] ** 2))
+    bracket = slice(below[0] - 1, below[0] + 1)
+    # For one pole, the loss is a straight line in the frequency's square, so interpolate that.
+    loss = power[0] / np.maximum(power[bracket], 1e-300)
+    return math.sqrt(np.interp(2, loss, _FREQUENCIES[bracket] ** 2))

@@ -1,85 +1,108 @@
-"""The moving optimum, from a digital solver that shares nothing with the circuit."""
+"""Has each reading judged at the inputs of its moment, and finds the optimum that it follows."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from circuits.common.regions import Box, survey
-from circuits.networks.optima import local_optimum
-from emulator.judge import distance, ideal_equilibrium
+from circuits.common.regions import survey
+from circuits.solvers.ipopt import local_optimum
+from emulator.judge import Assessment, ErrorBreakdown, FailureKind, Judge, distance
+from emulator.judge.constraints import conflicts_at
+from emulator.transients.verdicts import SETTLED_WITHIN
 
 _OTHER_STARTS = 3
-_SAME = 1e-5
-_BEYOND = 10
+"""Local solves that look for a feasible point, or a better optimum, away from the reading."""
+_ACTIVE_TOLERANCES = 10
+"""A constraint is active if the optimum is within this many of its tolerances of it."""
+_ANOTHER_OPTIMUM = 0.01
+"""Of full scale. An optimum that lies further off is not the same one."""
 
 
-class RowOptimum(NamedTuple):
-    x: np.ndarray | None
-    """None where the constraints cannot be met."""
+class JudgedReading(NamedTuple):
+    """One reading, and the optimum at its inputs."""
+
+    x: np.ndarray
+    optimum: np.ndarray | None
+    """None if the problem is infeasible or unbounded there."""
+    error: float | None
+    """As a fraction of full scale."""
+    errors: ErrorBreakdown | None
+    feasible: bool
+    """Whether the problem is, and not the reading."""
     active: np.ndarray
-    """Whether each constraint holds it back."""
+    """Whether each constraint holds the optimum back."""
+    failure: str
 
 
-class OptimumTracker:
-    def __init__(self, circuit: Circuit) -> None:
-        self.circuit, problem = circuit, circuit.problem
-        self.starts = survey(problem.region)[:_OTHER_STARTS]
-        if isinstance(
-            given := problem.given, Box
-        ):  # an optimum may lie outside the range that was built
-            room = _BEYOND * problem.width
-            lower, upper = (
-                np.maximum(given.lower, problem.lower - room),
-                np.minimum(given.upper, problem.upper + room),
-            )
-            problem = replace(problem, region=Box(lower, upper))
-        self.problem, self.has_ties = problem, False
+@dataclass(frozen=True)
+class RowJudge:
+    """Judges the readings of one circuit, whatever its inputs."""
 
-    def near(self, inputs: np.ndarray, x: np.ndarray, thorough: bool = True) -> RowOptimum:
-        """The optimum of the basin that x lies in. Ties are sought if `thorough`, or once one has been met."""
-        problem = self.problem.at(inputs)
-        found = (local_optimum(problem, start) for start in (x, *self.starts))
-        if (best := next((each for each in found if each is not None), None)) is None:
-            return RowOptimum(None, np.zeros(len(problem.lower_limits), bool))
-        if (thorough or self.has_ties) and distance(self.circuit, x, best) > _SAME:
-            best = self._nearest_tie(self.circuit.at(inputs), x, best)
-        gaps = problem.outputs(best[None])[0, 1:]
-        near = (
-            10 * self.circuit.dynamics.at(inputs).tolerances(best[None])[0] if len(gaps) else gaps
-        )
-        return RowOptimum(best, (gaps >= -near) | (gaps <= problem.lower_limits + near))
+    circuit: Circuit
+    judge: Judge
+    """The limits on a reading that has settled."""
+    limits_lag: bool
+    """Whether the judge's accuracy holds on the move too. Its tolerances always do."""
+    exact: bool
+    """Whether the readings come from ideal sources."""
 
-    def _nearest_tie(self, circuit: Circuit, x: np.ndarray, best: np.ndarray) -> np.ndarray:
-        """Where a whole line is optimal, IPOPT goes to its middle. Any other point of it is as right."""
-        rest = ideal_equilibrium(circuit, x)
-        if (
-            rest is None
-            or distance(circuit, rest, best) <= 10 * _SAME
-            or not circuit.dynamics.feasible(rest)
-        ):
-            return best
-        worse = circuit.problem.sense * np.subtract(*circuit.problem.fun(np.array([rest, best])))
-        if worse > 1e-12 * circuit.dynamics.spread or circuit.problem.penalty:
-            return best
-        self.has_ties = True
-        return rest
+    def settled(self, inputs: np.ndarray, state: np.ndarray) -> JudgedReading:
+        """Judge the state at which the circuit settled."""
+        circuit = self.circuit.at(inputs)
+        x = circuit.answer(state)
+        assessment = self.judge.assess(circuit, x, exact=self.exact, resolution=SETTLED_WITHIN)
+        return _reading(circuit, x, assessment)
 
-    def is_bettered(self, inputs: np.ndarray, x: np.ndarray) -> bool:
+    def moving(self, inputs: np.ndarray, x: np.ndarray) -> JudgedReading:
+        """Judge a reading that was taken on the move."""
+        circuit = self.circuit.at(inputs)
+        judge = self.judge if self.limits_lag else replace(self.judge, accuracy=np.inf)
+        return _reading(circuit, x, judge.assess_moving(circuit, x))
+
+    def is_only_local(self, inputs: np.ndarray, optimum: np.ndarray) -> bool:
         """Whether a few other starts find a clearly better optimum."""
-        problem = self.problem.at(inputs)
-        found = [
-            each for start in self.starts if (each := local_optimum(problem, start)) is not None
-        ]
-        values = problem.sense * problem.fun(np.array([x, *found]))
-        far = np.abs((np.array([x, *found]) - x) / self.circuit.problem.width).max(axis=1) > 0.01
-        return bool(
-            (
-                far
-                & (
-                    values
-                    < values[0] - 1e-6 * np.abs(values).max() - 1e-9 * self.circuit.dynamics.spread
-                )
-            ).any()
+        circuit = self.circuit.at(inputs)
+        problem = circuit.problem
+        points = np.array([optimum, *_other_optima(circuit)])
+        values = problem.sense * problem.fun(points)
+        margin = 1e-6 * np.abs(values).max() + 1e-9 * self.circuit.dynamics.spread
+        return any(
+            value < values[0] - margin and distance(circuit, point, optimum) > _ANOTHER_OPTIMUM
+            for point, value in zip(points, values)
         )
+
+
+def _reading(circuit: Circuit, x: np.ndarray, assessment: Assessment) -> JudgedReading:
+    optimum = assessment.optimum
+    failure = "" if assessment.passed else assessment.failures[0].message
+    feasible = True
+    if optimum is None and assessment.has(FailureKind.INFEASIBLE):
+        # The feasible set may lie elsewhere, or the inputs may have emptied it.
+        others = [other for other in _other_optima(circuit) if not conflicts_at(circuit, other)]
+        feasible = bool(others)
+        if others:
+            optimum = others[0]
+            failure = "The circuit is far from the feasible set. Narrow the bounds, or give --x0."
+    if optimum is None:
+        inactive = np.zeros(len(circuit.problem.lower_limits), bool)
+        return JudgedReading(x, None, None, None, feasible, inactive, failure)
+    error = distance(circuit, x, optimum)
+    active = _active(circuit, optimum)
+    return JudgedReading(x, optimum, error, assessment.errors, feasible, active, failure)
+
+
+def _other_optima(circuit: Circuit) -> list[np.ndarray]:
+    problem = circuit.problem
+    found = [local_optimum(problem, start) for start in survey(problem.region)[:_OTHER_STARTS]]
+    return [optimum for optimum in found if optimum is not None]
+
+
+def _active(circuit: Circuit, optimum: np.ndarray) -> np.ndarray:
+    problem = circuit.problem
+    values = problem.outputs(optimum[None])[0, 1:]
+    if not len(values):
+        return np.zeros(0, bool)
+    margins = _ACTIVE_TOLERANCES * circuit.dynamics.tolerances(optimum[None])[0]
+    return (values >= -margins) | (values <= problem.lower_limits + margins)

@@ -1,60 +1,91 @@
 """The highest rate at which rows may follow each other, found by playing them that fast."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from circuits.circuit.interface import Circuit
 from emulator.engines.protocol import Waveform
-from emulator.judge import distance
 from emulator.transients.live.playing import Held, InputPlayer
 
-_TRIES, _MARGIN, _SLOWER = 6, 1.02, 1.25
+_TRIES = 6
+_MARGIN = 1.02
+"""The first try holds each row this much longer than the slowest took from equilibrium."""
+_SLOWER = 1.25
+"""Try k + 1 holds each row longer than try k, by this factor to the power of k."""
+_SHORTEST_HOLD = 0.1
+"""In units of epsilon."""
 
 
-def arrival(circuit: Circuit, wave: Waveform, goal: np.ndarray, band: float) -> float | None:
-    """When the reading last comes within `band` of the goal. None if it ends outside."""
-    errors = np.abs((circuit.answer(wave.states) - goal) / circuit.problem.width).max(axis=1)
-    if not len(outside := np.flatnonzero(errors > band)):
+def arrival_time(
+    circuit: Circuit, wave: Waveform, optimum: np.ndarray, allowed: np.ndarray
+) -> float | None:
+    """When the reading last comes within the `allowed` errors. None if it ends outside them."""
+    excess = _excess(circuit, wave.states, optimum, allowed)
+    outside = np.flatnonzero(excess > 1)
+    if not len(outside):
         return 0.0
-    if (k := outside[-1]) == len(errors) - 1:
+    last = outside[-1]
+    if last == len(excess) - 1:
         return None
-    return float(np.interp(band, errors[[k + 1, k]], wave.t[[k + 1, k]]))
+    crossing = [last + 1, last]
+    return float(np.interp(1, excess[crossing], wave.t[crossing]))
 
 
 def shortest_hold(
-    stage: InputPlayer,
+    player: InputPlayer,
     rows: np.ndarray,
-    goals: list[np.ndarray | None],
-    rested: list[Held],
-    band: float,
+    optima: Sequence[np.ndarray | None],
+    settled: list[Held],
+    allowed: np.ndarray,
 ) -> float | None:
-    """At which every row after the first is read within `band` of its goal. None if none was found.
+    """The least time for each row at which all but the first are read within the `allowed` errors.
 
-    `rested` is the same rows, each held until rest. It gives the first guess, but there each row began at rest.
+    `settled` is the same rows, each held until it settled. That gives only a first guess, since
+    there each row began at an equilibrium. Returns None if no such time was found.
     """
-    circuit = stage.circuit
-    waits = [
-        arrival(circuit, held.wave, goal, band)
-        for held, goal in zip(rested, goals)
-        if goal is not None
+    circuit = player.circuit
+    arrivals = [
+        arrival_time(circuit, held.wave, optimum, allowed)
+        for held, optimum in zip(settled, optima)
+        if optimum is not None
     ]
-    if len(waits) < 2 or None in waits:
+    times = [time for time in arrivals if time is not None]
+    if len(times) < 2 or len(times) < len(arrivals):
         return None
-    hold = _MARGIN * max(*filter(None, waits[1:]), circuit.input_time, 0.1 * circuit.epsilon)
-    missed = []
-
-    def go_on(k: int, held: Held) -> bool:
-        goal = goals[k]
-        if (
-            k
-            and goal is not None
-            and distance(circuit, circuit.answer(held.wave.states[-1]), goal) > band
-        ):
-            missed.append(k)
-        return not missed
-
+    hold = _MARGIN * max(*times[1:], circuit.input_time, _SHORTEST_HOLD * circuit.epsilon)
+    first_hold = float(settled[0].wave.t[-1])
     for attempt in range(1, _TRIES + 1):
-        missed.clear()
-        if not stage.rows(rows, hold, go_on, first=float(rested[0].wave.t[-1])).stop and not missed:
+        if _keeps_up(player, rows, optima, allowed, hold, first_hold):
             return hold
         hold *= _SLOWER**attempt
     return None
+
+
+def _keeps_up(
+    player: InputPlayer,
+    rows: np.ndarray,
+    optima: Sequence[np.ndarray | None],
+    allowed: np.ndarray,
+    hold: float,
+    first_hold: float,
+) -> bool:
+    """Play the rows at this pace, and stop at the first that is read wrongly."""
+    missed = False
+
+    def go_on(index: int, held: Held) -> bool:
+        nonlocal missed
+        optimum = optima[index]
+        if index and optimum is not None:
+            missed |= bool(_excess(player.circuit, held.wave.states[-1], optimum, allowed) > 1)
+        return not missed
+
+    playback = player.rows(rows, hold, go_on, first=first_hold)
+    return not playback.stop and not missed
+
+
+def _excess(
+    circuit: Circuit, states: np.ndarray, optimum: np.ndarray, allowed: np.ndarray
+) -> np.ndarray:
+    """The worst variable's error over what it is allowed, at a state or at each row of states."""
+    return np.abs((circuit.answer(states) - optimum) / allowed).max(axis=-1)

@@ -167,8 +167,8 @@ def command(capsys, *arguments):
 def test_a_missed_limit_fails_a_buildable_board(file, capsys):
     path = str(file("bowl.toml", 'minimize = "(x - 0.3)^2"\n[bounds]\nx = [-1, 1]\n'))
     for limit, named in (
-        ("--accuracy=1e-7", "its error"),
-        ("--settle-within=1ns", "its settling time"),
+        ("--accuracy=1e-7", "The error is"),
+        ("--settle-within=1ns", "Its settling time"),
     ):
         status, result = command(
             capsys, "board", path, "--starts=1", "--workers=1", "--form=flow", "--boards=0", limit

@@ -5,7 +5,7 @@ from support import parts
 
 from circuits import Problem, build
 from emulator import limits, verify
-from emulator.checks.time_constant.search import NO_FASTER, find_edge
+from emulator.checks.time_constant.search import NO_FASTER, find_usable_limit
 
 CONVEX = Problem.from_expression(
     "2*x^2 + 1.5*y^2 + z^2 + x*y - 0.5*y*z - 1.3*x + 0.7*y - 0.9*z", dict.fromkeys("xyz", (-1, 1))
@@ -14,14 +14,14 @@ CONVEX = Problem.from_expression(
 
 @pytest.mark.parametrize("guess", [1e-3, 0.3, 1, 50])
 def test_the_edge_of_known_curves(guess):
-    knee = find_edge(lambda eps: eps + 1 / eps, guess)
+    knee = find_usable_limit(lambda eps: eps + 1 / eps, guess)
     assert (
         knee.epsilon == pytest.approx(NO_FASTER + math.sqrt(NO_FASTER**2 - 1), rel=0.04)
-        and not knee.is_cliff
+        and not knee.fails_below
     )
-    cliff = find_edge(lambda eps: eps if eps > 0.4 else math.inf, guess)
-    assert 0.4 < cliff.epsilon < 0.5 and cliff.is_cliff
-    assert find_edge(lambda eps: math.inf, guess) is None
+    cliff = find_usable_limit(lambda eps: eps if eps > 0.4 else math.inf, guess)
+    assert 0.4 < cliff.epsilon < 0.5 and cliff.fails_below
+    assert find_usable_limit(lambda eps: math.inf, guess) is None
 
 
 def test_below_the_edge_a_convex_problem_settles_no_sooner():

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
+from circuits.technologies.opamp.advice import idealised
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.parts.inventory import Part
 from circuits.technologies.opamp.pcb.buffers import SOURCE, Added, buffer_references
@@ -125,4 +126,12 @@ def _with_support(board: OpAmpCircuit) -> tuple[list[Part], list[Port], list[Add
 def _terms_with_no_circuit(board: OpAmpCircuit) -> list[str]:
     modules = [block.term for block in board.blocks if block.kind == "function"]
     reasons = [row.note for row in board.approximations if not row.buildable]
-    return reasons or [f"No circuit of parts on sale makes {term}." for term in modules]
+    reasons = reasons or [f"No circuit of parts on sale makes {term}." for term in modules]
+    for block in board.blocks:
+        why = idealised(block, board.model)
+        if why and block.kind != "function":  # a function module is missing in any case
+            reasons.append(
+                f"No real part covers {block.kind} {block.name}, which computes {block.term}: "
+                f"{why}. Narrow the bounds, or raise the smoothing."
+            )
+    return reasons
