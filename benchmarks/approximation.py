@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.functions import standard
 from circuits import Hardware, build
-from circuits.networks.optima import local_optimum
+from circuits.solvers.ipopt import local_optimum
 from emulator import transient
 
 

@@ -9,8 +9,8 @@ from scipy import optimize
 from benchmarks.constrained_problems import CASES
 from benchmarks.speed import timed
 from circuits import Problem, build
-from circuits.networks.jacobian import Jacobian
-from circuits.networks.optima import local_optimum
+from circuits.graph.jacobian import Jacobian
+from circuits.solvers.ipopt import local_optimum
 from emulator import minimize
 
 _STARTS = 30

@@ -28,7 +28,7 @@ _OVERRUN = 1e-6  # a run goes this fraction past its last reading, which `meas` 
 
 def netlist(circuit: Circuit, state: np.ndarray, duration: float) -> str:
     lines = [*circuit.body, "", "* start", *circuit.stimulus(state), *circuit.held_inputs, ""]
-    end_volts = [f"v(s{i})[last]" for i in range(len(circuit.dynamics.free))]
+    end_volts = [f"v(s{i})[last]" for i in circuit.dynamics.read_states]
     control = decks.tried(circuit.attempts(duration), decks.report(circuit, "final", end_volts))
     return "\n".join([*decks.header(circuit), *lines, *control])
 
@@ -96,6 +96,7 @@ def subcircuit(circuit: Circuit, state: np.ndarray, name: str | None) -> str:
             f"{name!r:.60} cannot name a subcircuit. Use a letter, then letters, digits and _."
         )
     dynamics = circuit.dynamics
+    dynamics.require_direct_readout("A subcircuit")
     ranges = dynamics.frame.inputs
     input_names = circuit.problem.inputs.names
     inputs = _pins("p", input_names, ranges.center, ranges.width / 2, circuit.input_scale)

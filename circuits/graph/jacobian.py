@@ -11,6 +11,9 @@ from scipy import sparse
 from circuits.graph.core import Graph
 from circuits.graph.numeric import DropsCaches, Rows, symbolic
 
+DENSE_UP_TO = 128
+"""With more variables than this, matrices are sparse, or only their products are taken."""
+
 
 class _JacobianSymbols(NamedTuple):
     point: casadi.SX

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from circuits.common.errors import InputError
 from circuits.hardware.units import Celsius, Delay, Ratio, Seconds, non_negative, whole
-from circuits.networks.forms import form_named
+from circuits.networks.registry import network_named
 
 ROOM_TEMPERATURE = 25.0
 """In degrees Celsius. Datasheets state their limits here."""
@@ -52,7 +52,7 @@ class Controller(Section):
 
 
 def _form_name(value: object) -> str:
-    return str(form_named(value).name)
+    return str(network_named(value).name)
 
 
 class Choices(Section):

@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy.optimize import least_squares
 
+from circuits.common.errors import InputError
 from circuits.common.regions import survey
 from circuits.graph.core import Graph
 from circuits.graph.describe import describe
@@ -210,6 +211,14 @@ class Dynamics(DropsCaches):
             return False
         return self.readout.graph == direct_readout(reduced, self.size, self.form.leaves_set)
 
+    def require_direct_readout(self, feature: str) -> None:
+        """Refuse `feature` by name, unless each variable is on the node of a state."""
+        if not self.has_direct_readout:
+            raise InputError(
+                f"{feature} needs each variable on a state's own node, and the form "
+                f"{self.form.name!r} computes its answer from its states. Choose another form."
+            )
+
     @cached_property
     def dual_states(self) -> np.ndarray:
         """Indices of the states that hold dual variables."""
@@ -356,6 +365,20 @@ class Dynamics(DropsCaches):
         variables, inputs = np.hsplit(points, [self.compiled.reduced.n])
         starts = np.hstack([self._reset_to(variables), inputs])
         return np.array([find_equilibrium(self.target_jacobian, start) for start in starts])
+
+    def approach_time(self, starts: int) -> float:
+        """Roughly how many eps the slower of some starts take to come near an equilibrium.
+
+        It is 0 where the modes at the equilibria are all that is known of the speed.
+        """
+        return 0.0
+
+    def trapped_outside(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """Where the variables could stay for good, if a soft limiter let them out to `reach`.
+
+        `points` lie on the bounds. With nothing more known, each of them might.
+        """
+        return reach * points[:, : len(self.free)]
 
     def valley_flatness(self, x: np.ndarray, equilibrium: np.ndarray) -> float:
         """How many times flatter the way from x to an equilibrium is than the walls beside it.

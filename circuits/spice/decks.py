@@ -11,6 +11,7 @@ from circuits.common.regions import Ball
 from circuits.common.text import comment
 from circuits.graph.describe import describe
 from circuits.networks.dynamics import Dynamics
+from circuits.spice.readout import computed_answer
 
 FORMAT = 2
 VENDOR_ABSTOL = 1e-6
@@ -71,15 +72,15 @@ def _description(circuit: Deckable) -> list[str]:
 
 
 def _node_legend(circuit: Deckable) -> list[str]:
-    """How each variable, dual variable and live input relates to a node's voltage."""
+    """How each state and live input relates to a node's voltage."""
     dynamics = circuit.dynamics
     lines = []
-    for i, name in enumerate(dynamics.names):
-        per_volt = dynamics.half_width[i] / circuit.volts[i]
-        lines.append(f"{comment(name)} = {dynamics.center[i]:.10g} + {per_volt:.10g} * v(s{i})")
-    for i, scale in enumerate(dynamics.duals.constraint_scales, len(dynamics.free)):
-        per_volt = scale / circuit.volts[i]
-        lines.append(f"{comment(dynamics.state_names[i])} = {per_volt:.10g} * v(s{i})")
+    for i, state in enumerate(dynamics.states):
+        if dynamics.has_direct_readout and i < len(dynamics.free):
+            value = f"{dynamics.center[i]:.10g} + {dynamics.half_width[i] / circuit.volts[i]:.10g}"
+        else:
+            value = f"{state.scale / circuit.volts[i]:.10g}"
+        lines.append(f"{comment(state.name)} = {value} * v(s{i})")
     for j, name in enumerate(dynamics.problem.inputs.names):
         lines.append(f"v(p{j}) is the input {comment(name)}")
     return lines
@@ -88,10 +89,14 @@ def _node_legend(circuit: Deckable) -> list[str]:
 def report(circuit: Deckable, label: str, volts: list[str]) -> list[str]:
     """Commands that print x in the problem's units, as `label`_0, `label`_1, ...
 
-    `volts` has an expression for the voltage of each free variable's state.
+    `volts` has an expression for the voltage of each state that the answer reads.
     """
     dynamics = circuit.dynamics
-    commands = [f"let z{i} = {each}/{circuit.volts[i]:.15g}" for i, each in enumerate(volts)]
+    commands = [
+        f"let z{i} = {each}/{circuit.volts[i]:.15g}" for i, each in zip(dynamics.read_states, volts)
+    ]
+    if not dynamics.has_direct_readout:
+        return commands + computed_answer(dynamics, label)
     if dynamics.form.leaves_set:
         commands += _projection(len(volts), isinstance(dynamics.problem.region, Ball))
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits.circuit.trimmable import TrimmableCircuit
-from circuits.networks.dynamics import Dynamics
+from circuits.networks.gradient.dynamics import GradientDynamics, require_gradient
 from emulator.engines.protocol import Waveform
 from emulator.transients.simulator import Simulator
 
@@ -62,7 +62,8 @@ def measure_offsets(circuit: TrimmableCircuit, simulator: Simulator) -> Offsets:
     errors = np.zeros((len(cases), n))
     for k, (case, wave) in enumerate(zip(cases, waves)):
         start, nearly_held, held = _read(circuit, wave, _READ_AT)
-        steps[k], is_unlimited = _exact_step(case.dynamics, held, stiffness)
+        dynamics = require_gradient(case.dynamics, "Calibration")
+        steps[k], is_unlimited = _exact_step(dynamics, held, stiffness)
         has_settled = not wave.fault and np.abs(held - nearly_held).max() <= _STILL
         measured_step = stiffness[:n] * (held - start)
         errors[k] = np.where(is_unlimited & has_settled, measured_step - steps[k], np.nan)
@@ -107,7 +108,7 @@ def _gentle_points(circuit: TrimmableCircuit) -> tuple[list[TrimmableCircuit], n
 
 
 def _exact_step(
-    dynamics: Dynamics, variables: np.ndarray, stiffness: np.ndarray
+    dynamics: GradientDynamics, variables: np.ndarray, stiffness: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The exact gradient step of each held variable, and whether it keeps clear of its limiter."""
     n = len(variables)
@@ -117,8 +118,8 @@ def _exact_step(
     if len(duals):
         for _ in range(_DUAL_ITERATIONS):
             mu = duals.mu_at(np.append(variables, dynamics.inputs), lambdas)
-            lambdas = duals.pace * mu / (duals.pace + stiffness[n:])
-    step = -(dynamics.root_step**2) * dynamics.lagrangian(mu).slopes(variables[None])[0]
+            lambdas = duals.rate * mu / (duals.rate + stiffness[n:])
+    step = -(dynamics.root_step**2) * dynamics.lagrangian(mu).gradients(variables[None])[0]
 
     rates = dynamics.rates(np.append(variables, lambdas)[None])[0, :n]
     passes_limiter = np.isclose(rates, step, rtol=1e-3, atol=1e-6)

@@ -13,8 +13,8 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.regions import Box
-from circuits.networks.bounds.choice import artificial_sides
-from circuits.networks.landscape import DENSE_UP_TO
+from circuits.networks.gradient.landscape import DENSE_UP_TO
+from circuits.reductions.bounds.artificial import artificial_sides
 from emulator.search.state import SearchState
 from emulator.transients.curvature import examine
 from emulator.transients.simulator import Simulator

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from circuits.circuit.interface import Circuit
-from circuits.networks.bounds.choice import artificial_sides
+from circuits.reductions.bounds.artificial import artificial_sides
 from emulator.search.rounds import Minima, Round
 from emulator.search.solution import Iteration
 from emulator.transients.simulator import Simulator

@@ -5,8 +5,8 @@ from typing import Any
 
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
-from circuits.networks.bounds.choice import binding_sides, widened
 from circuits.problems.problem import Problem
+from circuits.reductions.bounds.artificial import binding_sides, widened
 from emulator.search.solution import Solution, Status
 
 _FACTORS = (10.0, 100.0, 1e3, 1e4)

@@ -14,7 +14,7 @@ from circuits.common.errors import InputError, choose
 from circuits.common.quantities import count, positive, quantity
 from circuits.common.text import AnyPath
 from circuits.hardware.description import Hardware
-from circuits.networks.forms import form_named
+from circuits.networks.registry import network_named
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.export.schedules import supply_power
 from circuits.technologies.opamp.parts.inventory import acts_when_drawn
@@ -229,7 +229,7 @@ def _value(hardware: Hardware | None, key: str, given: Any) -> Any:
     if key == "networks":
         return count(quantity(given, "", key), key, caps.NETWORKS)
     if key == "form":
-        return form_named(given).name
+        return network_named(given).name
     if key in _BUILD_KEYS:
         return positive(given, _unit(key), key)
     assert hardware is not None

@@ -10,7 +10,7 @@ from circuits.circuit.interface import Circuit
 from circuits.common.quantities import engineering
 from emulator.engines.protocol import Waveform
 from emulator.transients.trajectory import Peak
-from emulator.transients.verdicts import REST, window
+from emulator.transients.verdicts import SETTLED_WITHIN, window
 
 # What counts as ripple
 _FEWEST_POINTS = 12
@@ -85,7 +85,7 @@ def oscillation(circuit: Circuit, wave: Waveform, from_equilibrium: bool = False
     frequency = late.frequency[worst]
     earlier_size = early.size[worst] if from_equilibrium else early.span[worst]
     is_slow = frequency * circuit.loop_lag < _SLOW_SWING
-    is_pendulum = is_slow and circuit.dynamics.size > len(circuit.dynamics.free)
+    is_pendulum = is_slow and len(circuit.dynamics.further_states) > 0
     sustained = _SUSTAINED_WITH_DUALS if is_pendulum else _SUSTAINED
     if size < max(_FAINTEST_RIPPLE, sustained * earlier_size):
         return ""
@@ -119,7 +119,7 @@ def _travels(states: np.ndarray, straightness: float) -> bool:
     """Whether the path leads somewhere, and not back and forth."""
     displacement = np.linalg.norm(states[-1] - states[0])
     path_length = np.linalg.norm(np.diff(states, axis=0), axis=1).sum()
-    return bool(displacement > max(REST, straightness * path_length))
+    return bool(displacement > max(SETTLED_WITHIN, straightness * path_length))
 
 
 def peaks(circuit: Circuit, signals: np.ndarray) -> list[Peak]:

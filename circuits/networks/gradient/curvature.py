@@ -18,8 +18,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from circuits.common.regions import Ball
+from circuits.graph.jacobian import DENSE_UP_TO
 from circuits.networks.classification import ROUNDING, Classification, slowest_rate
-from circuits.networks.gradient.landscape import DENSE_UP_TO, LinearOperator, modes
+from circuits.networks.gradient.landscape import LinearOperator, modes
 from circuits.networks.gradient.tangent import TangentSpace, along_bounds, along_constraints
 
 if TYPE_CHECKING:

@@ -9,14 +9,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from circuits.common.errors import InputError
-from circuits.common.regions import survey
+from circuits.common.regions import Box, survey
+from circuits.graph.jacobian import DENSE_UP_TO
 from circuits.graph.ranges import typical
 from circuits.networks.classification import Classification
 from circuits.networks.dynamics import SURVEY_POINTS, Dynamics, distance_of_change
 from circuits.networks.gradient.curvature import classify_by_curvature
 from circuits.networks.gradient.duals import DualVariables
-from circuits.networks.gradient.landscape import DENSE_UP_TO, Landscape
+from circuits.networks.gradient.landscape import Landscape
 
+_APPROACH_STEPS = 60
+_NEAR_EQUILIBRIUM = 0.01
+"""In states. From here on, the modes at the equilibrium set the speed."""
 _WORKABLE_RATES = (1e-3, 1e6)
 """In 1/eps. A fastest rate outside these comes from a flat or nonsmooth point, and says nothing."""
 _FLATTEST_VARIABLE = 1e-12
@@ -92,6 +96,31 @@ class GradientDynamics(Dynamics):
             landscape = self.landscape.at_inputs(points[:, n:])
             points[:, :n] = landscape.descend(landscape.region.project(points[:, :n]))[-1]
         return np.array([np.append(self._state_at(point), point[n:]) for point in points])
+
+    def approach_time(self, starts: int) -> float:
+        if len(self.duals):  # the network is scaled so that no part of the way is slow
+            return 0.0
+        path = self.landscape.descend(survey(self.landscape.region)[:starts], _APPROACH_STEPS)
+        steps = self.landscape.gradients(path.reshape(-1, len(self.free))) * self.root_step**2
+        distances = np.abs(path - path[-1]).max(axis=2)
+        remaining = np.maximum(np.minimum.accumulate(distances), _NEAR_EQUILIBRIUM)
+        speeds = np.abs(steps).max(axis=1).reshape(remaining.shape)
+        times = -np.diff(remaining, axis=0) / np.maximum(speeds[:-1], 1e-300)
+        return float(np.quantile(np.nan_to_num(times).sum(axis=0), 0.75))
+
+    def trapped_outside(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """Out there the dual variables go to their rails, and may still push less than f does."""
+        n = len(self.free)
+        starts = reach * points[:, :n]
+        inputs = points[:, self.size :]
+
+        def railed_duals(variables: np.ndarray) -> np.ndarray:
+            g = self.duals.jacobian.values(np.hstack([variables, inputs]))[:, 1:]
+            return self.duals.rails * np.sign(g - np.clip(g, self.duals.lower_limits, 0))
+
+        wider = replace(self.landscape, region=Box(np.full(n, -reach), np.full(n, reach)))
+        ends = wider.at(np.hstack([inputs, railed_duals(starts)])).descend(starts)[-1]
+        return ends[(railed_duals(ends) == railed_duals(starts)).all(axis=1)]
 
     def valley_flatness(self, x: np.ndarray, equilibrium: np.ndarray) -> float:
         """The greatest curvature at the equilibrium, over the mean curvature on the way there."""

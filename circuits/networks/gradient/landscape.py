@@ -10,10 +10,9 @@ import numpy as np
 
 from circuits.common.regions import Ball, Region
 from circuits.graph.core import Graph
+from circuits.graph.jacobian import DENSE_UP_TO
 from circuits.graph.numeric import DropsCaches, Rows, symbolic
 
-DENSE_UP_TO = 128
-"""With more variables than this, no Hessian is formed, and only its products are taken."""
 _KRYLOV_SIZE = 60
 
 _FIRST_STRIDE = 0.05

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from circuits.common.regions import Ball, Region
-from circuits.networks.gradient.landscape import DENSE_UP_TO, LinearOperator
+from circuits.graph.jacobian import DENSE_UP_TO
+from circuits.networks.gradient.landscape import LinearOperator
 
 
 class TangentSpace(NamedTuple):

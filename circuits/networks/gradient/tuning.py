@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits.common.regions import Ball, Region, survey
-from circuits.graph.jacobian import median_sizes
+from circuits.graph.jacobian import DENSE_UP_TO, median_sizes
 from circuits.networks.gradient.duals import DualVariables
-from circuits.networks.gradient.landscape import DENSE_UP_TO, Landscape
+from circuits.networks.gradient.landscape import Landscape
 from circuits.solvers.presolve import Presolve
 
 _STEP_PREFERENCE = 2

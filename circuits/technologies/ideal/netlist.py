@@ -8,9 +8,6 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-
-from circuits.common.regions import survey
 from circuits.common.text import comment
 from circuits.graph.operations import literal
 from circuits.graph.ranges import ranges
@@ -27,7 +24,6 @@ _MOST_CHARACTERS = 120
 _MOST_READS_IF_SHARED = 1
 _MOST_CHARACTERS_IF_SHARED = 24
 
-_SAMPLES = 32  # points at which each signal's size is estimated
 _WIDEST_SCALE = 1e100  # a node's scale stays within this factor of 1, far from overflow
 _TRIAL_VOLTS = 1e9  # more than Newton's method ever tries on a state or an input
 _STEEP_ARGUMENT = 100  # a tanh with a larger argument switches within 1 % of its range
@@ -83,8 +79,8 @@ class _Signals:
         self._graph = graph = dynamics.graph
         self._terms = dynamics.terms()
         self._readers = Counter(arg for node in graph.nodes for arg in node.args)
-        self._has_duals = dynamics.size > len(dynamics.free)
-        self._samples = graph.values(_sample_points(dynamics))
+        self._has_duals = len(dynamics.dual_states) > 0
+        self._samples = graph.values(dynamics.survey_points())
         far = [_TRIAL_VOLTS] * graph.inputs
         is_guarded = graph.has("guard")
         self._trial_ranges = ranges(graph, [-volts for volts in far], far) if is_guarded else []
@@ -194,10 +190,3 @@ class _Signals:
                 by_reads.setdefault(term.reads, []).append((weight, term))
         for k, group in enumerate(by_reads.values()):
             self.lines.append(f"B{name}_{k} 0 {name} I={weighted(group).whole}")
-
-
-def _sample_points(dynamics: Dynamics) -> np.ndarray:
-    """Rows of the graph's inputs: variables and live inputs spread out, and other states at 1."""
-    points = survey(dynamics.frame.whole)[:_SAMPLES]
-    variables = len(dynamics.free)
-    return np.insert(points, [variables] * (dynamics.size - variables), 1.0, axis=1)

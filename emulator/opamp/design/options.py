@@ -8,7 +8,6 @@ import numpy as np
 
 from circuits.building import build
 from circuits.common.errors import InputError
-from circuits.networks.landscape import modes
 from emulator.judge import distance, ideal_equilibrium
 from emulator.opamp.allocation import fits_supply
 from emulator.opamp.design.specification import Changes, Specification
@@ -96,17 +95,10 @@ def _smoothing(brief: Specification) -> Changes:
 def _gains(brief: Specification) -> list[float | None]:
     """Those at which the stiffest mode at the optimum has a rate of 1, and of 6. Constraints come with their own."""
     dynamics = brief.referees[0].ideal.dynamics
-    state, per_gain = dynamics.to_state(brief.referees[0].best[0]), 1 / dynamics.half_width
-    if len(dynamics.problem.lower_limits) or np.ptp(dynamics.gain):
+    gain = dynamics.unit_rate_gain(brief.referees[0].best[0])
+    if gain is None:
         return [None]
-    rate = modes(
-        lambda rows: per_gain * dynamics.landscape.curvature(state, per_gain * rows), len(state)
-    )[0][-1]
-    return (
-        [float(f"{wanted / rate:.2g}") for wanted in (1, 6)]
-        if 1e-3 < rate * dynamics.gain[0] < 1e6
-        else [None]
-    )
+    return [float(f"{rate * gain:.2g}") for rate in (1, 6)]
 
 
 def parts(brief: Specification, multiplies: bool) -> list[Changes]:

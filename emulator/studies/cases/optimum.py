@@ -12,9 +12,9 @@ from circuits.building import build
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.quantities import quantity
-from circuits.networks.bounds.choice import binding_sides
-from circuits.networks.optima import local_optimum
 from circuits.problems.problem import Problem
+from circuits.reductions.bounds.artificial import binding_sides
+from circuits.solvers.ipopt import local_optimum
 from emulator.judge import distance, ideal_equilibrium
 from emulator.records.rows import Row
 from emulator.records.tags import stored_as

@@ -4,8 +4,8 @@ from hypothesis import given
 from support import CUBE, expressions, points, python_value
 
 from circuits import Problem, build
-from circuits.networks.bounds.implied import implied
-from circuits.networks.optima import local_optimum, nearest_feasible
+from circuits.reductions.bounds.implied import implied
+from circuits.solvers.ipopt import local_optimum, nearest_feasible
 
 
 @given(expressions, expressions, points)

@@ -90,7 +90,7 @@ def test_bad_bounds(bounds, message):
 def test_value_and_gradient_are_pythons(text, point):
     problem = Problem.from_expression(text, CUBE)
     assert problem.fun(point) == pytest.approx(python_value(text, point), rel=1e-9, abs=1e-12)
-    slopes = build(problem).dynamics.landscape.slopes(point[None])[0]
+    slopes = build(problem).dynamics.landscape.gradients(point[None])[0]
     assert slopes == pytest.approx(python_gradient(text, point), rel=1e-6, abs=1e-8)
 
 

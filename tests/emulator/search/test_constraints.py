@@ -96,14 +96,14 @@ def test_a_range_takes_one_integrator_and_an_idle_constraint_none():
 def test_a_transient_follows_the_equation_written_out(tmp_path):
     circuit = build(Problem.load(CASES / "half_plane.toml"), gain=0.5)
     network = circuit.dynamics.duals
-    rho = network.stiffness[0] * network.constraint_scales[0]
+    rho = network.rho[0] * network.constraint_scales[0]
 
     def rates(_, state):
         x, price = state[:2], state[2]
         push = max(0, price + rho * (x.sum() - 1))
         return [
             *(np.clip(x - 0.5 * (2 * (x - [1, 0.8]) + push), -2, 2) - x),
-            network.pace * (push - price),
+            network.rate * (push - price),
         ]
 
     run = transient(circuit, [1.5, -1], "20us")

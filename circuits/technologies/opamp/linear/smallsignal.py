@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
+from circuits.networks.equilibria import find_equilibrium
 from circuits.technologies.opamp.blocks import INVERTING, PINS, REFERENCES, Block, BlockKind, Law
-from circuits.technologies.opamp.functions.shifts import nearest_equilibrium
 from circuits.technologies.opamp.passes.layout import Layout
 from circuits.technologies.opamp.passes.sizing import diode_capacitance, node_capacitance
 
@@ -58,7 +58,7 @@ class SmallSignal(Layout):
         """
         inputs = self.dynamics.inputs if inputs is None else inputs
         if self.approximated:
-            state, _ = self.split(nearest_equilibrium(self.approximated, np.append(state, inputs)))
+            state, _ = self.split(find_equilibrium(self.approximated, np.append(state, inputs)))
         return self.linearised(state, inputs)
 
     def linearised(self, state: np.ndarray, inputs: np.ndarray) -> Point:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from circuits.graph.jacobian import Jacobian
 from circuits.networks.dynamics import Dynamics
-from circuits.networks.jacobian import Jacobian
 from circuits.technologies.opamp.blocks import Block
 from circuits.technologies.opamp.passes.sizing import Stage, diode_capacitance
 from circuits.technologies.opamp.spec import Hardware

@@ -9,17 +9,18 @@ one bound of one variable. Arrays over faces have two rows: the upper bounds, an
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import optimize
 
-from circuits.common.regions import Ball, Box, survey
+from circuits.common.regions import Ball, survey
 from circuits.graph.core import Graph
 from circuits.graph.ranges import Range, ranges
 from circuits.networks.dynamics import Dynamics
-from circuits.networks.landscape import Landscape
+from circuits.networks.gradient.dynamics import GradientDynamics
+from circuits.networks.gradient.landscape import Landscape
 
 _SIDES = np.array([1.0, -1.0])[:, None, None]
 """The outward direction at each row of faces, shaped to multiply (points, variables)."""
@@ -78,6 +79,10 @@ class RangeAnalysis:
         return len(self.dynamics.free)
 
     @property
+    def _is_on_ball(self) -> bool:
+        return isinstance(self.dynamics.problem.region, Ball)
+
+    @property
     def _starts(self) -> int:
         """How many starts a search may take."""
         return int(np.clip(_STARTS_TIMES_NODES // len(self.graph.nodes), *_STARTS))
@@ -88,7 +93,11 @@ class RangeAnalysis:
     def equilibria(self) -> np.ndarray:
         """Distinct points at which the ideal network settles, the best first."""
         dynamics = self.dynamics
-        if len(dynamics.duals) or len(dynamics.inputs):
+        if (
+            not isinstance(dynamics, GradientDynamics)
+            or len(dynamics.duals)
+            or len(dynamics.inputs)
+        ):
             found = dynamics.likely_equilibria(_EQUILIBRIA_WITH_DUALS_OR_INPUTS)
         else:
             on_faces = dynamics.landscape.region.project(self._pressing[: self._starts // 2])
@@ -100,17 +109,7 @@ class RangeAnalysis:
     @cached_property
     def journey(self) -> float:
         """Roughly how many eps a slow start takes to come near its equilibrium, with no limiter."""
-        dynamics = self.dynamics
-        landscape = dynamics.landscape
-        if len(dynamics.duals):  # their network is scaled so that no part of the way is slow
-            return 0.0
-        path = landscape.descend(survey(landscape.region)[: self._starts // 2], 60)
-        steps = landscape.slopes(path.reshape(-1, self.variables)) * dynamics.root_step**2
-        distances = np.abs(path - path[-1]).max(axis=2)
-        remaining = np.maximum(np.minimum.accumulate(distances), 0.01)
-        speeds = np.abs(steps).max(axis=1).reshape(remaining.shape)
-        times = -np.diff(remaining, axis=0) / np.maximum(speeds[:-1], 1e-300)
-        return float(np.quantile(np.nan_to_num(times).sum(axis=0), 0.75))
+        return self.dynamics.approach_time(self._starts // 2)
 
     @cached_property
     def fastest_rate(self) -> float:
@@ -193,27 +192,11 @@ class RangeAnalysis:
         return np.nan_to_num(np.transpose(steps))
 
     def _latching(self) -> np.ndarray:
-        """The faces beyond which a state could stay for good, once a soft clamp has let it out.
-
-        There the dual variables go to their rails, and may still push less than the objective.
-        """
-        dynamics = self.dynamics
-        duals = dynamics.duals
-        if isinstance(dynamics.landscape.region, Ball) or not self.pressed.any():
+        """The faces beyond which a state could stay for good, once a soft clamp has let it out."""
+        if self._is_on_ball or not self.pressed.any():
             return self.pressed
-        points = self._pressing[-2 * self._starts :]
-        states = _SOFT_CLAMP * points[:, : self.variables]
-        inputs = points[:, dynamics.size :]
-
-        def railed_duals(states: np.ndarray) -> np.ndarray:
-            gaps = duals.slopes.values(np.hstack([states, inputs]))[:, 1:]
-            return duals.rails * np.sign(gaps - np.clip(gaps, duals.lower_limits, 0))
-
-        clamp = np.full(self.variables, _SOFT_CLAMP)
-        wider = replace(dynamics.landscape, region=Box(-clamp, clamp))
-        ends = wider.at(np.hstack([inputs, railed_duals(states)])).descend(states)[-1]
-        stuck = ends[(railed_duals(ends) == railed_duals(states)).all(axis=1)]
-        return (_SIDES * stuck > 1).any(axis=1)
+        trapped = self.dynamics.trapped_outside(self._pressing[-2 * self._starts :], _SOFT_CLAMP)
+        return (_SIDES * trapped > 1).any(axis=1)
 
     # Ranges
 
@@ -226,7 +209,7 @@ class RangeAnalysis:
         """
         dynamics = self.dynamics
         spans = dynamics.state_range.copy()
-        if dynamics.form.leaves_set and not isinstance(dynamics.landscape.region, Ball):
+        if dynamics.form.leaves_set and not self._is_on_ball:
             largest_step = self._sampled_outward_steps.max(axis=(0, 1))
             beyond = np.clip(1 + _STEP_MARGIN * largest_step, *_SPANS)
             needed = np.where(self.pressed.any(axis=0), beyond, 1.0)
@@ -318,8 +301,8 @@ def _minima(landscape: Landscape, count: int, other_starts: np.ndarray) -> np.nd
     found = landscape.descend(starts, 120)[-1]
     found = found[np.argsort(landscape.values(found))]
     if not isinstance(landscape.region, Ball):  # a rough descent stalls in a narrow valley
-        slopes = np.abs(landscape.slopes(found)).max(axis=1)
-        usual_slope = np.abs(landscape.slopes(points[:8])).max()
+        slopes = np.abs(landscape.gradients(found)).max(axis=1)
+        usual_slope = np.abs(landscape.gradients(points[:8])).max()
         for k in np.flatnonzero(slopes > 1e-6 * usual_slope)[:6]:
             found[k] = _polished(landscape, found[k], slopes[k])
     return found[np.argsort(landscape.values(found))]
@@ -333,7 +316,7 @@ def _polished(landscape: Landscape, start: np.ndarray, slope: float) -> np.ndarr
     def objective(moved: np.ndarray) -> tuple[float, np.ndarray]:
         there = (start + stride * moved)[None]
         value = (landscape.values(there)[0] - base) / (stride * slope)
-        return value, landscape.slopes(there)[0] / slope
+        return value, landscape.gradients(there)[0] / slope
 
     box = optimize.Bounds((-1 - start) / stride, (1 - start) / stride)
     end = optimize.minimize(
