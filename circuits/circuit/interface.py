@@ -381,10 +381,10 @@ class Circuit(DropsCaches, ABC):
         return states
 
     def sampling(self, time: float) -> tuple[list[str], list[str]]:
-        """`reading` in a deck: commands that convert at `time`, and each variable's volts."""
-        variables = range(len(self.dynamics.free))
-        commands = [f"meas tran held{i} find v(s{i}) at={time:.15g}" for i in variables]
-        return commands, [f"held{i}" for i in variables]
+        """`reading` in a deck: commands that convert at `time`, and each read state's volts."""
+        read = self.dynamics.read_states
+        commands = [f"meas tran held{i} find v(s{i}) at={time:.15g}" for i in read]
+        return commands, [f"held{i}" for i in read]
 
     def answer(self, states: np.ndarray) -> np.ndarray:
         """x as the controller reads it, at a state or at each row of states."""

@@ -193,5 +193,5 @@ def _exact_rates(circuit: Circuit, x: np.ndarray) -> np.ndarray:
     variables = dynamics.to_state(x)[:n]
     state = np.append(variables, dynamics.equilibrium_state(x)[n:])
     rates = dynamics.rates(state[None])[0]
-    rates[:n] = dynamics.landscape.region.project(variables + rates[:n]) - variables
+    rates[:n] = dynamics.compiled.reduced.region.project(variables + rates[:n]) - variables
     return rates

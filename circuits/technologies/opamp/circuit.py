@@ -19,6 +19,7 @@ from circuits.circuit.interface import Circuit
 from circuits.circuit.trimmable import TrimmableCircuit
 from circuits.common.errors import InputError
 from circuits.networks.dynamics import Dynamics
+from circuits.networks.equilibria import find_equilibrium
 from circuits.spice import decks
 from circuits.spice.options import CAREFUL_PIVOT, SPARSE_PIVOT, Solver
 from circuits.technologies.opamp import cycle
@@ -26,7 +27,6 @@ from circuits.technologies.opamp.blocks import Block, BlockKind
 from circuits.technologies.opamp.compiler import compile_network
 from circuits.technologies.opamp.export.schedules import datasheet
 from circuits.technologies.opamp.functions import Approximated
-from circuits.technologies.opamp.functions.shifts import nearest_equilibrium
 from circuits.technologies.opamp.linear.sensitivity import nominal_offset, sensitivities
 from circuits.technologies.opamp.linear.stability import LinearModel
 from circuits.technologies.opamp.linearisation import OpAmpLinearisation
@@ -71,6 +71,12 @@ class Prediction(NamedTuple):
 def compile_circuit(
     dynamics: Dynamics, hardware: OpAmpHardware, epsilon: float | None
 ) -> OpAmpCircuit:
+    dynamics.require_direct_readout("An op-amp circuit")
+    if any(state.start for state in dynamics.states):
+        raise InputError(
+            f"An op-amp circuit resets further states to zero, and the form {dynamics.form.name!r} "
+            "starts one elsewhere. Shift that state, or use ideal sources."
+        )
     needs_trims = hardware.design.calibrate or hardware.design.refine > 0
     compiled = compile_network(dynamics, hardware, epsilon, trims=needs_trims)
     return OpAmpCircuit(
@@ -235,7 +241,7 @@ class OpAmpCircuit(TrimmableCircuit):
             return None
         dynamics = self.dynamics
         start = np.append(dynamics.equilibrium_state(x), dynamics.inputs)
-        end = nearest_equilibrium(self.model.approximated, start)
+        end = find_equilibrium(self.model.approximated, start)
         return dynamics.to_problem(end[: dynamics.size])
 
     def dominant_tolerance(self, state: np.ndarray) -> tuple[str, float] | None:

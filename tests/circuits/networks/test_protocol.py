@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from conformance.toy_network import AveragingNetwork, ToyNetwork
 from scipy.linalg import expm
-from support import refused
+from support import refused, run_deck
 
 from circuits import Problem, build
 from circuits.networks.classification import classify_by_eigenvalues
@@ -53,6 +53,18 @@ def test_a_network_with_no_gradient_knows_its_saddle():
     assert transient(circuit, [1, 0]).verdict == "saddle"
 
 
+def test_an_answer_that_is_computed_from_the_states(tmp_path):
+    with registered(AveragingNetwork()):
+        circuit = build(bowl(), form="averaging")
+        result = minimize(circuit, 0, networks=2, max_iter=1)
+    assert result.success
+    assert result.x == pytest.approx([0.5, -2], abs=1e-5)
+    assert result.kkt_residual < 1e-5
+    # The lags start at the centre, so the answer starts half way to it.
+    assert transient(circuit, [2, 1]).x[0] == pytest.approx([1, 0.5], abs=1e-3)
+    assert run_deck(circuit.netlist([2, 1]), tmp_path) == pytest.approx([0.5, -2], abs=1e-4)
+
+
 def test_what_needs_a_node_for_each_variable_refuses_a_computed_answer():
     with refused("A subcircuit needs each variable on a state's own node"):
         build(bowl(), form=AveragingNetwork()).subcircuit()
@@ -96,3 +108,8 @@ def test_equilibria_are_classified_by_their_eigenvalues(jacobian, is_saddle, osc
 def test_a_slow_mode_is_not_taken_for_an_equilibrium():
     found = classify_by_eigenvalues(np.diag([-1, -1e-8]), np.array([0, 1e-9]), None)
     assert found.remaining == pytest.approx(0.05)
+
+
+def test_op_amps_refuse_a_computed_answer():
+    with refused("An op-amp circuit needs each variable on a state's own node"):
+        build(bowl(), "precision", form=AveragingNetwork())
