@@ -5,13 +5,29 @@ from collections.abc import Iterator, Sequence
 
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
-from circuits.spice.options import Solver
 from circuits.technologies.opamp.circuit import OpAmpCircuit
-from emulator.engines.protocol import Launch, Plan, Waveform
+from emulator.engines.ngspice import settings
+from emulator.engines.protocol import Accuracy, Engine, Launch, Plan, Waveform
 
 
-class Blocks:
-    name, modelled = "blocks", True
+_LESS_CAUTIOUS = 10
+"""The compiled integrator's estimate of a step's error is this much more cautious than ngspice's."""
+_PATIENT = 30
+"""A retry's steps are this much more accurate."""
+
+
+def step_error(circuit: Circuit, plan: Plan) -> float:
+    """The error that one step of a fast model may make, as a fraction of full scale."""
+    allowed = settings.step_error(circuit, plan.accuracy)
+    if plan.accuracy is not Accuracy.STABILITY:
+        allowed *= _LESS_CAUTIOUS
+    allowed /= plan.tighten
+    return allowed / _PATIENT if plan.attempt.patient else allowed
+
+
+class Blocks(Engine):
+    name = "blocks"
+    modelled = True
 
     def subject(self, circuit: Circuit) -> OpAmpCircuit:
         if type(circuit) is not OpAmpCircuit:
@@ -24,13 +40,6 @@ class Blocks:
             )
         return circuit
 
-    def solver(self, wanted: Solver, rough: bool) -> Solver:
-        """Its estimate of a step's error is more cautious than ngspice's."""
-        return wanted._replace(step_error=10 * wanted.step_error)
-
-    def patient(self, solver: Solver) -> Solver:
-        return solver._replace(step_error=solver.step_error / 30)
-
     def run(
         self, launches: Sequence[Launch], plan: Plan, workers: int
     ) -> Iterator[tuple[int, Waveform]]:
@@ -39,5 +48,5 @@ class Blocks:
 
         for index, (circuit, state) in enumerate(launches):
             started, board = time.perf_counter(), self.subject(circuit)
-            wave = network_of(board).run(board, state, plan)
+            wave = network_of(board).run(board, state, plan, step_error(board, plan))
             yield index, wave._replace(seconds=time.perf_counter() - started)

@@ -72,7 +72,7 @@ class ModelInstance:
         )
         self.held = np.concatenate([*sources, np.zeros(size), [tick]])
 
-    def run(self, board: OpAmpCircuit, state: np.ndarray, plan: Plan) -> Waveform:
+    def run(self, board: OpAmpCircuit, state: np.ndarray, plan: Plan, step_error: float) -> Waveform:
         model, held, epsilon = self.model, self.held.copy(), board.epsilon
         dacs, n = held[-1 - len(state) : -1], len(board.dynamics.free)
         dacs[:n] = board.dac_volts(state)
@@ -83,7 +83,7 @@ class ModelInstance:
         end, grid = plan.duration / epsilon, (plan.max_step or 0.0) / epsilon
         steps = Steps(
             end=end,
-            allowed=plan.solver.step_error * model.allowed,
+            allowed=step_error * model.allowed,
             longest=end / 8,
             most_steps=4 * plan.max_points,
             most_points=plan.max_points,

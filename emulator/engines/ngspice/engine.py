@@ -8,99 +8,129 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from circuits.spice.options import Solver
+from emulator.engines.ngspice.bench import characterise
 from emulator.engines.ngspice import client
+from emulator.engines.ngspice.open_transient import NOT_FINITE, NgspiceTransient
 from emulator.engines.ngspice.session import Deck, Output
-from emulator.engines.protocol import Launch, Plan, Waveform
+from emulator.engines.ngspice.settings import solver_for
+from emulator.engines.protocol import Engine, Launch, OpenTransient, Plan, Waveform
 
-_Decks = dict[tuple[Solver, int, bool], Deck]
-_decks: WeakKeyDictionary[Circuit, _Decks] = WeakKeyDictionary()
 _ALTERED = ("dynamics", "model", "asked_trim")
 """The fields that change with a circuit's inputs and trims, which `reseed` sets in a loaded deck."""
+_NEARLY_FINISHED = 1 - 1e-6
+"""The share of its duration from which a run counts as finished. The deck rounds the end time."""
+_AT_RELEASE = 1e-9
+"""A time point within this share of the reset time is the release itself."""
+
+_Decks = dict[tuple[object, ...], Deck]
+"""One circuit's decks, by the parts of a plan that a deck's text depends on."""
+_decks: WeakKeyDictionary[Circuit, _Decks] = WeakKeyDictionary()
 
 
-class Ngspice:
-    name, modelled = "ngspice", False
+class Ngspice(Engine):
+    """Runs decks in worker processes, which keep a circuit loaded from one start to the next."""
 
-    def subject(self, circuit: Circuit) -> Circuit:
-        return circuit
-
-    def solver(self, wanted: Solver, rough: bool) -> Solver:
-        return wanted
-
-    def patient(self, solver: Solver) -> Solver:
-        return solver._replace(abstol=1e3 * solver.abstol, newton=10 * solver.newton)
+    name = "ngspice"
 
     def run(
         self, launches: Sequence[Launch], plan: Plan, workers: int
     ) -> Iterator[tuple[int, Waveform]]:
-        analysis = lambda circuit: circuit.analysis(plan.duration, plan.max_step, plan.from_zero)
-        jobs = [
-            (_deck(circuit, plan), [*circuit.reseed(state), analysis(circuit)])
-            for circuit, state in launches
-        ]
+        if launches:
+            _test_vendor_models(launches[0][0])
+        jobs = []
+        for circuit, state in launches:
+            analysis = circuit.analysis(plan.duration, plan.max_step, plan.attempt.from_zero)
+            jobs.append((_deck(circuit, plan), [*circuit.reseed(state), analysis]))
         for index, output in client.run_all(jobs, workers):
-            yield index, _waveform(*launches[index], plan, jobs[index][0], output)
+            deck, _ = jobs[index]
+            yield index, _waveform(launches[index], plan.duration, deck, output)
+
+    def open(self, circuit: Circuit, plan: Plan, record: bool) -> OpenTransient:
+        _test_vendor_models(circuit)
+        return NgspiceTransient(circuit, plan, record)
+
+
+def _test_vendor_models(circuit: Circuit) -> None:
+    """A model with its pins in the wrong order would run, and give nonsense."""
+    if circuit.hardware and circuit.vendor_models:
+        characterise(circuit.hardware)
 
 
 @dataclass(frozen=True)
 class _Netlist:
-    """Equal for the copies that `at` and `trimmed` make. Holding one keeps the ids in the key from being used again."""
+    """A key that is equal for the copies of a circuit that `at` and `trimmed` make."""
 
     key: tuple[object, ...]
     circuit: Circuit = field(compare=False)
+    """Holding one of them keeps the ids in the key from being used again."""
 
 
 @lru_cache(maxsize=64)
-def _shared(_: _Netlist) -> _Decks:
+def _shared_decks(_: _Netlist) -> _Decks:
     return {}
 
 
 def _decks_of(circuit: Circuit) -> _Decks:
+    """Circuits that differ only in inputs and trims share decks, so a worker need not reload."""
     if not len(circuit.dynamics.inputs) and not getattr(circuit, "asked_trim", ()):
         return {}
-    same = [
+    unaltered = [
         id(getattr(circuit, each.name)) for each in fields(circuit) if each.name not in _ALTERED
     ]
-    return _shared(_Netlist((type(circuit), circuit.dynamics.target_jacobian, *same), circuit))
+    key = (type(circuit), circuit.dynamics.target_jacobian, *unaltered)
+    return _shared_decks(_Netlist(key, circuit))
 
 
 def _deck(circuit: Circuit, plan: Plan) -> Deck:
-    if (known := _decks.get(circuit)) is None:
+    known = _decks.get(circuit)
+    if known is None:
         known = _decks[circuit] = _decks_of(circuit)
-    key = plan.solver, plan.max_points, plan.until_settled
-    if key not in known:
-        sources = [*circuit.stimulus(np.zeros(circuit.dynamics.size)), *circuit.held_inputs]
-        lines = [*circuit.body, *sources, circuit.options(plan.solver)]
+    key = (
+        plan.accuracy,
+        plan.tighten,
+        plan.undamped,
+        plan.attempt,
+        plan.max_points,
+        plan.until_settled,
+    )
+    deck = known.get(key)
+    if deck is None:
+        lines = [
+            *circuit.body,
+            *circuit.stimulus(np.zeros(circuit.dynamics.size)),
+            *circuit.held_inputs,
+            circuit.options(solver_for(circuit, plan)),
+        ]
         deck = client.make_deck(lines, circuit.nodes, plan.max_points)
-        known[key] = deck._replace(until_settled=plan.until_settled)
-    return known[key]
+        deck = known[key] = deck._replace(until_settled=plan.until_settled)
+    return deck
 
 
-def _waveform(
-    circuit: Circuit, state: np.ndarray, plan: Plan, deck: Deck, output: Output
-) -> Waveform:
-    n, rows, fault = len(state), output.data.T, ""
-    if not np.isfinite(rows).all():
-        rows, fault = (
-            rows[: np.isfinite(rows).all(axis=1).argmin()],
-            "a voltage became infinite or NaN",
-        )
-    t = rows[:, 0] - circuit.reset_time
+def _waveform(launch: Launch, duration: float, deck: Deck, output: Output) -> Waveform:
+    """Cut the reset off ngspice's output, and tell whether the run reached its end."""
+    circuit, state = launch
+    size = len(state)
+    points = output.data.T
+    fault = ""
+    if not np.isfinite(points).all():
+        first_bad = np.isfinite(points).all(axis=1).argmin()
+        points = points[:first_bad]
+        fault = NOT_FINITE
+    t = points[:, 0] - circuit.reset_time
     capped = output.stalled or (len(t) >= deck.max_points and t[-1] > 0)
-    if not capped and (not len(t) or t[-1] < plan.duration * (1 - 1e-6)):
-        fault = fault or output.reason
-    first = int(np.searchsorted(t, 1e-9 * circuit.reset_time, "right"))
-    # The release is a breakpoint of an op-amp deck. Under `uic`, ngspice leaves t = 0 out.
-    start = (
-        rows[first - 1, 1:]
-        if first
-        else np.concatenate([state * circuit.volts, np.zeros(len(circuit.nodes) - n)])
-    )
-    volts = np.vstack([start, rows[first:, 1:]])
-    t = np.concatenate([[0.0], t[first:]])
+    finished = len(t) > 0 and t[-1] >= duration * _NEARLY_FINISHED
+    if not (fault or capped or finished):
+        fault = output.reason
+
+    released = int(np.searchsorted(t, _AT_RELEASE * circuit.reset_time, "right"))
+    if released:  # the release is a breakpoint of a deck that has a reset
+        start = points[released - 1, 1:]
+    else:  # under `uic`, ngspice leaves t = 0 out
+        start = np.concatenate([state * circuit.volts, np.zeros(len(circuit.nodes) - size)])
+    volts = np.vstack([start, points[released:, 1:]])
+    t = np.concatenate([[0.0], t[released:]])
     if not fault and not capped:
-        t[-1] = plan.duration
-    return Waveform(
-        t, circuit.states(volts[:, :n]), volts[:, n:], fault, capped, output.seconds, output.stalled
-    )
+        t[-1] = duration
+    states = circuit.states(volts[:, :size])
+    signals = volts[:, size:]
+    return Waveform(t, states, signals, fault, capped, output.seconds, output.stalled, output.lost)

@@ -1,1 +1,1 @@
-"""Transients that go on while their inputs change: a table played through, or a loop closed from Python."""
+"""Transients that go on while their inputs change."""

@@ -1,1 +1,1 @@
-"""How runs are brought to an end and judged: of ideal sources, of real parts, and of the block model."""
+"""How runs are brought to an end and judged. `Simulator.procedure` picks one of these."""

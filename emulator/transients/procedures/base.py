@@ -1,70 +1,94 @@
-"""How runs are brought to an end. Each level of circuit has a procedure of its own."""
+"""What every procedure does: plan runs, retry them, and judge how they ended."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from circuits.spice.options import Solver
-from emulator.engines.protocol import Engine, Launch, Plan, Waveform
-from emulator.transients.trajectory import Peak
+from circuits.circuit.interface import Circuit
+from emulator.engines.protocol import Accuracy, Engine, Launch, Plan, Waveform
+from emulator.transients.trajectory import Peak, Verdict
 from emulator.transients.verdicts import Judgement
+
+
+class Advanced(NamedTuple):
+    """One run of a batch, once a plan has been carried out."""
+
+    launch: int
+    """Its position in the batch."""
+    wave: Waveform
+    """From the release."""
+    retried_after: str = ""
+    """The fault that made it need a retry, if one did."""
+
+
+class Remarks(NamedTuple):
+    """What there is to say of a run besides its verdict."""
+
+    sentences: Sequence[str]
+    peaks: list[Peak]
+    reset_error: float | None = None
+    """How far from its start it began, as a fraction of full scale. None with an ideal reset."""
 
 
 @dataclass(frozen=True)
 class Procedure(ABC):
+    """How to run one kind of circuit on one kind of engine until it has settled."""
+
     engine: Engine
     workers: int
     rough: bool
+    """It serves a search, which confirms only its winner."""
 
     exact: ClassVar[bool]
-    """It rests on the ideal equation's own equilibria."""
-    resolution: ClassVar[float]
-    """Readings closer than this, in box widths, are one point."""
+    """Its runs end on the ideal equation's own equilibria."""
     stillness: ClassVar[float]
-    """A trajectory ends once it stays this close to its end."""
+    """A trajectory is cut off once it stays this close to its end, as a fraction of full scale."""
+
+    @property
+    @abstractmethod
+    def resolution(self) -> float:
+        """Readings closer than this fraction of full scale are one point."""
+
+    def accuracy(self, circuit: Circuit, duration: float | None) -> Accuracy:
+        """What a run of this many seconds needs. With None, it runs until it has settled."""
+        return Accuracy.SEARCH if self.rough else Accuracy.SETTLING
 
     @abstractmethod
-    def solver(self, circuit: Any, duration: float | None) -> Solver: ...
-
-    @abstractmethod
-    def plans(self, circuit: Any, solver: Solver) -> Iterator[Plan]:
-        """Ever longer attempts to reach rest."""
+    def plans(self, circuit: Circuit) -> Iterator[Plan]:
+        """Ever longer attempts to reach an equilibrium. The caller sets their accuracy."""
 
     @abstractmethod
     def advance(
         self, launches: Sequence[Launch], before: Sequence[Waveform | None], plan: Plan
-    ) -> Iterator[tuple[int, Waveform, str]]:
-        """Each run's index, its waveform from the release, and the fault that made it need a retry."""
+    ) -> Iterator[Advanced]:
+        """Carry out the plan for each launch, whose waveform under the last plan is `before`."""
 
     @abstractmethod
-    def judge(self, circuit: Any, wave: Waveform) -> Judgement: ...
+    def judge(self, circuit: Circuit, wave: Waveform) -> Judgement:
+        """The verdict on a run that had no fault."""
 
-    @abstractmethod
-    def unfinished(self, judged: Judgement, wave: Waveform) -> bool: ...
+    def unfinished(self, judged: Judgement, wave: Waveform) -> bool:
+        """Whether a longer run could tell more."""
+        return judged.verdict == Verdict.SLOW
 
-    @abstractmethod
     def probe(self, launches: Sequence[Launch]) -> list[Judgement | None]:
-        """For each network that seems at rest in its state, any finding to the contrary."""
+        """For each circuit that seems to be in equilibrium at its state, any contrary finding."""
+        return [None] * len(launches)
 
-    @abstractmethod
-    def remarks(
-        self, circuit: Any, start: np.ndarray, wave: Waveform, verdict: str
-    ) -> tuple[str, list[Peak]]:
-        """What else the run's message must say, and each block's peak."""
+    def remarks(self, circuit: Circuit, start: np.ndarray, wave: Waveform, verdict: str) -> Remarks:
+        """What else must be said of a run from the state `start`."""
+        return Remarks((), [])
 
-    def one(self, launch: Launch, plan: Plan) -> Waveform:
+    def run_once(self, launch: Launch, plan: Plan) -> Waveform:
+        """One run, with no retry."""
         ((_, wave),) = self.engine.run([launch], plan, 1)
         return wave
 
-    def patient_solvers(self, solver: Solver) -> tuple[Solver, Solver]:
-        """The settings of the two retries."""
-        patient = self.engine.patient(solver)
-        return patient, patient._replace(method="trap" if solver.method == "gear" else "gear")
 
-
-def worth_retrying(wave: Waveform) -> str:
-    """The fault, unless the pool has already tried twice."""
-    return "" if "worker" in wave.fault else wave.fault
+def final_samples(t: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
+    """The samples from the last one before this share of the run."""
+    first = int(t.searchsorted(share * t[-1])) - 1
+    return values[max(first, 0) :]

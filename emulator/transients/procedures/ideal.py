@@ -1,4 +1,7 @@
-"""Runs of ideal sources, in ngspice or as the ideal equation."""
+"""Runs of ideal sources, in ngspice or as the ideal equation.
+
+The integrators hold all of the state, so a run can carry on from where another stopped.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -8,154 +11,187 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from circuits.common import caps
 from circuits.networks.jacobian import Jacobian
-from circuits.spice.options import Solver
-from emulator.engines.protocol import Launch, Plan, Waveform, joined
-from emulator.transients.procedures.base import Procedure, worth_retrying
-from emulator.transients.trajectory import AT_EQUILIBRIUM, Peak
+from circuits.spice.retries import RETRIES
+from emulator.engines.protocol import Accuracy, Launch, Plan, Waveform, joined
+from emulator.transients.procedures.base import Advanced, Procedure, final_samples
+from emulator.transients.trajectory import AT_EQUILIBRIUM, Verdict
 from emulator.transients.verdicts import Judgement, rest
 
+# Lengths of runs, in eps.
 TIME_LIMIT = 1e7
-"""The longest that a run is followed, in eps."""
-_DEEP_REST = 1e-6
-_MOST_PIECES = 20
-_SHORT_STEPS = 3000
-_SAME_REST = 1e-8
+"""The longest that a run is followed."""
+_FIRST_HORIZON = 1e4
+_SHORT_RUN = 100
+"""A run up to this long gives the solver no time to ring, or to add up errors of timing."""
+
+_SEARCH_POINTS = 20_000
+_CONVERGED = 1e-6
+"""A run goes on until it is within this fraction of full scale of its equilibrium."""
+_NEGLIGIBLE = 1e-9
+"""A share of a run's duration that is not worth another piece."""
+
+# A search remembers its minima.
+_SAME_EQUILIBRIUM = 1e-8
+"""States that agree to this are one equilibrium."""
 _MOST_MINIMA = 200
+
+# A long journey is run again more finely.
+_LONG_JOURNEY = 10
+"""In sizes of the smallest feature of f."""
+_FINER = 200
+_FINER_POINTS = 20
+"""The finer run should take six times the steps. It is allowed at least this many times."""
+
+# A retry runs in pieces.
+_SHORTEST_PIECE = 1e-6
+"""As a share of the duration."""
+_PIECE_GROWTH, _MOST_PIECES = 100, 20
+_STEPS_IN_STIFF_PIECE, _MOST_SHORT_STEPS = 1000, 3000
 
 
 @lru_cache(maxsize=16)
-def _minima(equation: Jacobian, inputs: bytes) -> dict[bytes, Judgement]:
+def _known_minima(equation: Jacobian, inputs: bytes) -> dict[bytes, Judgement]:
     return {}
 
 
 class IdealRuns(Procedure):
-    exact, resolution, stillness = True, 1e-4, 1e-9
+    """With no lag in the loop, the curvature tells whether an equilibrium is stable: no probe."""
 
-    def solver(self, circuit: Circuit, duration: float | None) -> Solver:
-        if self.rough:
-            return circuit.solver._replace(step_error=5e-5, newton=1e-4, method="gear")
-        if duration is not None and duration <= 100 * circuit.epsilon:
-            return Solver(
-                1.5e-7, circuit.solver.newton, "trap"
-            )  # fewer steps, and no time to start ringing
-        return circuit.solver
+    exact = True
+    resolution = 1e-4
+    stillness = 1e-9
 
-    def plans(self, circuit: Circuit, solver: Solver) -> Iterator[Plan]:
-        points = 20_000 if self.rough else caps.TIME_POINTS
-        for horizon in (1e4, TIME_LIMIT):
+    def accuracy(self, circuit: Circuit, duration: float | None) -> Accuracy:
+        if not self.rough and duration is not None and duration <= _SHORT_RUN * circuit.epsilon:
+            return Accuracy.SHORT_PATH
+        return super().accuracy(circuit, duration)
+
+    def plans(self, circuit: Circuit) -> Iterator[Plan]:
+        for horizon in (_FIRST_HORIZON, TIME_LIMIT):
             yield Plan(
-                horizon * circuit.epsilon, solver, points, until_settled=True, rough=self.rough
+                horizon * circuit.epsilon,
+                max_points=_SEARCH_POINTS if self.rough else caps.TIME_POINTS,
+                until_settled=True,
+                end_only=self.rough,
             )
 
     def advance(
         self, launches: Sequence[Launch], before: Sequence[Waveform | None], plan: Plan
-    ) -> Iterator[tuple[int, Waveform, str]]:
-        """The capacitors hold all of the state, so a run carries on where it stopped."""
-        batch = [
-            (circuit, wave.states[-1] if wave else state)
-            for (circuit, state), wave in zip(launches, before)
+    ) -> Iterator[Advanced]:
+        resumed = [
+            (circuit, earlier.states[-1] if earlier else state)
+            for (circuit, state), earlier in zip(launches, before)
         ]
-        for k, wave in self.engine.run(batch, plan, self.workers):
-            if fault := worth_retrying(wave):
-                retries = (
-                    self._in_pieces(batch[k], plan._replace(solver=s))
-                    for s in self.patient_solvers(plan.solver)
-                )
-                wave = next((again for again in retries if not again.fault), wave)
-            wave = self._completed(batch[k][0], plan, self._refined(batch[k], plan, wave))
-            yield k, joined([earlier, wave]) if (earlier := before[k]) else wave, fault
+        for k, wave in self.engine.run(resumed, plan, self.workers):
+            retried_after = ""
+            if wave.worth_retrying:
+                retried_after = wave.fault
+                wave = self._retried(resumed[k], plan) or wave
+            wave = self._refined(resumed[k], plan, wave)
+            wave = self._completed(resumed[k][0], plan, wave)
+            if earlier := before[k]:
+                wave = joined([earlier, wave])
+            yield Advanced(k, wave, retried_after)
 
     def judge(self, circuit: Circuit, wave: Waveform) -> Judgement:
-        """A search finds the same minima again and again, and a run that lies still on one needs no second look."""
-        late = wave.states[max(int(wave.t.searchsorted(0.9 * wave.t[-1])) - 1, 0) :]
-        if not self.rough or np.abs(late - late[-1]).max() > _SAME_REST:
+        """A search finds the same minima again and again, and judges each of them only once."""
+        late = final_samples(wave.t, wave.states, 0.9)
+        if not self.rough or np.abs(late - late[-1]).max() > _SAME_EQUILIBRIUM:
             return rest(circuit, wave, by_velocity=False)
-        known = _minima(circuit.dynamics.target_jacobian, circuit.dynamics.inputs.tobytes())
-        if (judged := known.get(place := (np.rint(late[-1] / _SAME_REST) + 0.0).tobytes())) is None:
-            judged = rest(circuit, wave, by_velocity=False)
-            if (
-                judged.verdict == "settled"
-                and judged.remaining < _SAME_REST
-                and len(known) < _MOST_MINIMA
-            ):
-                known[place] = judged
+        known = _known_minima(circuit.dynamics.target_jacobian, circuit.dynamics.inputs.tobytes())
+        cell = np.rint(late[-1] / _SAME_EQUILIBRIUM) + 0.0  # adding zero turns -0.0 into 0.0
+        place = cell.tobytes()
+        if place in known:
+            return known[place]
+        judged = rest(circuit, wave, by_velocity=False)
+        is_minimum = judged.verdict == Verdict.SETTLED and judged.remaining < _SAME_EQUILIBRIUM
+        if is_minimum and len(known) < _MOST_MINIMA:
+            known[place] = judged
         return judged
 
     def unfinished(self, judged: Judgement, wave: Waveform) -> bool:
         return (
-            judged.verdict in ("slow", *AT_EQUILIBRIUM)
-            and judged.remaining > _DEEP_REST
+            judged.verdict in (Verdict.SLOW, *AT_EQUILIBRIUM)
+            and judged.remaining > _CONVERGED
             and not wave.capped
         )
 
-    def probe(self, launches: Sequence[Launch]) -> list[Judgement | None]:
-        """With no lag in the loop, the curvature has already told whether the rest is stable."""
-        return [None] * len(launches)
-
-    def remarks(
-        self, circuit: Circuit, start: np.ndarray, wave: Waveform, verdict: str
-    ) -> tuple[str, list[Peak]]:
-        return "", []
-
     def _refined(self, launch: Launch, plan: Plan, wave: Waveform) -> Waveform:
-        """A long way across the ripples of f adds up errors of timing, so such a run is made again, more finely."""
+        """A long way across the ripples of f adds up errors of timing, so it is run more finely."""
         circuit, state = launch
-        if self.rough or wave.fault or wave.capped or plan.duration <= 100 * circuit.epsilon:
+        if self.rough or wave.fault or wave.capped or plan.duration <= _SHORT_RUN * circuit.epsilon:
             return wave
-        if (
-            np.abs(wave.states[-1] - state)[: len(circuit.dynamics.free)].max()
-            < 10 * circuit.dynamics.feature_size
-        ):
+        journey = np.abs(wave.states[-1] - state)[: len(circuit.dynamics.free)].max()
+        if journey < _LONG_JOURNEY * circuit.dynamics.feature_size:
             return wave
-        solver = plan.solver._replace(step_error=plan.solver.step_error / 200)
-        points = (
-            2 ** (20 * len(wave.t)).bit_length()
-        )  # it should take six times the steps, and decks are kept by this
-        finer = self.one(
-            launch, plan._replace(solver=solver, max_points=min(plan.max_points, points))
+        # A power of two, since an engine keeps one deck for each cap.
+        points = 2 ** (_FINER_POINTS * len(wave.t)).bit_length()
+        finer_plan = plan._replace(
+            tighten=_FINER * plan.tighten, max_points=min(plan.max_points, points)
         )
-        return (
-            wave
-            if finer.fault or finer.capped
-            else finer._replace(seconds=finer.seconds + wave.seconds)
-        )
+        finer = self.run_once(launch, finer_plan)
+        if finer.fault or finer.capped:
+            return wave
+        return finer._replace(seconds=finer.seconds + wave.seconds)
 
     def _completed(self, circuit: Circuit, plan: Plan, wave: Waveform) -> Waveform:
-        """ngspice stores every node of a large deck, so it fills its share of memory before we fill ours."""
-        while (
-            wave.capped
-            and not (wave.fault or wave.stalled)
-            and len(wave.t) < min(plan.max_points, caps.STORED_VALUES // len(circuit.volts))
-        ):
-            if (left := plan.duration - wave.t[-1]) <= 1e-9 * plan.duration:
+        """Carry on a run that filled the simulator's memory before it filled ours.
+
+        That happens with a large deck, of which ngspice stores every node.
+        """
+        most_points = min(plan.max_points, caps.STORED_VALUES // len(circuit.volts))
+        while wave.capped and not (wave.fault or wave.stalled) and len(wave.t) < most_points:
+            left = plan.duration - wave.t[-1]
+            if left <= _NEGLIGIBLE * plan.duration:
                 break
-            if (later := self.one((circuit, wave.states[-1]), plan._replace(duration=left))).fault:
+            later = self.run_once((circuit, wave.states[-1]), plan._replace(duration=left))
+            if later.fault:
                 break  # it stays capped, which is the truth about the part that did run
             wave = joined([wave, later])
         return wave
 
-    def _in_pieces(self, launch: Launch, plan: Plan) -> Waveform:
-        """ngspice's least step is 1e-11 of its largest, so each stiff stretch needs a short run of its own.
+    def _retried(self, launch: Launch, plan: Plan) -> Waveform | None:
+        """The first retry that gets through. Short pieces take the place of its cap on the step."""
+        for attempt in RETRIES:
+            wave = self._in_pieces(launch, plan._replace(attempt=attempt))
+            if not wave.fault:
+                return wave
+        return None
 
-        Where pieces of one length fail twice, the stiffness lasts, and the steps are kept as short as those that did.
+    def _in_pieces(self, launch: Launch, plan: Plan) -> Waveform:
+        """Run in pieces that grow, and that start short again after each failure.
+
+        ngspice's least step is 1e-11 of its largest, so each stiff stretch needs a short run of
+        its own. Where pieces of one length fail twice, the stiffness lasts, and the steps are
+        kept short from then on.
         """
-        piece = shortest = 1e-6 * plan.duration
-        wave, failed, stuck = self.one(launch, plan._replace(duration=piece)), set[float](), False
+        circuit, _ = launch
+        shortest = _SHORTEST_PIECE * plan.duration
+        length = shortest
+        failed_lengths: set[float] = set()
+        gained_nothing = False
+        wave = self.run_once(launch, plan._replace(duration=length))
         for _ in range(_MOST_PIECES):
             left = plan.duration - wave.t[-1]
-            if wave.capped or left <= 1e-9 * plan.duration or (wave.fault and piece == shortest):
+            is_hopeless = bool(wave.fault) and length == shortest
+            if wave.capped or left <= _NEGLIGIBLE * plan.duration or is_hopeless:
                 return wave
             if len(wave.t) >= plan.max_points:
                 return wave._replace(capped=True)
-            if wave.fault and (piece in failed or stuck):
-                step = min(piece / 1000, plan.max_step or piece)
-                plan = plan._replace(
-                    max_step=step, max_points=min(plan.max_points, len(wave.t) + _SHORT_STEPS)
-                )
-            failed |= {piece} if wave.fault else set()
-            piece = shortest if wave.fault else 100 * piece
-            later = self.one((launch[0], wave.states[-1]), plan._replace(duration=min(piece, left)))
+            if wave.fault:
+                if length in failed_lengths or gained_nothing:
+                    plan = plan._replace(
+                        max_step=min(length / _STEPS_IN_STIFF_PIECE, plan.max_step or length),
+                        max_points=min(plan.max_points, len(wave.t) + _MOST_SHORT_STEPS),
+                    )
+                failed_lengths.add(length)
+                length = shortest
+            else:
+                length = _PIECE_GROWTH * length
+            piece = plan._replace(duration=min(length, left))
+            later = self.run_once((circuit, wave.states[-1]), piece)
             wave = joined([wave, later])
-            if (stuck := len(later.t) == 1 and bool(later.fault)) and plan.max_step:
-                return wave  # it gained nothing even so, and another piece would fare no better
+            gained_nothing = len(later.t) == 1 and bool(later.fault)
+            if gained_nothing and plan.max_step:
+                return wave  # even with short steps, so another piece would fare no better
         return wave._replace(fault=wave.fault or "too many stiff stretches")

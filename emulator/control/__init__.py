@@ -1,0 +1,1 @@
+"""A circuit as the controller in a closed loop."""

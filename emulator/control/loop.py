@@ -1,0 +1,168 @@
+"""A circuit inside the user's own control loop."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circuits.circuit.interface import Circuit, checked
+from circuits.common import caps
+from circuits.common.errors import InputError, SimulatorError
+from circuits.common.quantities import engineering
+from circuits.spice.retries import ATTEMPTS
+from emulator.engines.choice import as_engine
+from emulator.engines.protocol import Engine, OpenTransient, Plan
+from emulator.search import trimming
+from emulator.transients.live.playing import longest_step
+from emulator.transients.live.script import checked_hold
+from emulator.transients.simulator import Simulator
+
+_MOST_STEPS = 2e9
+"""A loop may last this many of its longest time steps. ngspice counts them in 32 bits."""
+
+
+class Loop:
+    """One transient that never resets: `step` sets the inputs, lets it run, and reads the ADC.
+
+    The circuit is released at the first step. Time and memory for each step stay the same.
+
+    Parameters
+    ----------
+    circuit : Circuit
+        As made by `build`.
+    x0 : array_like, optional
+        The start, in the problem's units.
+    calibrate : bool, optional
+        Whether to cancel the circuit's offsets through its trim DACs first. By default, as the
+        hardware's `design.calibrate` says.
+    engine : str or Engine
+        "ngspice" or "ode", or an engine itself.
+
+    Attributes
+    ----------
+    circuit : Circuit
+        What runs, with any calibration applied.
+    time : float
+        Seconds since the release.
+
+    Warns
+    -----
+    UserWarning
+        If the hardware asks for refinement, which a loop does not apply.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        x0: ArrayLike | None = None,
+        *,
+        calibrate: bool | None = None,
+        engine: str | Engine = "ngspice",
+    ) -> None:
+        self._engine = as_engine(engine)
+        self._state = checked(circuit).start(x0)
+        self.circuit = _trimmed(circuit, calibrate, self._engine)
+        self.time = 0.0
+        self._subject = self._engine.subject(self.circuit)
+        self._inputs = circuit.problem.inputs
+        self._transient: OpenTransient | None = None
+        self._closed = False
+
+    def step(
+        self, inputs: ArrayLike | Mapping[str, ArrayLike] | None, duration: float | str
+    ) -> np.ndarray:
+        """Set the inputs, run for a time, and read x.
+
+        Parameters
+        ----------
+        inputs : array_like, mapping or None
+            A row of all the inputs, or some of them by name. The others stay as they are.
+        duration : float or str
+            In seconds, or as in "10us".
+
+        Returns
+        -------
+        ndarray
+            x as the ADC reads it at the end, in the problem's units.
+
+        Raises
+        ------
+        SimulatorError
+            If the engine gives up. The loop is then closed.
+        """
+        if self._closed:
+            raise InputError("This loop is closed. Make a new one.")
+        seconds = checked_hold(self.circuit, duration, "A step's duration")
+        if inputs is not None:
+            self._inputs = self._inputs.at(inputs)
+        if self._transient is None:
+            self._transient = self._released(seconds)
+        transient = self._transient
+        arrival = self.time + self._subject.input_time
+        transient.set_inputs(np.array([arrival]), self.inputs[None])
+        wave = transient.advance(self.time + seconds, caps.TIME_POINTS)
+        if wave.fault or wave.capped:
+            self.close()
+            cause = wave.fault or (
+                f"one step needs over {caps.TIME_POINTS:,} time points, "
+                "as when a circuit oscillates"
+            )
+            raise SimulatorError(
+                f"The loop stopped after {engineering(transient.time, 's')}: {cause}. Try `verify`."
+            )
+        self.time += seconds
+        self._state = wave.states[-1]
+        return transient.read()
+
+    @property
+    def inputs(self) -> np.ndarray:
+        """The present value of each live input, in the problem's units."""
+        return self._inputs.values
+
+    @property
+    def multipliers(self) -> np.ndarray:
+        """Each constraint's dual variable now, in the problem's units, read from its integrator."""
+        self._engine.require_waveforms("Loop.multipliers")
+        return self.circuit.dynamics.at(self.inputs).to_multipliers(self._state[None])[0]
+
+    def close(self) -> None:
+        """End the transient, and give back its worker process. Leaving a `with` block does so."""
+        self._closed = True
+        if self._transient:
+            self._transient.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _released(self, interval: float) -> OpenTransient:
+        """The transient after its reset, by the first attempt that gets so far; or the last one."""
+        max_step = longest_step(self._subject, interval)
+        plan = Plan(_MOST_STEPS * max_step, max_step=max_step)
+        for attempt in ATTEMPTS:
+            transient = self._engine.open(self._subject, plan.retried(attempt), record=False)
+            transient.reset(self._state, self.inputs)
+            if not transient.fault:
+                break
+            transient.close()
+        return transient
+
+
+def _trimmed(circuit: Circuit, calibrate: bool | None, engine: Engine) -> Circuit:
+    """The circuit after any calibration, with a warning about the refinement that it goes without."""
+    calibrates, rounds = trimming.trimming_of(circuit, calibrate, None)
+    simulator = Simulator(engine)
+    if rounds and not simulator.procedure(circuit).exact:
+        warnings.warn(
+            f"Loop does not apply the hardware's design.refine = {rounds}: each round needs a "
+            "reset, and a loop never resets. Its readings keep the errors that refinement would "
+            "remove. Set design.refine = 0 to see them in verify too.",
+            stacklevel=3,
+        )
+    if calibrates:
+        return trimming.calibrate(circuit, simulator).circuit
+    return circuit

@@ -1,0 +1,1 @@
+"""The ideal equation, integrated with no circuit: eps ds/dt = target(s, inputs) - s."""
