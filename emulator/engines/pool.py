@@ -168,7 +168,7 @@ class _Batch:
         self.workers[self.workers.index(worker)] = _Worker()
         self.waiting.extendleft(reversed(worker.pending))
 
-    def _retry_or_give_up(self, index: int, cause: str) -> tuple[bool, Lost] | None:
+    def _retry_or_give_up(self, index: int, cause: str) -> tuple[bool, Any] | None:
         """The answer for a job that took its worker down, or None if there is none to give yet."""
         if index == _WARM_UP:
             return None

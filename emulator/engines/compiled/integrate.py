@@ -1,7 +1,8 @@
 """Runs a tape from a start to an end."""
 
 import math
-from threading import Event
+import pickle
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,10 @@ from emulator.engines.compiled import kernel, methods
 from emulator.engines.compiled.tape import Tape
 
 _FIRST_ROWS = 256
+"""The output starts with room for this many time points, and grows fourfold when it is full."""
+_FIRST_STEP = 1e-3
+
+_compiling = threading.Lock()
 
 
 class Steps(NamedTuple):
@@ -31,6 +36,8 @@ class Steps(NamedTuple):
 
 
 class Path(NamedTuple):
+    """The steps that were kept."""
+
     t: np.ndarray
     states: np.ndarray
     stuck: bool
@@ -44,54 +51,76 @@ def integrate(
     inputs: np.ndarray,
     steps: Steps,
     primed: bool = False,
-    called_off: Event | None = None,
+    called_off: threading.Event | None = None,
 ) -> Path:
-    """The path ends early at either cap. If `primed`, every lag starts where it is heading."""
-    n, size = len(state), len(tape.place)
-    values, slopes = np.zeros(size), np.empty((len(tape.nodes), 2))
-    values[:n], values[n : n + len(inputs)] = state, inputs
+    """Integrate from `state`, with the inputs held. If `primed`, each lag starts at its target.
+
+    The path ends early at either cap of `steps`, or once it is `called_off`.
+    """
+    try:
+        return _integrate(tape, numbers, state, inputs, steps, primed, called_off)
+    except (EOFError, pickle.UnpicklingError):
+        # A file of Numba's cache is cut short, as a full disk or a killed process leaves it.
+        with _compiling:
+            for function in kernel.FUNCTIONS:
+                function.recompile()  # which also drops what the cache holds of it
+        return _integrate(tape, numbers, state, inputs, steps, primed, called_off)
+
+
+def _integrate(
+    tape: Tape,
+    numbers: np.ndarray,
+    state: np.ndarray,
+    inputs: np.ndarray,
+    steps: Steps,
+    primed: bool,
+    called_off: threading.Event | None,
+) -> Path:
+    n = len(state)
+    values = np.zeros(len(tape.place))
+    values[:n] = state
+    values[n : n + len(inputs)] = inputs
+    slopes = np.empty((len(tape.nodes), 2))
     if primed:
         kernel.evaluate(tape.nodes, tape.args, numbers, values, slopes, True)
+
+    # The kernel allocates nothing, so all of its memory is made here.
     y = values[:n].copy()
-    scratch = (
-        y,
-        values,
-        slopes,
-        np.zeros((methods.STAGES, n)),
-        np.empty(len(tape.columns)),
-        np.zeros(size),
+    stages = np.zeros((methods.STAGES, n))
+    factors = np.empty(len(tape.columns))
+    row = np.zeros(len(values))
+    scratch = (y, values, slopes, stages, factors, row)
+    out = np.empty((min(_FIRST_ROWS, steps.most_points), n + 1))
+    out[0, 0] = 0.0
+    out[0, 1:] = y
+    progress = _first_progress(tape, steps)
+
+    # Plain tuples of fixed types, since Numba compiles again for any other type.
+    limits = tuple(
+        map(float, (steps.end, steps.longest, steps.grid, steps.spacing, steps.most_steps))
     )
-    out, progress = (
-        np.empty((min(_FIRST_ROWS, steps.most_points), n + 1)),
-        np.zeros(kernel.PATIENCE + 1),
-    )
-    out[0, 0], out[0, 1:] = 0.0, y
-    progress[kernel.STEP], progress[kernel.IMPLICIT], progress[kernel.KEPT] = (
-        min(1e-3, steps.longest),
-        steps.stiff,
-        1,
-    )
-    spell = len(tape.columns) * (
-        100 + math.sqrt(len(tape.columns))
-    )  # about the work of ten implicit steps
-    progress[kernel.DUE] = progress[kernel.PATIENCE] = math.inf if steps.stiff else spell
-    limits = (
-        float(steps.end),
-        float(steps.longest),
-        float(steps.grid),
-        float(steps.spacing),
-        float(steps.most_steps),
-    )
-    arguments = tuple(tape), numbers, methods.METHODS, limits, steps.allowed, scratch, progress
+    arguments = (tuple(tape), numbers, methods.METHODS, limits, steps.allowed, scratch, progress)
     while (status := kernel.advance(*arguments, out)) == kernel.PAUSED:
-        is_full = (
-            progress[kernel.STEPS] >= steps.most_steps or progress[kernel.KEPT] >= steps.most_points
-        )
-        if is_full or (called_off and called_off.is_set()):
+        kept = progress[kernel.KEPT]
+        is_capped = progress[kernel.STEPS] >= steps.most_steps or kept >= steps.most_points
+        if is_capped or (called_off and called_off.is_set()):
             break
-        if progress[kernel.KEPT] == len(out):
-            out = np.concatenate(
-                [out, np.empty((min(3 * len(out), steps.most_points - len(out)), n + 1))]
-            )
+        if kept == len(out):
+            more = min(3 * len(out), steps.most_points - len(out))
+            out = np.concatenate([out, np.empty((more, n + 1))])
     out = out[: int(progress[kernel.KEPT])]
     return Path(out[:, 0], out[:, 1:], status == kernel.STUCK)
+
+
+def _first_progress(tape: Tape, steps: Steps) -> np.ndarray:
+    progress = np.zeros(kernel.PROGRESS_SIZE)
+    progress[kernel.STEP] = min(_FIRST_STEP, steps.longest)
+    progress[kernel.KEPT] = 1
+    if steps.stiff:
+        progress[kernel.IMPLICIT] = 1
+        patience = math.inf
+    else:  # implicit steps get their first trial after about the work of ten of them
+        entries = len(tape.columns)
+        patience = entries * (100 + math.sqrt(entries))
+    progress[kernel.DUE] = progress[kernel.PATIENCE] = patience
+    return progress

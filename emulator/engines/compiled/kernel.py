@@ -1,77 +1,122 @@
-"""The compiled loops: evaluate a tape, factor its Jacobian, and take steps.
+"""The compiled loops: evaluate a tape, factor its Jacobian, and take steps of dy/dt = f(y).
 
-They share a file because Numba renews its cache only when the caller's own file changes.
+A step of length h has stages u_1, u_2, ..., with J the Jacobian at its start:
+
+    explicit (Runge-Kutta)   u_i = h f(y + sum_j a_ij u_j)
+    implicit (Rosenbrock)    (I / (gamma h) - J) u_i = f(y + sum_j a_ij u_j) + sum_j c_ij u_j / h
+
+The source is Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.7.
+J is never formed. Each node of the tape gets an equation of its own in the linear system, which
+keeps it as sparse as the tape.
+
+The loops share a file because Numba renews its cache only when the caller's own file changes.
 Plain loops over unsigned indices compile soonest and run fastest.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
-(SUM, MUL, DIV, MAX, LIMIT, STOP, LAG, IPOW, POW, EXP, LOG, ABS, SQRT, SIN, COS, TAN) = range(16)
-(
-    SINH,
-    COSH,
-    TANH,
-    ASIN,
-    ATAN,
-    ASINH,
-    SOFTABS,
-    SOFTSIGN,
-    HALF_RAMP_SQUARED,
-    SOFTPLUS,
-    EXPIT,
-    ERF,
-) = range(16, 28)
-CLAMP, DIODES, TABLE = range(28, 31)
+# The operations of a node. Its first argument a is a weighted sum, its second argument b is one
+# value, and p, q, r and s are its parameters.
+SUM = 0  # a
+MUL = 1  # a b
+DIV = 2  # a / b
+MAX = 3  # the greater of a and b
+LIMIT = 4  # a, held between p and q
+STOP = 5  # the rate a, stopped with stiffness p where the state b meets -q or q; plus r b
+LAG = 6  # the rate at which b follows a: with pole p, between the rails q and r, up to the slew s
+# Functions of a alone, which are named as the graph's operations are.
+IPOW, POW, EXP, LOG, ABS, SQRT, SIN, COS, TAN, SINH, COSH, TANH, ASIN, ATAN, ASINH = range(7, 22)
+SOFTABS, SOFTSIGN, HALF_RAMP_SQUARED, SOFTPLUS, EXPIT, ERF = range(22, 28)
+CLAMP = 28  # a stage's output a, with diodes across its feedback: of knee p, from the onset q
+DIODES = 29  # the current in antiparallel diodes at a volts: of knee p, and r amperes at q volts
+TABLE = 30  # straight lines through the q samples that start at numbers[p], at the position a
+
+# The columns of a tape's `nodes`: the operation, where the terms of a lie in `args`, the index of
+# b, and whether the terms are of consecutive values.
+OP, TERMS_START, TERMS_STOP, SECOND, IS_ROW = range(5)
 PARAMS = 5
-"""Each node's numbers: the constant of its sum, and then p, q, r and s."""
-TIME, STEP, STEPS, KEPT, IMPLICIT, GAINED, WORK, OTHER_STEP, OTHER_PACE, DUE, PATIENCE = range(11)
-"""The entries of `progress`, with which a paused run carries on."""
+"""How many numbers each node has: the constant term of a, and then p, q, r and s."""
+# The columns of a tape's `rows`: where one row of the LU factors lies in `columns`.
+START, DIAGONAL, END = range(3)
+# The layers of a method's table. The first has (gamma, stages, order) and the error's weights.
+HEADER, POINTS, COUPLINGS = range(3)
+EXPLICIT_METHOD, IMPLICIT_METHOD, STILL_METHOD = range(3)
+
+# The entries of `progress`, with which a paused run carries on.
+TIME = 0
+STEP = 1  # the length of the next step
+STEPS = 2  # how many were tried
+KEPT = 3  # how many rows of the output are filled
+IMPLICIT = 4  # 1 while implicit steps are in use, and otherwise 0
+GAINED = 5  # the time gained in this spell of steps
+WORK = 6  # the operations spent in this spell
+OTHER_STEP = 7  # the last step of the method that is not in use
+OTHER_PACE = 8  # the time that it gained for each operation
+DUE = 9  # the operations left until it gets another trial
+PATIENCE = 10  # the operations from one trial to the next
+PROGRESS_SIZE = 11
+
+# Why `advance` returns.
 DONE, PAUSED, STUCK = range(3)
-_PAUSE_AFTER = 1e8  # operations, so that Ctrl-C is seen
+
+_PAUSE_AFTER = 1e8
+"""After this many operations a run returns to Python, so that Ctrl-C is seen."""
 _SPELL = 10
+"""The two methods are compared after every so many steps."""
+_SAFETY, _MOST_SHRINK, _MOST_GROWTH = 0.9, 0.2, 10.0
+"""The usual step control: aim a little under the allowed error, and limit each change."""
+_STILL = 2
+"""A step that moves no state by this many times its allowed error leaves the run all but still."""
+
 _U = np.uint64
+"""An unsigned index spares the check for a negative one."""
+
+Array = np.ndarray
+FUNCTIONS: list[Dispatcher] = []
+"""Every compiled function, each after those that it calls."""
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {
+def _compiled(function: Callable[..., object]) -> Dispatcher:
+    options = {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract"},
-    }
-    options |= {
         "no_cfunc_wrapper": True,
-        "_nrt": False,
-    }  # nothing here allocates, so nothing need count references
+        "_nrt": False,  # nothing here allocates, so nothing need count references
+    }
     try:
-        return numba.njit(cache=True, **options)(function)
+        FUNCTIONS.append(numba.njit(cache=True, **options)(function))
     except RuntimeError:  # there is no folder that we may write to
-        return numba.njit(**options)(function)
+        FUNCTIONS.append(numba.njit(**options)(function))
+    return FUNCTIONS[-1]
 
 
 @_compiled
 def _function(op: int, a: float, p: float, q: float, r: float) -> tuple[float, float]:
     """The value and slope of an operation of one argument."""
     if op == IPOW:
-        lower = 1.0
+        one_lower = 1.0
         for _ in range(int(p) - 1):
-            lower *= a
-        return lower * a, p * lower
-    if op == CLAMP:  # diodes of knee p across a stage's feedback, solved by Wright's omega function
+            one_lower *= a
+        return one_lower * a, p * one_lower
+    if op == CLAMP:
+        # The output v solves |a| = v + p exp((v - q) / p). With Wright's omega function, for which
+        # omega + log(omega) = z, that is v = |a| - p omega = q + p log(omega).
         z = (abs(a) - q) / p
-        if z < -25:
+        if z < -25:  # the diodes are off
             return a, 1.0
         omega = z if z > 30 else math.log1p(math.exp(z))
-        omega *= 1 - math.log1p(omega) / (2 + omega)
-        omega *= (1 + z - math.log(omega)) / (1 + omega)
-        return math.copysign(abs(a) - p * omega if z < 0 else q + p * math.log(omega), a), 1 / (
-            1 + omega
-        )
-    if op == DIODES:  # their current, which is r at q volts, and runs on straight far above that
+        omega *= 1 - math.log1p(omega) / (2 + omega)  # a better guess
+        omega *= (1 + z - math.log(omega)) / (1 + omega)  # one of Newton's steps
+        magnitude = abs(a) - p * omega if z < 0 else q + p * math.log(omega)
+        return math.copysign(magnitude, a), 1 / (1 + omega)
+    if op == DIODES:
+        # Five knees above q the current runs on straight, so that it cannot overflow.
         z = (abs(a) - q) / p
         current = r * math.exp(min(z, 5.0)) if z > -40 else 0.0
         return math.copysign(current * (1 + max(z - 5, 0.0)), a), current / p
@@ -117,215 +162,307 @@ def _function(op: int, a: float, p: float, q: float, r: float) -> tuple[float, f
 
 
 @_compiled
-def evaluate(nodes: Any, args: Any, numbers: Any, values: Any, slopes: Any, primes: bool) -> None:
-    """Each node is op(a, b), where a is a weighted sum and b is one value. `slopes` gets its derivatives by both.
+def evaluate(
+    nodes: Array, args: Array, numbers: Array, values: Array, slopes: Array, primes: bool
+) -> None:
+    """Fill in each node's value, and in `slopes` its derivatives by a and by b.
 
     If it `primes`, every lag's state is first put where it is heading.
     """
-    first = len(values) - len(nodes)
+    first_node = len(values) - len(nodes)
     for k in range(len(nodes)):
-        op, start, stop, other, at = (
-            nodes[k, 0],
-            nodes[k, 1],
-            nodes[k, 2],
-            nodes[k, 3],
-            len(args) + PARAMS * k,
-        )
-        a, p, q, r = numbers[_U(at)], numbers[_U(at + 1)], numbers[_U(at + 2)], numbers[_U(at + 3)]
-        if nodes[k, 4]:  # a row of a matrix: its arguments lie side by side
+        op = nodes[k, OP]
+        start = nodes[k, TERMS_START]
+        stop = nodes[k, TERMS_STOP]
+        second = nodes[k, SECOND]
+        own_numbers = len(args) + PARAMS * k  # they follow the weights of all terms
+        a = numbers[_U(own_numbers)]
+        p = numbers[_U(own_numbers + 1)]
+        q = numbers[_U(own_numbers + 2)]
+        r = numbers[_U(own_numbers + 3)]
+        if nodes[k, IS_ROW]:
             base = args[start]
             for j in range(stop - start):
                 a += numbers[_U(start + j)] * values[_U(base + j)]
         else:
             for j in range(start, stop):
                 a += numbers[_U(j)] * values[args[_U(j)]]
-        b, value, by_a, by_b = values[other], a, 1.0, 0.0
-        if (
-            op == LAG
-        ):  # the rate at which b follows a, at the pole p, between the rails q and r, and up to a slew rate
+        b = values[second]
+
+        value = a
+        by_a = 1.0
+        by_b = 0.0
+        if op == LAG:
             if a < q or a > r:
-                a, by_a = q if a < q else r, 0.0
+                a = q if a < q else r
+                by_a = 0.0
             if primes:
-                b = values[other] = a
-            value, by_a, by_b = p * (a - b), p * by_a, -p
-            if abs(value) > numbers[_U(at + 4)]:
-                value, by_a, by_b = math.copysign(numbers[_U(at + 4)], value), 0.0, 0.0
+                b = values[second] = a
+            value = p * (a - b)
+            by_a = p * by_a
+            by_b = -p
+            slew = numbers[_U(own_numbers + 4)]
+            if abs(value) > slew:
+                value = math.copysign(slew, value)
+                by_a = by_b = 0.0
         elif op == MUL:
-            value, by_a, by_b = a * b, b, a
+            value = a * b
+            by_a = b
+            by_b = a
         elif op == LIMIT:
             if a < p or a > q:
-                value, by_a = p if a < p else q, 0.0
-        elif op == STOP:  # the rate a, stopped where b meets -q or q; plus r times b
-            if a > p * (q - b) or a < p * (-q - b):
-                value, by_a, by_b = p * (q - b) if a > p * (q - b) else p * (-q - b), 0.0, -p
-            value, by_b = value + r * b, by_b + r
+                value = p if a < p else q
+                by_a = 0.0
+        elif op == STOP:
+            fastest_rise = p * (q - b)
+            fastest_fall = p * (-q - b)
+            if a > fastest_rise or a < fastest_fall:
+                value = fastest_rise if a > fastest_rise else fastest_fall
+                by_a = 0.0
+                by_b = -p
+            value = value + r * b
+            by_b = by_b + r
         elif op == DIV:
-            value, by_a, by_b = a / b, 1 / b, -a / b / b
+            value = a / b
+            by_a = 1 / b
+            by_b = -a / b / b
         elif op == MAX:
             if a < b:
-                value, by_a, by_b = b, 0.0, 1.0
-        elif op == TABLE:  # straight lines through the q samples that start at numbers[p]
+                value = b
+                by_a = 0.0
+                by_b = 1.0
+        elif op == TABLE:
             sample = max(min(int(a), int(q) - 2), 0)
             by_a = numbers[int(p) + sample + 1] - numbers[int(p) + sample]
             value = numbers[int(p) + sample] + by_a * min(a - sample, 1.0)
         elif op != SUM:
             value, by_a = _function(op, a, p, q, r)
-        values[_U(first + k)], slopes[k, 0], slopes[k, 1] = value, by_a, by_b
+        values[_U(first_node + k)] = value
+        slopes[k, 0] = by_a
+        slopes[k, 1] = by_b
 
 
 @_compiled
-def _factor(tape: Any, numbers: Any, slopes: Any, shift: float, lu: Any, row: Any) -> int:
-    """Factor the system for the changes of all states and nodes, which is as sparse as the tape. Count the work."""
+def _factor(
+    tape: tuple[Array, ...], numbers: Array, slopes: Array, shift: float, lu: Array, row: Array
+) -> int:
+    """Factor the linear system for the changes of all values, and return the operations spent.
+
+    A state's equation is shift * d(state) - d(its rate) = the right-hand side, and a node's is
+    d(node) - by_a * d(a) - by_b * d(b) = 0. Each is spread out in `row`, and reduced by the rows
+    above it. There is no pivoting, and the diagonal is stored as its reciprocal.
+    """
     nodes, args, rates, place, order, rows, columns = tape
-    first, work = len(place) - len(nodes), 0
+    first_node = len(place) - len(nodes)
+    work = 0
     for i in range(len(order)):
-        start, diagonal, stop, own = rows[i, 0], rows[i, 1], rows[i, 2], order[i]
-        for j in range(start, stop):
+        start = rows[i, START]
+        diagonal = rows[i, DIAGONAL]
+        end = rows[i, END]
+        value = order[i]  # whose equation this is
+
+        for j in range(start, end):
             row[columns[_U(j)]] = 0.0
-        row[i] = shift if own < len(rates) else 1.0
-        if own < len(rates):
-            row[place[rates[own]]] -= 1.0
-        elif own >= first:
-            k = _U(own - first)
+        row[i] = shift if value < len(rates) else 1.0
+        if value < len(rates):
+            row[place[rates[value]]] -= 1.0
+        elif value >= first_node:
+            k = _U(value - first_node)
             if 0 < abs(slopes[k, 0]) < math.inf:
-                for j in range(nodes[k, 1], nodes[k, 2]):
+                for j in range(nodes[k, TERMS_START], nodes[k, TERMS_STOP]):
                     row[place[args[_U(j)]]] -= slopes[k, 0] * numbers[_U(j)]
             if 0 < abs(slopes[k, 1]) < math.inf:
-                row[place[nodes[k, 3]]] -= slopes[k, 1]
+                row[place[nodes[k, SECOND]]] -= slopes[k, 1]
+
         for j in range(start, diagonal):
             above = columns[_U(j)]
-            factor = lu[_U(j)] = row[above] * lu[rows[above, 1]]
-            if factor != 0:  # a limiter that is on its bound cuts whole rows out
-                begin, count = rows[above, 1] + 1, rows[above, 2] - rows[above, 1] - 1
-                if (
-                    count == len(order) - 1 - above
-                ):  # the row is full, as they are in a dense matrix's corner
-                    work += count // 4
-                    for m in range(count):
-                        row[_U(above + 1 + m)] -= factor * lu[_U(begin + m)]
-                else:
-                    work += count
-                    for m in range(begin, begin + count):
-                        row[columns[_U(m)]] -= factor * lu[_U(m)]
+            factor = lu[_U(j)] = row[above] * lu[rows[above, DIAGONAL]]
+            if factor == 0:  # a limiter that is on its bound cuts whole rows out
+                continue
+            begin = rows[above, DIAGONAL] + 1
+            count = rows[above, END] - rows[above, DIAGONAL] - 1
+            if count == len(order) - 1 - above:
+                # The row is full, as in a dense matrix's corner, so the vector units can take it.
+                work += count // 4
+                for m in range(count):
+                    row[_U(above + 1 + m)] -= factor * lu[_U(begin + m)]
+            else:
+                work += count
+                for m in range(begin, begin + count):
+                    row[columns[_U(m)]] -= factor * lu[_U(m)]
+
         lu[diagonal] = 1 / row[i]
-        for j in range(diagonal + 1, stop):
+        for j in range(diagonal + 1, end):
             lu[_U(j)] = row[columns[_U(j)]]
     return work
 
 
 @_compiled
-def _solve(rows: Any, columns: Any, lu: Any, x: Any) -> None:
+def _solve(rows: Array, columns: Array, lu: Array, x: Array) -> None:
+    """Replace the right-hand side `x` with the solution, by forward and back substitution."""
     for i in range(len(rows)):
         total = x[i]
-        for j in range(rows[i, 0], rows[i, 1]):
+        for j in range(rows[i, START], rows[i, DIAGONAL]):
             total -= lu[_U(j)] * x[columns[_U(j)]]
         x[i] = total
     for i in range(len(rows) - 1, -1, -1):
         total = x[_U(i)]
-        for j in range(rows[_U(i), 1] + 1, rows[_U(i), 2]):
+        for j in range(rows[_U(i), DIAGONAL] + 1, rows[_U(i), END]):
             total -= lu[_U(j)] * x[columns[_U(j)]]
-        x[_U(i)] = total * lu[rows[_U(i), 1]]
+        x[_U(i)] = total * lu[rows[_U(i), DIAGONAL]]
 
 
 @_compiled
-def _changes_method(progress: Any) -> bool:
-    """After a spell of steps: change if the other method gained more time for its work, or is due another trial."""
-    pace, work = progress[GAINED] / progress[WORK], progress[WORK]
+def _take_stages(
+    tape: tuple[Array, ...],
+    numbers: Array,
+    method: Array,
+    scratch: tuple[Array, ...],
+    step: float,
+    implicit: int,
+    has_first_rates: bool,
+) -> float:
+    """Compute the stages of one step from y, and return about how many operations that took."""
+    nodes, args, rates, place, _, rows, columns = tape
+    y, values, slopes, stages, lu, x = scratch
+    n = len(y)
+    gamma = method[HEADER, 0, 0]
+    stage_count = int(method[HEADER, 0, 1])
+    never = step < 0  # a literal False would make Numba compile `evaluate` a second time
+    work = float(stage_count * (len(args) + 8 * len(values) + implicit * 2 * len(lu)))
+    for stage in range(stage_count):
+        if stage or not has_first_rates:
+            for i in range(n):
+                values[i] = y[i]
+            for j in range(stage):
+                for i in range(n):
+                    values[i] += method[POINTS, stage, j] * stages[j, i]
+            evaluate(nodes, args, numbers, values, slopes, never)
+        for i in range(n):
+            stages[stage, i] = values[rates[i]] if implicit else step * values[rates[i]]
+        if not implicit:
+            continue
+        if stage == 0:
+            work += 2 * _factor(tape, numbers, slopes, 1 / (gamma * step), lu, x)
+        for j in range(stage):
+            for i in range(n):
+                stages[stage, i] += method[COUPLINGS, stage, j] / step * stages[j, i]
+        for i in range(len(x)):
+            x[i] = 0.0
+        for i in range(n):
+            x[place[i]] = stages[stage, i]
+        _solve(rows, columns, lu, x)
+        for i in range(n):
+            stages[stage, i] = x[place[i]]
+    return work
+
+
+@_compiled
+def _step_error(method: Array, stages: Array, y: Array, allowed: Array) -> float:
+    """The worst state's estimated error, as a share of what it is allowed. NaN gives infinity."""
+    stage_count = int(method[HEADER, 0, 1])
+    error = 1e-10  # never zero, since the step control divides by it
+    for i in range(len(y)):
+        estimate = 0.0
+        for j in range(stage_count):
+            estimate += method[HEADER, 1, j] * stages[j, i]
+        share = abs(estimate) / (allowed[i] * (1 + abs(y[i])))
+        error = max(error, share) if share < math.inf else math.inf
+    return error
+
+
+@_compiled
+def _changes_method(progress: Array) -> bool:
+    """After a spell of steps: change if the other method had the better pace, or is due a trial."""
+    work = progress[WORK]
+    pace = progress[GAINED] / work
     progress[GAINED] = progress[WORK] = 0.0
     progress[DUE] -= work
-    # Explicit steps can leave a chatter, and so implicit ones get ever longer to calm it before they are judged.
+    # Explicit steps can leave a chatter, so implicit ones get time to calm it before they are
+    # judged. That time grows with each trial.
     is_early = progress[IMPLICIT] == 1 and progress[DUE] > 0.7 * progress[PATIENCE]
     if progress[DUE] > 0 and (pace >= progress[OTHER_PACE] or is_early):
         return False
-    progress[IMPLICIT], progress[OTHER_PACE] = 1 - progress[IMPLICIT], pace
+    progress[IMPLICIT] = 1 - progress[IMPLICIT]
+    progress[OTHER_PACE] = pace
     progress[DUE] = progress[PATIENCE] = max(1.3 * progress[PATIENCE], work)
     return True
 
 
 @_compiled
 def advance(
-    tape: Any,
-    numbers: Any,
-    methods: Any,
-    limits: Any,
-    allowed: Any,
-    scratch: Any,
-    progress: Any,
-    out: Any,
+    tape: tuple[Array, ...],
+    numbers: Array,
+    methods: Array,
+    limits: tuple[float, ...],
+    allowed: Array,
+    scratch: tuple[Array, ...],
+    progress: Array,
+    out: Array,
 ) -> int:
-    """Carry a run on, adding a row of time and states to `out` for each step that is kept. Return why it stopped.
+    """Carry a run on, and return why it stopped. Each step that is kept adds (t, y) to `out`.
 
-    Explicit steps are cheap, and implicit ones are long. It takes whichever gain more time for their work.
+    Explicit steps are cheap, and implicit ones are long. It takes whichever gain more time for
+    their work. `limits` and `allowed` are explained in `integrate.Steps`.
     """
-    nodes, args, rates, place, _, rows, columns = tape
-    y, values, slopes, stages, lu, x = scratch
+    y, values, _, stages, _, _ = scratch
     end, longest, grid, spacing, most_steps = limits
-    n, t, h, spent, rejected = len(y), progress[TIME], progress[STEP], 0.0, False
-    fresh = still = no = end < 0  # a literal False would compile `evaluate` twice
+    t = progress[TIME]
+    h = progress[STEP]
+    spent = 0.0
+    was_rejected = False
+    has_first_rates = is_still = end < 0  # not a literal False, as in `_take_stages`
     while t < end:
         if spent > _PAUSE_AFTER or progress[KEPT] >= len(out) or progress[STEPS] >= most_steps:
             return PAUSED
+
+        # Try a step. It is stretched a little where that makes it end on the goal.
         implicit = int(progress[IMPLICIT])
-        method = methods[implicit * (1 + still)]
-        gamma, size, order = method[0, 0, 0], int(method[0, 0, 1]), method[0, 0, 2]
+        method = methods[EXPLICIT_METHOD]
+        if implicit:
+            method = methods[STILL_METHOD if is_still else IMPLICIT_METHOD]
         goal = end if grid == 0 else min(end, grid * (math.floor(t / grid + 1e-6) + 1))
         step = goal - t if t + 1.01 * h >= goal else h
-        work = float(size * (len(args) + 8 * len(values) + implicit * 2 * len(lu)))
-        for stage in range(size):
-            if stage or not fresh:
-                for i in range(n):
-                    values[i] = y[i]
-                for j in range(stage):
-                    for i in range(n):
-                        values[i] += method[1, stage, j] * stages[j, i]
-                evaluate(nodes, args, numbers, values, slopes, no)
-            for i in range(n):
-                stages[stage, i] = values[rates[i]] if implicit else step * values[rates[i]]
-            if implicit:
-                if stage == 0:
-                    work += 2 * _factor(tape, numbers, slopes, 1 / (gamma * step), lu, x)
-                for j in range(stage):
-                    for i in range(n):
-                        stages[stage, i] += method[2, stage, j] / step * stages[j, i]
-                for i in range(len(x)):
-                    x[i] = 0.0
-                for i in range(n):
-                    x[place[i]] = stages[stage, i]
-                _solve(rows, columns, lu, x)
-                for i in range(n):
-                    stages[stage, i] = x[place[i]]
-        error = 1e-10
-        for i in range(n):
-            estimate = 0.0
-            for j in range(size):
-                estimate += method[0, 1, j] * stages[j, i]
-            share = abs(estimate) / (allowed[i] * (1 + abs(y[i])))
-            error = max(error, share) if share < math.inf else math.inf
+        work = _take_stages(tape, numbers, method, scratch, step, implicit, has_first_rates)
+        error = _step_error(method, stages, y, allowed)
         spent += work
         progress[STEPS] += 1
-        accepted, moved = error <= 1, 0.0
+        progress[WORK] += work
+
+        # Accept it, or give up once time can no longer be told apart.
+        accepted = error <= 1
+        moved = 0.0
         if accepted:
             t = goal if step == goal - t else t + step
-            for i in range(n):
-                there = values[i] + implicit * stages[size - 1, i]
-                moved, y[i] = max(moved, abs(there - y[i]) / allowed[i]), there
+            progress[GAINED] += step
+            last_stage = int(method[HEADER, 0, 1]) - 1
+            for i in range(len(y)):
+                arrival = values[i] + stages[last_stage, i] if implicit else values[i]
+                moved = max(moved, abs(arrival - y[i]) / allowed[i])
+                y[i] = arrival
             kept = int(progress[KEPT])
             if t >= end or t - out[kept - 1, 0] >= min(spacing * t, spacing * end / 4):
-                out[kept, 0], progress[KEPT] = t, kept + 1
-                for i in range(n):
+                out[kept, 0] = t
+                for i in range(len(y)):
                     out[kept, i + 1] = y[i]
+                progress[KEPT] = kept + 1
         elif step < 1e-15 * t or step < 1e-100:
             return STUCK
-        growth = min(max(0.9 * error ** (-1 / order), 0.2), 1.0 if rejected else 10.0)
-        h = min(max(step * growth, h if accepted and growth >= 1 else 0.0), longest)
-        still = accepted and moved < 2 and grid == 0
-        rejected, fresh = (
-            not accepted,
-            accepted and not implicit,
-        )  # an explicit step's last stage is at its end
-        progress[GAINED] += accepted * step
-        progress[WORK] += work
+
+        # Choose the next step. One that was cut short to meet the goal does not shorten it.
+        order = method[HEADER, 0, 2]
+        growth = max(_SAFETY * error ** (-1 / order), _MOST_SHRINK)
+        growth = min(growth, 1.0 if was_rejected else _MOST_GROWTH)
+        at_least = h if accepted and growth >= 1 else 0.0
+        h = min(max(step * growth, at_least), longest)
+        is_still = accepted and moved < _STILL and grid == 0
+        was_rejected = not accepted
+        has_first_rates = accepted and not implicit  # an explicit step's last stage is at its end
         if progress[STEPS] % _SPELL == 0 and _changes_method(progress):
-            h, progress[OTHER_STEP] = max(progress[OTHER_STEP], 0.0 if implicit else h), h
-        progress[TIME], progress[STEP] = t, h
+            # Each method goes on with its own last step. An implicit one is at least as long.
+            resumed = max(progress[OTHER_STEP], 0.0 if implicit else h)
+            progress[OTHER_STEP] = h
+            h = resumed
+        progress[TIME] = t
+        progress[STEP] = h
     return DONE

@@ -1,31 +1,41 @@
-"""Multiplies a graph's matrices out, where that leaves less to compute: A'(Ax - b) becomes (A'A)x - A'b."""
+"""Multiplies a graph's matrices out, where that saves work: A'(Ax - b) becomes (A'A)x - A'b."""
 
 import numpy as np
 
 from circuits.graph.core import Graph, Node
 
 _MOST_ENTRIES = 20_000_000
+"""The table of weights is dense, and this caps its memory."""
+_WORTHWHILE = 0.9
+"""The new graph is used if it has less than this share of the old one's terms."""
 
 
 def multiplied_out(graph: Graph) -> Graph:
-    """Every sum then reads no other sum. Those that nothing reads any longer are left empty."""
+    """The graph in which no sum reads another sum, if that is the shorter one.
+
+    The nodes keep their indices, so sums that nothing reads any longer are left empty.
+    """
     nodes = graph.nodes
     atoms = np.array([index for index, node in enumerate(nodes) if node.op != "sum"])
     if len(nodes) * len(atoms) > _MOST_ENTRIES:
         return graph
-    forms = np.zeros(
-        (len(nodes), len(atoms) + 1)
-    )  # each node's weight on every atom, and its constant
+    # Each node as a linear form: its weight on every atom, and then its constant.
+    forms = np.zeros((len(nodes), len(atoms) + 1))
     forms[atoms, np.arange(len(atoms))] = 1
     needed = {*graph.outputs, *(arg for node in nodes if node.op != "sum" for arg in node.args)}
     flat = list(nodes)
     for index, node in enumerate(nodes):
-        if node.op == "sum":
-            form = forms[index] = np.array(node.params[:-1]) @ forms[list(node.args)]
-            forms[index, -1] += node.params[-1]
-            read = np.flatnonzero(form[:-1]) if index in needed else np.zeros(0, int)
-            flat[index] = Node(
-                "sum", tuple(atoms[read].tolist()), (*form[read].tolist(), float(forms[index, -1]))
-            )
-    is_shorter = sum(len(node.args) for node in flat) < 0.9 * sum(len(node.args) for node in nodes)
-    return Graph(graph.inputs, tuple(flat), graph.outputs) if is_shorter else graph
+        if node.op != "sum":
+            continue
+        *weights, constant = node.params
+        forms[index] = np.array(weights) @ forms[list(node.args)]
+        forms[index, -1] += constant
+        form = forms[index]
+        read = np.flatnonzero(form[:-1]) if index in needed else np.zeros(0, int)
+        params = (*form[read].tolist(), float(form[-1]))
+        flat[index] = Node("sum", tuple(atoms[read].tolist()), params)
+    terms_before = sum(len(node.args) for node in nodes)
+    terms_after = sum(len(node.args) for node in flat)
+    if terms_after < _WORTHWHILE * terms_before:
+        return Graph(graph.inputs, tuple(flat), graph.outputs)
+    return graph
