@@ -8,7 +8,7 @@ import numpy as np
 
 from circuits import Problem, build
 from emulator import minimize
-from emulator.engines import ode
+from emulator.engines.ode import dense as dense_solver
 from emulator.transients.simulator import Simulator
 
 _STARTS = 6
@@ -28,7 +28,7 @@ def _per_run(circuit):
 
 def _race(circuit):
     ours, ends = _per_run(circuit)
-    with mock.patch.object(ode, "_compiled", lambda _: None):
+    with mock.patch.object(dense_solver, "runner_for", lambda _: None):
         theirs, their_ends = _per_run(circuit)
     same = int((np.abs((ends - their_ends) / circuit.problem.width).max(axis=1) < 1e-4).sum())
     return {

@@ -1,7 +1,7 @@
 """The built-in engines, by name."""
 
 from circuits.common.errors import choose
-from emulator.engines.blocks.engine import Blocks
+from emulator.engines.blocks import Blocks
 from emulator.engines.ngspice.engine import Ngspice
 from emulator.engines.ode.engine import Ode
 from emulator.engines.protocol import Engine

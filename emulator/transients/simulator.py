@@ -115,7 +115,7 @@ class Simulator:
             kind = ReadingRuns
         elif engine.modelled:
             kind = BlockRuns
-        elif subject.hardware is None:
+        elif subject.exact:
             kind = IdealRuns
         else:
             kind = PartRuns

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from emulator.engines.ngspice.bench import characterise
+from emulator.engines.extension import extension_of
 from emulator.engines.ngspice import client
 from emulator.engines.ngspice.open_transient import NOT_FINITE, NgspiceTransient
 from emulator.engines.ngspice.session import Deck, Output
@@ -36,7 +36,7 @@ class Ngspice(Engine):
         self, launches: Sequence[Launch], plan: Plan, workers: int
     ) -> Iterator[tuple[int, Waveform]]:
         if launches:
-            _test_vendor_models(launches[0][0])
+            _self_test(launches[0][0])
         jobs = []
         for circuit, state in launches:
             analysis = circuit.analysis(plan.duration, plan.max_step, plan.attempt.from_zero)
@@ -46,14 +46,13 @@ class Ngspice(Engine):
             yield index, _waveform(launches[index], plan.duration, deck, output)
 
     def open(self, circuit: Circuit, plan: Plan, record: bool) -> OpenTransient:
-        _test_vendor_models(circuit)
+        _self_test(circuit)
         return NgspiceTransient(circuit, plan, record)
 
 
-def _test_vendor_models(circuit: Circuit) -> None:
-    """A model with its pins in the wrong order would run, and give nonsense."""
-    if circuit.hardware and circuit.vendor_models:
-        characterise(circuit.hardware)
+def _self_test(circuit: Circuit) -> None:
+    """A vendor's model with its pins in the wrong order would run, and give nonsense."""
+    extension_of(circuit.hardware).self_test(circuit)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from circuits.circuit.interface import Circuit
 from circuits.graph.core import Node
-from circuits.networks.jacobian import Jacobian
+from circuits.graph.jacobian import Jacobian
 from emulator.engines.ode.settings import OdeSolution, tolerance
 from emulator.engines.protocol import Plan
 

@@ -15,7 +15,7 @@ from emulator.engines.protocol import MOST_CORNERS, Engine, OpenTransient, Plan,
 from emulator.transients.live.script import Script, with_clipping_corners
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory, Verdict
-from emulator.transients.verdicts import REST, Judgement, window
+from emulator.transients.verdicts import SETTLED_WITHIN, Judgement, window
 
 MOVING = Verdict.MOVING
 
@@ -136,7 +136,7 @@ class InputPlayer:
             peaks=remarks.peaks,
             retried=playback.retried,
             solver_seconds=wave.seconds,
-            multipliers=dynamics.to_multipliers(wave.states) if len(dynamics.duals) else None,
+            multipliers=dynamics.to_multipliers(wave.states) if len(dynamics.dual_states) else None,
         )
 
     def deck(self, playback: Playback, readings: np.ndarray) -> str:
@@ -260,9 +260,9 @@ class InputPlayer:
 
     def _clearly_moves(self, wave: Waveform) -> bool:
         """A quick look at the last tenth of a run, which spares most calls of the judge."""
-        variables = wave.states[:, : len(self.circuit.dynamics.free)]
+        variables = wave.states[:, self.circuit.dynamics.read_states]
         _, tail = window(wave.t, variables, 0.9)
-        return np.ptp(tail, axis=0).max() > 4 * REST + 2 * self.procedure.engine.noise
+        return np.ptp(tail, axis=0).max() > 4 * SETTLED_WITHIN + 2 * self.procedure.engine.noise
 
     def _reason_to_stop(self, held: list[Held], points: int, must_finish: bool) -> str:
         """Why no more can be played after these rows, or nothing if more can."""

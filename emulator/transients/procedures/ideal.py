@@ -10,12 +10,12 @@ import numpy as np
 
 from circuits.circuit.interface import Circuit
 from circuits.common import caps
-from circuits.networks.jacobian import Jacobian
+from circuits.graph.jacobian import Jacobian
 from circuits.spice.retries import RETRIES
 from emulator.engines.protocol import Accuracy, Launch, Plan, Waveform, joined
 from emulator.transients.procedures.base import Advanced, Procedure, final_samples
 from emulator.transients.trajectory import AT_EQUILIBRIUM, Verdict
-from emulator.transients.verdicts import Judgement, rest
+from emulator.transients.verdicts import Judgement, judge_equilibrium
 
 # Lengths of runs, in eps.
 TIME_LIMIT = 1e7
@@ -97,13 +97,13 @@ class IdealRuns(Procedure):
         """A search finds the same minima again and again, and judges each of them only once."""
         late = final_samples(wave.t, wave.states, 0.9)
         if not self.rough or np.abs(late - late[-1]).max() > _SAME_EQUILIBRIUM:
-            return rest(circuit, wave, by_velocity=False)
+            return judge_equilibrium(circuit, wave, by_velocity=False)
         known = _known_minima(circuit.dynamics.target_jacobian, circuit.dynamics.inputs.tobytes())
         cell = np.rint(late[-1] / _SAME_EQUILIBRIUM) + 0.0  # adding zero turns -0.0 into 0.0
         place = cell.tobytes()
         if place in known:
             return known[place]
-        judged = rest(circuit, wave, by_velocity=False)
+        judged = judge_equilibrium(circuit, wave, by_velocity=False)
         is_minimum = judged.verdict == Verdict.SETTLED and judged.remaining < _SAME_EQUILIBRIUM
         if is_minimum and len(known) < _MOST_MINIMA:
             known[place] = judged
@@ -121,7 +121,7 @@ class IdealRuns(Procedure):
         circuit, state = launch
         if self.rough or wave.fault or wave.capped or plan.duration <= _SHORT_RUN * circuit.epsilon:
             return wave
-        journey = np.abs(wave.states[-1] - state)[: len(circuit.dynamics.free)].max()
+        journey = np.abs(wave.states[-1] - state)[circuit.dynamics.read_states].max()
         if journey < _LONG_JOURNEY * circuit.dynamics.feature_size:
             return wave
         # A power of two, since an engine keeps one deck for each cap.

@@ -14,7 +14,7 @@ from emulator.engines.protocol import Accuracy, Launch, Plan, Waveform
 from emulator.transients.procedures.base import Advanced, Procedure, Remarks
 from emulator.transients.swings import oscillation, peaks, saturation
 from emulator.transients.trajectory import Verdict
-from emulator.transients.verdicts import Judgement, rest
+from emulator.transients.verdicts import Judgement, judge_equilibrium
 
 TIME_LIMIT = 2e4
 """The longest that a run is followed, in eps."""
@@ -67,7 +67,7 @@ class PartRuns(Procedure):
             return Judgement(Verdict.SATURATED, message)
         if message := oscillation(circuit, wave):
             return Judgement(Verdict.OSCILLATING, message)
-        return rest(circuit, wave, by_velocity=True)
+        return judge_equilibrium(circuit, wave, by_velocity=True)
 
     def probe(self, launches: Sequence[Launch]) -> list[Judgement | None]:
         """Nudge each circuit, and watch it at a fine step. Long steps can hide an instability."""
@@ -120,10 +120,10 @@ def _instability(circuit: Circuit, wave: Waveform) -> Judgement | None:
 def _reset_miss(circuit: Circuit, start: np.ndarray, wave: Waveform) -> float:
     """How far from `start` the run began, as a fraction of each state's full scale."""
     missed = np.abs(wave.states[0] - start) / 2
-    # A dual variable's full scale is its range. A variable's is the box, which in form (19) is
-    # far narrower than its range.
-    variables = len(circuit.dynamics.free)
-    missed[variables:] /= circuit.dynamics.state_range[variables:]
+    # A variable's full scale is the box, which in form (19) is far narrower than its state's
+    # range. That of any further state, such as a dual variable, is its range.
+    further = circuit.dynamics.further_states
+    missed[further] /= circuit.dynamics.state_range[further]
     return float(missed.max())
 
 

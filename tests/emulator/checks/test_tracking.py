@@ -260,7 +260,7 @@ def test_a_long_loop_is_exact_and_its_memory_is_flat():
 def test_a_loop_whose_worker_dies_says_so():
     loop = Loop(follower("behavioral"))
     loop.step([0], TAU)
-    loop._player._transient._pool.close()
+    loop._transient._pool.close()
     with pytest.raises(SimulatorError, match="state went with it"):
         loop.step([1], TAU)
 

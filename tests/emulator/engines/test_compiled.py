@@ -12,7 +12,7 @@ from circuits.graph.core import Builder, apply
 from circuits.graph.numeric import Rows
 from circuits.graph.operations import OPERATIONS
 from emulator import minimize, transient
-from emulator.engines import ode
+from emulator.engines.ode import dense
 from emulator.engines.compiled import kernel
 from emulator.engines.compiled.tape import code, network_tape
 from emulator.engines.ngspice.engine import _deck
@@ -32,7 +32,7 @@ def fit(form=4, **more):
         more.pop("f", "sum((A @ x - b)^2)"), [(-1, 1)] * N, given, **more
     )
     circuit = build(problem, form=form)
-    assert ode._compiled(circuit.dynamics.target_jacobian)
+    assert dense.runner_for(circuit.dynamics.target_jacobian)
     return circuit
 
 
@@ -79,7 +79,7 @@ def test_constraints_and_inputs_and_one_deck_for_all_inputs():
             assert run.verdict == "settled" and run.reading == pytest.approx(
                 p * A[0] / (A[0] @ A[0]), abs=1e-5
             )
-    plan = Plan(1e-3, circuit.solver)
+    plan = Plan(1e-3)
     assert _deck(copies[0], plan) is _deck(copies[1], plan)
 
 

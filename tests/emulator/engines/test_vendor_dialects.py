@@ -14,7 +14,7 @@ from circuits.spice import decks
 from circuits.technologies.opamp.parts import macromodels
 from emulator import characterise, transient
 from emulator.engines.ngspice import client
-from emulator.engines.ngspice.bench import PartTestbench
+from emulator.opamp.bench.testbench import PartTestbench
 
 # Gain 1e5, 10 MHz, 10 V/us.
 AMP = """\
@@ -234,7 +234,7 @@ def test_a_deck_tries_again_as_we_do(tmp_path):
 def test_the_users_settings_are_not_read(tmp_path):
     """ngspice reads only the first .spiceinit that it finds, so ours keeps it from the home folder too."""
     (tmp_path / ".spiceinit").write_text(f"echo read > {tmp_path / 'hit'}\n")
-    script = "from emulator.engines.ngspice.session import _session; s = _session(); s.command('set'); print(s.log)"
+    script = "from emulator.engines.ngspice.session import current; s = current(); s.command('set'); print(s.log)"
     env = os.environ | {
         "HOME": str(tmp_path),
         "SPICE_USERINIT_DIR": str(tmp_path),

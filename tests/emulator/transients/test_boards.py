@@ -5,7 +5,7 @@ from support import better_parts, distance, example, parts, run_deck
 
 from circuits import Ball, Hardware, Problem, build
 from emulator import minimize, transient
-from emulator.engines.ngspice.bench import measure
+from emulator.opamp.bench.measurement import measure
 from emulator.opamp.limiter import measure_limiter
 
 PRESETS = ["budget", "precision", "fast"]

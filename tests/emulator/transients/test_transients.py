@@ -12,7 +12,7 @@ from circuits.common import caps
 from circuits.problems.readers.files import EXAMPLES
 from emulator import minimize, transient
 from emulator.engines.choice import ENGINES as BY_NAME
-from emulator.engines.ode import Ode
+from emulator.engines.ode.engine import Ode
 from emulator.engines.protocol import Plan
 
 ENGINES = pytest.mark.parametrize("engine", ["ngspice", "ode"])
@@ -181,7 +181,7 @@ def test_looking_for_rest_leaves_a_moving_run_as_it_is():
     circuit = example("rosenbrock")
     launch, plan = (
         (circuit, np.full(5, -0.8)),
-        Plan(1e-2, circuit.solver._replace(step_error=1e-10)),
+        Plan(1e-2, tighten=400),
     )
     plain, *monitored = (
         next(BY_NAME["ngspice"].run([launch], plan._replace(until_settled=watch), 1))[1]

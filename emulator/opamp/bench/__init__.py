@@ -1,0 +1,1 @@
+"""Single parts in ngspice: their measured parameters, and the self-test of vendors' models."""
