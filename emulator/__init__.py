@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from emulator.checks.limits import limits
     from emulator.checks.tracking.track import track
     from emulator.checks.verify import verify
-    from emulator.engines.ngspice.bench import characterise
+    from emulator.opamp.bench.measurement import characterise
     from emulator.opamp.design.designer import design
     from emulator.opamp.error_budget import budget
     from emulator.opamp.ordering import board
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from emulator.studies.reproduce import reproduce
     from emulator.studies.sweeps import sweep
     from emulator.studies.yields import yield_study
-    from emulator.transients.live.loop import Loop
+    from emulator.control.loop import Loop
     from emulator.transients.simulator import transient
     from emulator.transients.trajectory import Trajectory
 
@@ -61,12 +61,12 @@ __all__ = [
 __getattr__ = exporter(
     __name__,
     {
-        "Loop": "transients.live.loop",
+        "Loop": "control.loop",
         "Paper": "search.strategies",
         "Trajectory": "transients.trajectory",
         "board": "opamp.ordering",
         "budget": "opamp.error_budget",
-        "characterise": "engines.ngspice.bench",
+        "characterise": "opamp.bench.measurement",
         "compare": "checks.compare",
         "cost": "studies.costs",
         "design": "opamp.design.designer",

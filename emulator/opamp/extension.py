@@ -9,9 +9,9 @@ from circuits.common.quantities import engineering
 from circuits.hardware.description import Hardware
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.spec import OpAmpHardware
-from emulator.engines.blocks.family import Family
+from emulator.opamp.fast_model.family import Family
 from emulator.engines.extension import Extension
-from emulator.engines.ngspice.bench import characterise
+from emulator.opamp.bench.measurement import characterise
 from emulator.engines.protocol import Plan, Waveform
 from emulator.opamp.limiter import measure_limiter
 
@@ -34,10 +34,10 @@ class OpAmpExtension(Extension):
         return {"limiter": f"{hardware.limiter.kind}: {error}, {recovery}, measured in ngspice"}
 
     def run_fast_model(self, circuit: Circuit, state: np.ndarray, plan: Plan) -> Waveform:
-        from emulator.engines.blocks.model import network_of  # Numba is slow to import
+        from emulator.opamp.fast_model.model import instance_of  # Numba is slow to import
 
         circuit = _of_opamps(circuit)
-        return network_of(circuit).run(circuit, state, plan)
+        return instance_of(circuit).run(circuit, state, plan)
 
     def design_key(self, circuit: Circuit) -> Hashable:
         return Family.of(_of_opamps(circuit))
