@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
     """What is asked of a transient. Times are in seconds."""
 
     duration: float
-    accuracy: Accuracy = Accuracy.MEASUREMENT
+    accuracy: Any = Accuracy.MEASUREMENT  # TRANSITIONAL
     tighten: float = 1.0
     """Divide the error that a step may make by this."""
     undamped: bool = False

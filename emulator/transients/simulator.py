@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,7 +82,7 @@ class _Run:
 class Simulator:
     """An engine, and how to use it."""
 
-    engine: str | Engine = "ngspice"
+    engine: Any = "ngspice"  # TRANSITIONAL
     workers: int = 1
     rough: bool = False
     """The looser accuracy of a search, which confirms only its winner."""
