@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from emulator.checks.limits import limits
     from emulator.checks.tracking.track import track
     from emulator.checks.verify import verify
+    from emulator.control.loop import Loop
     from emulator.opamp.bench.measurement import characterise
     from emulator.opamp.design.designer import design
     from emulator.opamp.error_budget import budget
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from emulator.studies.reproduce import reproduce
     from emulator.studies.sweeps import sweep
     from emulator.studies.yields import yield_study
-    from emulator.control.loop import Loop
     from emulator.transients.simulator import transient
     from emulator.transients.trajectory import Trajectory
 

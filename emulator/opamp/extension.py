@@ -9,10 +9,10 @@ from circuits.common.quantities import engineering
 from circuits.hardware.description import Hardware
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.spec import OpAmpHardware
-from emulator.opamp.fast_model.family import Family
 from emulator.engines.extension import Extension
-from emulator.opamp.bench.measurement import characterise
 from emulator.engines.protocol import Plan, Waveform
+from emulator.opamp.bench.measurement import characterise
+from emulator.opamp.fast_model.family import Family
 from emulator.opamp.limiter import measure_limiter
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from circuits.circuit.interface import Circuit
 from circuits.common.interrupts import interruptible
-from circuits.graph.numeric import symbolic
 from circuits.graph.jacobian import Jacobian
+from circuits.graph.numeric import symbolic
 from emulator.engines.ode.settings import OdeSolution, is_low_order, tolerance
 from emulator.engines.protocol import Plan
 

@@ -12,10 +12,10 @@ from circuits.graph.core import Builder, apply
 from circuits.graph.numeric import Rows
 from circuits.graph.operations import OPERATIONS
 from emulator import minimize, transient
-from emulator.engines.ode import dense
 from emulator.engines.compiled import kernel
 from emulator.engines.compiled.tape import code, network_tape
 from emulator.engines.ngspice.engine import _deck
+from emulator.engines.ode import dense
 from emulator.engines.protocol import Plan
 from emulator.transients.simulator import Simulator
 

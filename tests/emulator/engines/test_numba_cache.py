@@ -4,7 +4,6 @@ import sys
 
 import pytest
 
-
 SCRIPT = """
 from circuits import Problem, build
 from emulator import transient

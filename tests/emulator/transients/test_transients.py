@@ -179,10 +179,7 @@ def test_a_minimax_fit_where_every_kink_meets():
 
 def test_looking_for_rest_leaves_a_moving_run_as_it_is():
     circuit = example("rosenbrock")
-    launch, plan = (
-        (circuit, np.full(5, -0.8)),
-        Plan(1e-2, tighten=400),
-    )
+    launch, plan = ((circuit, np.full(5, -0.8)), Plan(1e-2, tighten=400))
     plain, *monitored = (
         next(BY_NAME["ngspice"].run([launch], plan._replace(until_settled=watch), 1))[1]
         for watch in (False, True, True)
