@@ -1,11 +1,19 @@
-"""The loop about one rest: the least eps at which it is stable, and how soon it settles at any other.
+"""The loop about one equilibrium: the least eps at which it is stable, and how soon it settles.
 
-With the integrators' capacitors taken out, the blocks turn a change v of the states into a rate M(s) v, and the
-loop is s eps v = M(s) v. Only the few modes of M(0) that are nearest to ringing are followed over frequency.
+With the integrators' capacitors taken out, the blocks turn a change v of the states into a rate
+M(s) v, and the closed loop is
+
+    s eps v = M(s) v
+
+M(0) is the Jacobian of the network's rates. Its eigenvectors are the modes, and only the few that
+are nearest to ringing are followed over frequency. By the generalised Nyquist criterion, the loop
+is at its stability limit where an eigenvalue m(j w) of M(j w) equals j w eps.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,30 +21,78 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from circuits.graph.numeric import DropsCaches
-from circuits.technologies.opamp.blocks import Block
+from circuits.technologies.opamp.blocks import Block, BlockKind
 from circuits.technologies.opamp.linear.smallsignal import Point, SmallSignal
 
-_DIRECTIONS = 8
-_DENSE_UP_TO = 160
-_BAND = 1e-3
+_CACHED_LOOPS = 64
+
+# Modes
+_FOLLOWED_MODES = 8
+_MOST_STATES_SOLVED_DENSELY = 160
+"""Above this, subspace iteration finds the fastest modes alone."""
+_SUBSPACE_ITERATIONS = 30
+_FLAT_MODE = 1e-9
+"""A mode whose decay is below this share of the fastest rate does not decay."""
+_DEPENDENT_MODES = 1e-10
+"""Eigenvectors that are this near to dependent, as in a defective matrix, are not told apart."""
+
+# Limits on eps
+_FREQUENCIES = np.geomspace(0.01, 100, 80)
+"""In radians for each loop lag. The phase has turned by 90 degrees somewhere near 1."""
+_SHORTEST_EPSILON = 1e-15
+_PACED_SPEED = 2.0
+"""In half-widths for each eps: the rate of a state whose limited target is across the box."""
 _MISSED_START = 0.05
+"""Of full scale: how far the reset switch's charge may throw the start off."""
+_MOST_CAPACITANCE_FOR_CHARGE = 8
+"""In least capacitors. Speed is given up for an exact start only so far."""
+
+# Settling
+_SETTLING_BAND = 1e-3
+"""In half-widths."""
+_USUAL_DISTANCE = 0.5
+"""From a start to its equilibrium, in half-widths."""
+_PACED_TRAVEL = 1.5
+"""In eps: the time for which a paced state runs at its limiter's speed."""
+_FASTEST_MODES_EXPANDED = 3
+_SLOPE_STEP = 1e-3
+"""In s, for each loop lag."""
+_SLOW_MODE = 0.1
+"""Of the fastest rate. A slower mode does not feel the loop's delay as a delay."""
+_TRACE_OF_LAG = 1e-3
+"""Of the op-amp's own lag. It is added so that the cubic of a mode never loses its order."""
+_NEGLIGIBLE_ROOT = 1e-5
+"""A root whose inverse is smaller, relative to the mode's own, is too fast to matter."""
+
+
+class SpeedCause(StrEnum):
+    """What sets the least usable time constant."""
+
+    BANDWIDTH = "bandwidth"
+    SLEW = "slew"
+    CAPACITANCE = "capacitance"
 
 
 class SpeedLimit(NamedTuple):
+    """The least usable time constant in seconds, and the property of which block sets it."""
+
     epsilon: float
-    cause: str
-    """"bandwidth", "slew" or "capacitance"."""
+    cause: SpeedCause
     block: Block
     curvature: float
-    """The fastest rate of the ideal network, in 1/eps: the largest eigenvalue of a * Hessian."""
+    """The network's fastest rate, in 1/eps: the largest eigenvalue of a * Hessian."""
 
 
 @dataclass(frozen=True, eq=False)
 class LinearModel(SmallSignal, DropsCaches):
+    """The blocks of one network, and their feedback loop about any equilibrium."""
+
     def loop(self, state: np.ndarray, inputs: np.ndarray | None = None) -> "FeedbackLoop":
-        key = state.tobytes() + (self.dynamics.inputs if inputs is None else inputs).tobytes()
+        """The loop about an equilibrium, at the present or at other scaled inputs."""
+        inputs = self.dynamics.inputs if inputs is None else inputs
+        key = state.tobytes() + inputs.tobytes()
         if key not in self._loops:
-            if len(self._loops) > 64:
+            if len(self._loops) > _CACHED_LOOPS:
                 self._loops.clear()
             self._loops[key] = FeedbackLoop(self, self.at(state, inputs))
         return self._loops[key]
@@ -51,191 +107,250 @@ class LinearModel(SmallSignal, DropsCaches):
 
     @cached_property
     def paced(self) -> bool:
-        """Whether a limiter stands ahead of the integrators, so that no state moves faster than 2/eps."""
+        """Whether a clamp lies ahead of the integrators, and so limits the speed of the states."""
         return any(self.block_named[name].clamp for limiter in self._limiters for name in limiter)
 
 
 class _Modes(NamedTuple):
+    """The decaying modes of M(0), those nearest to ringing first."""
+
     rates: np.ndarray
-    """The eigenvalues of M(0) that decay, those nearest to ringing first."""
+    """The eigenvalues."""
     right: np.ndarray
     left: np.ndarray
-    """Rows, with left @ right.T = 1."""
+    """The eigenvectors, as rows, with left @ right.T = I."""
 
 
 @dataclass(frozen=True, eq=False)
 class FeedbackLoop:
+    """The linearised circuit about one operating point."""
+
     model: LinearModel
     point: Point
+
+    # The open loop
 
     @cached_property
     def modes(self) -> _Modes:
         size = self.model.dynamics.size
-        system = self.model.coupling(self.point)
-        inner, into, out_of = system[:-size, :-size], system[:-size, -size:], system[-size:, :-size]
-        free = np.array([block.name not in self.point.clamped for block in self.model.integrators])[
-            :, None
-        ]
-        solve = splu(inner).solve if inner.shape[0] else lambda columns: columns
-        rates_of = lambda columns: (
-            free * (out_of @ solve(into @ columns) - system[-size:, -size:] @ columns)
-        )
-        basis = (
-            np.eye(size)
-            if size <= _DENSE_UP_TO
-            else np.random.default_rng(0).normal(size=(size, 2 * _DIRECTIONS))
-        )
-        for _ in range(30 * (size > _DENSE_UP_TO)):  # subspace iteration finds the fastest modes
-            basis = np.linalg.qr(rates_of(basis))[0]
-        rates, vectors = np.linalg.eig(np.nan_to_num(basis.T @ rates_of(basis)))
-        decaying = np.flatnonzero(rates.real < -1e-9 * np.abs(rates).max())
+        times_jacobian = self._dc_response()
+        if size <= _MOST_STATES_SOLVED_DENSELY:
+            basis = np.eye(size)
+        else:
+            basis = np.random.default_rng(0).normal(size=(size, 2 * _FOLLOWED_MODES))
+            for _ in range(_SUBSPACE_ITERATIONS):
+                basis = np.linalg.qr(times_jacobian(basis))[0]
+
+        rates, vectors = np.linalg.eig(np.nan_to_num(basis.T @ times_jacobian(basis)))
+        right = (basis @ vectors).T
+        left = np.linalg.pinv(vectors, _DEPENDENT_MODES) @ basis.T
+
+        # A small lag T takes about T |m|^2 off a mode's decay, so the fast and the lightly damped
+        # ring first. The real parts are negative, which sorts those to the front.
+        decaying = np.flatnonzero(rates.real < -_FLAT_MODE * np.abs(rates).max())
         order = decaying[np.argsort(np.abs(rates[decaying]) ** 2 / rates.real[decaying])]
-        left = np.linalg.pinv(vectors, 1e-10) @ basis.T
-        return _Modes(rates[order], (basis @ vectors).T[order], left[order])
+        return _Modes(rates[order], right[order], left[order])
+
+    def _dc_response(self) -> Callable[[np.ndarray], np.ndarray]:
+        """A function that multiplies columns by M(0): the coupling, without the inner blocks."""
+        size = self.model.dynamics.size
+        coupling = self.model.coupling(self.point)
+        inner = coupling[:-size, :-size]
+        from_states = coupling[:-size, -size:]
+        to_states = coupling[-size:, :-size]
+        direct = coupling[-size:, -size:]
+        factors = splu(inner) if inner.shape[0] else None
+        is_clamped = np.array([b.name in self.point.clamped for b in self.model.integrators])
+
+        def times_jacobian(columns: np.ndarray) -> np.ndarray:
+            outputs = from_states @ columns
+            if factors is not None:
+                outputs = factors.solve(outputs)
+            return np.where(is_clamped[:, None], 0.0, to_states @ outputs - direct @ columns)
+
+        return times_jacobian
 
     def _responses(self, s: np.ndarray, directions: np.ndarray) -> dict[str, np.ndarray]:
-        """Shaped (directions, frequencies): each block's output, or an integrator's rate, as the states move."""
+        """Each block's output, or an integrator's rate, as the states move along `directions`.
+
+        Each is shaped (directions, frequencies).
+        """
         model = self.model
-        states = {
-            block.name: column[:, None] for block, column in zip(model.integrators, directions.T)
-        }
-        found: dict[str, np.ndarray] = {}
-        still = np.zeros((len(directions), len(s)))
+        states = {b.name: column[:, None] for b, column in zip(model.integrators, directions.T)}
+        zero = np.zeros((len(directions), len(s)))
+        responses: dict[str, np.ndarray] = {}
         for block in model.blocks:
-            total = still
+            total = zero
             for wire, slope in zip(block.inputs, self.point.slopes[block.name]):
-                if slope and (wire in states or wire in found):
-                    total = total + slope * (states[wire] if wire in states else found[wire])
-            if block.kind == "integrator":
+                driver = states.get(wire, responses.get(wire))  # None for a source, which is still
+                if slope and driver is not None:
+                    total = total + slope * driver
+            if block.kind == BlockKind.INTEGRATOR:
                 total = total - states[block.name] * (block.leak + model.integrator_leak(block, s))
-            if total is not still:
+
+            if total is zero or block.name in self.point.clamped:
+                responses[block.name] = zero
+            else:
                 a, b, c = model.denominator(block, self.point)
-                total = total / (1 + s * (a + s * (b + s * c)))
-            found[block.name] = still if block.name in self.point.clamped else total
-        return found
+                responses[block.name] = total / (1 + s * (a + s * (b + s * c)))
+        return responses
 
     def _rates(self, s: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """M(s) times each direction, shaped (states, directions, frequencies)."""
-        found = self._responses(s, directions)
-        return np.array([found[block.name] for block in self.model.integrators])
-
-    @cached_property
-    def edge(self) -> float:
-        """j w eps = m(j w) has a root where an eigenvalue m of the open loop crosses the imaginary axis."""
-        _, right, left = (each[:_DIRECTIONS] for each in self.modes)
-        if not len(right):
-            return 0.0
-        omega = np.geomspace(0.01, 100, 80) / self.model.loop_lag()
-        loci = np.linalg.eigvals(
-            np.nan_to_num(np.einsum("an,nbw->wab", left, self._rates(1j * omega, right)))
-        )
-        before = loci[:-1]
-        # Follow each locus to its nearest at the next frequency. Any sorted order changes just where they cross.
-        a, b = before[:, :, None], loci[1:, None, :]
-        after = np.take_along_axis(
-            loci[1:], (abs(a - b) / (abs(a) + abs(b) + 1e-300)).argmin(axis=2), axis=1
-        )
-        crosses = before.real * after.real < 0
-        share = before.real[crosses] / (before - after).real[crosses]
-        early, late = (
-            (before.imag / omega[:-1, None])[crosses],
-            (after.imag / omega[1:, None])[crosses],
-        )
-        return float(np.max(early * (1 - share) + late * share, initial=0.0))
+        responses = self._responses(s, directions)
+        return np.array([responses[block.name] for block in self.model.integrators])
 
     @property
     def fastest(self) -> float:
+        """The rate of the fastest mode, in 1/eps."""
         return float(np.abs(self.modes.rates).max(initial=0.0))
+
+    # Limits on the time constant
+
+    @cached_property
+    def edge(self) -> float:
+        """The stability limit: the eps, in seconds, below which the loop oscillates.
+
+        Wherever the locus of an eigenvalue m(j w) crosses the imaginary axis, eps = Im(m) / w
+        gives an undamped oscillation. The largest such eps is the limit.
+        """
+        right = self.modes.right[:_FOLLOWED_MODES]
+        left = self.modes.left[:_FOLLOWED_MODES]
+        if not len(right):
+            return 0.0
+        omega = _FREQUENCIES / self.model.loop_lag()
+        projected = np.einsum("an,nbw->wab", left, self._rates(1j * omega, right))
+        loci = np.linalg.eigvals(np.nan_to_num(projected))  # shaped (frequencies, modes)
+
+        before = loci[:-1]
+        after = _nearest_of(loci[1:], before)
+        crosses = before.real * after.real < 0
+        share = before.real[crosses] / (before - after).real[crosses]
+        epsilon_before = (before.imag / omega[:-1, None])[crosses]
+        epsilon_after = (after.imag / omega[1:, None])[crosses]
+        return float(np.max(epsilon_before * (1 - share) + epsilon_after * share, initial=0.0))
 
     @cached_property
     def limit(self) -> SpeedLimit:
-        model, hardware = self.model, self.model.hardware
-        smallest = max(model.integrators, key=self._least_epsilon)
-        slewing = (2.0 if model.paced else self.fastest / 2) * model.level / hardware.opamp.slew
-        if self.edge >= max(slewing, least := self._least_epsilon(smallest), 1e-15):
-            return SpeedLimit(self.edge, "bandwidth", self._slowest(), self.fastest)
-        if slewing >= least:
-            return SpeedLimit(max(slewing, 1e-15), "slew", model.integrators[0], self.fastest)
-        return SpeedLimit(least, "capacitance", smallest, self.fastest)
+        """The highest of the limits from stability, from slew rate and from the least capacitor."""
+        model = self.model
+        smallest = max(model.integrators, key=self._capacitor_limit)
+        by_capacitor = self._capacitor_limit(smallest)
+        speed = _PACED_SPEED if model.paced else self.fastest * _USUAL_DISTANCE
+        by_slew = speed * model.level / model.hardware.opamp.slew
 
-    def _least_epsilon(self, integrator: Block) -> float:
-        """With its least capacitor, or a larger one that keeps the switch's charge from throwing the start off."""
-        hardware, least = self.model.hardware, self.model.least_capacitance(integrator)
-        box = 2 * min(1 / abs(integrator.scale), self.model.level)
-        return self.model.ohms(integrator) * min(
-            max(hardware.switch.charge / (_MISSED_START * box), least), 8 * least
-        )
+        if self.edge >= max(by_slew, by_capacitor, _SHORTEST_EPSILON):
+            return SpeedLimit(self.edge, SpeedCause.BANDWIDTH, self._slowest(), self.fastest)
+        if by_slew >= by_capacitor:
+            epsilon = max(by_slew, _SHORTEST_EPSILON)
+            return SpeedLimit(epsilon, SpeedCause.SLEW, model.integrators[0], self.fastest)
+        return SpeedLimit(by_capacitor, SpeedCause.CAPACITANCE, smallest, self.fastest)
+
+    def _capacitor_limit(self, integrator: Block) -> float:
+        """Its eps with the least capacitor, or with one that the switch's charge barely moves."""
+        model = self.model
+        least = model.least_capacitance(integrator)
+        full_scale = 2 * min(1 / abs(integrator.scale), model.level)
+        for_charge = model.hardware.switch.charge / (_MISSED_START * full_scale)
+        farads = min(max(for_charge, least), _MOST_CAPACITANCE_FOR_CHARGE * least)
+        return model.ohms(integrator) * farads
 
     def _slowest(self) -> Block:
-        """The block whose lag, weighted by its share of the loop gain, delays the stiffest mode most."""
-        model, (_, right, left) = self.model, self.modes
-        forward = self._responses(np.zeros(1), right[:1])
-        states = {block.name: weight for block, weight in zip(model.integrators, left[0])}
+        """The block whose lag, weighted by its share of the loop gain, delays the first mode most.
+
+        That share is the gain from the mode to the block, times the gain from the block back.
+        """
+        model = self.model
+        forward = self._responses(np.zeros(1), self.modes.right[:1])
+        states = {b.name: weight for b, weight in zip(model.integrators, self.modes.left[0])}
         backward = dict.fromkeys(forward, 0.0) | states
         for block in reversed(model.blocks):
             for wire, slope in zip(block.inputs, self.point.slopes[block.name]):
                 if wire in backward and wire not in states:
                     backward[wire] += slope * backward[block.name]
-        delay = lambda block: model.denominator(block, self.point)[0]
-        return max(
-            model.blocks,
-            key=lambda block: delay(block) * abs(forward[block.name].item() * backward[block.name]),
-        )
+
+        def weighted_lag(block: Block) -> float:
+            lag = model.denominator(block, self.point)[0]
+            return lag * abs(forward[block.name].item() * backward[block.name])
+
+        return max(model.blocks, key=weighted_lag)
+
+    # Settling
+
+    def settling_times(self, epsilons: np.ndarray) -> np.ndarray:
+        """The predicted settling time in seconds at each eps, or infinity where it oscillates."""
+        model = self.model
+        is_stable = epsilons > self.edge
+        if not len(self.modes.rates):  # every state is held or flat, so only the blocks settle
+            return np.where(is_stable, math.log(1 / _SETTLING_BAND) * model.loop_lag(), np.inf)
+
+        rates, _ = self._expansions
+        distances = np.full(len(rates), _USUAL_DISTANCE)
+        travel = np.zeros_like(epsilons)
+        if model.paced:  # the state runs at the limiter's speed until its gradient step fits
+            distances = np.minimum(distances, 1 / np.abs(rates))
+            travel = _PACED_TRAVEL * epsilons
+        travel = travel + model.loop_lag() + 2 * model.level / model.hardware.opamp.slew
+
+        decays = self._decay_rates(epsilons)
+        time_constants = np.log(np.maximum(distances / _SETTLING_BAND, math.e))
+        ringing = (time_constants / np.maximum(decays, 1e-300)).max(axis=1)
+        return np.where(is_stable & (decays > 0).all(axis=1), ringing + travel, np.inf)
 
     @cached_property
     def _expansions(self) -> tuple[np.ndarray, np.ndarray]:
         """For the fastest modes and the slowest: m(0), and the slope of m(s) there."""
         rates, right, left = self.modes
-        chosen, step = (
-            np.unique([*range(min(len(rates), 3)), rates.real.argmax()]),
-            1e-3 / self.model.loop_lag(),
-        )
-        m = np.einsum(
-            "an,naw->aw", left[chosen], self._rates(np.array([-step, step]), right[chosen])
-        )
-        return rates[chosen], (m[:, 1] - m[:, 0]) / (2 * step)
+        fastest = range(min(len(rates), _FASTEST_MODES_EXPANDED))
+        chosen = np.unique([*fastest, rates.real.argmax()])
+        step = _SLOPE_STEP / self.model.loop_lag()
+        responses = self._rates(np.array([-step, step]), right[chosen])
+        below, above = np.einsum("an,naw->aw", left[chosen], responses).T
+        return rates[chosen], (above - below) / (2 * step)
 
-    def settling_times(self, epsilons: np.ndarray) -> np.ndarray:
+    def _decay_rates(self, epsilons: np.ndarray) -> np.ndarray:
+        """Shaped (epsilons, modes), in 1/s.
+
+        Each mode obeys s eps = m(0) + slope s + ... The part of the slope that delays is modelled
+        as a lag, and the rest as more capacitance. A second lag is added, of such a size that the
+        fastest mode turns unstable just at the stability limit.
+        """
         model = self.model
-        if not len(self.modes.rates):
-            return np.where(epsilons > self.edge, math.log(1 / _BAND) * model.loop_lag(), np.inf)
-        rates, slope = self._expansions
-        # s eps = rate + slope s + ..., as one lag where the slope delays, and as more capacitance where it does not.
-        delay = np.clip((-slope / rates).real, 0, model.loop_lag()) * (
-            np.abs(rates) > 0.1 * self.fastest
-        )
-        eps = epsilons[:, None] + np.maximum(-(slope + delay * rates).real, 0)
-        third = min(
-            self.edge / self.fastest, delay.max() / 2
-        )  # makes the fastest mode unstable just at the edge
-        faint = 1e-3 * model.opamp_lags[0]
-        decay = _decay(rates / eps, delay + faint, max(third, faint / 4))
-        # A paced state travels at its own speed until the gradient step fits the box.
-        distance = np.minimum(0.5, 1 / np.abs(rates)) if model.paced else np.full(len(rates), 0.5)
-        ringing = np.log(np.maximum(distance / _BAND, math.e)) / np.maximum(decay, 1e-300)
-        travel = (
-            1.5 * epsilons * model.paced
-            + model.loop_lag()
-            + 2 * model.level / model.hardware.opamp.slew
-        )
-        return np.where(
-            (epsilons > self.edge) & (decay > 0).all(axis=1), ringing.max(axis=1) + travel, np.inf
-        )
+        rates, slopes = self._expansions
+        is_fast = np.abs(rates) > _SLOW_MODE * self.fastest
+        lags = np.where(is_fast, np.clip((-slopes / rates).real, 0, model.loop_lag()), 0.0)
+        effective_epsilons = epsilons[:, None] + np.maximum(-(slopes + lags * rates).real, 0)
+        second_lag = min(self.edge / self.fastest, lags.max() / 2)
+        trace = _TRACE_OF_LAG * model.opamp_lags[0]
+        return _slowest_decay(rates / effective_epsilons, lags + trace, max(second_lag, trace / 4))
 
 
-def _decay(rate: np.ndarray, lag: np.ndarray, second: float) -> np.ndarray:
-    """Of the slowest root of s (1 + lag s (1 + second s)) = rate."""
-    companion = np.zeros(
-        (*rate.shape, 3, 3), complex
-    )  # for the roots' inverses, of which the slowest is the largest
-    companion[..., 0, 0], companion[..., 0, 1], companion[..., 0, 2] = (
-        1,
-        lag * rate,
-        lag * second * rate**2,
-    )
-    companion[..., 1, 0] = companion[..., 2, 1] = 1
+def _nearest_of(candidates: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each of `values`, the relatively nearest in the same row of `candidates`.
+
+    This follows a locus from one frequency to the next. Sorting would not do, since any sorted
+    order changes just where the loci cross.
+    """
+    a = values[:, :, None]
+    b = candidates[:, None, :]
+    distances = abs(a - b) / (abs(a) + abs(b) + 1e-300)
+    return np.take_along_axis(candidates, distances.argmin(axis=2), axis=1)
+
+
+def _slowest_decay(rate: np.ndarray, lag: np.ndarray, second_lag: float) -> np.ndarray:
+    """-Re(s) for the slowest root of s (1 + lag s (1 + second_lag s)) = rate.
+
+    It is solved for u = rate / s. The slow roots are then the large ones, and so are accurate:
+
+        u^3 = u^2 + lag rate u + lag second_lag rate^2
+    """
+    companion = np.zeros((*rate.shape, 3, 3), complex)
+    companion[..., 0, 0] = 1
+    companion[..., 0, 1] = lag * rate
+    companion[..., 0, 2] = lag * second_lag * rate**2
+    companion[..., 1, 0] = 1
+    companion[..., 2, 1] = 1
     inverses = np.linalg.eigvals(companion)
-    telling = np.abs(inverses) > 1e-5
-    return np.where(telling, -(rate[..., None] / np.where(telling, inverses, 1)).real, np.inf).min(
-        axis=-1
-    )
+    matters = np.abs(inverses) > _NEGLIGIBLE_ROOT
+    roots = rate[..., None] / np.where(matters, inverses, 1)
+    return np.where(matters, -roots.real, np.inf).min(axis=-1)

@@ -1,1 +1,1 @@
-"""The parts of one network: their list, their drawn errors, and their SPICE models."""
+"""The parts of one network: their list, their mismatch, and their SPICE models."""

@@ -1,59 +1,72 @@
-"""The DACs and ADCs of one network, with their codes and their drawn errors."""
+"""The DACs and ADCs of one network, with their codes and their errors.
+
+A converter of N bits has 2^N codes, spread evenly from -level to +level. Its gain error is
+relative, and its offset error is a share of the level.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from circuits.technologies.opamp.parts.inventory import Part, converter
+from circuits.technologies.opamp.parameters.sections import Converter, Trim
+from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.spec import Hardware
 
 
+def converter(kind: str, hardware: Hardware, level: float) -> Converter | Trim:
+    """The parameters of one kind of converter, with any stage that scales it to the signals."""
+    if kind == PartKind.TRIM:
+        return hardware.trim
+    section = "input_dac" if kind == PartKind.INPUT else kind
+    return hardware.converter(section, level)
+
+
 class Bank(NamedTuple):
-    """Converters of one kind, side by side. Each spans +-level."""
+    """All of a network's converters of one kind, side by side."""
 
     level: float
     bits: int
     time: float
+    """Of one conversion, in seconds."""
     gain_error: np.ndarray
     offset_error: np.ndarray
 
     @classmethod
     def of(cls, kind: str, parts: Sequence[Part], hardware: Hardware, level: float) -> "Bank":
-        figures, drawn = (
-            converter(kind, hardware, level),
-            [part.values for part in parts if part.kind == kind],
-        )
-        gain, offset = (
-            np.array([each.get(name, 0.0) for each in drawn])
-            for name in ("gain_error", "offset_error")
-        )
-        return cls(level, figures.bits, figures.time, gain, offset)
+        """The converters of this kind among `parts`. A nominal part has no errors."""
+        parameters = converter(kind, hardware, level)
+        values = [part.values for part in parts if part.kind == kind]
+        gain_error = np.array([each.get("gain_error", 0.0) for each in values])
+        offset_error = np.array([each.get("offset_error", 0.0) for each in values])
+        return cls(level, parameters.bits, parameters.time, gain_error, offset_error)
 
     def volts(self, wanted: np.ndarray) -> np.ndarray:
-        """What DACs give for the codes nearest to `wanted`."""
-        return self.level * (
-            self._nearest(wanted / self.level) * (1 + self.gain_error) + self.offset_error
-        )
+        """The volts that DACs give for the codes nearest to the `wanted` volts."""
+        return self.level * self._with_errors(self._quantised(wanted / self.level))
 
     def read(self, volts: np.ndarray) -> np.ndarray:
-        """What the ADCs' codes say of `volts`."""
-        return self.level * self._nearest(
-            volts / self.level * (1 + self.gain_error) + self.offset_error
-        )
+        """The volts that the ADCs' codes stand for, with `volts` at their inputs."""
+        return self.level * self._quantised(self._with_errors(volts / self.level))
 
-    def _nearest(self, fraction: np.ndarray) -> np.ndarray:
-        steps = 2.0**self.bits - 1
-        return np.round(np.clip((fraction + 1) / 2, 0, 1) * steps) * 2 / steps - 1
+    def _with_errors(self, fraction: np.ndarray) -> np.ndarray:
+        return fraction * (1 + self.gain_error) + self.offset_error
+
+    def _quantised(self, fraction: np.ndarray) -> np.ndarray:
+        top_code = 2.0**self.bits - 1
+        code = np.round(np.clip((fraction + 1) / 2, 0, 1) * top_code)
+        return code * 2 / top_code - 1
 
     def commands(self, time: float) -> tuple[list[str], list[str]]:
-        """`read` for ngspice: commands that convert each state at `time`, and an expression for each reading."""
-        steps, commands, readings = 2**self.bits - 1, [], []
+        """`read` for ngspice: commands that convert each state at `time`, and each reading."""
+        top_code = 2**self.bits - 1
+        commands = []
+        readings = []
         for i, (gain, offset) in enumerate(zip(self.gain_error, self.offset_error)):
-            fraction = f"(held*{(1 + gain) / self.level:.15g} + {1 + offset:.15g})/2"
+            share = f"(held*{(1 + gain) / self.level:.15g} + {1 + offset:.15g})/2"
             commands += [
                 f"meas tran held find v(s{i}) at={time:.10g}",
-                f"let code{i} = min(max(floor({fraction}*{steps} + 0.5),0),{steps})",
+                f"let code{i} = min(max(floor({share}*{top_code} + 0.5),0),{top_code})",
             ]
-            readings.append(f"(2*code{i}/{steps} - 1)*{self.level!r}")
+            readings.append(f"(2*code{i}/{top_code} - 1)*{self.level!r}")
         return commands, readings

@@ -1,244 +1,188 @@
-"""Turns sized blocks into the parts of one network, and says how far each may be off."""
+"""Turns sized blocks into the parts of one network.
+
+The nodes inside a block named b are:
+
+    b_n, b_p    its op-amp's inputs
+    b_o         a rectifier's op-amp output, ahead of the diode
+    b_j         where an integrator's resistors meet, ahead of the run switch
+    b_r, b_dac  the middle of an integrator's reset network, and the output of its DAC
+    b_t1, ...   the middle of an input's T
+
+A resistor's name ends in its role: the number of an input, with s and b for a T's shunt and second
+arm; f for feedback; b for bias; g for an attenuator's resistor to ground.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from enum import StrEnum
+from collections.abc import Iterator
 
-from circuits.common.errors import InputError, unknown
-from circuits.technologies.opamp.blocks import PINS, REFERENCES, Block
-from circuits.technologies.opamp.parameters.sections import Converter, Trim
+from circuits.technologies.opamp.blocks import INVERTING, PINS, REFERENCES, Block, BlockKind
+from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.passes.layout import Layout
 from circuits.technologies.opamp.passes.sizing import (
     Stage,
     diode_capacitance,
     snap,
+    stock_resistor,
     unit_resistance,
 )
 from circuits.technologies.opamp.spec import Hardware
 
-
-class PartKind(StrEnum):
-    """What a part is."""
-
-    RESISTOR = "resistor"
-    CAPACITOR = "capacitor"
-    DIODE = "diode"
-    OPAMP = "opamp"
-    MULTIPLIER = "multiplier"
-    DIVIDER = "divider"
-    FUNCTION = "function"
-    LOG = "log"
-    CLAMP = "clamp"
-    SWITCH = "switch"
-    REFERENCE = "reference"
-    DAC = "dac"
-    ADC = "adc"
-    INPUT = "input"
-    TRIM = "trim"
-    NOISE = "noise"
-
-
-CONVERTERS = ("dac", "adc", "input", "trim")
-"""The kinds of part that stand between the network and its controller."""
-_MISSED_BY_BIAS = 1e-3
-# For each kind of part: the values that scatter, and the figure that limits each.
-SPREADS = {
-    "resistor": {"value": "tolerances.resistor"},
-    "capacitor": {"value": "tolerances.capacitor"},
-    "reference": {"value": "tolerances.reference"},
-    "clamp": {"level": "limiter.error"},
-    "opamp": {"vos": "opamp.offset", "ios": "opamp.bias_offset"},
-    "log": {"vos": "log.offset", "xos": "log.input_offset", "gain_error": "log.gain_error"},
-    "function": {"gain_error": "function.error", "offset_error": "function.error"},
-    **{
-        kind: {
-            "vos": f"{kind}.offset",
-            "gain_error": f"{kind}.gain_error",
-            **dict.fromkeys(("xos", "yos"), f"{kind}.input_offset"),
-        }
-        for kind in ("multiplier", "divider")
-    },
-    **{
-        kind: dict.fromkeys(("gain_error", "offset_error"), f"{kind}.error")
-        for kind in ("dac", "adc", "trim")
-    },
-    "input": dict.fromkeys(("gain_error", "offset_error"), "input_dac.error"),
-}
-
-
-@dataclass(frozen=True)
-class Part:
-    name: str
-    kind: str
-    block: str
-    nodes: tuple[str, ...]
-    values: dict[str, float] = field(default_factory=dict)
-    waveform: tuple[tuple[float, float], ...] = ()
+_START_ERROR_FROM_BIAS = 1e-3
+"""In half-widths: how far the bias current may move the start during a reset."""
+_LEAST_CAPACITOR_SHARE = 0.1
+"""Of an integrator's capacitance. The capacitor keeps this much, however large the diodes' is."""
+_LEAST_GROUND_CONDUCTANCE = 1e-7
+"""An attenuator's resistor to ground is at most 10 MΩ."""
 
 
 def make_parts(layout: Layout, epsilon: float) -> tuple[Part, ...]:
-    hardware = layout.hardware
-    parts = [
-        Part(f"V{wire}", "reference", "", (wire, "0"), {"value": sign * layout.level})
-        for wire, sign in REFERENCES.items()
-    ]
-    parts += [
-        Part(f"V{wire}", "input" if wire[0] == "p" else "trim", "", (wire, "0"))
-        for wire in layout.scales
-    ]
-    variables = {f"s{i}" for i in range(len(layout.dynamics.free))}
+    """Every part at its nominal value, for a time constant in seconds: sources, and then blocks."""
+    parts = list(_sources(layout))
+    variables = {block.name for block in layout.integrators[: len(layout.dynamics.free)]}
     for block in layout.blocks:
-        name = block.name
-        if block.kind == "attenuator":
-            parts += _attenuator(block, layout.stages[name], hardware)
-        elif block.gains:
-            parts += _stage(block, layout.stages[name], hardware)
-        elif block.kind == "function":
-            parts.append(Part(f"X{name}", "function", name, (*block.inputs, name)))
-        elif block.kind == "log":
-            parts += _log_amplifier(block, hardware, layout.level)
-        else:
-            x1, x2, *others = map(block.wire, PINS)
-            values = {"least": block.floor / 2} if block.kind == "divider" else {}
-            first = (x1, x2) if block.polarity > 0 else (x2, x1)
-            parts.append(Part(f"X{name}", block.kind, name, (*first, *others, name), values))
-        if block.kind == "integrator":
-            parts += _cell(block, layout, epsilon, name in variables)
+        parts += _parts_of(block, layout)
+        if block.kind == BlockKind.INTEGRATOR:
+            parts.append(_integrating_capacitor(block, layout, epsilon))
+            parts += _reset_and_readout(block, layout, is_variable=block.name in variables)
     return tuple(parts)
 
 
-def _resistor(block: Block, role: object, a: str, b: str, value: float) -> Part:
-    return Part(f"R{block.name}_{role}", "resistor", block.name, (a, b), {"value": value})
+def output_pin(block: Block) -> str:
+    """The node at which the block's active part can saturate."""
+    return f"{block.name}_o" if block.kind == BlockKind.RECTIFIER else block.name
 
 
-def _inputs(block: Block, stage: Stage, junction: str) -> Iterator[Part]:
-    for k, (wire, given) in enumerate(zip(block.inputs, stage.inputs), 1):
-        if given.shunt:
+def _sources(layout: Layout) -> Iterator[Part]:
+    for wire, sign in REFERENCES.items():
+        yield Part(f"V{wire}", PartKind.REFERENCE, "", (wire, "0"), {"value": sign * layout.level})
+    for wire in layout.scales:
+        kind = PartKind.INPUT if wire.startswith("p") else PartKind.TRIM
+        yield Part(f"V{wire}", kind, "", (wire, "0"))
+
+
+def _parts_of(block: Block, layout: Layout) -> Iterator[Part]:
+    name = block.name
+    if block.kind in INVERTING:
+        yield from _inverting_stage(block, layout.stages[name], layout.hardware)
+    elif block.kind == BlockKind.ATTENUATOR:
+        yield from _attenuator(block, layout.stages[name], layout.hardware)
+    elif block.kind == BlockKind.FUNCTION:
+        yield Part(f"X{name}", PartKind.FUNCTION, name, (*block.inputs, name))
+    elif block.kind == BlockKind.LOG:
+        yield from _log_amplifier(block, layout.hardware, layout.level)
+    else:
+        yield _multiplier_or_divider(block)
+
+
+def _resistor(block: Block, role: str, a: str, b: str, ohms: float) -> Part:
+    return Part(f"R{block.name}_{role}", PartKind.RESISTOR, block.name, (a, b), {"value": ohms})
+
+
+def _capacitor(name: str, block: Block, a: str, b: str, farads: float) -> Part:
+    return Part(name, PartKind.CAPACITOR, block.name, (a, b), {"value": farads})
+
+
+def _input_resistors(block: Block, stage: Stage, junction: str) -> Iterator[Part]:
+    for k, (wire, resistor) in enumerate(zip(block.inputs, stage.inputs), 1):
+        if resistor.shunt:
             middle = f"{block.name}_t{k}"
-            yield _resistor(block, k, wire, middle, given.arm)
-            yield _resistor(block, f"{k}s", middle, "0", given.shunt)
-            yield _resistor(block, f"{k}b", middle, junction, given.arm)
+            yield _resistor(block, f"{k}", wire, middle, resistor.arm)
+            yield _resistor(block, f"{k}s", middle, "0", resistor.shunt)
+            yield _resistor(block, f"{k}b", middle, junction, resistor.arm)
         else:
-            yield _resistor(block, k, wire, junction, given.arm)
+            yield _resistor(block, f"{k}", wire, junction, resistor.arm)
+
+
+def _inverting_stage(block: Block, stage: Stage, hardware: Hardware) -> Iterator[Part]:
+    """An op-amp with its input and feedback networks."""
+    out = block.name
+    minus = f"{out}_n"
+    plus = f"{out}_p" if stage.bias else "0"
+    junction = f"{out}_j" if block.kind == BlockKind.INTEGRATOR else minus
+    pin = output_pin(block)
+
+    yield from _input_resistors(block, stage, junction)
+    if stage.leak:
+        feedback = float(f"{stage.feedback / stage.leak:.12g}")  # back to its stock value
+        yield _resistor(block, "f", out, junction, feedback)
+    if stage.capacitance:
+        yield _capacitor(f"C{out}_f", block, out, minus, stage.capacitance)
+    if stage.bias:
+        yield _resistor(block, "b", plus, "0", stage.bias)
+    stray = hardware.parasitic("parasitics.node_capacitance")
+    yield Part(f"X{out}", PartKind.OPAMP, out, (plus, minus, pin), {"cn": stray})
+    if block.clamp:
+        yield Part(f"X{out}_clamp", PartKind.CLAMP, out, (out, minus), {"level": block.clamp})
+    if block.kind == BlockKind.RECTIFIER:
+        # The first diode passes the wanted sign. The second closes the loop for the other sign.
+        for k, (anode, cathode) in enumerate([(pin, out), (minus, pin)], 1):
+            nodes = (anode, cathode) if block.polarity > 0 else (cathode, anode)
+            yield Part(f"D{out}_{k}", PartKind.DIODE, out, nodes)
 
 
 def _attenuator(block: Block, stage: Stage, hardware: Hardware) -> Iterator[Part]:
-    yield from _inputs(block, stage, block.name)
-    siemens = stage.leak / stage.feedback - 1 / (hardware.multiplier.input_resistance or math.inf)
-    yield _resistor(
-        block, "g", block.name, "0", snap(1 / max(siemens, 1e-7), hardware.resistors.series)
-    )
+    """The multiplier's own input resistance is part of the resistor to ground."""
+    yield from _input_resistors(block, stage, block.name)
+    load = 1 / (hardware.multiplier.input_resistance or math.inf)
+    siemens = max(stage.leak / stage.feedback - load, _LEAST_GROUND_CONDUCTANCE)
+    yield _resistor(block, "g", block.name, "0", snap(1 / siemens, hardware.resistors.series))
+
+
+def _multiplier_or_divider(block: Block) -> Part:
+    x1, x2, y1, y2, z = map(block.wire, PINS)
+    if block.polarity < 0:
+        x1, x2 = x2, x1
+    values = {}
+    if block.kind == BlockKind.DIVIDER:  # the model's own limit, well below any real denominator
+        values["least"] = block.floor / 2
+    nodes = (x1, x2, y1, y2, z, block.name)
+    return Part(f"X{block.name}", PartKind(block.kind), block.name, nodes, values)
 
 
 def _log_amplifier(block: Block, hardware: Hardware, level: float) -> Iterator[Part]:
-    out, signal, ref = block.name, f"{block.name}_i1", f"{block.name}_i2"
-    ohms = snap(snap(level / hardware.log.current, "E24"), hardware.resistors.series)
+    """Two equal resistors turn the input and the reference into the currents that it compares."""
+    out = block.name
+    signal = f"{out}_i1"
+    reference = f"{out}_i2"
+    ohms = stock_resistor(level / hardware.log.current, hardware)
     yield _resistor(block, "i1", block.inputs[0], signal, ohms)
-    yield _resistor(block, "i2", "refp", ref, ohms)
-    yield Part(f"C{out}", "capacitor", out, (out, ref), {"value": hardware.log.compensation})
-    yield Part(f"X{out}", "log", out, (signal, ref, out))
+    yield _resistor(block, "i2", "refp", reference, ohms)
+    yield _capacitor(f"C{out}", block, out, reference, hardware.log.compensation)
+    yield Part(f"X{out}", PartKind.LOG, out, (signal, reference, out))
 
 
-def _stage(block: Block, stage: Stage, hardware: Hardware) -> Iterator[Part]:
-    out, pin = block.name, output_pin(block)
-    minus, plus = f"{out}_n", "0"
-    junction = f"{out}_j" if block.kind == "integrator" else minus
-    yield from _inputs(block, stage, junction)
-    if stage.leak:
-        yield _resistor(block, "f", out, junction, float(f"{stage.feedback / stage.leak:.12g}"))
-    if stage.capacitance:
-        yield Part(f"C{out}_f", "capacitor", out, (out, minus), {"value": stage.capacitance})
-    if stage.bias:
-        yield _resistor(block, "b", plus := f"{out}_p", "0", stage.bias)
-    yield Part(
-        f"X{out}",
-        "opamp",
-        out,
-        (plus, minus, pin),
-        {"cn": hardware.parasitic("parasitics.node_capacitance")},
-    )
-    if block.clamp:
-        yield Part(f"X{out}_clamp", "clamp", out, (out, minus), {"level": block.clamp})
-    if block.kind == "rectifier":
-        for k, nodes in enumerate([(pin, out), (minus, pin)], 1):
-            yield Part(f"D{out}_{k}", "diode", out, nodes[:: int(block.polarity)])
-
-
-def _cell(block: Block, layout: Layout, epsilon: float, is_variable: bool) -> Iterator[Part]:
-    """An integrator's capacitor and reset. A variable is reset to its DAC, and any other state to zero."""
-    out, minus, middle = block.name, f"{block.name}_n", f"{block.name}_r"
-    stage, hardware, exact = layout.stages[out], layout.hardware, epsilon / layout.ohms(block)
+def _integrating_capacitor(block: Block, layout: Layout, epsilon: float) -> Part:
+    """C = eps / R, less what the clamp's diodes add."""
+    hardware = layout.hardware
+    total = epsilon / layout.ohms(block)
+    farads = max(total - diode_capacitance(block, hardware), _LEAST_CAPACITOR_SHARE * total)
     series = "exact" if hardware.resistors.series == "exact" else "E24"
-    farads = snap(max(exact - diode_capacitance(block, hardware), exact / 10), series)
-    yield Part(f"C{out}", "capacitor", out, (out, minus), {"value": farads})
-    # One resistor must cancel the bias current in reset too, so the reset network is not far below the run network.
-    spare = (
-        _MISSED_BY_BIAS * min(1 / abs(block.scale), layout.level) / max(hardware.opamp.bias, 1e-15)
-    )
-    matched = (1 + is_variable) * (stage.bias - hardware.switch.resistance - spare)
-    reset = snap(snap(max(matched, unit_resistance(hardware)), "E24"), hardware.resistors.series)
+    return _capacitor(f"C{block.name}", block, block.name, f"{block.name}_n", snap(farads, series))
+
+
+def _reset_and_readout(block: Block, layout: Layout, is_variable: bool) -> Iterator[Part]:
+    """During a reset, a variable's integrator is an inverter of its DAC. Any other goes to zero."""
+    out = block.name
+    minus = f"{out}_n"
+    middle = f"{out}_r"
+    ohms = _reset_resistance(block, layout, is_variable)
     if is_variable:
-        yield Part(f"V{out}_dac", "dac", out, (f"{out}_dac", "0"))
-        yield _resistor(block, "dac", f"{out}_dac", middle, reset)
-    yield _resistor(block, "reset", out, middle, reset)
+        yield Part(f"V{out}_dac", PartKind.DAC, out, (f"{out}_dac", "0"))
+        yield _resistor(block, "dac", f"{out}_dac", middle, ohms)
+    yield _resistor(block, "reset", out, middle, ohms)
     # All of the pair's charge is put on the reset switch: real switches do not cancel each other.
-    yield Part(
-        f"X{out}_reset", "switch", out, (middle, minus, "reset"), {"charge": hardware.switch.charge}
-    )
-    yield Part(f"X{out}_run", "switch", out, (f"{out}_j", minus, "run"))
+    charge = {"charge": layout.hardware.switch.charge}
+    yield Part(f"X{out}_reset", PartKind.SWITCH, out, (middle, minus, "reset"), charge)
+    yield Part(f"X{out}_run", PartKind.SWITCH, out, (f"{out}_j", minus, "run"))
     if is_variable:
-        yield Part(f"ADC{out}", "adc", out, (out,))
+        yield Part(f"ADC{out}", PartKind.ADC, out, (out,))
 
 
-def output_pin(block: Block) -> str:
-    """The node of the block's active part that can hit a rail."""
-    return f"{block.name}_o" if block.kind == "rectifier" else block.name
-
-
-def converter(kind: str, hardware: Hardware, level: float) -> Converter | Trim:
-    """The figures of a "dac", "adc", "input" or "trim", with any stage that fits it to the signals."""
-    return (
-        hardware.trim
-        if kind == "trim"
-        else hardware.converter("input_dac" if kind == "input" else kind, level)
-    )
-
-
-def spreads(part: Part, hardware: Hardware, level: float = 0.0) -> dict[str, tuple[str, float]]:
-    """For each value of the part that scatters: the figure that limits it, and that limit.
-
-    Given the signals' `level`, a converter's limit includes that of its stage.
-    """
-    figures = SPREADS.get(part.kind, {})
-    if {"clamp": hardware.limiter.kind, "input": hardware.inputs.source}.get(part.kind) == "ideal":
-        figures = {}
-    own = hardware.tolerances.parts.get(part.name.lower())
-    limits = {}
-    for k, (value, key) in enumerate(figures.items()):
-        limit = (
-            converter(part.kind, hardware, level).error
-            if level and part.kind in CONVERTERS
-            else hardware.limit(key)
-        )
-        limit = own if own is not None and k == 0 else limit
-        limits[value] = key, limit * hardware.tolerances.scale
-    return limits
-
-
-def acts_when_drawn(key: str) -> bool:
-    """Whether a figure is a limit on random errors, and so leaves a nominal circuit alone."""
-    limits = {figure for figures in SPREADS.values() for figure in figures.values()}
-    return (
-        key in limits
-        or key.startswith(("tolerances.", "environment."))
-        or key.endswith((".noise", ".drift"))
-    )
-
-
-def check_overrides(parts: Sequence[Part], hardware: Hardware) -> None:
-    names = [part.name for part in parts if part.kind in SPREADS]
-    for name in hardware.tolerances.parts.keys() - {name.lower() for name in names}:
-        raise InputError(
-            unknown("part in tolerances.parts", name, names) + " The bill of materials names them."
-        )
+def _reset_resistance(block: Block, layout: Layout, is_variable: bool) -> float:
+    """Low resistors reset quickly. But the one bias resistor must nearly match them too."""
+    hardware = layout.hardware
+    half_width = min(1 / abs(block.scale), layout.level)
+    allowed_mismatch = _START_ERROR_FROM_BIAS * half_width / max(hardware.opamp.bias, 1e-15)
+    in_parallel = layout.stages[block.name].bias - hardware.switch.resistance - allowed_mismatch
+    resistors = 2 if is_variable else 1
+    return stock_resistor(max(resistors * in_parallel, unit_resistance(hardware)), hardware)

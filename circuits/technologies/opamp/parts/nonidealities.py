@@ -1,53 +1,62 @@
-"""Each way in which real parts differ from ideal ones, and the figures that all but remove it."""
+"""Each way in which real parts differ from ideal ones, and the change that all but removes it.
+
+To find the dominant cause of an error, the circuit is run again with each change in turn.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 from circuits.technologies.opamp.blocks import Block
-from circuits.technologies.opamp.parts.inventory import Part, spreads
+from circuits.technologies.opamp.parts.part import Part
+from circuits.technologies.opamp.parts.tolerances import error_limits
 from circuits.technologies.opamp.spec import Hardware
 
-_BETTER = 1000
+_FAR_BETTER = 1000
+"""Enough to hide a non-ideality, and not so much that the simulation becomes stiff."""
+_FACTORS = {
+    "gbw": _FAR_BETTER,
+    "bandwidth": _FAR_BETTER,
+    "slew": _FAR_BETTER,
+    "gain": _FAR_BETTER,
+    "swing": 4,
+    "output_resistance": 1 / _FAR_BETTER,
+    "bias": 0,
+}
+"""What multiplies each parameter of a part in the signal path, if the part has it."""
+_IDEAL_SETTINGS: dict[str, float | str] = {
+    "limiter.kind": "ideal",
+    "limiter.capacitance": 0,
+    "parasitics.scale": 0,
+    "switch.charge": 0,
+    "switch.resistance": 0.01,
+    "dac.bits": 40,
+    "adc.bits": 40,
+    "resistors.series": "exact",
+}
 
 
 def remedies(
-    hardware: Hardware, blocks: Sequence[Block], drawn: Sequence[Part]
-) -> dict[str, dict[str, Any]]:
-    """`drawn` are the parts that have random errors."""
-    sections = {block.section for block in blocks}
-    ideals: dict[str, dict[str, Any]] = {}
-    for section in sorted(sections):
-        part = getattr(hardware, section)
-        if section in hardware.vendor_models:
-            ideals[f"{section}.model"] = {f"{section}.model": ""}
+    hardware: Hardware, blocks: Sequence[Block], sampled: Sequence[Part]
+) -> dict[str, dict[str, float | str]]:
+    """For the hardware key of each non-ideality, the changes that remove it.
+
+    `sampled` are the parts that have random errors. A nominal circuit has none.
+    """
+    ideal: dict[str, float | str] = {}
+    for section in sorted({block.section for block in blocks}):
+        if section in hardware.vendor_models:  # whose parameters cannot be changed one by one
+            ideal[f"{section}.model"] = ""
             continue
-        for figure, factor in (
-            ("gbw", _BETTER),
-            ("bandwidth", _BETTER),
-            ("slew", _BETTER),
-            ("gain", _BETTER),
-            ("swing", 4),
-            ("output_resistance", 1 / _BETTER),
-            ("bias", 0),
-        ):
-            if hasattr(part, figure):
-                ideals[f"{section}.{figure}"] = {
-                    f"{section}.{figure}": getattr(part, figure) * factor
-                }
-    best = {
-        "limiter.kind": "ideal",
-        "limiter.capacitance": 0,
-        "parasitics.scale": 0,
-        "switch.charge": 0,
-        "switch.resistance": 0.01,
-        "dac.bits": 40,
-        "adc.bits": 40,
-        "resistors.series": "exact",
-    }
-    if any(wire[0] == "p" for block in blocks for wire in block.inputs):
-        best["inputs.source"] = "ideal"
-    ideals |= {key: {key: value} for key, value in best.items() if hardware.get(key) != value}
-    ideals |= {
-        key: {key: 0} for part in drawn for key, limit in spreads(part, hardware).values() if limit
-    }
-    return ideals
+        part = getattr(hardware, section)
+        for name, factor in _FACTORS.items():
+            if hasattr(part, name):
+                ideal[f"{section}.{name}"] = getattr(part, name) * factor
+
+    settings = dict(_IDEAL_SETTINGS)
+    reads_live_inputs = any(wire.startswith("p") for block in blocks for wire in block.inputs)
+    if reads_live_inputs:
+        settings["inputs.source"] = "ideal"
+    ideal |= {key: value for key, value in settings.items() if hardware.get(key) != value}
+
+    for part in sampled:
+        ideal |= {key: 0 for key, limit in error_limits(part, hardware).values() if limit}
+    return {key: {key: value} for key, value in ideal.items()}
