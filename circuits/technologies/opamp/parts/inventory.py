@@ -17,6 +17,8 @@ from collections.abc import Iterator
 
 from circuits.technologies.opamp.blocks import INVERTING, PINS, REFERENCES, Block, BlockKind
 from circuits.technologies.opamp.parts.part import Part, PartKind
+from circuits.technologies.opamp.parts.tolerances import check_overrides as check_overrides
+from circuits.technologies.opamp.parts.tolerances import error_limits, is_mismatch_key
 from circuits.technologies.opamp.passes.layout import Layout
 from circuits.technologies.opamp.passes.sizing import (
     Stage,
@@ -186,3 +188,8 @@ def _reset_resistance(block: Block, layout: Layout, is_variable: bool) -> float:
     in_parallel = layout.stages[block.name].bias - hardware.switch.resistance - allowed_mismatch
     resistors = 2 if is_variable else 1
     return stock_resistor(max(resistors * in_parallel, unit_resistance(hardware)), hardware)
+
+
+# Earlier names, until their last users have moved to tolerances.py.
+spreads = error_limits
+acts_when_drawn = is_mismatch_key

@@ -17,7 +17,7 @@ _RELATIVE = ("value", "level")
 """The values whose error is a share of their nominal size. Every other is nominally zero."""
 _LARGEST_LOG_ERROR = 20
 """Keeps a value finite, and above zero, under an absurd tolerance."""
-_NOISY_PIN = {PartKind.OPAMP: 0, PartKind.MULTIPLIER: -1, PartKind.DIVIDER: -1}
+_NOISY_PIN: dict[str, int] = {PartKind.OPAMP: 0, PartKind.MULTIPLIER: -1, PartKind.DIVIDER: -1}
 """Where a part's noise is quoted: an op-amp's at its + input, and the others' at the output."""
 
 

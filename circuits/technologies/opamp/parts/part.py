@@ -43,7 +43,7 @@ class Part:
 
     name: str
     """Its name in the netlist, which starts with SPICE's letter for its kind of element."""
-    kind: PartKind
+    kind: str
     block: str
     """The block that it belongs to, or "" for a source that several blocks read."""
     nodes: tuple[str, ...]

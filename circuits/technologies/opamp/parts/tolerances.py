@@ -21,7 +21,7 @@ def _gain_and_offset_keys(section: str) -> dict[str, str]:
     return {"gain_error": f"{section}.error", "offset_error": f"{section}.error"}
 
 
-TOLERANCE_KEYS: dict[PartKind, dict[str, str]] = {
+TOLERANCE_KEYS: dict[str, dict[str, str]] = {
     PartKind.RESISTOR: {"value": "tolerances.resistor"},
     PartKind.CAPACITOR: {"value": "tolerances.capacitor"},
     PartKind.REFERENCE: {"value": "tolerances.reference"},
