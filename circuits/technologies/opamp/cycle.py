@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits.spice.decks import pwl
-from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.parts.part import Part
 from circuits.technologies.opamp.passes.layout import Layout
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from circuits.technologies.opamp.blocks import REFERENCES, BlockKind
 from circuits.technologies.opamp.linear.stability import LinearModel
-from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.parts.part import Part
 from circuits.technologies.opamp.passes.sizing import unit_resistance
 from circuits.technologies.opamp.spec import OpAmpHardware
 

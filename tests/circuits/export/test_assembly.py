@@ -10,7 +10,7 @@ from support import example, parts, refused
 
 from circuits import Problem, build
 from circuits.technologies.opamp.export.schedules import bill_of_materials, supply_power
-from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.parts.part import Part
 from circuits.technologies.opamp.pcb.circuit import AssembledBoard
 from circuits.technologies.opamp.pcb.components import nets
 from circuits.technologies.opamp.pcb.rules import violations

@@ -4,7 +4,8 @@ from scipy import optimize, special
 from support import parts
 
 from circuits import Problem, build
-from circuits.technologies.opamp.functions.fitting import FitLimits, Need, best_fit
+from circuits.technologies.opamp.functions.fitting import FitLimits, best_fit
+from circuits.technologies.opamp.functions.requirements import Requirement
 from emulator import transient
 
 SQUARE = {"x": (-2, 2), "y": (-2, 2)}
@@ -12,7 +13,7 @@ SQUARE = {"x": (-2, 2), "y": (-2, 2)}
 
 def fit(op, low, high, error=1e-3, multipliers=8, params=(), relative=False):
     return best_fit(
-        Need(op, params, low, high, relative), FitLimits(error, multipliers, 80, 1e-3, 1e-3)
+        Requirement(op, params, low, high, relative), FitLimits(error, multipliers, 80, 1e-3, 1e-3)
     )
 
 

@@ -62,7 +62,9 @@ class Approximated:
 
         sentences = [f"{term} is {self.circuit}."]
         if self.error > 0:
-            ics = "1 multiplier IC" if self.multipliers == 1 else f"{self.multipliers} multiplier ICs"
+            ics = (
+                "1 multiplier IC" if self.multipliers == 1 else f"{self.multipliers} multiplier ICs"
+            )
             sentences.append(f"With {ics}, it is within {_percent(self.error)} of its peak.")
         if self.spread > 0:
             sentences.append(f"The errors of those ICs may add {_percent(self.spread)}.")

@@ -21,7 +21,8 @@ import numpy as np
 
 from circuits.technologies.opamp.blocks import INVERTING, Block, BlockKind
 from circuits.technologies.opamp.linear.smallsignal import Point, SmallSignal
-from circuits.technologies.opamp.parts.inventory import Part, PartKind, spreads
+from circuits.technologies.opamp.parts.part import Part, PartKind
+from circuits.technologies.opamp.parts.tolerances import error_limits
 
 OutputErrors = dict[str, float]
 """Volts of error at the output of each block."""
@@ -47,7 +48,7 @@ def sensitivities(
     influence = model.influence(point)
     squares: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(model.dynamics.free)))
     for part in parts:
-        for value, (key, _) in spreads(part, model.hardware).items():
+        for value, (key, _) in error_limits(part, model.hardware).items():
             squares[key] += _unit_shift(model, point, influence, part, value) ** 2
     return {key: float(np.sqrt(total.max())) for key, total in squares.items()}
 
