@@ -153,7 +153,7 @@ class Loop:
 
 
 def _trimmed(circuit: Circuit, calibrate: bool | None, engine: Engine) -> Circuit:
-    """The circuit after any calibration, with a warning about the refinement that it goes without."""
+    """The circuit after any calibration. It warns of any refinement that is left out."""
     calibrates, rounds = trimming.trimming_of(circuit, calibrate, None)
     simulator = Simulator(engine)
     if rounds and not simulator.procedure(circuit).exact:

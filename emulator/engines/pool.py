@@ -156,7 +156,7 @@ class _Batch:
                     worker.send(self.function, {index: self.jobs[index] for index in indices})
 
     def _share(self) -> int:
-        """A lone worker gets all that wait. Several get ever smaller shares, and so end together."""
+        """A lone worker gets all that wait. Several get ever smaller shares, to end together."""
         if not self.ahead:
             return 1
         share = len(self.waiting) // (3 * len(self.workers) - 2)

@@ -16,7 +16,7 @@ from emulator.engines.ngspice.settings import solver_for
 from emulator.engines.protocol import Engine, Launch, OpenTransient, Plan, Waveform
 
 _ALTERED = ("dynamics", "model", "asked_trim")
-"""The fields that change with a circuit's inputs and trims, which `reseed` sets in a loaded deck."""
+"""The fields that change with the inputs and trims, which `reseed` sets in a loaded deck."""
 _NEARLY_FINISHED = 1 - 1e-6
 """The share of its duration from which a run counts as finished. The deck rounds the end time."""
 _AT_RELEASE = 1e-9

@@ -180,7 +180,7 @@ class Session:
             self.command(f"stop after {points}")
 
     def vector(self, name: str) -> np.ndarray:
-        """A view of one of ngspice's vectors, valid until the next command. Empty if it has none."""
+        """A view of ngspice's vector, valid until the next command. Empty if there is none."""
         info = self.library.ngGet_Vec_Info(name.encode())
         if info == self.ffi.NULL or not info.v_length:
             return np.zeros(0)

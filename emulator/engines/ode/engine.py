@@ -55,7 +55,7 @@ class Ode(Engine):
 
 
 class OdeTransient(OpenTransient):
-    """CVODES starts afresh at each corner of the inputs' path, which loses nothing but its steps."""
+    """CVODES starts afresh at each corner of the inputs' path, from the states alone."""
 
     def __init__(self, circuit: Circuit, plan: Plan) -> None:
         self._circuit = circuit

@@ -1,4 +1,4 @@
-"""Checks that a vendor's model works as the part that it is said to be, before a circuit uses it."""
+"""Checks that a vendor's model works as the part that it is said to be."""
 
 from collections.abc import Callable
 from dataclasses import replace

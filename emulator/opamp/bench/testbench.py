@@ -48,7 +48,7 @@ class PartTestbench:
             self.lines.append(f".options abstol={VENDOR_ABSTOL:g}")
 
     def run(self, source: str, analysis: str, nodes: Sequence[str] = ("out",)) -> np.ndarray:
-        """Time or frequency, and then each node's voltage, in rows. A failure raises `InputError`."""
+        """Rows of time or frequency, and of each node's volts. A failure raises `InputError`."""
         command, _, end, *_ = analysis.split()
         is_transient = command == "tran"
         scale = "time" if is_transient else "frequency"

@@ -1,4 +1,4 @@
-"""The block model of an op-amp circuit, which the `blocks` engine runs: one equation for each block.
+"""An op-amp circuit as the `blocks` engine runs it: one equation for each block.
 
 A block has its real gains, offsets, bias currents, loads, rails, slew rate and diodes, and one
 pole. It leaves out the op-amp's second pole, the ringing of a summing node, and the time that a

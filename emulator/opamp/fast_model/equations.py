@@ -1,4 +1,4 @@
-"""The equations while they are being written, and what every kind of block needs to write its own."""
+"""The equations while they are being written, and what each block needs to add its own."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The equations of the nonlinear ICs: multipliers, dividers, log amplifiers and function modules."""
+"""The equations of multipliers, dividers, log amplifiers and function modules."""
 
 import math
 

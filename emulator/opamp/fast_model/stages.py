@@ -139,7 +139,7 @@ def write_integrator(equations: Equations, block: Block) -> None:
 
 
 def _write_start(equations: Equations, block: Block, reset: Feed, farads: Number) -> None:
-    """Where the reset leaves the capacitor: an inverting stage, and the switch's injected charge."""
+    """Where the reset leaves the capacitor: an inverting stage, and the switch's charge."""
     (_, from_dac), (_, feedback) = reset.wires
     transimpedance = 1 / (feedback + reset.total / _loaded_gain(equations, block))
     offset = transimpedance * (reset.total * equations.offset(block) + equations.bias(block))

@@ -50,7 +50,7 @@ class Playback(NamedTuple):
     script: Script
     wave: Waveform
     held: list[Held]
-    """The rows that were played. For inputs that move, the wait before they do, if there was one."""
+    """The rows that were played. For inputs that move, any wait before they do."""
     stop: str
     """Why it ended early, if it did."""
     retried: bool = False
@@ -140,7 +140,7 @@ class InputPlayer:
         )
 
     def deck(self, playback: Playback, readings: np.ndarray) -> str:
-        """The playback as a deck for `ngspice -b`, which reads x at each of the times `readings`."""
+        """The playback as a deck for `ngspice -b`, which reads x at the times `readings`."""
         step = longest_step(self.circuit, playback.wave.t[-1] / len(readings))
         return self.circuit.playback(self.state, *playback.script, readings, step)
 
@@ -224,7 +224,7 @@ class InputPlayer:
         return Playback(Script(times, values), joined(waves), held, stop)
 
     def _hold(self, transient: OpenTransient, row: np.ndarray, hold: float | None) -> Held:
-        """Let the circuit run with the inputs at `row`, for `hold` or until its verdict is final."""
+        """Run with the inputs at `row`, for `hold` or until its verdict is final."""
         began = transient.time
         circuit = self.circuit.at(row)
         most_points = caps.TIME_POINTS if hold else self._longest.max_points
