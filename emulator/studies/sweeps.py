@@ -17,7 +17,7 @@ from circuits.hardware.description import Hardware
 from circuits.networks.registry import network_named
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.export.schedules import supply_power
-from circuits.technologies.opamp.parts.inventory import acts_when_drawn
+from circuits.technologies.opamp.parts.tolerances import is_mismatch_key
 from circuits.technologies.opamp.spec import parameter_key, unit_of
 from emulator.records.design import Design
 from emulator.records.rows import Row
@@ -120,7 +120,7 @@ def sweep(
         caps.STUDY_CASES,
     )
     cases = [dict(zip(axes, values)) for values in product(*axes.values())]
-    drawn, referee = any(map(acts_when_drawn, axes)), Referee.of(circuit.problem, target)
+    drawn, referee = any(map(is_mismatch_key, axes)), Referee.of(circuit.problem, target)
     settings = {
         "study": "sweep",
         "vary": list(axes.items()),

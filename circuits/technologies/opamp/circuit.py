@@ -32,15 +32,11 @@ from circuits.technologies.opamp.linear.stability import LinearModel
 from circuits.technologies.opamp.linearisation import OpAmpLinearisation
 from circuits.technologies.opamp.parts import netlist
 from circuits.technologies.opamp.parts.converters import Bank
-from circuits.technologies.opamp.parts.inventory import (
-    Part,
-    acts_when_drawn,
-    make_parts,
-    output_pin,
-    spreads,
-)
+from circuits.technologies.opamp.parts.inventory import make_parts, output_pin
 from circuits.technologies.opamp.parts.mismatch import Mismatch, with_noise
 from circuits.technologies.opamp.parts.nonidealities import remedies
+from circuits.technologies.opamp.parts.part import Part
+from circuits.technologies.opamp.parts.tolerances import error_limits, is_mismatch_key
 from circuits.technologies.opamp.passes.sizing import diode_capacitance
 from circuits.technologies.opamp.power import power_by_kind
 from circuits.technologies.opamp.spec import OpAmpHardware
@@ -234,7 +230,7 @@ class OpAmpCircuit(TrimmableCircuit):
         return self.hardware.tolerances.scale > 0
 
     def is_mismatch_key(self, key: str) -> bool:
-        return acts_when_drawn(key)
+        return is_mismatch_key(key)
 
     def approximated_equilibrium(self, x: np.ndarray) -> np.ndarray | None:
         if self.model.approximated is None:
@@ -249,7 +245,7 @@ class OpAmpCircuit(TrimmableCircuit):
             return None
         limits: dict[str, float] = {}
         for part in self.parts:
-            limits.update(spreads(part, self.hardware).values())
+            limits.update(error_limits(part, self.hardware).values())
         weights = sensitivities(self.model, self.parts, state)
         shift, key = max((weight * limits.get(key, 0), key) for key, weight in weights.items())
         return key, shift

@@ -23,14 +23,16 @@ from circuits.technologies.opamp import advice
 from circuits.technologies.opamp.functions import Approximated, approximate, summary
 from circuits.technologies.opamp.linear.sensitivity import gain_errors, shift_by
 from circuits.technologies.opamp.linear.stability import LinearModel
-from circuits.technologies.opamp.parts.inventory import Part, check_overrides, make_parts
+from circuits.technologies.opamp.parts.inventory import make_parts
+from circuits.technologies.opamp.parts.part import Part
+from circuits.technologies.opamp.parts.tolerances import check_overrides
 from circuits.technologies.opamp.passes import fit
 from circuits.technologies.opamp.passes.bias import with_bias_resistors
 from circuits.technologies.opamp.passes.level import sections_in, signal_level
 from circuits.technologies.opamp.passes.mapping import MappingOptions, map_graph
 from circuits.technologies.opamp.passes.range_analysis import RangeAnalysis
 from circuits.technologies.opamp.passes.sizing import loads, size_stages
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 from circuits.technologies.opamp.time_constant import choose_epsilon, realisable_epsilon
 
 _NOTABLE_GAIN_ERROR = 0.004
@@ -65,7 +67,7 @@ def check_size(problem: Problem) -> None:
 
 
 def compile_network(
-    dynamics: Dynamics, hardware: Hardware, epsilon: float | None, trims: bool
+    dynamics: Dynamics, hardware: OpAmpHardware, epsilon: float | None, trims: bool
 ) -> CompiledNetwork:
     """Compile one network.
 
@@ -111,7 +113,7 @@ def compile_network(
 
 
 def _analyse(
-    dynamics: Dynamics, hardware: Hardware
+    dynamics: Dynamics, hardware: OpAmpHardware
 ) -> tuple[RangeAnalysis, tuple[Approximated, ...]]:
     """The range analysis of the graph that will be built, and the functions rewritten in it."""
     exact = RangeAnalysis(dynamics)
@@ -124,7 +126,7 @@ def _analyse(
 
 
 def _most_accurate_model(
-    dynamics: Dynamics, analysis: RangeAnalysis, hardware: Hardware, level: float, trims: bool
+    dynamics: Dynamics, analysis: RangeAnalysis, hardware: OpAmpHardware, level: float, trims: bool
 ) -> LinearModel:
     """Map the graph to blocks, and again with buffered steps if finite gain costs too much."""
     is_approximated = analysis.dynamics is not dynamics

@@ -9,7 +9,7 @@ import numpy as np
 from circuits.graph.core import Graph, Node
 from circuits.graph.operations import OPERATIONS
 from circuits.graph.ranges import Range
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 BUILT_DIRECTLY = ("input", "sum", "mul", "ipow", "div", "ramp", "clip", "guard", "rail", "stop")
 """The operations that op-amps, multipliers and dividers compute as they are."""
@@ -68,7 +68,7 @@ def requirements_of(graph: Graph, bounds: Sequence[Range]) -> dict[int, Requirem
     }
 
 
-def dedicated_circuit(requirement: Requirement, hardware: Hardware) -> str:
+def dedicated_circuit(requirement: Requirement, hardware: OpAmpHardware) -> str:
     """What makes this function with no fit, or "" if nothing does."""
     if requirement.op in RECTIFIED:
         return "made of precision rectifiers, and is exact outside the width of the smoothing"
@@ -79,7 +79,7 @@ def dedicated_circuit(requirement: Requirement, hardware: Hardware) -> str:
     return ""
 
 
-def takes_log_amplifier(low: float, high: float, hardware: Hardware) -> bool:
+def takes_log_amplifier(low: float, high: float, hardware: OpAmpHardware) -> bool:
     """Whether the logarithm of an argument from `low` to `high` is made by the log amplifier.
 
     That part is slow, so it serves only where dividers lack the range.

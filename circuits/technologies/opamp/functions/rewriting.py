@@ -24,7 +24,7 @@ from circuits.technologies.opamp.functions.requirements import (
     dedicated_circuit,
     requirements_of,
 )
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _ERROR_FACTORS = (1, 1 / 8, 1 / 64)
 """Of the allowed error, for each attempt."""
@@ -48,7 +48,7 @@ class _Attempt(NamedTuple):
 
 
 def approximate(
-    dynamics: Dynamics, hardware: Hardware, bounds: Sequence[Range], equilibria: np.ndarray
+    dynamics: Dynamics, hardware: OpAmpHardware, bounds: Sequence[Range], equilibria: np.ndarray
 ) -> tuple[Dynamics, tuple[Approximated, ...]]:
     """Rewrite a network's functions as parts that can be bought will compute them.
 
@@ -96,7 +96,7 @@ def approximate(
 
 def _best_attempt(
     dynamics: Dynamics,
-    hardware: Hardware,
+    hardware: OpAmpHardware,
     requirements: Mapping[int, Requirement],
     optima: np.ndarray,
 ) -> _Attempt:
@@ -119,7 +119,7 @@ def _best_attempt(
     return next(attempt for attempt in attempts if attempt.shift <= good_enough)
 
 
-def _fit_limits(hardware: Hardware, error: float) -> FitLimits:
+def _fit_limits(hardware: OpAmpHardware, error: float) -> FitLimits:
     part = hardware.multiplier
     return FitLimits(
         error=error,
@@ -187,7 +187,7 @@ def _fitted(recipe: Recipe, requirement: Requirement, argument: Value) -> Value:
 
 
 def _row(
-    term: str, copies: int, requirement: Requirement, fit: Fit | None, hardware: Hardware
+    term: str, copies: int, requirement: Requirement, fit: Fit | None, hardware: OpAmpHardware
 ) -> Approximated:
     circuit = dedicated_circuit(requirement, hardware)
     if circuit:

@@ -11,10 +11,10 @@ import numpy as np
 
 from circuits.technologies.opamp.parameters.sections import Converter, Trim
 from circuits.technologies.opamp.parts.part import Part, PartKind
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 
-def converter(kind: str, hardware: Hardware, level: float) -> Converter | Trim:
+def converter(kind: str, hardware: OpAmpHardware, level: float) -> Converter | Trim:
     """The parameters of one kind of converter, with any stage that scales it to the signals."""
     if kind == PartKind.TRIM:
         return hardware.trim
@@ -33,7 +33,7 @@ class Bank(NamedTuple):
     offset_error: np.ndarray
 
     @classmethod
-    def of(cls, kind: str, parts: Sequence[Part], hardware: Hardware, level: float) -> "Bank":
+    def of(cls, kind: str, parts: Sequence[Part], hardware: OpAmpHardware, level: float) -> "Bank":
         """The converters of this kind among `parts`. A nominal part has no errors."""
         parameters = converter(kind, hardware, level)
         values = [part.values for part in parts if part.kind == kind]

@@ -17,8 +17,12 @@ from collections.abc import Iterator
 
 from circuits.technologies.opamp.blocks import INVERTING, PINS, REFERENCES, Block, BlockKind
 from circuits.technologies.opamp.parts.part import Part, PartKind
+from circuits.technologies.opamp.parts.tolerances import (
+    TOLERANCE_KEYS,
+    error_limits,
+    is_mismatch_key,
+)
 from circuits.technologies.opamp.parts.tolerances import check_overrides as check_overrides
-from circuits.technologies.opamp.parts.tolerances import error_limits, is_mismatch_key
 from circuits.technologies.opamp.passes.layout import Layout
 from circuits.technologies.opamp.passes.sizing import (
     Stage,
@@ -27,7 +31,7 @@ from circuits.technologies.opamp.passes.sizing import (
     stock_resistor,
     unit_resistance,
 )
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _START_ERROR_FROM_BIAS = 1e-3
 """In half-widths: how far the bias current may move the start during a reset."""
@@ -95,7 +99,7 @@ def _input_resistors(block: Block, stage: Stage, junction: str) -> Iterator[Part
             yield _resistor(block, f"{k}", wire, junction, resistor.arm)
 
 
-def _inverting_stage(block: Block, stage: Stage, hardware: Hardware) -> Iterator[Part]:
+def _inverting_stage(block: Block, stage: Stage, hardware: OpAmpHardware) -> Iterator[Part]:
     """An op-amp with its input and feedback networks."""
     out = block.name
     minus = f"{out}_n"
@@ -122,7 +126,7 @@ def _inverting_stage(block: Block, stage: Stage, hardware: Hardware) -> Iterator
             yield Part(f"D{out}_{k}", PartKind.DIODE, out, nodes)
 
 
-def _attenuator(block: Block, stage: Stage, hardware: Hardware) -> Iterator[Part]:
+def _attenuator(block: Block, stage: Stage, hardware: OpAmpHardware) -> Iterator[Part]:
     """The multiplier's own input resistance is part of the resistor to ground."""
     yield from _input_resistors(block, stage, block.name)
     load = 1 / (hardware.multiplier.input_resistance or math.inf)
@@ -141,7 +145,7 @@ def _multiplier_or_divider(block: Block) -> Part:
     return Part(f"X{block.name}", PartKind(block.kind), block.name, nodes, values)
 
 
-def _log_amplifier(block: Block, hardware: Hardware, level: float) -> Iterator[Part]:
+def _log_amplifier(block: Block, hardware: OpAmpHardware, level: float) -> Iterator[Part]:
     """Two equal resistors turn the input and the reference into the currents that it compares."""
     out = block.name
     signal = f"{out}_i1"
@@ -193,3 +197,4 @@ def _reset_resistance(block: Block, layout: Layout, is_variable: bool) -> float:
 # Earlier names, until their last users have moved to tolerances.py.
 spreads = error_limits
 acts_when_drawn = is_mismatch_key
+SPREADS = TOLERANCE_KEYS

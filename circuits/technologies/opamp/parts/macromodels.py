@@ -24,7 +24,7 @@ from circuits.technologies.opamp.blocks import Law
 from circuits.technologies.opamp.parameters.devices import THERMAL_VOLTAGE
 from circuits.technologies.opamp.parts.part import PartKind
 from circuits.technologies.opamp.passes.sizing import JUNCTION_GRADING
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 NAMES: dict[str, str] = {
     PartKind.MULTIPLIER: "multiplier_ic",
@@ -51,7 +51,7 @@ _SMALLEST_ARGUMENT = 1e-100
 """Of a root, a power or a logarithm in a function module."""
 
 
-def library(hardware: Hardware, kinds: Set[str]) -> list[str]:
+def library(hardware: OpAmpHardware, kinds: Set[str]) -> list[str]:
     """The subcircuits for these kinds of part. Each function module has its own: see `function`."""
     lines = []
     if kinds & hardware.vendor_models.keys():  # only a vendor's model has supply pins
@@ -77,7 +77,7 @@ def library(hardware: Hardware, kinds: Set[str]) -> list[str]:
     return lines
 
 
-def opamp(hardware: Hardware) -> list[str]:
+def opamp(hardware: OpAmpHardware) -> list[str]:
     """Two poles, finite gain, a slew limit, rails, bias currents and input capacitance.
 
     The parameter `cn` is the stray capacitance of the wiring at the inverting input.
@@ -113,7 +113,7 @@ def opamp(hardware: Hardware) -> list[str]:
     ]
 
 
-def multiplier(kind: PartKind, hardware: Hardware) -> list[str]:
+def multiplier(kind: PartKind, hardware: OpAmpHardware) -> list[str]:
     """A multiplier gives (x1 - x2) (y1 - y2) / U + z, and a divider U (x1 - x2) / (y1 - y2) + z.
 
     A divider's parameter `least` is the smallest denominator that it divides by.
@@ -156,7 +156,7 @@ def multiplier(kind: PartKind, hardware: Hardware) -> list[str]:
     return [*lines, ".ends"]
 
 
-def log_amplifier(hardware: Hardware) -> list[str]:
+def log_amplifier(hardware: OpAmpHardware) -> list[str]:
     """out = slope * log10(signal current / reference current). Both inputs stay at 0 V."""
     part = hardware.log
     least_current = literal(part.current * 10 ** -(part.decades + 1))  # a decade below its range
@@ -172,7 +172,7 @@ def log_amplifier(hardware: Hardware) -> list[str]:
     ]
 
 
-def function(name: str, law: Law, hardware: Hardware, level: float) -> list[str]:
+def function(name: str, law: Law, hardware: OpAmpHardware, level: float) -> list[str]:
     """The subcircuit `name` of a function module. Its offset is a share of the signal `level`."""
     held_input = f"min(max(v(in),{literal(law.low)}),{literal(law.high)})"
     argument = f"({literal(law.center)}+{literal(law.slope)}*{held_input})".replace("+-", "-")
@@ -189,7 +189,7 @@ def function(name: str, law: Law, hardware: Hardware, level: float) -> list[str]
     ]
 
 
-def clamp(hardware: Hardware) -> list[str]:
+def clamp(hardware: OpAmpHardware) -> list[str]:
     """Across a stage's feedback, it holds the output within ±level."""
     lines = ["* Feedback clamp: conducts beyond +-level.", ".subckt clamp a b params: level=10"]
     if hardware.limiter.kind == "ideal":  # 100 S beyond the level, with no knee
@@ -207,7 +207,7 @@ def clamp(hardware: Hardware) -> list[str]:
     return [*lines, ".ends"]
 
 
-def switch(hardware: Hardware) -> list[str]:
+def switch(hardware: OpAmpHardware) -> list[str]:
     """Its control steps by 1 V, so a capacitor of `charge` farads injects `charge` coulombs."""
     return [
         f"* switch {comment(hardware.switch.part)}: on while its control is at 1 V",
@@ -219,7 +219,7 @@ def switch(hardware: Hardware) -> list[str]:
     ]
 
 
-def diode(hardware: Hardware) -> list[str]:
+def diode(hardware: OpAmpHardware) -> list[str]:
     """The model of the rectifiers' and the clamps' diodes."""
     part = hardware.diode
     # Recovery is quoted for equal forward and reverse currents, where it lasts ln 2 transit times.
@@ -230,7 +230,7 @@ def diode(hardware: Hardware) -> list[str]:
     return [f"* diode {comment(part.part)}", f".model switching D({static} {dynamic})"]
 
 
-def reference(hardware: Hardware) -> list[str]:
+def reference(hardware: OpAmpHardware) -> list[str]:
     """A voltage behind the output resistance of its buffer."""
     lines = ["* a buffered reference", ".subckt reference out params: volts=10"]
     ohms = hardware.parasitic("reference.output_resistance")

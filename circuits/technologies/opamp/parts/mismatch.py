@@ -9,7 +9,7 @@ import numpy as np
 
 from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.parts.tolerances import error_limits
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _SIGMAS_AT_LIMIT = 3
 """A datasheet's limit is taken for three standard deviations."""
@@ -28,7 +28,7 @@ class Mismatch:
     parts come and go.
     """
 
-    def __init__(self, parts: Sequence[Part], hardware: Hardware, level: float) -> None:
+    def __init__(self, parts: Sequence[Part], hardware: OpAmpHardware, level: float) -> None:
         self.parts = parts
         self._varying: list[list[str]] = []
         """For each part, the names of its values that vary. The arrays run over all of those."""
@@ -81,7 +81,7 @@ def _uniform(streams: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 def with_noise(
-    parts: Sequence[Part], hardware: Hardware, times: np.ndarray, rng: np.random.Generator
+    parts: Sequence[Part], hardware: OpAmpHardware, times: np.ndarray, rng: np.random.Generator
 ) -> tuple[Part, ...]:
     """The parts, with a source of white noise in series with each amplifier and multiplier.
 

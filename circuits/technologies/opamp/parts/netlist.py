@@ -10,7 +10,7 @@ from circuits.spice.decks import pwl
 from circuits.technologies.opamp.blocks import Block, BlockKind, Law
 from circuits.technologies.opamp.parts import macromodels
 from circuits.technologies.opamp.parts.part import CONVERTERS, Part, PartKind
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _LOADS_PER_BUFFER = 4
 """What one buffer of a reference drives, in least loads of the op-amp."""
@@ -19,7 +19,7 @@ _LOADS_PER_BUFFER = 4
 def netlist(
     blocks: Sequence[Block],
     parts: Sequence[Part],
-    hardware: Hardware,
+    hardware: OpAmpHardware,
     level: float,
     release: float = 0.0,
 ) -> list[str]:
@@ -63,7 +63,7 @@ def _heading(block: Block | None) -> str:
     return f"* {block.name}, {block.kind}: {equation}"
 
 
-def _reference(reference: Part, parts: Sequence[Part], hardware: Hardware) -> str:
+def _reference(reference: Part, parts: Sequence[Part], hardware: OpAmpHardware) -> str:
     """A large circuit has as many buffers in parallel as its load needs."""
     wire = reference.nodes[0]
     readers = [part for part in parts if part.kind == PartKind.RESISTOR and wire in part.nodes]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from circuits.technologies.opamp.blocks import Block
 from circuits.technologies.opamp.parts.part import Part
 from circuits.technologies.opamp.parts.tolerances import error_limits
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _FAR_BETTER = 1000
 """Enough to hide a non-ideality, and not so much that the simulation becomes stiff."""
@@ -35,7 +35,7 @@ _IDEAL_SETTINGS: dict[str, float | str] = {
 
 
 def remedies(
-    hardware: Hardware, blocks: Sequence[Block], sampled: Sequence[Part]
+    hardware: OpAmpHardware, blocks: Sequence[Block], sampled: Sequence[Part]
 ) -> dict[str, dict[str, float | str]]:
     """For the hardware key of each non-ideality, the changes that remove it.
 

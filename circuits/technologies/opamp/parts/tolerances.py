@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from circuits.common.errors import InputError, unknown
 from circuits.technologies.opamp.parts.converters import converter
 from circuits.technologies.opamp.parts.part import CONVERTERS, Part, PartKind
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 
 def _multiplier_keys(section: str) -> dict[str, str]:
@@ -45,7 +45,7 @@ The first value of each kind is the one that `tolerances.parts` overrides.
 
 
 def error_limits(
-    part: Part, hardware: Hardware, level: float = 0.0
+    part: Part, hardware: OpAmpHardware, level: float = 0.0
 ) -> dict[str, tuple[str, float]]:
     """For each value of the part that varies: the hardware key that limits it, and that limit.
 
@@ -66,7 +66,7 @@ def error_limits(
     return limits
 
 
-def _is_ideal(part: Part, hardware: Hardware) -> bool:
+def _is_ideal(part: Part, hardware: OpAmpHardware) -> bool:
     if part.kind == PartKind.CLAMP:
         return hardware.limiter.kind == "ideal"
     return part.kind == PartKind.INPUT and hardware.inputs.source == "ideal"
@@ -82,7 +82,7 @@ def is_mismatch_key(key: str) -> bool:
     )
 
 
-def check_overrides(parts: Sequence[Part], hardware: Hardware) -> None:
+def check_overrides(parts: Sequence[Part], hardware: OpAmpHardware) -> None:
     """Refuse a tolerance in `tolerances.parts` for a part that the circuit does not have."""
     names = [part.name for part in parts if part.kind in TOLERANCE_KEYS]
     known = {name.lower() for name in names}

@@ -16,14 +16,14 @@ from scipy.sparse.linalg import spsolve
 
 from circuits.technologies.opamp.blocks import INVERTING, Block, BlockKind
 from circuits.technologies.opamp.passes.sizing import Stage, snap
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _NEGLIGIBLE_VOLTS = 1e-5
 """A stage whose bias current moves its output by less gets no resistor, as with FET inputs."""
 
 
 def with_bias_resistors(
-    blocks: Sequence[Block], stages: dict[str, Stage], hardware: Hardware
+    blocks: Sequence[Block], stages: dict[str, Stage], hardware: OpAmpHardware
 ) -> dict[str, Stage]:
     """The stages, each with a bias resistor if it needs one."""
     amplifiers = [block for block in blocks if block.kind in INVERTING]

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from circuits.common.errors import InputError
 from circuits.common.quantities import engineering
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _ON_THE_RAILS = ("opamp", "multiplier", "divider", "log", "switch", "reference")
 """The sections whose parts run from the analog supply."""
@@ -12,7 +12,7 @@ _ALWAYS_USED = ("opamp", "switch", "reference", "dac", "adc")
 _MOST_NAMED = 12
 
 
-def check_fit(hardware: Hardware, sections: Collection[str], level: float) -> list[str]:
+def check_fit(hardware: OpAmpHardware, sections: Collection[str], level: float) -> list[str]:
     """Refuse the hardware, naming every part in use that does not fit.
 
     `sections` are those that the graph needs, and `level` is the signals' full scale in volts.
@@ -43,7 +43,7 @@ def check_fit(hardware: Hardware, sections: Collection[str], level: float) -> li
     ]
 
 
-def check_loads(hardware: Hardware, loads: Mapping[str, tuple[str, float, float]]) -> None:
+def check_loads(hardware: OpAmpHardware, loads: Mapping[str, tuple[str, float, float]]) -> None:
     """Refuse a part that cannot drive its load to its peak.
 
     `loads` gives each block's section, peak volts and load in ohms. Into less than its `min_load`,
@@ -63,7 +63,7 @@ def check_loads(hardware: Hardware, loads: Mapping[str, tuple[str, float, float]
     _refuse(hardware, faults, "Lower supply.level, or choose parts that drive more current.")
 
 
-def _supply_faults(hardware: Hardware, used: Collection[str]) -> dict[str, str]:
+def _supply_faults(hardware: OpAmpHardware, used: Collection[str]) -> dict[str, str]:
     """By section. A vendor's model may be of any part, so its own self-test checks it instead."""
     faults = {}
     for section in _ON_THE_RAILS:
@@ -79,7 +79,7 @@ def _supply_faults(hardware: Hardware, used: Collection[str]) -> dict[str, str]:
     return faults
 
 
-def _multiplier_faults(hardware: Hardware, used: Collection[str], level: float) -> list[str]:
+def _multiplier_faults(hardware: OpAmpHardware, used: Collection[str], level: float) -> list[str]:
     faults = []
     for section in ("multiplier", "divider"):
         if section not in used:
@@ -97,7 +97,7 @@ def _multiplier_faults(hardware: Hardware, used: Collection[str], level: float) 
     return faults
 
 
-def _converter_faults(hardware: Hardware, used: Collection[str], level: float) -> list[str]:
+def _converter_faults(hardware: OpAmpHardware, used: Collection[str], level: float) -> list[str]:
     faults = []
     for section in ("dac", "adc", "input_dac"):
         part = getattr(hardware, section)
@@ -111,7 +111,7 @@ def _converter_faults(hardware: Hardware, used: Collection[str], level: float) -
     return faults
 
 
-def _refuse(hardware: Hardware, faults: Iterable[str], remedy: str) -> None:
+def _refuse(hardware: OpAmpHardware, faults: Iterable[str], remedy: str) -> None:
     """Raise one error for all of the faults, if there are any."""
     distinct = list(dict.fromkeys(faults))
     if not distinct:

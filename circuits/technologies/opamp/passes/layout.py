@@ -10,7 +10,7 @@ from circuits.graph.jacobian import Jacobian
 from circuits.networks.dynamics import Dynamics
 from circuits.technologies.opamp.blocks import Block
 from circuits.technologies.opamp.passes.sizing import Stage, diode_capacitance
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _LEAST_CAPACITOR = 2e-12
 """In farads. A smaller capacitor cannot be told from the stray capacitance across it."""
@@ -22,7 +22,7 @@ class Layout:
 
     dynamics: Dynamics
     """The exact equation, before any function is approximated."""
-    hardware: Hardware
+    hardware: OpAmpHardware
     blocks: Sequence[Block]
     """In signal order, with the integrators last."""
     stages: dict[str, Stage]

@@ -7,7 +7,7 @@ from circuits.graph.core import Node
 from circuits.graph.ranges import Range
 from circuits.technologies.opamp.functions import takes_log_amplifier
 from circuits.technologies.opamp.passes.range_analysis import RangeAnalysis
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _PIECEWISE_LINEAR = {"input", "sum", "clip", "guard", "ramp", "rail", "stop"}
 """The operations that need only op-amps, resistors and diodes."""
@@ -17,7 +17,7 @@ _USED_SHARE = 0.95
 """Of what the tightest part allows. The rest is room for the parts' own errors."""
 
 
-def section_of(node: Node, bounds: Sequence[Range], hardware: Hardware) -> str:
+def section_of(node: Node, bounds: Sequence[Range], hardware: OpAmpHardware) -> str:
     """The section of the hardware description whose part computes a node."""
     if node.op in _PIECEWISE_LINEAR:
         return "opamp"
@@ -33,12 +33,12 @@ def section_of(node: Node, bounds: Sequence[Range], hardware: Hardware) -> str:
     return "function"
 
 
-def sections_in(analysis: RangeAnalysis, hardware: Hardware) -> set[str]:
+def sections_in(analysis: RangeAnalysis, hardware: OpAmpHardware) -> set[str]:
     """The sections of the hardware description whose parts the graph needs."""
     return {section_of(node, analysis.bounds, hardware) for node in analysis.graph.nodes}
 
 
-def signal_level(analysis: RangeAnalysis, hardware: Hardware) -> float:
+def signal_level(analysis: RangeAnalysis, hardware: OpAmpHardware) -> float:
     """The full scale of every signal, in volts: the user's, or what the tightest part allows."""
     if hardware.supply.level:
         return hardware.supply.level

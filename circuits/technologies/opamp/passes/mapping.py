@@ -20,7 +20,7 @@ from circuits.technologies.opamp.passes.products import Products
 from circuits.technologies.opamp.passes.range_analysis import RangeAnalysis
 from circuits.technologies.opamp.passes.trim import trim_range
 from circuits.technologies.opamp.passes.wiring import LinearForm, Wiring, minus, plus
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _HIGH_INPUT_RESISTANCE = 800
 """Of a multiplier, in least loads of the op-amp. So high a resistance barely loads an attenuator,
@@ -54,7 +54,7 @@ class Mapped(NamedTuple):
 
 
 def map_graph(
-    analysis: RangeAnalysis, hardware: Hardware, level: float, options: MappingOptions
+    analysis: RangeAnalysis, hardware: OpAmpHardware, level: float, options: MappingOptions
 ) -> Mapped:
     """The blocks for the analysed graph, with signals of up to `level` volts.
 
@@ -78,7 +78,11 @@ class _Mapper:
     """One mapping of a graph. Nodes and states are named by their indices."""
 
     def __init__(
-        self, analysis: RangeAnalysis, hardware: Hardware, level: float, options: MappingOptions
+        self,
+        analysis: RangeAnalysis,
+        hardware: OpAmpHardware,
+        level: float,
+        options: MappingOptions,
     ) -> None:
         self.analysis = analysis
         self.hardware = hardware

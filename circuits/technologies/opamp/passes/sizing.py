@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from circuits.technologies.opamp.blocks import REFERENCES, Block, BlockKind
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 # Resistors
 LARGEST = 10e6
@@ -64,7 +64,7 @@ def snap(value: float, series: str) -> float:
     return float(f"{nearest * decade:.3g}")
 
 
-def stock_resistor(ohms: float, hardware: Hardware) -> float:
+def stock_resistor(ohms: float, hardware: OpAmpHardware) -> float:
     """A round value for a resistor that sets no gain by itself: E24, in the hardware's series."""
     return snap(snap(ohms, "E24"), hardware.resistors.series)
 
@@ -110,18 +110,18 @@ class Stage(NamedTuple):
         return self.leak + sum(self.feedback / resistor.seen for resistor in self.inputs)
 
 
-def unit_resistance(hardware: Hardware) -> float:
+def unit_resistance(hardware: OpAmpHardware) -> float:
     """The least feedback resistor of a stage, in ohms."""
     return snap(_FEEDBACK_IN_LOADS * hardware.opamp.min_load, "E24")
 
 
-def node_capacitance(hardware: Hardware) -> float:
+def node_capacitance(hardware: OpAmpHardware) -> float:
     """From a summing node to ground, in farads."""
     wiring = hardware.parasitic("parasitics.node_capacitance")
     return wiring + hardware.parasitic("opamp.input_capacitance")
 
 
-def diode_capacitance(block: Block, hardware: Hardware, volts: float = 0.0) -> float:
+def diode_capacitance(block: Block, hardware: OpAmpHardware, volts: float = 0.0) -> float:
     """The farads that diodes put across a stage's feedback while its output is at `volts`."""
 
     def junction(reverse_volts: float) -> float:
@@ -138,7 +138,7 @@ def diode_capacitance(block: Block, hardware: Hardware, volts: float = 0.0) -> f
 
 
 def size_stages(
-    blocks: Sequence[Block], hardware: Hardware, epsilon: float = 0.0
+    blocks: Sequence[Block], hardware: OpAmpHardware, epsilon: float = 0.0
 ) -> dict[str, Stage]:
     """The passive parts of each block that has input resistors.
 
@@ -158,7 +158,7 @@ def size_stages(
 
 
 def loads(
-    blocks: Sequence[Block], stages: dict[str, Stage], hardware: Hardware
+    blocks: Sequence[Block], stages: dict[str, Stage], hardware: OpAmpHardware
 ) -> dict[str, float]:
     """The ohms that each block's output drives, its own feedback included."""
     siemens = {block.name: _NO_LOAD for block in blocks}
@@ -176,7 +176,7 @@ def loads(
     return {name: 1 / total for name, total in siemens.items()}
 
 
-def _least_feedbacks(blocks: Sequence[Block], hardware: Hardware) -> dict[str, float]:
+def _least_feedbacks(blocks: Sequence[Block], hardware: OpAmpHardware) -> dict[str, float]:
     """For each stage, the least Rf at which no input takes over its share of a driver's current."""
     claims = {block.name: _claims(block) for block in blocks}
     total_claim: dict[str, float] = defaultdict(float)
@@ -211,7 +211,7 @@ def _claims(block: Block) -> list[float]:
 
 
 def _feedback(
-    block: Block, hardware: Hardware, least: float, epsilon: float
+    block: Block, hardware: OpAmpHardware, least: float, epsilon: float
 ) -> tuple[float, float]:
     """The stage's `feedback` and `leak`."""
     if block.kind == BlockKind.ATTENUATOR:
@@ -222,7 +222,9 @@ def _feedback(
     return stock_resistor(min(least, LARGEST), hardware), 1.0
 
 
-def _integrator_resistance(block: Block, hardware: Hardware, least: float, epsilon: float) -> float:
+def _integrator_resistance(
+    block: Block, hardware: OpAmpHardware, least: float, epsilon: float
+) -> float:
     """A slow integrator takes larger resistors, until its offset current outweighs its offset."""
     opamp = hardware.opamp
     most_in_parallel = min(
@@ -238,7 +240,7 @@ def _integrator_resistance(block: Block, hardware: Hardware, least: float, epsil
     return stock_resistor(wanted / gain, hardware) * gain
 
 
-def _damping(block: Block, stage: Stage, hardware: Hardware) -> float:
+def _damping(block: Block, stage: Stage, hardware: OpAmpHardware) -> float:
     """The capacitor Cf across Rf that damps the resonance of the op-amp with the strays Cn.
 
     With t = 1 / (2 pi GBW), the stage's poles are the roots of

@@ -4,7 +4,7 @@ import numpy as np
 
 from circuits.technologies.opamp.blocks import INVERTING
 from circuits.technologies.opamp.passes.wiring import LinearForm, Wiring
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 _MARGIN = 2
 """Over the sum of the parts' limits."""
@@ -36,7 +36,7 @@ def _gain_of(wiring: Wiring, wire: str) -> float:
     return sum(map(abs, block.gains)) if block and block.kind in INVERTING else 1.0
 
 
-def _relative_error(hardware: Hardware, level: float, has_nonlinear_parts: bool) -> float:
+def _relative_error(hardware: OpAmpHardware, level: float, has_nonlinear_parts: bool) -> float:
     """The error that one term may have, with a margin, as a share of its full scale."""
     opamp = hardware.opamp
     gain_error = hardware.limit("tolerances.resistor") + hardware.limit("tolerances.reference")

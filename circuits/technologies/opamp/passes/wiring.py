@@ -16,7 +16,7 @@ from circuits.common import caps
 from circuits.common.errors import InputError
 from circuits.graph.ranges import Range, magnitude
 from circuits.technologies.opamp.blocks import EITHER_REFERENCE, Block, BlockKind, Law
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 POOR_FILL = 0.25
 """Of the signal level. A wire that peaks lower is amplified before a nonlinear part reads it,
@@ -97,7 +97,7 @@ def minus(first: LinearForm, second: LinearForm) -> LinearForm:
 class Wiring:
     """The blocks made so far, in signal order. Each method that adds some gives their output."""
 
-    def __init__(self, hardware: Hardware, level: float) -> None:
+    def __init__(self, hardware: OpAmpHardware, level: float) -> None:
         self.hardware = hardware
         self.level = level
         self.max_gain = max(hardware.resistors.max_gain, _LEAST_MAX_GAIN)
