@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from circuits.common.errors import InputError, unknown
-from circuits.common.regions import numbers
+from circuits.common.regions import numbers, rounding_at_bound
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """The live inputs of a problem, in the problem's units. Each entry of a vector is one input."""
+
     names: tuple[str, ...]
     lower: np.ndarray
     upper: np.ndarray
@@ -25,68 +27,70 @@ class Inputs:
     def __len__(self) -> int:
         return len(self.names)
 
-    def at(self, given: Any) -> Inputs:
-        """Held at other values: a row of all of them, or some by name. The name of a vector takes a list."""
+    def at(self, given: ArrayLike | Mapping[str, ArrayLike]) -> Inputs:
+        """Held at other values: a row of all of them, or some by name. A vector takes a list."""
         if not isinstance(given, Mapping):
-            return replace(
-                self,
-                values=self.rows(numbers(given, "The inputs").reshape(1, -1))[0],
-                pinned=self.names,
-            )
-        values, pinned = self.values.copy(), set(self.pinned)
+            row = numbers(given, "The inputs").reshape(1, -1)
+            return replace(self, values=self.rows(row)[0], pinned=self.names)
+
+        values = self.values.copy()
+        pinned = set(self.pinned)
         for name, value in given.items():
-            columns, entries = (
-                self.columns(str(name)),
-                numbers(value, f"The values of {name}").ravel(),
-            )
+            columns = self.columns(str(name))
+            entries = numbers(value, f"The values of {name}").ravel()
             if len(entries) not in (1, len(columns)):
                 raise InputError(
                     f"The input {name} takes {len(columns)} value(s), not {len(entries)}."
                 )
             values[columns] = entries
-            pinned |= {self.names[column] for column in columns}
-        return replace(
-            self,
-            values=self.rows(values[None])[0],
-            pinned=tuple(n for n in self.names if n in pinned),
-        )
+            pinned.update(self.names[column] for column in columns)
+        in_order = tuple(name for name in self.names if name in pinned)
+        return replace(self, values=self.rows(values[None])[0], pinned=in_order)
 
     def columns(self, name: str) -> list[int]:
-        """Of the input, or of the whole vector, with this name."""
-        if found := [
-            j
-            for j, known in enumerate(self.names)
-            if name.strip() in (known, known.partition("[")[0])
-        ]:
-            return found
+        """The position of the input with this name, or of each entry of the vector."""
         if not self.names:
             raise InputError(
-                f"The problem has no inputs, so {name!r:.60} cannot be set. Declare it under [inputs]."
+                f"The problem has no inputs, so {name!r:.60} cannot be set. "
+                "Declare it under [inputs]."
             )
-        raise InputError(unknown("input", name, self.names))
+        columns = [
+            column
+            for column, known in enumerate(self.names)
+            if name.strip() in (known, known.partition("[")[0])
+        ]
+        if not columns:
+            raise InputError(unknown("input", name, self.names))
+        return columns
 
-    def rows(self, given: Any, numbered: bool = False) -> np.ndarray:
-        """Check rows that hold a value for each input. A lone row is named only if it is `numbered`."""
+    def rows(self, given: ArrayLike, numbered: bool = False) -> np.ndarray:
+        """Check rows that hold a value for each input, and return them within the ranges.
+
+        An error gives the number of a lone row only if it is `numbered`.
+        """
         table = np.atleast_2d(numbers(given, "The inputs"))
         if table.ndim != 2 or table.shape[1] != len(self):
             raise InputError(
                 f"The problem has {len(self)} input(s), and {table.shape[-1]} value(s) were given."
             )
-        slack = 1e-9 * (self.upper - self.lower)
-        for row, j in np.argwhere(~((table >= self.lower - slack) & (table <= self.upper + slack)))[
-            :1
-        ]:
+        width = self.upper - self.lower
+        least = self.lower - rounding_at_bound(self.lower, width)
+        greatest = self.upper + rounding_at_bound(self.upper, width)
+        is_inside = (table >= least) & (table <= greatest)
+        if not is_inside.all():
+            row, column = np.argwhere(~is_inside)[0]
+            opening = f"In row {row + 1}, the" if numbered or len(table) > 1 else "The"
             raise InputError(
-                f"{f'In row {row + 1}, the' if numbered or len(table) > 1 else 'The'} "
-                f"input {self.names[j]} is {table[row, j]:.10g}, "
-                f"outside its range of {self.lower[j]:g} to {self.upper[j]:g}. Change the value, or widen the range."
+                f"{opening} input {self.names[column]} is {table[row, column]:.10g}, outside its "
+                f"range of {self.lower[column]:g} to {self.upper[column]:g}. "
+                "Change the value, or widen the range."
             )
         return np.clip(table, self.lower, self.upper)
 
     def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Uniform rows, in which the pinned inputs keep their values."""
-        drawn = rng.uniform(self.lower, self.upper, (size, len(self)))
-        return np.where(np.isin(self.names, self.pinned), self.values, drawn)
+        """Draw `size` uniform rows, in which the pinned inputs keep their values."""
+        samples = rng.uniform(self.lower, self.upper, (size, len(self)))
+        return np.where(np.isin(self.names, self.pinned), self.values, samples)
 
 
 NO_INPUTS = Inputs((), np.zeros(0), np.zeros(0), np.zeros(0))

@@ -1,22 +1,23 @@
-"""An objective on a box or a ball, with optional constraints."""
+"""An objective on a box or a ball, with optional constraints and live inputs."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from circuits.common import caps
 from circuits.common.errors import InputError
 from circuits.common.quantities import count, positive
-from circuits.common.regions import Box, Region, numbers
+from circuits.common.regions import Box, Region, numbers, rounding_at_bound
 from circuits.common.text import AnyPath
 from circuits.graph.core import Graph
 from circuits.graph.numeric import DropsCaches, Rows
-from circuits.problems.domain import examined, with_limits
+from circuits.problems.domain import check_domain, limits_near_poles
 from circuits.problems.draft import Draft
 from circuits.problems.inputs import NO_INPUTS, Inputs
 from circuits.problems.readers.files import read
@@ -24,36 +25,92 @@ from circuits.problems.readers.python import (
     read_expression,
     read_function,
     read_quadratic,
-    with_rows,
+    with_linear_constraints,
 )
+from circuits.problems.rounding import protect_constraints
+
+if TYPE_CHECKING:
+    from circuits.problems.quadratic import NotQuadratic, QuadraticProgram
+
+# Where a formula has no value on a bound, it is evaluated this part of the way to the centre.
+_STEP_INSIDE = 1e-13
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem(DropsCaches):
-    """Make one with `load`, `from_expression`, `from_function` or `quadratic`."""
+    """An optimisation problem: minimise or maximise f(x) on a box or a ball, subject to constraints.
+
+    Make one with `load`, `from_expression`, `from_function` or `quadratic`, and compile it with
+    `circuits.build`. A problem never changes. All its values are in the units in which it was
+    stated, which the manual calls the problem's units.
+
+    Attributes
+    ----------
+    name : str
+        The title of reports and netlists.
+    names : tuple of str
+        The name of each variable, in the order of x. The entries of a vector are `x[0]`, `x[1]`...
+    region : Box or Ball
+        The set in which x must stay.
+    maximize : bool
+        Whether f is to be maximised.
+    penalty : float or None
+        The weight of a quadratic penalty that stands in for the constraints, if one was asked for.
+    networks : int
+        The number of networks that a search runs side by side.
+    inputs : Inputs
+        The live inputs: their `names`, their `lower` and `upper` ends, and their present `values`.
+    given : Box or None
+        The user's bounds, where `region` is another range that a circuit was built for.
+    notes : tuple of str
+        What reading the problem left in doubt.
+
+    Examples
+    --------
+    >>> bounds = {"x": (-2, 2), "y": (-2, 2)}
+    >>> problem = Problem.from_expression("(x - 1)^2 + y^2", bounds, subject_to="x + y <= 0")
+    >>> problem.fun([0.5, -0.5])
+    0.5
+    """
 
     name: str
     names: tuple[str, ...]
     region: Region
     graph: Graph
-    """It reads the variables and then the inputs. It gives the objective, then each g of a constraint g <= 0."""
+    """It reads the variables and then the live inputs. It gives f, and then each constraint's g."""
     equalities: tuple[bool, ...]
+    """For each constraint, whether it is g == 0, and not g <= 0."""
     maximize: bool
     penalty: float | None
     networks: int
     labels: tuple[str, ...] = ()
+    """The name of each constraint. A problem that the first release stored has none."""
     ranged: tuple[tuple[int, float], ...] = ()
-    """The number and the floor of each constraint that is a range."""
+    """The index and the lower limit of each constraint that is a range."""
     inputs: Inputs = NO_INPUTS
     given: Box | None = None
-    """The user's bounds, where `region` is another range that a circuit was built for."""
     notes: tuple[str, ...] = ()
-    """Doubts that reading it raised."""
 
     @classmethod
     def load(cls, source: AnyPath) -> Problem:
-        """An example such as "camel" or "rastrigin:10", or a .toml, .mps, .qps, .lp, .nl or BoxQP .in file."""
-        return read(source, cls._of)
+        """Read a built-in example or a problem file.
+
+        Parameters
+        ----------
+        source : str or path
+            An example such as "camel" or "rastrigin:10", or a .toml, .mps, .qps, .lp, .nl or BoxQP
+            .in file, which may be gzipped.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read whole, or states something that is not continuous.
+        """
+        return read(source, cls._from_draft)
 
     @classmethod
     def from_expression(
@@ -70,11 +127,48 @@ class Problem(DropsCaches):
         networks: int | None = None,
         name: str | None = None,
     ) -> Problem:
-        """`constraints` is SciPy's name for `subject_to`."""
-        draft = read_expression(objective, bounds, parameters, inputs).subject_to(
-            [subject_to, constraints]
-        )
-        return cls._of(replace(draft, maximize=maximize, penalty=penalty, networks=networks), name)
+        """State a problem as a formula in text. The text is parsed, and never run as Python.
+
+        Parameters
+        ----------
+        objective : str
+            A formula such as "sum((x - a)^2)".
+        bounds : mapping, sequence of pairs, scipy.optimize.Bounds or Ball
+            In the problem's units. A mapping gives each name a pair (lower, upper), or a vector
+            {"size": n, "lower": ..., "upper": ...}. The other forms declare one vector, `x`. None
+            or inf leaves a side open, and equal bounds fix a variable.
+        parameters : mapping, optional
+            Constants by name: numbers, arrays, or formulas of earlier parameters.
+        maximize : bool, default False
+            Maximise the objective.
+        subject_to, constraints : optional
+            Text such as "x + y <= 1"; SciPy's LinearConstraint, NonlinearConstraint, Bounds or
+            {"type": "ineq", "fun": g}; or a list of those, or a mapping that names them. The two
+            keywords mean the same, and the second is SciPy's.
+        inputs : mapping, optional
+            Live inputs, which can change with no new circuit. Each has a finite range in the
+            problem's units, written as named bounds are.
+        penalty : float, optional
+            Treat the constraints as a penalty: this weight times the sum of the squared violations.
+            By default the circuit has a dual variable for each, and meets them exactly.
+        networks : int, optional
+            The number of networks in a search. By default 10 + n, but from 12 to 30.
+        name : str, optional
+            The title of reports and netlists.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If a formula cannot be parsed, or has no value at some feasible point.
+        """
+        draft = read_expression(objective, bounds, parameters, inputs)
+        draft = draft.subject_to([subject_to, constraints])
+        draft = replace(draft, maximize=maximize, penalty=penalty, networks=networks)
+        return cls._from_draft(draft, name)
 
     @classmethod
     def from_function(
@@ -91,9 +185,37 @@ class Problem(DropsCaches):
         networks: int | None = None,
         name: str | None = None,
     ) -> Problem:
-        """Trace `fun(x, *args)`, written in plain NumPy as for scipy.optimize. It gets the inputs that it names."""
-        draft = read_function(fun, bounds, args, inputs).subject_to([subject_to, constraints])
-        return cls._of(replace(draft, maximize=maximize, penalty=penalty, networks=networks), name)
+        """State a problem as a function in plain NumPy, as for `scipy.optimize.minimize`.
+
+        The function is called on symbols to find its formula, and the formula is then checked
+        against the function at sample points.
+
+        Parameters
+        ----------
+        fun : callable
+            `fun(x, *args)` returns the objective for a vector x. It also gets each live input for
+            which it has a parameter of that name.
+        bounds : sequence of pairs, mapping, scipy.optimize.Bounds or Ball
+            In the problem's units, as for `from_expression`.
+        args : tuple, optional
+            Further arguments of `fun`, which stay constant.
+        maximize, subject_to, constraints, inputs, penalty, networks, name : optional
+            As for `from_expression`.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If the function has no formula that a circuit can follow: it rounds x, calls compiled
+            code, or draws random numbers. The message quotes the line.
+        """
+        draft = read_function(fun, bounds, args, inputs)
+        draft = draft.subject_to([subject_to, constraints])
+        draft = replace(draft, maximize=maximize, penalty=penalty, networks=networks)
+        return cls._from_draft(draft, name)
 
     @classmethod
     def quadratic(
@@ -115,124 +237,269 @@ class Problem(DropsCaches):
         networks: int | None = None,
         name: str | None = None,
     ) -> Problem:
-        """x'Qx/2 + c'x with G x <= h and A x == b. c, h and b may be expressions or functions of the inputs."""
+        """State the problem of minimising x'Qx/2 + c'x, subject to G x <= h and A x == b.
+
+        Parameters
+        ----------
+        Q : array_like or sparse matrix, shape (n, n)
+            The whole matrix. A triangular one is not mirrored, and gets a note.
+        c : array_like, str, list of str or callable
+            n numbers. To depend on the live inputs, it is a formula, a list that holds formulas, or
+            a NumPy function of the inputs.
+        bounds : optional
+            As for `from_expression`. One pair serves for all the variables. By default all are free.
+        G, A : array_like or sparse matrix, optional
+            With n columns, and a row for each inequality or equality.
+        h, b : optional
+            One value for each row of G or A, in any form that `c` takes.
+        maximize, subject_to, constraints, inputs, parameters, penalty, networks, name : optional
+            As for `from_expression`.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If the shapes do not agree.
+        """
         draft = read_quadratic(Q, c, bounds, parameters, inputs)
-        draft = with_rows(with_rows(draft, "G x <= h", G, h), "A x == b", A, b).subject_to(
-            [subject_to, constraints]
-        )
-        return cls._of(replace(draft, maximize=maximize, penalty=penalty, networks=networks), name)
+        draft = with_linear_constraints(draft, "G x <= h", G, h)
+        draft = with_linear_constraints(draft, "A x == b", A, b)
+        draft = draft.subject_to([subject_to, constraints])
+        draft = replace(draft, maximize=maximize, penalty=penalty, networks=networks)
+        return cls._from_draft(draft, name)
 
     @classmethod
-    def _of(cls, draft: Draft, name: str | None = None) -> Problem:
+    def _from_draft(cls, draft: Draft, name: str | None = None) -> Problem:
+        """Check what a reader found, and freeze it."""
         variables = draft.variables
-        graph = draft.builder.finish([draft.objective, *(row.gap for row in draft.constraints)])
+        graph = draft.finish()
         if not variables.region.width.any():
             raise InputError(
                 "Every variable is fixed, so there is nothing to optimise. Widen a bound."
             )
-        inputs, lower_limits = NO_INPUTS, [row.floor for row in draft.constraints]
-        if live := draft.inputs:
-            inputs = Inputs(live.names, live.region.lower, live.region.upper, live.region.center)
-        graph, notes = examined(graph, variables.region, variables.names, inputs, lower_limits)
-        networks = (
-            int(np.clip(10 + len(variables.names), 12, 30))
-            if draft.networks is None
-            else draft.networks
-        )
+        constraints = protect_constraints(draft, graph)
+        if constraints != draft.constraints:
+            graph = replace(draft, constraints=constraints).finish()
+
+        inputs = NO_INPUTS
+        if draft.inputs:
+            ranges = draft.inputs.region
+            inputs = Inputs(draft.inputs.names, ranges.lower, ranges.upper, ranges.center)
+        lower_limits = [float(row.lower_limit) for row in constraints]
+        graph, notes = check_domain(graph, variables.region, variables.names, inputs, lower_limits)
+
+        penalty = None if draft.penalty is None else positive(draft.penalty, "", "The penalty")
+        networks = draft.networks
+        if networks is None:
+            networks = _default_networks(len(variables.names))
         return cls(
             name=str(draft.name if name is None else name),
             names=variables.names,
             region=variables.region,
             graph=graph,
-            equalities=tuple(floor == 0 for floor in lower_limits),
+            equalities=tuple(limit == 0 for limit in lower_limits),
             maximize=bool(draft.maximize),
-            penalty=None if draft.penalty is None else positive(draft.penalty, "", "The penalty"),
+            penalty=penalty,
             networks=count(networks, "The number of networks", caps.NETWORKS),
-            labels=tuple(row.name for row in draft.constraints),
-            ranged=tuple(
-                (k, float(floor)) for k, floor in enumerate(lower_limits) if -np.inf < floor < 0
-            ),
+            labels=tuple(row.name for row in constraints),
+            ranged=tuple((k, limit) for k, limit in enumerate(lower_limits) if -np.inf < limit < 0),
             inputs=inputs,
             notes=(*draft.notes, *notes),
         )
 
     def __repr__(self) -> str:
-        return f"<Problem {self.name!r}: {'maximize' if self.maximize else 'minimize'} over {self.n} variables>"
+        goal = "maximize" if self.maximize else "minimize"
+        return f"<Problem {self.name!r}: {goal} over {self.n} variables>"
 
     @property
     def n(self) -> int:
+        """The number of variables, fixed ones included."""
         return len(self.names)
 
     @property
     def lower(self) -> np.ndarray:
+        """Each variable's lower bound, in the problem's units; -inf where that side is open."""
         return self.region.lower
 
     @property
     def upper(self) -> np.ndarray:
+        """Each variable's upper bound, in the problem's units; inf where that side is open."""
         return self.region.upper
 
     @cached_property
     def width(self) -> np.ndarray:
-        """The box's width, by which errors are divided; 1 for a fixed or an open variable."""
-        return np.where(
-            (self.region.width > 0) & (self.region.width < np.inf), self.region.width, 1.0
-        )
+        """Each variable's full scale, of which errors are fractions, in the problem's units.
+
+        It is upper - lower, and 1 for a variable that is fixed or has an open side.
+        """
+        width = self.region.width
+        return np.where((width > 0) & (width < np.inf), width, 1.0)
 
     @property
     def sense(self) -> float:
+        """1 to minimise, and -1 to maximise. So `sense * f` is always to be minimised."""
         return -1.0 if self.maximize else 1.0
 
     @cached_property
     def constraint_names(self) -> tuple[str, ...]:
+        """The name of each constraint: the one that it was given, or its text, or its number."""
         return self.labels or tuple(f"constraint {k + 1}" for k in range(len(self.equalities)))
 
     @cached_property
     def lower_limits(self) -> np.ndarray:
-        """Each constraint is floor <= g <= 0."""
+        """For each constraint, the limit in lower_limit <= g <= 0, in that constraint's units.
+
+        It is -inf for an inequality, 0 for an equality, and minus the width for a range.
+        """
         lower_limits = np.where(self.equalities, 0.0, -np.inf)
-        for k, floor in self.ranged:
-            lower_limits[k] = floor
+        for k, limit in self.ranged:
+            lower_limits[k] = limit
         return lower_limits
 
-    def at(self, inputs: Any) -> Problem:
-        """With the inputs held at other values: a row of all of them, or some by name."""
+    @property
+    def quadratic_program(self) -> QuadraticProgram | None:
+        """The problem's matrices if it is a linear or quadratic program, and else None.
+
+        They are read from the formulas, however the problem was stated, and found only once.
+        The objective must be quadratic, and each constraint linear, in the variables and the live
+        inputs together. `why_not_quadratic` names the term that is not.
+
+        Examples
+        --------
+        >>> problem = Problem.from_expression("(x - p)^2", {"x": (0, 1)}, inputs={"p": (0, 1)})
+        >>> program = problem.quadratic_program
+        >>> program.P.toarray(), program.q.at([0.25])
+        (array([[2.]]), array([-0.5]))
+        """
+        found = self._quadratic
+        return None if isinstance(found, tuple) else found
+
+    @property
+    def why_not_quadratic(self) -> str | None:
+        """Why `quadratic_program` is None, as a clause for a message; None if it is not.
+
+        For example, "the objective has the term sin(x), which is not quadratic".
+        """
+        found = self._quadratic
+        return found.reason if isinstance(found, tuple) else None
+
+    def at(self, inputs: ArrayLike | Mapping[str, ArrayLike]) -> Problem:
+        """Hold the live inputs at other values.
+
+        Parameters
+        ----------
+        inputs : array_like or mapping
+            A value for every input in their order, or for some of them by name, in the problem's
+            units. The name of a vector takes a list, or one value for all its entries.
+
+        Returns
+        -------
+        Problem
+            The same problem at those values. This one is unchanged.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or a value is outside its input's range.
+        """
         held = replace(self, inputs=self.inputs.at(inputs))
-        held.__dict__["_outputs"] = self._outputs
+        # Neither depends on the inputs' values, and both are costly to make.
+        vars(held)["_outputs"] = self._outputs
+        if "_quadratic" in vars(self):
+            vars(held)["_quadratic"] = self._quadratic
         return held
 
-    def fun(self, x: Any) -> Any:
-        """The true objective, with no smoothing or penalty, at a point or at each row of points."""
-        values = self.evaluate(np.atleast_2d(x))[0]
+    def fun(self, x: ArrayLike) -> Any:
+        """Evaluate the true objective, with no smoothing or penalty.
+
+        Parameters
+        ----------
+        x : array_like, shape (n,) or (k, n)
+            One point, or one in each row, in the problem's units.
+
+        Returns
+        -------
+        float or ndarray of shape (k,)
+            f itself, also where it is to be maximised.
+        """
+        values, _ = self.evaluate(np.atleast_2d(x))
         return values if np.ndim(x) > 1 else float(values[0])
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The objective, and each constraint's violation, at each row."""
+        """Evaluate the true objective, and how far each constraint is violated.
+
+        Parameters
+        ----------
+        points : ndarray, shape (k, n)
+            One point in each row, in the problem's units.
+
+        Returns
+        -------
+        values : ndarray, shape (k,)
+            The objective.
+        violations : ndarray, shape (k, constraints)
+            In each constraint's own units, and zero where it holds. Bounds are not included.
+        """
         values = self.outputs(points)
         gaps = values[:, 1:]
         with np.errstate(invalid="ignore"):
-            return values[:, 0], np.maximum(np.maximum(gaps, self.lower_limits - gaps), 0)
+            beyond_either_limit = np.maximum(gaps, self.lower_limits - gaps)
+            return values[:, 0], np.maximum(beyond_either_limit, 0)
 
     def outputs(self, points: np.ndarray) -> np.ndarray:
-        """The objective and then each g, at each row."""
+        """Evaluate the objective, and the g of each constraint lower_limit <= g <= 0.
+
+        Where a formula has only a limit, as x*log(x) has at 0, that limit is returned.
+
+        Parameters
+        ----------
+        points : ndarray, shape (k, n)
+            One point in each row, in the problem's units.
+
+        Returns
+        -------
+        ndarray, shape (k, 1 + constraints)
+            f in the first column, and then each g.
+        """
         if points.shape[1] != self.n:
             raise InputError(f"A point of this problem has {self.n} values, not {points.shape[1]}.")
         values = self._outputs(points, self.inputs.values)
-        if (undefined := np.isnan(values).any(axis=1)).any():  # x*log(x) at a bound: take the limit
-            edge = self.region.project(points[undefined])
-            values[undefined] = self._outputs(
-                edge + 1e-13 * (self.region.center - edge), self.inputs.values
-            )
-        return (
-            with_limits(self.graph, points, self.inputs.values, self.region, values)
-            if self._has_ratio
-            else values
-        )
+        undefined = np.isnan(values).any(axis=1)
+        if undefined.any():
+            on_bound = self.region.project(points[undefined])
+            just_inside = on_bound + _STEP_INSIDE * (self.region.center - on_bound)
+            values[undefined] = self._outputs(just_inside, self.inputs.values)
+        if self._has_removable_poles:
+            return limits_near_poles(self.graph, points, self.inputs.values, self.region, values)
+        return values
 
-    def starts(self, x0: Any) -> np.ndarray:
-        """Check one start, or rows of starts, and return rows."""
+    def starts(self, x0: ArrayLike) -> np.ndarray:
+        """Check starting points against the user's bounds.
+
+        Parameters
+        ----------
+        x0 : array_like, shape (n,) or (k, n)
+            One start, or one in each row, in the problem's units.
+
+        Returns
+        -------
+        ndarray, shape (k, n)
+            The starts. One that is outside the range that a circuit was built for, but within the
+            user's bounds, is moved onto that range.
+
+        Raises
+        ------
+        InputError
+            If a start has the wrong length, is not finite, or is outside the user's bounds.
+        """
         points = np.atleast_2d(numbers(x0, "A start"))
         if points.ndim != 2 or points.shape[1] != self.n:
-            shown = ", ".join(self.names[:6]) + (", ..." if self.n > 6 else "")
+            shown = ", ".join(self.names[:6])
+            if self.n > 6:
+                shown += ", ..."
             raise InputError(
                 f"A start needs {self.n} value(s) ({shown}), and this one has {points.shape[-1]}."
             )
@@ -240,18 +507,33 @@ class Problem(DropsCaches):
             raise InputError(
                 "A start is empty, infinite or NaN. Give a finite value for each variable."
             )
-        inside = (self.given or self.region).project(points)
-        for row, column in np.argwhere(np.abs(inside - points) > 1e-9 * self.width)[:1]:
+        nearest = (self.given or self.region).project(points)
+        is_outside = np.abs(nearest - points) > rounding_at_bound(nearest, self.width)
+        if is_outside.any():
+            row, column = np.argwhere(is_outside)[0]
+            name = self.names[column]
             raise InputError(
-                f"The start is outside the feasible set: {self.names[column]} = {points[row, column]:g}. "
-                f"Move it inside; the nearest point has {self.names[column]} = {inside[row, column]:g}."
+                f"The start is outside the feasible set: {name} = {points[row, column]:g}. "
+                f"Move it inside; the nearest point has {name} = {nearest[row, column]:g}."
             )
         return self.region.project(points)
 
     @cached_property
-    def _has_ratio(self) -> bool:
+    def _has_removable_poles(self) -> bool:
         return self.graph.has("ratio")
 
     @cached_property
     def _outputs(self) -> Rows:
         return Rows.of_graph(self.graph, len(self.inputs))
+
+    @cached_property
+    def _quadratic(self) -> QuadraticProgram | NotQuadratic:
+        # SciPy's sparse matrices are slow to import, and most commands never ask for them.
+        from circuits.problems.quadratic import find_quadratic_program
+
+        return find_quadratic_program(self)
+
+
+def _default_networks(variables: int) -> int:
+    """More variables need more starts, but each network is more hardware."""
+    return min(max(10 + variables, 12), 30)

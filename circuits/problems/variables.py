@@ -14,7 +14,7 @@ from circuits.common.quantities import count
 from circuits.common.regions import Ball, Box, Region, numbers
 from circuits.common.text import known_keys
 from circuits.problems.expressions.statements import evaluate
-from circuits.problems.expressions.syntax import canonical, is_name
+from circuits.problems.expressions.tokens import canonical, is_name
 
 _OPEN = {"lower": -np.inf, "upper": np.inf, "center": np.nan}
 

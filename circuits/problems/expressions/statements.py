@@ -1,85 +1,106 @@
-"""What a text states: one value, several, or constraints."""
+"""What a text states: one value, several values, or constraints."""
 
 import math
-import operator
 from collections.abc import Iterator, Mapping
 from typing import Any
-
-import numpy as np
 
 from circuits.graph.core import Expr, Value
 from circuits.problems.constraints import Constraint, numbered
 from circuits.problems.expressions.evaluator import Evaluator
-from circuits.problems.expressions.functions import flat
-from circuits.problems.expressions.syntax import Tree
+from circuits.problems.expressions.functions import Operand, flat
+from circuits.problems.expressions.syntax import Form, Tree
+from circuits.problems.perturbation import ROUNDING
 
 
 def evaluate(text: str, names: Mapping[str, Any]) -> Value:
     """The single value of an expression."""
     evaluator = Evaluator(text, names)
-    value = _number(evaluator)
-    if (
-        np.size(value) != 1 and evaluator.added_rows
-    ):  # where one value is needed, sum(row for ...) adds every entry
-        value = _number(Evaluator(text, names, adds_rows=False))
+    value = _numeric_value(evaluator)
+    if len(flat(value)) != 1 and evaluator.reduced_rows:
+        # Where one value is needed, sum(row for ...) adds up every entry of the rows.
+        value = _numeric_value(Evaluator(text, names, reduces_rows=False))
     return evaluator.single(evaluator.tree, value)
 
 
 def entries(text: str, names: Mapping[str, Any]) -> list[Value]:
     """Every value of an expression that may be an array."""
-    return flat(_number(Evaluator(text, names)))
+    return flat(_numeric_value(Evaluator(text, names)))
 
 
-def _number(evaluator: Evaluator) -> Any:
-    if evaluator.tree.kind in ("compare", "logic"):
-        message = (
-            "A comparison is not a number. Give only the formula, and constraints in subject_to."
+def _numeric_value(evaluator: Evaluator) -> Operand:
+    if evaluator.tree.form in (Form.COMPARISON, Form.AND, Form.OR):
+        raise evaluator.error(
+            evaluator.tree,
+            "A comparison is not a number. Give only the formula, and constraints in subject_to.",
         )
-        raise evaluator.fail(evaluator.tree, message)
     return evaluator.value(evaluator.tree)
 
 
 def constraints(text: str, names: Mapping[str, Any], name: str | None = None) -> list[Constraint]:
-    """Each constraint that the text states. A chain between two numbers, a <= g <= b, is one."""
+    """Each constraint that the text states. With no `name`, they are named by the text."""
     evaluator = Evaluator(text, names)
-    body, *loops = evaluator.tree.children if evaluator.tree.kind == "for" else (evaluator.tree,)
-    parts = list(_comparisons(evaluator, body))
-    found = [
-        row for _ in evaluator.iterate(loops) for part in parts for row in _rows(evaluator, part)
-    ]
-    return [
-        Constraint(label, *row)
-        for label, row in zip(numbered(name or " ".join(text.split()), len(found)), found)
-    ]
+    body = evaluator.tree
+    loops: list[Tree] = []
+    if body.form is Form.COMPREHENSION:
+        body, *loops = body.children
+
+    comparisons = list(_comparisons(evaluator, body))
+    rows = []
+    for _ in evaluator.iterate(loops):
+        for comparison in comparisons:
+            rows += _unnamed_constraints(evaluator, comparison)
+    labels = numbered(name or " ".join(text.split()), len(rows))
+    return [row._replace(name=label) for label, row in zip(labels, rows)]
 
 
 def _comparisons(evaluator: Evaluator, tree: Tree) -> Iterator[Tree]:
-    if tree.kind == "logic" and "or" not in tree.value:
+    """The comparisons that `and` joins. With `or` or `!=` the feasible set would fall apart."""
+    if tree.form is Form.AND:
         for child in tree.children:
             yield from _comparisons(evaluator, child)
-    elif tree.kind == "compare" and "!=" not in tree.value:
+    elif tree.form is Form.COMPARISON and "!=" not in tree.operators:
         yield tree
     else:
-        raise evaluator.fail(
+        raise evaluator.error(
             tree, "A constraint compares two sides with <=, >= or ==, as in x + y <= 1."
         )
 
 
-def _rows(evaluator: Evaluator, tree: Tree) -> list[tuple[Value, float]]:
-    """The gap and the floor of each."""
-    sides, signs = [evaluator.value(side) for side in tree.children], list(tree.value)
-    if all(">" in sign for sign in signs):
-        sides, signs = sides[::-1], ["<="] * len(signs)
-    gaps = [
-        flat(evaluator.each(tree, operator.sub, *((right, left) if ">" in sign else (left, right))))
-        for sign, left, right in zip(signs, sides, sides[1:])
-    ]
-    if len(gaps) == 2 and len(gaps[0]) == len(gaps[1]) and all("<" in sign for sign in signs):
-        lower_limits = evaluator.each(tree, lambda low, _, high: low - high, *sides)
-        if len(flat(lower_limits)) == len(gaps[1]) and all(
-            not isinstance(f, Expr) and f <= 0 for f in flat(lower_limits)
-        ):
-            return list(zip(gaps[1], flat(lower_limits)))
+def _unnamed_constraints(evaluator: Evaluator, comparison: Tree) -> list[Constraint]:
+    """One for each relation and each entry; but one for both relations of a range, a <= g <= b."""
+    sides = [evaluator.value(side) for side in comparison.children]
+    relations = list(comparison.operators)
+    if all(">" in relation for relation in relations):
+        sides.reverse()
+        relations = ["<="] * len(relations)
+
+    gaps = []
+    for relation, left, right in zip(relations, sides, sides[1:]):
+        smaller, larger = (right, left) if ">" in relation else (left, right)
+        gaps.append(flat(evaluator.elementwise(comparison, _gap, smaller, larger)))
+
+    is_chain = len(relations) == 2 and all("<" in relation for relation in relations)
+    if is_chain and len(gaps[0]) == len(gaps[1]):
+        lower_gaps, upper_gaps = gaps
+        limits = flat(evaluator.elementwise(comparison, _lower_limit, *sides))
+        is_range = all(not isinstance(limit, Expr) and limit <= 0 for limit in limits)
+        if is_range and len(limits) == len(upper_gaps):
+            return [Constraint("", *row) for row in zip(upper_gaps, limits, lower_gaps)]
+
     return [
-        (gap, 0.0 if sign == "==" else -math.inf) for sign, part in zip(signs, gaps) for gap in part
+        Constraint("", gap, 0.0 if relation == "==" else -math.inf)
+        for relation, gaps_of_relation in zip(relations, gaps)
+        for gap in gaps_of_relation
     ]
+
+
+def _gap(smaller: Value, larger: Value) -> Value:
+    """smaller - larger, but 0 for constants that differ only as 0.1 + 0.2 and 0.3 do."""
+    if isinstance(smaller, Expr) or isinstance(larger, Expr):
+        return smaller - larger
+    return 0.0 if math.isclose(smaller, larger, rel_tol=ROUNDING) else smaller - larger
+
+
+def _lower_limit(low: Value, _: Value, high: Value) -> Value:
+    """The middle of the chain is an argument only so that the result takes its shape."""
+    return low - high

@@ -1,59 +1,69 @@
-"""Parses an expression into a tree. Nothing here evaluates anything."""
+"""Parses an expression into a tree, by recursive descent. Nothing here evaluates anything.
+
+The grammar is Python's, from the loosest binding to the tightest:
+
+    item        = conditional {"for" name "in" comparison ["if" disjunction]}
+    conditional = disjunction ["if" disjunction "else" conditional]
+    disjunction = conjunction {"or" conjunction}
+    conjunction = comparison {"and" comparison}
+    comparison  = sum {("<=" | ">=" | "==" | "<" | ">" | "!=") sum}
+    sum         = product {("+" | "-") product}
+    product     = factor {("*" | "/" | "//" | "%" | "@") factor}
+    factor      = ("+" | "-") factor | atom [superscript | "^" factor]
+    atom        = number | (name | call | list | "(" item ")") {"[" indices "]" | ".T"}
+"""
+
+from __future__ import annotations
 
 import re
 import unicodedata
 from collections.abc import Callable
+from enum import Enum, auto
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from circuits.common import caps
 from circuits.common.errors import InputError
+from circuits.problems.expressions.tokens import Token, canonical, error_at, tokenize
 
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
-_NAME = rf"[^\W\d{_SUPERSCRIPTS}½¼¾][^\W{_SUPERSCRIPTS}½¼¾]*"
-_TOKEN = re.compile(
-    r"(?P<space>[\s\u200b\ufeff]+|\.\.\.|#[^\n]*)"
-    r"|(?P<number>(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
-    rf"|(?P<superscript>[{_SUPERSCRIPTS}]+)|(?P<name>π|√|(?:np\.|numpy\.|math\.)?{_NAME})"
-    r"|(?P<symbol>\*\*|//|\.[*/^]|\.T\b|[<>=!]=|.)",
-    re.DOTALL,
-)
-_SPELLINGS = {
-    **dict.fromkeys("−–‐‑", "-"),
-    **dict.fromkeys(["×", "·", "⋅", "∙", "∗", ".*"], "*"),
-    **dict.fromkeys(["÷", "∕", "./"], "/"),
-    **dict.fromkeys(["**", ".^", "ˆ"], "^"),
-    **{"&": "and", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "=": "==", "√": "sqrt"},
-}
-_JOINTS = (
-    "and",
-    "or",
-    "else",
-)  # words only where an operator is due, so that they can still be names
-COMPARISONS = ("<=", ">=", "==", "<", ">", "!=")
+_MOST_LOOPS = 10
+# These are operators only where an operator is due, so that they can still be names.
+_OPERATOR_WORDS = ("and", "or", "else")
+_SI_PREFIXES = ("m", "k", "u", "µ", "n", "p", "g", "meg")
+
+
+class Form(Enum):
+    """What a node of the tree is. Each comment lists its children."""
+
+    NUMBER = auto()
+    NAME = auto()
+    SIGN = auto()  # the operand; the node's number is 1 or -1
+    SUM = auto()  # the terms
+    PRODUCT = auto()  # the factors
+    POWER = auto()  # base, exponent
+    COMPARISON = auto()  # the sides
+    AND = auto()  # the conditions
+    OR = auto()  # the conditions
+    CONDITIONAL = auto()  # condition, value if it holds, value otherwise
+    LIST = auto()  # the entries
+    COMPREHENSION = auto()  # the body, and then each LOOP
+    LOOP = auto()  # the values that the node's name takes, and perhaps a condition
+    CALL = auto()  # the arguments of the function with the node's name
+    TRANSPOSE = auto()  # the operand
+    INDEX = auto()  # the array, and then an index or a SLICE for each axis
+    SLICE = auto()  # start, stop, step
+    OMITTED = auto()  # a part of a slice that is left out
 
 
 class Tree(NamedTuple):
-    kind: str
-    at: int
-    """The position in the text, for the caret."""
-    value: Any = None
-    children: tuple["Tree", ...] = ()
-
-
-def fault(text: str, at: int, message: str) -> InputError:
-    start = max(text.rfind("\n", 0, at) + 1, at - 50)
-    line = "".join(c if c.isprintable() else " " for c in text[start : at + 25].split("\n")[0])
-    return InputError(f"{message}\n  {line}\n  {' ' * (at - start)}^")
-
-
-def canonical(name: str) -> str:
-    """One spelling for names that look alike, such as x₁ and x1."""
-    return unicodedata.normalize("NFKC", name)
-
-
-def is_name(name: str) -> bool:
-    return bool(re.fullmatch(_NAME, name)) and name not in ("for", "in", "if")
+    form: Form
+    position: int
+    """In the text, for the caret of an error message."""
+    children: tuple[Tree, ...] = ()
+    operators: tuple[str, ...] = ()
+    """Those between the children of a sum, a product or a comparison."""
+    name: str = ""
+    number: float = 0.0
 
 
 def parse(text: str) -> Tree:
@@ -61,182 +71,190 @@ def parse(text: str) -> Tree:
         raise InputError(f'An expression must be text in quotes, such as "x^2", not {text!r:.60}.')
     if len(text) > caps.EXPRESSION_CHARACTERS:
         raise InputError(
-            f"The expression has over {caps.EXPRESSION_CHARACTERS:,} characters. Use sum(... for ...)."
+            f"The expression has over {caps.EXPRESSION_CHARACTERS:,} characters. "
+            "Use sum(... for ...)."
         )
     parser = _Parser(unicodedata.normalize("NFC", text))
-    tree = parser.item()
+    try:
+        tree = parser.item()
+    except RecursionError:
+        raise InputError("The expression nests too deeply. Flatten it.") from None
     parser.accept(";")
     parser.expect("end", "an operator or the end")
     return tree
 
 
 class _Parser:
+    """One method for each rule of the grammar. `token` is the next one that is not yet used."""
+
     def __init__(self, text: str) -> None:
-        self.text, self.depth = text, 0
-        self.matches = (match for match in _TOKEN.finditer(text) if match.lastgroup != "space")
-        self.token = Tree("start", 0)
-        self.advance()
+        self.text = text
+        self.tokens = tokenize(text)
+        self.token = next(self.tokens)
+        self.depth = 0
 
-    def advance(self) -> Tree:
-        previous, match = self.token, next(self.matches, None)
-        if match is None:
-            self.token = Tree("end", len(self.text.rstrip()))
-        else:
-            word = _SPELLINGS.get(match[0], match[0])
-            is_word = match.lastgroup == "symbol" or word in ("for", "in", "if")
-            self.token = Tree(word if is_word else str(match.lastgroup), match.start(), word)
-        return previous
+    def accept(self, *kinds: str) -> Token | None:
+        """Use the next token, if it is of one of these kinds."""
+        if self.token.kind not in kinds:
+            return None
+        accepted = self.token
+        self.token = next(self.tokens)
+        return accepted
 
-    def accept(self, *kinds: str) -> Tree | None:
-        return self.advance() if self.token.kind in kinds else None
-
-    def expect(self, kind: str, wanted: str = "") -> Tree:
+    def expect(self, kind: str, wanted: str = "") -> Token:
         if token := self.accept(kind):
             return token
-        found = "the end" if self.token.kind == "end" else repr(self.token.value[:20])
-        hint = " Write |x| as abs(x)." if self.token.kind == "|" else ""
-        raise fault(
-            self.text,
-            self.token.at,
-            f"Expected {wanted or repr(kind)} here, and found {found}.{hint}",
-        )
+        found = "the end" if self.token.kind == "end" else repr(self.token.text[:20])
+        message = f"Expected {wanted or repr(kind)} here, and found {found}."
+        if self.token.kind == "|":
+            message += " Write |x| as abs(x)."
+        raise self.error(self.token, message)
 
-    def item(self) -> Tree:
-        """A value, with any number of `for name in values [if condition]` behind it."""
-        body, loops = self.choice(), []
-        while start := self.accept("for"):
-            name = canonical(self.expect("name", "a name for the index").value)
-            self.expect("in")
-            source = self.comparison()
-            conditions = (self.logic(),) if self.accept("if") else ()
-            loops.append(Tree("loop", start.at, name, (source, *conditions)))
-            if len(loops) > 10:
-                raise fault(
-                    self.text, start.at, "At most 10 loops can follow one term. Split the sum."
-                )
-        return Tree("for", loops[0].at, None, (body, *loops)) if loops else body
+    def error(self, where: Token | Tree, message: str) -> InputError:
+        return error_at(self.text, where.position, message)
 
-    def chain(self, kind: str, operators: tuple[str, ...], operand: Callable[[], Tree]) -> Tree:
-        operands, found = [operand()], []
+    def go_deeper(self) -> None:
+        self.depth += 1
+        if self.depth > caps.NESTING:
+            raise self.error(
+                self.token, f"The expression nests deeper than {caps.NESTING}. Flatten it."
+            )
+
+    def chain(self, form: Form, operators: tuple[str, ...], operand: Callable[[], Tree]) -> Tree:
+        """Parse operands with these operators between them, as one flat node."""
+        operands = [operand()]
+        found = []
         while token := self.accept(*operators):
             found.append(token.kind)
             operands.append(operand())
-        return Tree(kind, operands[0].at, found, tuple(operands)) if found else operands[0]
+        if not found:
+            return operands[0]
+        return Tree(form, operands[0].position, tuple(operands), tuple(found))
 
-    def choice(self) -> Tree:
-        tree = self.logic()
-        if word := self.accept("if"):
-            condition = self.logic()
-            self.expect("else")
-            self.deeper()
-            tree = Tree("choice", word.at, None, (condition, tree, self.choice()))
-            self.depth -= 1
-        return tree
+    def separated_by_commas(self, element: Callable[[], Tree], closing: str) -> tuple[Tree, ...]:
+        elements = [element()]
+        while self.accept(",") and self.token.kind != closing:
+            elements.append(element())
+        self.expect(closing)
+        return tuple(elements)
 
-    def logic(self) -> Tree:
-        tree = self.chain(
-            "logic", ("or", "|"), partial(self.chain, "logic", ("and",), self.comparison)
-        )
-        return (
-            tree._replace(value=["or"]) if tree.kind == "logic" and tree.value[0] == "|" else tree
-        )
+    def item(self) -> Tree:
+        body = self.conditional()
+        loops = []
+        while keyword := self.accept("for"):
+            name = canonical(self.expect("name", "a name for the index").text)
+            self.expect("in")
+            parts = [self.comparison()]
+            if self.accept("if"):
+                parts.append(self.disjunction())
+            loops.append(Tree(Form.LOOP, keyword.position, tuple(parts), name=name))
+            if len(loops) > _MOST_LOOPS:
+                raise self.error(
+                    keyword, f"At most {_MOST_LOOPS} loops can follow one term. Split the sum."
+                )
+        if not loops:
+            return body
+        return Tree(Form.COMPREHENSION, loops[0].position, (body, *loops))
+
+    def conditional(self) -> Tree:
+        value = self.disjunction()
+        keyword = self.accept("if")
+        if not keyword:
+            return value
+        condition = self.disjunction()
+        self.expect("else")
+        self.go_deeper()
+        otherwise = self.conditional()
+        self.depth -= 1
+        return Tree(Form.CONDITIONAL, keyword.position, (condition, value, otherwise))
+
+    # `partial`, unlike a method, adds no frame to Python's stack, which deep nesting would fill.
+    def disjunction(self) -> Tree:
+        conjunction = partial(self.chain, Form.AND, ("and",), self.comparison)
+        return self.chain(Form.OR, ("or", "|"), conjunction)
 
     def comparison(self) -> Tree:
-        product = partial(self.chain, "product", ("*", "/", "//", "%", "@"), self.factor)
-        return self.chain("compare", COMPARISONS, partial(self.chain, "sum", ("+", "-"), product))
-
-    def deeper(self) -> None:
-        self.depth += 1
-        if self.depth > caps.NESTING:
-            raise fault(
-                self.text,
-                self.token.at,
-                f"The expression nests deeper than {caps.NESTING}. Flatten it.",
-            )
+        product = partial(self.chain, Form.PRODUCT, ("*", "/", "//", "%", "@"), self.factor)
+        sum_of_products = partial(self.chain, Form.SUM, ("+", "-"), product)
+        return self.chain(Form.COMPARISON, ("<=", ">=", "==", "<", ">", "!="), sum_of_products)
 
     def factor(self) -> Tree:
-        self.deeper()
+        self.go_deeper()
         if sign := self.accept("+", "-"):
-            tree = Tree("sign", sign.at, -1.0 if sign.kind == "-" else 1.0, (self.factor(),))
+            number = -1.0 if sign.kind == "-" else 1.0
+            tree = Tree(Form.SIGN, sign.position, (self.factor(),), number=number)
         else:
             tree = self.atom()
-            if raised := self.accept("superscript"):
-                digits = canonical(raised.value).replace("−", "-")
-                if not re.fullmatch(r"[+-]?\d+", digits):
-                    raise fault(
-                        self.text,
-                        raised.at,
-                        "A superscript must be a whole number. Use ^ for others.",
-                    )
-                tree = Tree(
-                    "power", raised.at, None, (tree, Tree("number", raised.at, float(digits)))
-                )
+            if superscript := self.accept("superscript"):
+                tree = Tree(Form.POWER, superscript.position, (tree, self.exponent(superscript)))
             elif caret := self.accept("^"):
-                tree = Tree("power", caret.at, None, (tree, self.factor()))
-            if self.token.kind == "name" and self.token.value in _JOINTS:
-                self.token = self.token._replace(kind=self.token.value)
-            if self.token.kind in ("name", "number", "("):
-                raise fault(self.text, self.token.at, self.missing_operator(tree))
+                tree = Tree(Form.POWER, caret.position, (tree, self.factor()))
+            self.check_operator_follows(tree)
         self.depth -= 1
         return tree
 
-    def missing_operator(self, before: Tree) -> str:
+    def exponent(self, superscript: Token) -> Tree:
+        digits = canonical(superscript.text).replace("−", "-")
+        if not re.fullmatch(r"[+-]?\d+", digits):
+            raise self.error(superscript, "A superscript must be a whole number. Use ^ for others.")
+        return Tree(Form.NUMBER, superscript.position, number=float(digits))
+
+    def check_operator_follows(self, operand: Tree) -> None:
+        if self.token.kind == "name" and self.token.text in _OPERATOR_WORDS:
+            self.token = self.token._replace(kind=self.token.text)
+        if self.token.kind not in ("name", "number", "("):
+            return
         message = "An operator is missing here. Write * for a product: 2*x, not 2x."
-        if before.kind == "number" and self.token.value.lower() in (
-            "m",
-            "k",
-            "u",
-            "µ",
-            "n",
-            "p",
-            "g",
-            "meg",
-        ):
+        if operand.form is Form.NUMBER and self.token.text.lower() in _SI_PREFIXES:
             message += " Write out a prefix as 1e-3 or 1e6: M is milli in SPICE and mega elsewhere."
-        return message
+        raise self.error(self.token, message)
 
     def atom(self) -> Tree:
-        if token := self.accept("number"):
-            return token._replace(value=float(token.value.replace("−", "-")))
+        if number := self.accept("number"):
+            return Tree(Form.NUMBER, number.position, number=float(number.text.replace("−", "-")))
         if self.accept("("):
             tree = self.item()
             self.expect(")")
-        elif token := self.accept("["):
-            tree = Tree("list", token.at, None, self.listed(self.item, "]"))
+        elif bracket := self.accept("["):
+            tree = Tree(Form.LIST, bracket.position, self.separated_by_commas(self.item, "]"))
         else:
-            token = self.expect("name", "a number, a name or '('")
-            tree = token._replace(value=canonical(token.value.rpartition(".")[2]))
-            if self.accept("("):
-                tree = tree._replace(kind="call", children=self.listed(self.item, ")"))
-                if re.fullmatch(r"(np|numpy)\.(max|min)", token.value) and tree.children[1:]:
-                    self.refuse_axis(tree.children[1])
+            tree = self.name_or_call()
+
         depth = self.depth
-        while token := self.accept("[", ".T"):
-            self.deeper()
-            indices = self.listed(self.index, "]") if token.kind == "[" else ()
-            tree = Tree("index" if indices else "transpose", tree.at, None, (tree, *indices))
+        while suffix := self.accept("[", ".T"):
+            self.go_deeper()
+            if suffix.kind == ".T":
+                tree = Tree(Form.TRANSPOSE, tree.position, (tree,))
+            else:
+                indices = self.separated_by_commas(self.index, "]")
+                tree = Tree(Form.INDEX, tree.position, (tree, *indices))
         self.depth = depth
         return tree
 
-    def refuse_axis(self, second: Tree) -> None:
-        if second.kind == "number" and second.value in (0, 1):
-            raise fault(
-                self.text,
-                second.at,
-                "To NumPy this is an axis. Write axis=, or max and min with no np.",
-            )
+    def name_or_call(self) -> Tree:
+        token = self.expect("name", "a number, a name or '('")
+        module, _, name = token.text.rpartition(".")
+        if not self.accept("("):
+            return Tree(Form.NAME, token.position, name=canonical(name))
+        arguments = self.separated_by_commas(self.item, ")")
+        if module in ("np", "numpy") and name in ("max", "min") and len(arguments) > 1:
+            second = arguments[1]
+            if second.form is Form.NUMBER and second.number in (0, 1):
+                raise self.error(
+                    second, "To NumPy this is an axis. Write axis=, or max and min with no np."
+                )
+        return Tree(Form.CALL, token.position, arguments, name=canonical(name))
 
     def index(self) -> Tree:
-        nothing = Tree("nothing", self.token.at)
-        start = nothing if self.token.kind == ":" else self.choice()
+        """Parse one index, or a slice start:stop:step in which any part may be left out."""
+        omitted = Tree(Form.OMITTED, self.token.position)
+        start = omitted if self.token.kind == ":" else self.conditional()
         if not self.accept(":"):
             return start
-        end = lambda: nothing if self.token.kind in ("]", ",", ":") else self.comparison()
-        return Tree("slice", start.at, None, (start, end(), end() if self.accept(":") else nothing))
 
-    def listed(self, element: Callable[[], Tree], closing: str) -> tuple[Tree, ...]:
-        items = [element()]
-        while self.accept(",") and self.token.kind != closing:
-            items.append(element())
-        self.expect(closing)
-        return tuple(items)
+        def later_part() -> Tree:
+            return omitted if self.token.kind in ("]", ",", ":") else self.comparison()
+
+        stop = later_part()
+        step = later_part() if self.accept(":") else omitted
+        return Tree(Form.SLICE, start.position, (start, stop, step))

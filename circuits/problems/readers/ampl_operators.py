@@ -1,8 +1,9 @@
-"""The formulas of an .nl file: operators by number, each followed by its arguments."""
+"""The formulas of an .nl file, in prefix notation: an operator's number, and then its arguments."""
 
 import operator
 from collections.abc import Callable, Mapping
 from functools import reduce
+from typing import NamedTuple
 
 from circuits.common.errors import InputError
 from circuits.graph.core import Value, divide, multiply, power, total
@@ -17,78 +18,140 @@ from circuits.graph.pieces import (
     truth,
     where,
 )
-from circuits.problems.constraints import discrete
+from circuits.problems.constraints import not_continuous
 
-_FUNCTIONS = "tanh tan sqrt sinh sin log10 log exp cosh cos atanh - atan asinh asin acosh acos"
-_LISTED, _PIECEWISE_LINEAR = 0, 64
+NextWords = Callable[[], list[str]]
+"""Gives the words of the file's next line."""
+
+
+class _Operator(NamedTuple):
+    arguments: int | None
+    """How many it takes. None if the next line says."""
+    function: Callable[..., Value]
 
 
 def _piecewise_linear(*args: Value) -> Value:
-    """Slopes and breakpoints in turn, and then the argument. It is zero at zero."""
-    slopes, places, u = args[:-1:2], args[1:-1:2], args[-1]
-    bends = zip(slopes, slopes[1:], places)
-    return total(
-        [
-            slopes[0] * u,
-            *((b - a) * (maximum(u - at, 0.0) - maximum(-at, 0.0)) for a, b, at in bends),
-        ]
-    )
+    """Takes slopes and breakpoints in turn, and then the argument. It is zero at zero."""
+    slopes = args[:-1:2]
+    breakpoints = args[1:-1:2]
+    u = args[-1]
+    terms = [slopes[0] * u]
+    for before, after, breakpoint in zip(slopes, slopes[1:], breakpoints):
+        change = after - before
+        terms.append(change * (maximum(u - breakpoint, 0.0) - maximum(-breakpoint, 0.0)))
+    return total(terms)
 
 
-_OPERATORS: dict[int, tuple[int, Callable[..., Value]]] = {
-    **{code: (1, UNARY[name]) for code, name in enumerate(_FUNCTIONS.split(), 37) if name in UNARY},
-    **{
-        15: (1, UNARY["abs"]),
-        16: (1, operator.neg),
-        77: (1, UNARY["square"]),
-        48: (2, BINARY["atan2"]),
-    },
-    **{0: (2, operator.add), 1: (2, operator.sub), 2: (2, multiply), 3: (2, divide)},
-    **dict.fromkeys([5, 76, 78], (2, power)),
-    6: (2, lambda a, b: maximum(a - b, 0.0)),
-    11: (_LISTED, lambda *args: reduce(minimum, args[1:], args[0])),
-    12: (_LISTED, lambda *args: reduce(maximum, args[1:], args[0])),
-    54: (_LISTED, lambda *args: total(args)),
-    _PIECEWISE_LINEAR: (_LISTED, _piecewise_linear),
-    **{
-        code: (2, COMPARISONS[sign])
-        for code, sign in zip((22, 23, 24, 28, 29, 30), ("<", "<=", "==", ">=", ">", "!="))
-    },
-    **{20: (2, either), 21: (2, both), 34: (1, negation), 35: (3, where)},
-    70: (_LISTED, lambda *args: reduce(both, [1.0, *args])),
-    71: (_LISTED, lambda *args: reduce(either, [0.0, *args])),
-    72: (3, lambda p, q, r: either(both(p, q), both(negation(p), r))),
-    73: (2, lambda p, q: either(both(p, truth(q)), both(negation(p), negation(q)))),
+def _implies_else(condition: Value, then: Value, otherwise: Value) -> Value:
+    return either(both(condition, then), both(negation(condition), otherwise))
+
+
+def _if_and_only_if(p: Value, q: Value) -> Value:
+    return either(both(p, truth(q)), both(negation(p), negation(q)))
+
+
+_PIECEWISE_LINEAR = 64
+_OPERATORS = {
+    0: _Operator(2, operator.add),
+    1: _Operator(2, operator.sub),
+    2: _Operator(2, multiply),
+    3: _Operator(2, divide),
+    5: _Operator(2, power),
+    6: _Operator(2, lambda a, b: maximum(a - b, 0.0)),  # AMPL's `less`
+    11: _Operator(None, lambda first, *others: reduce(minimum, others, first)),
+    12: _Operator(None, lambda first, *others: reduce(maximum, others, first)),
+    15: _Operator(1, UNARY["abs"]),
+    16: _Operator(1, operator.neg),
+    20: _Operator(2, either),
+    21: _Operator(2, both),
+    22: _Operator(2, COMPARISONS["<"]),
+    23: _Operator(2, COMPARISONS["<="]),
+    24: _Operator(2, COMPARISONS["=="]),
+    28: _Operator(2, COMPARISONS[">="]),
+    29: _Operator(2, COMPARISONS[">"]),
+    30: _Operator(2, COMPARISONS["!="]),
+    34: _Operator(1, negation),
+    35: _Operator(3, where),
+    37: _Operator(1, UNARY["tanh"]),
+    38: _Operator(1, UNARY["tan"]),
+    39: _Operator(1, UNARY["sqrt"]),
+    40: _Operator(1, UNARY["sinh"]),
+    41: _Operator(1, UNARY["sin"]),
+    42: _Operator(1, UNARY["log10"]),
+    43: _Operator(1, UNARY["log"]),
+    44: _Operator(1, UNARY["exp"]),
+    45: _Operator(1, UNARY["cosh"]),
+    46: _Operator(1, UNARY["cos"]),
+    47: _Operator(1, UNARY["atanh"]),
+    48: _Operator(2, BINARY["atan2"]),
+    49: _Operator(1, UNARY["atan"]),
+    50: _Operator(1, UNARY["asinh"]),
+    51: _Operator(1, UNARY["asin"]),
+    52: _Operator(1, UNARY["acosh"]),
+    53: _Operator(1, UNARY["acos"]),
+    54: _Operator(None, lambda *terms: total(terms)),
+    _PIECEWISE_LINEAR: _Operator(None, _piecewise_linear),
+    70: _Operator(None, lambda *conditions: reduce(both, [1.0, *conditions])),
+    71: _Operator(None, lambda *conditions: reduce(either, [0.0, *conditions])),
+    72: _Operator(3, _implies_else),
+    73: _Operator(2, _if_and_only_if),
+    76: _Operator(2, power),  # with a constant exponent
+    77: _Operator(1, UNARY["square"]),
+    78: _Operator(2, power),  # with a constant base
 }
-"""The number of arguments of each, unless the next line gives it."""
-_STEPS = {4: "mod", 13: "floor", 14: "ceil", 55: "div", 56: "precision", 57: "round", 58: "trunc"}
-_COUNTING = (59, 60, 61, 62, 63, 65, 66, 67, 68, 69, 74, 75)
+_ROUNDING_OPERATORS = {
+    4: "mod",
+    13: "floor",
+    14: "ceil",
+    55: "div",
+    56: "precision",
+    57: "round",
+    58: "trunc",
+}
+_COUNTING_OPERATORS = (59, 60, 61, 62, 63, 65, 66, 67, 68, 69, 74, 75)
 
 
-def read_formula(words: Callable[[], list[str]], variables: Mapping[int, Value]) -> Value:
-    """Without recursion, since a long sum may be written as a chain of pairs."""
-    waiting: list[tuple[int, Callable[..., Value], list[Value]]] = [(1, lambda value: value, [])]
+class _Pending(NamedTuple):
+    """An operator that is still gathering its arguments."""
+
+    needed: int
+    function: Callable[..., Value]
+    arguments: list[Value]
+
+
+def read_formula(next_words: NextWords, variables: Mapping[int, Value]) -> Value:
+    """Read one formula. It uses a stack, since a long sum may be nested too deeply to recurse."""
+    stack = [_Pending(1, lambda whole: whole, [])]
     while True:
-        kind, rest = (word := words()[0])[0], word[1:]
-        if kind == "o":
-            waiting.append((*_operator(int(rest), words), []))
-        elif kind in "nlsv":
-            waiting[-1][2].append(variables[int(rest)] if kind == "v" else float(rest))
+        word = next_words()[0]
+        letter, number = word[0], word[1:]
+        if letter == "o":
+            stack.append(_read_operator(int(number), next_words))
+        elif letter == "v":
+            stack[-1].arguments.append(variables[int(number)])
+        elif letter in "nls":  # a real number, a long integer or a short one
+            stack[-1].arguments.append(float(number))
         else:
             raise ValueError
-        while len(waiting[-1][2]) == waiting[-1][0]:
-            _, function, args = waiting.pop()
-            if not waiting:
-                return function(*args)
-            waiting[-1][2].append(function(*args))
+
+        while len(stack[-1].arguments) == stack[-1].needed:
+            complete = stack.pop()
+            value = complete.function(*complete.arguments)
+            if not stack:
+                return value
+            stack[-1].arguments.append(value)
 
 
-def _operator(code: int, words: Callable[[], list[str]]) -> tuple[int, Callable[..., Value]]:
-    if code in _STEPS:
-        raise InputError(f"The model uses {_STEPS[code]}, which {NO_SLOPE}.")
-    if code in _COUNTING:
-        raise InputError(
-            discrete("operators that count or compare symbols, such as count, numberof and alldiff")
+def _read_operator(code: int, next_words: NextWords) -> _Pending:
+    if code in _ROUNDING_OPERATORS:
+        raise InputError(f"The model uses {_ROUNDING_OPERATORS[code]}, which {NO_SLOPE}.")
+    if code in _COUNTING_OPERATORS:
+        raise not_continuous(
+            "operators that count or compare symbols, such as count, numberof and alldiff"
         )
-    size, function = _OPERATORS[code]
-    return size or int(words()[0]) * (2 if code == _PIECEWISE_LINEAR else 1), function
+    needed, function = _OPERATORS[code]
+    if needed is None:
+        needed = int(next_words()[0])
+    if code == _PIECEWISE_LINEAR:
+        needed *= 2  # the line counts the slopes; the breakpoints and the argument are as many
+    return _Pending(needed, function, [])

@@ -11,6 +11,7 @@ from circuits.common.text import AnyPath, file_kind, read_toml
 from circuits.problems.draft import Draft
 from circuits.problems.readers.ampl import read_nl
 from circuits.problems.readers.boxqp import read_boxqp
+from circuits.problems.readers.lp import read_lp
 from circuits.problems.readers.mps import read_mps
 from circuits.problems.readers.toml import from_table
 
@@ -18,10 +19,16 @@ T = TypeVar("T")
 
 EXAMPLES = ("camel", "himmelblau", "rosenbrock", "ackley", "griewank", "rastrigin", "schwefel")
 READERS: dict[str, Callable[[Path], Draft]] = {
-    **dict.fromkeys((".mps", ".qps", ".lp"), read_mps),
+    ".mps": read_mps,
+    ".qps": read_mps,
+    ".lp": read_lp,
     ".nl": read_nl,
     ".in": read_boxqp,
 }
+"""By extension. Any other file is taken for one of our own, in TOML."""
+
+# Asking the system about a longer file name raises an error.
+_LONGEST_FILE_NAME = 200
 
 
 def example_file(name: str) -> Path:
@@ -29,19 +36,20 @@ def example_file(name: str) -> Path:
 
 
 def read(source: AnyPath, finish: Callable[[Draft], T]) -> T:
-    """`finish` is called in here, so that its refusals name the file too."""
+    """Read an example or a file. `finish` is called in here, so that its errors name the file."""
     text = str(source).strip()
     name, colon, size = text.lower().partition(":")
     if name in EXAMPLES:
-        return finish(_example(name, size.strip() if colon else None))
+        return finish(_read_example(name, size.strip() if colon else None))
+
     path = Path(source).expanduser()
-    if not path.suffix and len(path.parts) < 2 and not (len(text) < 200 and path.is_file()):
-        raise InputError(
-            unknown("example", name, EXAMPLES)
-            + f" A problem file ends in .toml, {', '.join(READERS)}."
-        )
-    if reader := READERS.get(file_kind(path)):
-        return finish(reader(path))
+    is_bare_word = not path.suffix and len(path.parts) < 2
+    if is_bare_word and not (len(text) < _LONGEST_FILE_NAME and path.is_file()):
+        endings = ", ".join([".toml", *READERS])
+        raise InputError(f"{unknown('example', name, EXAMPLES)} A problem file ends in {endings}.")
+    if file_kind(path) in READERS:
+        return finish(READERS[file_kind(path)](path))
+
     table = read_toml(path)
     try:
         return finish(from_table(table, path))
@@ -49,15 +57,14 @@ def read(source: AnyPath, finish: Callable[[Draft], T]) -> T:
         raise InputError(f"{path}: {error}") from None
 
 
-def _example(name: str, size: str | None) -> Draft:
+def _read_example(name: str, size: str | None) -> Draft:
     table = read_toml(example_file(name))
-    if size is not None:
-        if "parameters" not in table:
-            if size != "2":
-                raise InputError(f"{name} always has two variables. Write {name} without a size.")
-        else:
-            number = int(size) if size.isdecimal() and len(size) < 20 else size
-            table["parameters"]["n"] = count(
-                number, f"The size of {name}", caps.VARIABLES, 1 + (name == "rosenbrock")
-            )
+    if size is not None and "parameters" in table:
+        is_number = size.isdecimal() and len(size) < 20
+        least = 2 if name == "rosenbrock" else 1  # its terms join neighbours
+        table["parameters"]["n"] = count(
+            int(size) if is_number else size, f"The size of {name}", caps.VARIABLES, least
+        )
+    elif size not in (None, "2"):
+        raise InputError(f"{name} always has two variables. Write {name} without a size.")
     return from_table(table, example_file(name))

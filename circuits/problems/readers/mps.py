@@ -1,196 +1,329 @@
-"""Reads MPS, QPS and LP files through HiGHS.
+"""Reads MPS and QPS files, in the free and the fixed format, with the extensions of CPLEX.
 
-HiGHS passes over some things that change a problem. So we look at the text first, and heed its warnings after.
+Each line is either used or refused by its number. HiGHS is not used here, since it passes over
+lines without a word: it takes a column called `name` for the start of a new section, for one.
 """
 
+from __future__ import annotations
+
+import math
 import re
-import tempfile
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
-import numpy as np
-
-from circuits.common import caps
 from circuits.common.errors import InputError
-from circuits.common.quantities import count
-from circuits.common.regions import Box
-from circuits.common.text import file_kind, file_stem, read_text
-from circuits.graph.core import Builder
-from circuits.problems.constraints import between, discrete
+from circuits.common.text import file_stem, listed, read_text
+from circuits.problems.constraints import not_continuous
 from circuits.problems.draft import Draft
-from circuits.problems.matrices import quadratic_form, times
-from circuits.problems.variables import Variables
+from circuits.problems.readers.matrix_model import MatrixModel, opened, quadratic_constraints
+from circuits.problems.readers.mps_sections import (
+    NUMBER,
+    QUADRATIC_SECTIONS,
+    ROW_SECTIONS,
+    Section,
+    Splitter,
+    fixed_fields,
+    free_fields,
+    split_sections,
+)
 
-_SECTIONS = "NAME|OBJSENSE|ROWS|COLUMNS|RHS|RANGES|BOUNDS|QUADOBJ|QMATRIX|QSECTION|ENDATA"
-_QUADRATIC_ROWS = "The model has quadratic constraints, which HiGHS does not read. Write it as an .nl or a .toml file."
-_REFUSED_IN_MPS = {
-    r"^\s*(SOS|SETS)\s*$|'SOSORG'": discrete("SOS sets"),
-    r"^\s*INDICATORS\s*$": discrete("indicator constraints"),
-    r"^(QCMATRIX|CSECTION)\s": _QUADRATIC_ROWS,
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
+
+Key = TypeVar("Key")
+Entry = TypeVar("Entry")
+
+_PULP_SENSE = re.compile(r"^\s*\* ?SENSE: ?(\w+)", re.IGNORECASE | re.MULTILINE)
+_DOLLAR_WORD = re.compile(r"(?<=\s)\$\S*")
+_DISCRETE_BOUNDS = {
+    "BV": "integer",
+    "LI": "integer",
+    "UI": "integer",
+    "SI": "integer",
+    "SC": "semi-continuous",
 }
-_REFUSED_IN_LP = {
-    r"\bS[12] *::": discrete("SOS sets"),
-    r"= *[01] *<?->": discrete("indicator constraints"),
-}
-_LOSSES = re.compile(r"ignor|duplicate|not defined|undefined", re.IGNORECASE)
-_OPTIONS = {"log_to_console": False, "small_matrix_value": 1e-12, "large_matrix_value": np.inf}
 
 
 def read_mps(path: Path) -> Draft:
-    """Also for an LP file, which the extension tells."""
-    text, is_lp = read_text(path), file_kind(path) == ".lp"
+    text = read_text(path)
     try:
-        text = _checked_lp(text) if is_lp else _checked_mps(text)
-        model, notes = _parse(text, "lp" if is_lp else "mps")
-        draft = _draft(model)
-        return replace(
-            draft, name=file_stem(path), notes=(*notes, *_undeclared(text, draft.variables.names))
-        )
+        sections = split_sections(text)
+        reader = _read_in_either_format(sections)
+        maximize, notes = _read_sense(sections, text)
+        return reader.model(maximize, notes).draft(file_stem(path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except UnicodeDecodeError:  # HiGHS cuts names and messages by bytes
-        raise InputError(
-            f"{path} has a faulty line with a letter outside ASCII. Use plain letters."
-        ) from None
 
 
-def _refuse(text: str, reasons: dict[str, str]) -> None:
-    for pattern, reason in reasons.items():
-        if re.search(pattern, text, re.IGNORECASE | re.MULTILINE):
-            raise InputError(reason)
+def _read_in_either_format(sections: list[Section]) -> _Reader:
+    """Nothing in a file says which format it has. If neither fits, the one that got further did."""
+    failures = []
+    for splitter in (free_fields, fixed_fields):
+        reader = _Reader(splitter)
+        try:
+            reader.read(sections)
+            return reader
+        except InputError as error:
+            failures.append((reader.line, error))
+    line, error_there = max(failures, key=lambda failure: failure[0])
+    raise InputError(f"line {line}: {error_there}")
 
 
-def _checked_lp(text: str) -> str:
-    _refuse(re.sub(r"\\.*", "", text), _REFUSED_IN_LP)
-    return text
-
-
-def _checked_mps(text: str) -> str:
-    """With the sense and the objective stated in the one way that HiGHS heeds."""
-    text = (
-        "\n".join(
-            line.rstrip() for line in text.split("\n") if line.strip() and line.lstrip()[0] != "*"
+def _read_sense(sections: list[Section], text: str) -> tuple[bool, list[str]]:
+    """Whether to maximise, and notes on how that is known."""
+    for section in sections:
+        if section.keyword == "OBJSENSE" and section.value:
+            if not section.value.upper().startswith(("MAX", "MIN")):
+                raise InputError(f"OBJSENSE is {section.value!r:.40}. Write MAX or MIN.")
+            return section.value.upper().startswith("MAX"), []
+    comment = _PULP_SENSE.search(text)
+    if comment and comment[1].upper().startswith("MAX"):
+        note = (
+            f"The objective is maximised, as PuLP's comment {comment[0].strip()} says. "
+            "Most solvers ignore that comment; an OBJSENSE section would overrule it."
         )
-        + "\n"
-    )
-    _refuse(text, _REFUSED_IN_MPS)
-    flags = re.IGNORECASE | re.MULTILINE
-    text = re.sub(rf"^[ \t]*({_SECTIONS})$", lambda found: found[1].upper(), text, flags=flags)
-    if sense := re.search(r"^ *OBJSENSE?\s+(\S+)$", text, flags):
-        if sense[1][:3].upper() not in ("MAX", "MIN"):
-            raise InputError(f"OBJSENSE is {sense[1]!r:.40}. Write MAX or MIN.")
-        text = text.replace(sense[0], f"OBJSENSE\n    {sense[1][:3].upper()}", 1)
-    if named := re.search(r"^OBJNAME\s+(\S+)\n", text, flags):
-        if not (row := re.search(rf"^ *N\s+{re.escape(named[1])}\n", text, re.MULTILINE)):
+        return True, [note]
+    return False, []
+
+
+class _Reader:
+    """Gathers a file's entries by the names of their rows and columns."""
+
+    def __init__(self, splitter: Splitter) -> None:
+        self.splitter = splitter
+        self.line = 0
+        self.objective: str | None = None
+        self.row_types: dict[str, str] = {}
+        self.columns: dict[str, int] = {}
+        self.undeclared: list[str] = []
+        self.in_integer_block = False
+        self.entries: dict[tuple[str, str], float] = {}
+        self.right_sides: dict[str, float] = {}
+        self.ranges: dict[str, float] = {}
+        self.lower: dict[str, float] = {}
+        self.upper: dict[str, float] = {}
+        self.hessian: dict[tuple[int, int], float] = defaultdict(float)
+
+    def read(self, sections: list[Section]) -> None:
+        for section in sections:
+            if section.keyword == "OBJNAME":
+                self.objective = section.value
+        for section in sections:
+            if section.keyword in ("OBJSENSE", "OBJNAME", "ENDATA"):
+                continue
+            for line in section.lines:
+                self.line = line.number
+                text = self.without_comment(line.text, section.keyword)
+                self.read_line(section, self.splitter(section.keyword, text))
+
+    def without_comment(self, text: str, keyword: str) -> str:
+        """A $ where a name could stand begins a comment, unless it begins a declared name."""
+        new_names = 2 if keyword in (*ROW_SECTIONS, "BOUNDS") else 1
+        for word in _DOLLAR_WORD.finditer(text):
+            before = text[: word.start()]
+            is_name = word[0] in self.row_types or word[0] in self.columns
+            if len(before.split()) >= new_names and not is_name:
+                return before
+        return text
+
+    def read_line(self, section: Section, fields: list[str]) -> None:
+        if len(fields) < 2:
             raise InputError(
-                f"OBJNAME is {named[1]!r:.40}, and no N row has that name. Correct it."
+                f"{' '.join(fields)!r:.40} is no known section, and no line of {section.keyword}."
             )
-        text = (
-            text.replace(named[0], "", 1)
-            .replace(row[0], "", 1)
-            .replace("ROWS\n", f"ROWS\n{row[0]}", 1)
-        )
-    return text
+        if section.keyword in ROW_SECTIONS:
+            self.read_row(fields)
+        elif section.keyword == "COLUMNS":
+            self.read_column(fields)
+        elif section.keyword == "BOUNDS":
+            self.read_bound(fields)
+        elif section.keyword in QUADRATIC_SECTIONS:
+            self.read_quadratic(section, fields)
+        else:
+            self.read_limits(section.keyword, fields)
 
+    def read_row(self, fields: list[str]) -> None:
+        kind = fields[0].upper()
+        if len(fields) != 2 or kind not in ("N", "L", "G", "E"):
+            raise InputError("A row needs a type, which is N, L, G or E, and then a name.")
+        name = fields[1]
+        _put(self.row_types, name, kind, f"The row {name}")
+        if kind == "N" and self.objective is None:
+            self.objective = name
 
-def _entries(text: str, *sections: str) -> list[str]:
-    """The lines of these sections of an MPS file."""
-    found = re.findall(rf"^(?:{'|'.join(sections)})\n((?:[ \t].*\n)*)", text, re.MULTILINE)
-    return [line for line in "".join(found).split("\n") if line.split() and "'MARKER'" not in line]
+    def read_column(self, fields: list[str]) -> None:
+        name, *rest = fields
+        if rest[0].upper() == "'MARKER'":
+            marker = rest[-1].upper()
+            if marker == "'SOSORG'":
+                raise not_continuous("SOS sets")
+            self.in_integer_block = marker == "'INTORG'"
+            return
+        if "'SOSORG'" in rest:
+            raise not_continuous("SOS sets")
+        if self.in_integer_block:
+            raise not_continuous(f"integer variables, such as {name}")
+        self.columns.setdefault(name, len(self.columns))
+        for row, value in _pairs(rest):
+            self.check_row(row)
+            _put(self.entries, (row, name), value, f"The entry of {name} in the row {row}")
 
+    def read_limits(self, keyword: str, fields: list[str]) -> None:
+        """Read a line of RHS or RANGES. The name of its set may be left out, and is not used."""
+        has_set_name = len(fields) % 2 == 1
+        limits = self.right_sides if keyword == "RHS" else self.ranges
+        for row, value in _pairs(fields[1:] if has_set_name else fields):
+            self.check_row(row)
+            if keyword == "RANGES" and self.row_types[row] == "N":
+                raise InputError(f"{row} is an N row, and cannot have a range. Delete the range.")
+            _put(limits, row, value, f"The {keyword} entry of {row}")
 
-def _is_in_fixed_columns(text: str) -> bool:
-    """HiGHS takes a misspelt row for a name with a space in it, and then reads by column and checks nothing."""
-    layout = re.compile(r" {4}.{8}  .{8}  +[-+.\d][-+.\deEdD]*( +.{1,8} +[-+.\d][-+.\deEdD]*)?")
-    return (
-        all(map(layout.fullmatch, _entries(text, "COLUMNS", "RHS", "RANGES", "QUADOBJ")))
-        and "\nQMATRIX" not in text
-    )
+    def read_bound(self, fields: list[str]) -> None:
+        kind = fields[0].upper()
+        name, value = self.bounded_column(kind, fields[1:])
+        if kind in _DISCRETE_BOUNDS:
+            raise not_continuous(f"{_DISCRETE_BOUNDS[kind]} variables, such as {name}")
+        lower = {"LO": value, "FX": value, "FR": -math.inf, "MI": -math.inf}
+        upper = {"UP": value, "FX": value, "FR": math.inf, "PL": math.inf}
+        if kind not in lower | upper:
+            raise InputError(f"{kind!r:.40} is no type of bound. Use LO, UP, FX, FR, MI or PL.")
+        self.column_number(name)
+        if kind in lower:
+            _put(self.lower, name, opened(lower[kind]), f"The lower bound of {name}")
+        if kind in upper:
+            _put(self.upper, name, opened(upper[kind]), f"The upper bound of {name}")
 
+    def bounded_column(self, kind: str, fields: list[str]) -> tuple[str, float]:
+        """Find the column and the value among the fields, before which a set's name may stand."""
+        needs_value = kind in ("LO", "UP", "FX")
+        if len(fields) > 3 or (needs_value and len(fields) < 2):
+            raise InputError("A bound needs a type, the name of a set, a column and a value.")
+        if needs_value or len(fields) == 3:
+            return fields[-2], _number(fields[-1])
+        has_idle_value = fields[0] in self.columns and fields[-1] not in self.columns
+        if has_idle_value and NUMBER.fullmatch(fields[-1]):
+            return fields[0], math.nan
+        return fields[-1], math.nan
 
-def _undeclared(text: str, names: tuple[str, ...]) -> list[str]:
-    """HiGHS makes a new variable of a misspelt one."""
-    lines = _entries(text, "COLUMNS")
-    declared = {name for line in lines for name in (line.split()[0], line[4:12].strip())}
-    strays = ", ".join(name for name in names if name not in declared)
-    return [f"No line of COLUMNS declares {strays:.80}. Check the spelling."] * bool(
-        lines and strays
-    )
+    def read_quadratic(self, section: Section, fields: list[str]) -> None:
+        names_its_row = section.keyword in ("QSECTION", "QCMATRIX")
+        if names_its_row and section.argument not in ("", self.objective):
+            raise quadratic_constraints()
+        gives_one_triangle = section.keyword in ("QUADOBJ", "QSECTION")
+        first = self.column_number(fields[0])
+        for name, value in _pairs(fields[1:]):
+            second = self.column_number(name)
+            self.hessian[first, second] += value
+            if gives_one_triangle and first != second:
+                self.hessian[second, first] += value
 
-
-def _parse(text: str, extension: str) -> tuple[Any, tuple[str, ...]]:
-    """The model, and notes on it."""
-    import highspy
-
-    highs, said = highspy.Highs(), []
-    for option, value in _OPTIONS.items():
-        highs.setOptionValue(option, value)
-    highs.cbLogging.subscribe(lambda event: said.append(event.message))
-    with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder, f"model.{extension}")).write_text(text, encoding="utf-8")
-        failed = highs.readModel(str(copy)) == highspy.HighsStatus.kError
-    faults = [
-        line.replace(str(copy), "the file").rstrip()
-        for line in said
-        if line.startswith(("WARNING", "ERROR"))
-    ]
-    if any(
-        re.search("quadratic (term in a constraint|rows)", line, re.IGNORECASE) for line in faults
-    ):
-        raise InputError(_QUADRATIC_ROWS)
-    if failed or any("fixed format" in line for line in faults) and not _is_in_fixed_columns(text):
-        raise InputError(
-            "\n".join(
-                [
-                    f"It is no complete {extension.upper()} file. Mend what HiGHS reports:",
-                    *faults[:3],
-                ]
+    def check_row(self, name: str) -> None:
+        if name not in self.row_types:
+            raise InputError(
+                f'An entry would be lost, since ROWS declares no "{name:.60}". Check the spelling.'
             )
+
+    def column_number(self, name: str) -> int:
+        """A variable with no linear term may first appear in a bound or in the quadratic part."""
+        if name not in self.columns:
+            self.columns[name] = len(self.columns)
+            self.undeclared.append(name)
+        return self.columns[name]
+
+    def model(self, maximize: bool, notes: list[str]) -> MatrixModel:
+        """The model that the entries state. N rows other than the objective are not used."""
+        if self.objective is not None and self.row_types.get(self.objective) != "N":
+            raise InputError(
+                f"OBJNAME is {self.objective!r:.40}, and no N row has that name. Correct it."
+            )
+        self.check_symmetry()
+        objective = self.objective or ""
+        rows = [name for name, kind in self.row_types.items() if kind != "N"]
+        row_numbers = {name: number for number, name in enumerate(rows)}
+        coefficients = {
+            (row_numbers[row], self.columns[column]): value
+            for (row, column), value in self.entries.items()
+            if row in row_numbers
+        }
+        limits = [self.row_limits(row) for row in rows]
+        opened_below = [
+            name for name, upper in self.upper.items() if upper < 0 and name not in self.lower
+        ]
+        lower = dict.fromkeys(opened_below, -math.inf) | self.lower
+        n = len(self.columns)
+        return MatrixModel(
+            names=list(self.columns),
+            lower=[lower.get(name, 0.0) for name in self.columns],
+            upper=[self.upper.get(name, math.inf) for name in self.columns],
+            Q=_sparse(self.hessian, n, n),
+            c=[self.entries.get((objective, name), 0.0) for name in self.columns],
+            constant=0.0 - self.right_sides.get(objective, 0.0),  # it stands on the other side
+            maximize=maximize,
+            row_names=rows,
+            A=_sparse(coefficients, len(rows), n),
+            row_lower=[low for low, _ in limits],
+            row_upper=[high for _, high in limits],
+            notes=[*notes, *self.notes(opened_below)],
         )
-    dust = [line for line in faults if "|value|" in line]
-    if losses := [line for line in faults if _LOSSES.search(line) and line not in dust]:
+
+    def check_symmetry(self) -> None:
+        names = list(self.columns)
+        for (first, second), value in self.hessian.items():
+            mirrored = self.hessian.get((second, first), 0.0)
+            if not math.isclose(value, mirrored, rel_tol=1e-9):
+                raise InputError(
+                    f"QMATRIX is not symmetric: it has {value:g} for {names[first]}, "
+                    f"{names[second]}, and {mirrored:g} the other way round. "
+                    "For one triangle of a matrix, use QUADOBJ."
+                )
+
+    def row_limits(self, row: str) -> tuple[float, float]:
+        """A range extends an L row downwards, a G row upwards, and an E row by its sign."""
+        kind = self.row_types[row]
+        side = self.right_sides.get(row, 0.0)
+        extent = self.ranges.get(row, 0.0 if kind == "E" else math.inf)
+        direction = -1 if kind == "L" or (kind == "E" and extent < 0) else 1
+        other_side = direction * math.inf if math.isinf(extent) else side + direction * abs(extent)
+        return opened(min(side, other_side)), opened(max(side, other_side))
+
+    def notes(self, opened_below: list[str]) -> list[str]:
+        notes = []
+        if self.undeclared:
+            names = ", ".join(self.undeclared)
+            notes.append(f"No line of COLUMNS declares {names:.80}. Check the spelling.")
+        if opened_below:
+            notes.append(
+                f"A negative upper bound (UP) comes with no lower bound for {listed(opened_below)}. "
+                "The lower bound is read as -inf and not as 0, as Gurobi and CPLEX read it. "
+                "Add an MI or LO line to settle it."
+            )
+        return notes
+
+
+def _put(table: dict[Key, Entry], key: Key, value: Entry, what: str) -> None:
+    if key in table:
+        raise InputError(f"{what} is given twice, so one would be lost. Keep one.")
+    table[key] = value
+
+
+def _pairs(fields: list[str]) -> list[tuple[str, float]]:
+    if len(fields) not in (2, 4):
+        raise InputError("The line must end with one or two pairs of a name and a number.")
+    return list(zip(fields[::2], map(_number, fields[1::2])))
+
+
+def _number(text: str) -> float:
+    if not NUMBER.fullmatch(text):
         raise InputError(
-            "\n".join(["Part of the model would be lost. Mend what HiGHS reports:", *losses[:3]])
+            f"{text!r:.40} stands where a number belongs. Write decimals with a point."
         )
-    return highs.getModel(), ("Matrix entries of 1e-12 or less were read as zero.",) * bool(dust)
+    return float(text.lower().replace("d", "e"))
 
 
-def _draft(model: Any) -> Draft:
+def _sparse(entries: Mapping[tuple[int, int], float], rows: int, columns: int) -> sparray:
     from scipy import sparse
 
-    lp, hessian = model.lp_, model.hessian_
-    n = count(lp.num_col_, "The number of variables", caps.VARIABLES)
-    names = lp.col_names_ if len(set(lp.col_names_)) == n else [f"x[{i}]" for i in range(n)]
-    for name, kind in zip(names, lp.integrality_):
-        if kind.name != "kContinuous":
-            what = "semi-continuous" if kind.name == "kSemiContinuous" else "integer"
-            raise InputError(discrete(f"{what} variables, such as {name}"))
-    stored = lambda matrix, rows: sparse.csc_array(
-        (matrix.value_, matrix.index_, matrix.start_), (rows, n)
-    )
-    Q = sparse.csc_array((n, n))
-    if hessian.dim_:
-        half = stored(hessian, n)
-        Q = half + sparse.tril(half, -1).T
-    builder = Builder(n)
-    objective = quadratic_form(Q, np.array(lp.col_cost_).tolist(), builder.inputs) + lp.offset_
-    labels = lp.row_names_ or [f"HiGHS_R{k}" for k in range(lp.num_row_)]
-    labels = [
-        f"constraint {k}" if label.startswith("HiGHS_R") else label
-        for k, label in enumerate(labels, 1)
-    ]
-    values = times(stored(lp.a_matrix_, lp.num_row_), builder.inputs, "The matrix")
-    constraints = [
-        row
-        for sides in zip(labels, lp.row_lower_, values, lp.row_upper_)
-        for row in between(*sides)
-    ]
-    variables = Variables(dict.fromkeys(names), Box.checked(lp.col_lower_, lp.col_upper_, names))
-    return Draft(
-        builder,
-        variables,
-        objective,
-        constraints=constraints,
-        maximize=lp.sense_.name == "kMaximize",
-    )
+    positions = ([row for row, _ in entries], [column for _, column in entries])
+    return sparse.csc_array((list(entries.values()), positions), (rows, columns), dtype=float)

@@ -1,8 +1,10 @@
-"""Problems that a program gives: an expression, a NumPy function, or the matrices of a quadratic."""
+"""Problems that a program gives: an expression, a NumPy function, or a quadratic's matrices."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,80 +14,115 @@ from circuits.graph.core import Builder, Expr, Value
 from circuits.problems.constraints import between, numbered
 from circuits.problems.draft import Draft
 from circuits.problems.expressions import statements
-from circuits.problems.matrices import as_matrix, quadratic_form, times
+from circuits.problems.matrices import as_matrix, matrix_times, nonzeros, quadratic_form
 from circuits.problems.variables import read_bounds, read_inputs, read_parameters
 
-
-def _declared(
-    bounds: Any, parameters: Mapping[str, Any] | None, inputs: Any, size: int | None = None
-) -> Draft:
-    constants = read_parameters(parameters)
-    variables = read_bounds(bounds, constants, size)
-    live = read_inputs(inputs, variables, constants)
-    builder = Builder(len(variables.names) + (len(live.names) if live else 0))
-    return Draft(builder, variables, constants=constants, inputs=live)
+if TYPE_CHECKING:
+    from circuits.problems.matrices import Matrix
 
 
 def read_expression(
-    objective: str, bounds: Any, parameters: Mapping[str, Any] | None, inputs: Any = None
+    objective: str, bounds: object, parameters: Mapping[str, Any] | None, inputs: object = None
 ) -> Draft:
-    draft = _declared(bounds, parameters, inputs)
+    """The problem of minimising a formula in text."""
+    draft = _declare(bounds, parameters, inputs)
     return replace(draft, objective=statements.evaluate(objective, draft.scope()))
 
 
-def read_function(fun: Callable[..., Any], bounds: Any, args: Any, inputs: Any = None) -> Draft:
-    draft = _declared(bounds, None, inputs)
+def read_function(
+    fun: Callable[..., Any], bounds: object, args: object, inputs: object = None
+) -> Draft:
+    """The problem of minimising `fun(x, *args)`."""
+    draft = _declare(bounds, None, inputs)
     values = draft.traced(fun, args)
     if len(values) != 1:
         raise InputError(f"The function returns {len(values)} values. Return the objective alone.")
-    return replace(
-        draft, objective=values[0], name=getattr(fun, "__name__", "function").strip("<>")
-    )
+    name = getattr(fun, "__name__", "function").strip("<>")
+    return replace(draft, objective=values[0], name=name)
 
 
 def read_quadratic(
-    Q: Any, c: Any, bounds: Any, parameters: Any = None, inputs: Any = None
+    Q: object,
+    c: object,
+    bounds: object,
+    parameters: Mapping[str, Any] | None = None,
+    inputs: object = None,
 ) -> Draft:
+    """The problem of minimising x'Qx/2 + c'x. With no bounds, every variable is free."""
     matrix = as_matrix(Q, "Q")
     n = matrix.shape[-1]
-    draft = _declared([(None, None)] if bounds is None else bounds, parameters, inputs, n)
-    linear = _vector(c, "c", draft)
+    draft = _declare([(None, None)] if bounds is None else bounds, parameters, inputs, n)
+    linear = _read_vector(c, "c", draft)
     if matrix.shape != (n, n) or not n == len(linear) == len(draft.x):
         raise InputError(
-            f"Q has shape {matrix.shape}, c has {len(linear)} entries and there are {len(draft.x)} bounds. "
-            "Q must be n by n, with n entries in c and n bounds."
+            f"Q has shape {matrix.shape}, c has {len(linear)} entries and there are "
+            f"{len(draft.x)} bounds. Q must be n by n, with n entries in c and n bounds."
         )
-    return replace(draft, objective=quadratic_form(matrix, linear, draft.x), name="quadratic")
+    objective = quadratic_form(matrix, linear, draft.x)
+    return replace(draft, objective=objective, name="quadratic", notes=_notes_on_triangle(matrix))
 
 
-def with_rows(draft: Draft, statement: str, matrix: Any, limits: Any) -> Draft:
-    """With the constraints "G x <= h" or "A x == b"."""
-    left, _, relation, right = statement.split()
-    if (matrix is None) != (limits is None):
-        raise InputError(f"{statement} needs both {left} and {right}. Give the other, or neither.")
-    if matrix is None or not np.prod(np.shape(as_matrix(matrix, left))):
-        return draft
-    values, sides = times(matrix, draft.x, left), _vector(limits, right, draft)
-    if len(sides) != len(values):
-        raise InputError(
-            f"{left} has {len(values)} row(s), and {right} has {len(sides)} entries. Make them equal."
-        )
-    rows = list(draft.constraints)
-    for name, value, side in zip(numbered(statement, len(values)), values, sides):
-        value, high = (value - side, 0.0) if isinstance(side, Expr) else (value, side)
-        rows += between(name, high if relation == "==" else -np.inf, value, high)
-    return replace(draft, constraints=rows)
-
-
-def _vector(given: Any, what: str, draft: Draft) -> list[Value]:
-    """Numbers; or, to depend on inputs, an expression, a list with expressions in it, or a function of the inputs."""
-    names = draft.constants | draft.live()
-    if isinstance(given, str):
-        return statements.entries(given, names)
-    if isinstance(given, list | tuple) and any(isinstance(entry, str) for entry in given):
-        return [value for entry in given for value in _vector(entry, what, draft)]
-    return (
-        draft.traced(given, takes_x=False)
-        if callable(given)
-        else numbers(given, what).ravel().tolist()
+def _notes_on_triangle(Q: Matrix) -> tuple[str, ...]:
+    rows, columns, entries = nonzeros(Q, "Q")
+    has_upper = np.any((rows < columns) & (entries != 0))
+    has_lower = np.any((rows > columns) & (entries != 0))
+    if has_upper == has_lower:
+        return ()
+    side = "upper" if has_upper else "lower"
+    note = (
+        f"Q is {side} triangular, and so not symmetric. x'Qx/2 is taken as written, which counts "
+        "each entry off the diagonal once. If Q is one half of a symmetric matrix, as it is for "
+        "OSQP, give the whole matrix: Q + Q.T - diag(Q)."
     )
+    return (note,)
+
+
+def with_linear_constraints(draft: Draft, statement: str, matrix: object, limits: object) -> Draft:
+    """Add the rows of a `statement`, which is "G x <= h" or "A x == b"."""
+    matrix_name, _, relation, limits_name = statement.split()
+    if (matrix is None) != (limits is None):
+        raise InputError(
+            f"{statement} needs both {matrix_name} and {limits_name}. Give the other, or neither."
+        )
+    if matrix is None or 0 in as_matrix(matrix, matrix_name).shape:
+        return draft
+
+    left_sides = matrix_times(matrix, draft.x, matrix_name)
+    right_sides = _read_vector(limits, limits_name, draft)
+    if len(right_sides) != len(left_sides):
+        raise InputError(
+            f"{matrix_name} has {len(left_sides)} row(s), and {limits_name} has "
+            f"{len(right_sides)} entries. Make them equal."
+        )
+    constraints = list(draft.constraints)
+    for name, left, right in zip(numbered(statement, len(left_sides)), left_sides, right_sides):
+        if isinstance(right, Expr):  # it depends on a live input
+            left = left - right
+            right = 0.0
+        low = right if relation == "==" else -np.inf
+        constraints += between(name, low, left, right)
+    return replace(draft, constraints=constraints)
+
+
+def _declare(
+    bounds: object, parameters: Mapping[str, Any] | None, inputs: object, size: int | None = None
+) -> Draft:
+    """A draft that has its parameters, variables and live inputs, and as yet no objective."""
+    constants = read_parameters(parameters)
+    variables = read_bounds(bounds, constants, size)
+    live_inputs = read_inputs(inputs, variables, constants)
+    symbols = len(variables.names)
+    if live_inputs:
+        symbols += len(live_inputs.names)
+    return Draft(Builder(symbols), variables, parameters=constants, inputs=live_inputs)
+
+
+def _read_vector(given: object, what: str, draft: Draft) -> list[Value]:
+    """Read c, h or b. To depend on the live inputs, it may be or hold text, or be a function."""
+    if isinstance(given, str):
+        return statements.entries(given, draft.parameters | draft.inputs_by_name())
+    if isinstance(given, list | tuple) and any(isinstance(entry, str) for entry in given):
+        return [value for entry in given for value in _read_vector(entry, what, draft)]
+    if callable(given):
+        return draft.traced(given, takes_x=False)
+    return numbers(given, what).ravel().tolist()

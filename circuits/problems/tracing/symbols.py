@@ -36,6 +36,8 @@ _UFUNCS: dict[str, Callable[..., Value]] = {
     **dict.fromkeys(["logical_and", "bitwise_and"], both),
     **dict.fromkeys(["logical_or", "bitwise_or"], either),
     **dict.fromkeys(["logical_not", "invert"], negation),
+    "real": lambda u: u,
+    "imag": lambda u: 0.0,
     "isnan": lambda u: float(u != u),
     "isfinite": lambda u: float(isinstance(u, Expr) or np.isfinite(u)),
     "copysign": lambda a, b: where(COMPARISONS["<"](b, 0.0), -UNARY["abs"](a), UNARY["abs"](a)),

@@ -12,6 +12,7 @@ from circuits.common.errors import InputError
 from circuits.common.regions import Box
 from circuits.graph.core import Builder, Expr, Graph, Value
 from circuits.graph.ranges import ranges
+from circuits.problems.perturbation import values_with_rounding
 from circuits.problems.tracing.branches import followed
 from circuits.problems.tracing.stand_ins import is_users, stand_in, standing_in
 from circuits.problems.tracing.symbols import Symbols, TracedNumber, Untraceable, plain
@@ -109,9 +110,7 @@ def _check(function: Callable[..., Any], graph: Graph, points: np.ndarray) -> No
     rng = np.random.default_rng(0)
 
     def traced(rounding: float) -> np.ndarray:
-        found = graph.values(
-            points, lambda value: value * (1 + rounding * rng.choice([-1, 1], len(points)))
-        )
+        found = values_with_rounding(graph, points, rng) if rounding else graph.values(points)
         return np.array([found[output] for output in graph.outputs]).reshape(-1, len(points)).T
 
     def values() -> np.ndarray:

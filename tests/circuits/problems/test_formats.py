@@ -95,7 +95,7 @@ def test_objname_picks_the_objective(file):
         ("m.mps", "ENDATA", "QSECTION cap\n    x x 1\nENDATA", "quadratic constraints"),
         ("m.mps", "ENDATA", "INDICATORS\n IF cap x 1\nENDATA", "indicator"),
         ("m.mps", "mix  -2  band", "mix  -2  bend", '(?s)would be lost.*"bend"'),
-        ("m.mps", "x  band  3", "x  bend  3", "Mend what HiGHS reports"),
+        ("m.mps", "x  band  3", "x  bend  3", 'line 13: .*would be lost.*"bend"'),
         ("m.mps", "ENDATA", "", "no complete MPS"),
         ("m.lp", "End", "Binary\n x\nEnd", "integer variables"),
         ("m.lp", "End", "SOS\n s: S2:: x:1 y:2\nEnd", "SOS sets"),

@@ -1,6 +1,7 @@
 """Tables as parameters and as inputs, in the forms that pandas, NumPy and spreadsheets save."""
 
 import io
+import re
 
 import numpy as np
 import openpyxl
@@ -186,3 +187,43 @@ def test_a_long_table_of_inputs(tmp_path):
 def test_bad_inputs(file, text, message):
     with refused(message):
         read_input_table(file("in.csv", text), INPUTS)
+
+
+def test_times_under_another_heading_are_used(file):
+    table = read_input_table(file("in.csv", "Zeit,p,q[0],q[1]\n0,0,1,2\n5 us,1,1,2"), INPUTS)
+    assert table.times.tolist() == [0, 5e-6]
+    assert "'Zeit' holds times" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second", "note"),
+    [
+        ("Zeit", "10:00", "10:01", "'Zeit' names no input.*head it t"),
+        ("remark", "go", "stop", "'remark' names no input"),
+        ("", "10:00", "10:01", "'10:00' has no heading"),
+        ("", "0", "5", "'0' has no heading"),
+    ],
+)
+def test_a_column_that_is_left_out_is_named(file, heading, first, second, note):
+    text = f"{heading},p,q[0],q[1]\n{first},0,1,2\n{second},1,1,2"
+    table = read_input_table(file("in.csv", text), INPUTS)
+    assert table.times is None
+    assert re.search(note, table.notes[0])
+
+
+def test_the_index_of_a_data_frame_is_used_or_named():
+    frame = pd.DataFrame(ROWS, columns=INPUTS.names)
+    durations = frame.set_index(pd.to_timedelta([0, 2], "us"))
+    milliseconds = frame.set_index(pd.Index([0, 2], name="t (ms)"))
+    other = frame.set_index(pd.Index([0, 2], name="Zeit"))
+    assert read_input_table(durations, INPUTS).times.tolist() == [0, 2e-6]
+    assert read_input_table(milliseconds, INPUTS).times.tolist() == [0, 2e-3]
+    assert "'Zeit', is not used" in read_input_table(other, INPUTS).notes[0]
+    assert not read_input_table(frame, INPUTS).notes
+
+
+@pytest.mark.parametrize("cover", [[["Read me"]], [["Version", 3], ["by", "the lab"]]])
+def test_data_on_a_later_sheet_is_pointed_out(tmp_path, cover):
+    save_workbook(tmp_path / "in.xlsx", cover=cover, steps=[INPUTS.names, *ROWS])
+    with refused("sheet.*'cover'.*`steps`"):
+        read_input_table(tmp_path / "in.xlsx", INPUTS)
