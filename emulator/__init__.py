@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from emulator.checks.tracking.track import track
     from emulator.checks.verify import verify
     from emulator.control.loop import Loop
-    from emulator.opamp.bench.measurement import characterise
+    from emulator.engines.extension import characterise
     from emulator.opamp.design.designer import design
     from emulator.opamp.error_budget import budget
     from emulator.opamp.ordering import board
@@ -66,7 +66,7 @@ __getattr__ = exporter(
         "Trajectory": "transients.trajectory",
         "board": "opamp.ordering",
         "budget": "opamp.error_budget",
-        "characterise": "opamp.bench.measurement",
+        "characterise": "engines.extension",
         "compare": "checks.compare",
         "cost": "studies.costs",
         "design": "opamp.design.designer",

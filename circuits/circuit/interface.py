@@ -94,6 +94,11 @@ class Circuit(DropsCaches, ABC):
     """Gear's method, since the trapezoidal rule rings on poles far faster than the step."""
     horizon: ClassVar[float] = 200.0
     """The length of a first attempt to settle, in ε."""
+    reseeded_fields: ClassVar[tuple[str, ...]] = ("dynamics",)
+    """The fields that change with inputs and trims, whose whole effect `reseed` sets.
+
+    Circuits that differ only in these share one loaded deck.
+    """
 
     def __repr__(self) -> str:
         return (

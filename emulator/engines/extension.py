@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from circuits.circuit.interface import Circuit
+    from circuits.common.text import AnyPath
     from circuits.hardware.description import Hardware
     from emulator.engines.protocol import Plan, Waveform
 
@@ -45,6 +46,32 @@ class Extension:
     def design_key(self, circuit: Circuit) -> Hashable:
         """A key that is equal for circuits that differ only in mismatch, inputs and trims."""
         return circuit
+
+
+def characterise(hardware: Hardware | AnyPath) -> Hardware:
+    """Self-test the user's own device models, and take parameters from measurements of them.
+
+    Parameters
+    ----------
+    hardware : Hardware, str or path
+        The hardware, or its preset or file.
+
+    Returns
+    -------
+    Hardware
+        On op-amps, a copy in which each part that has a vendor's model has that model's
+        bandwidth (Hz), slew rate (V/s) and swing (V), to three digits. Hardware with nothing to
+        measure keeps its parameters.
+
+    Raises
+    ------
+    InputError
+        If a model does not run, or fails its self-test.
+    """
+    from circuits.hardware.description import Hardware  # pydantic is slow to import
+
+    loaded = Hardware.load(hardware)
+    return extension_of(loaded).characterise(loaded)
 
 
 def extension_of(hardware: Hardware | None) -> Extension:

@@ -105,7 +105,19 @@ class OpAmpCircuit(TrimmableCircuit):
     switches: cycle.Switches = cycle.RUN
     asked_trim: tuple[float, ...] = ()
 
-    capabilities = frozenset(Capability)
+    capabilities = frozenset(
+        {
+            Capability.TIME_CONSTANT,
+            Capability.MISMATCH,
+            Capability.NOISE,
+            Capability.TRIMMING,
+            Capability.LINEAR_MODEL,
+            Capability.FAST_MODEL,
+            Capability.SCHEMATIC,
+            Capability.PCB,
+        }
+    )
+    reseeded_fields = ("dynamics", "model", "asked_trim")
     advice = Remedies(
         saturation="Lower supply.level, or use parts with more swing.",
         missed_reset="Check dac.bits, switch.charge and the rails.",
@@ -196,7 +208,9 @@ class OpAmpCircuit(TrimmableCircuit):
         return Prediction(loop.limit.epsilon, settling_time, nominal_offset(self.model, loop.point))
 
     def supports(self, capability: Capability) -> bool:
-        return capability != Capability.FAST_MODEL or not self.vendor_models
+        if capability == Capability.FAST_MODEL and self.vendor_models:
+            return False
+        return super().supports(capability)
 
     def refusal(self, capability: Capability, purpose: str) -> InputError:
         if capability == Capability.FAST_MODEL and self.vendor_models:

@@ -15,8 +15,6 @@ from emulator.engines.ngspice.session import Deck, Output
 from emulator.engines.ngspice.settings import solver_for
 from emulator.engines.protocol import Engine, Launch, OpenTransient, Plan, Waveform
 
-_ALTERED = ("dynamics", "model", "asked_trim")
-"""The fields that change with the inputs and trims, which `reseed` sets in a loaded deck."""
 _NEARLY_FINISHED = 1 - 1e-6
 """The share of its duration from which a run counts as finished. The deck rounds the end time."""
 _AT_RELEASE = 1e-9
@@ -71,10 +69,12 @@ def _shared_decks(_: _Netlist) -> _Decks:
 
 def _decks_of(circuit: Circuit) -> _Decks:
     """Circuits that differ only in inputs and trims share decks, so a worker need not reload."""
-    if not len(circuit.dynamics.inputs) and not getattr(circuit, "asked_trim", ()):
+    if not len(circuit.dynamics.inputs) and not circuit.has_trim_dacs:
         return {}
     unaltered = [
-        id(getattr(circuit, each.name)) for each in fields(circuit) if each.name not in _ALTERED
+        id(getattr(circuit, each.name))
+        for each in fields(circuit)
+        if each.name not in circuit.reseeded_fields
     ]
     key = (type(circuit), circuit.dynamics.target_jacobian, *unaltered)
     return _shared_decks(_Netlist(key, circuit))
