@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class Procedure(ABC):
         """Carry out the plan for each launch, whose waveform under the last plan is `before`."""
 
     @abstractmethod
-    def judge(self, circuit: Any, wave: Waveform) -> Judgement:
+    def judge(self, circuit: Circuit, wave: Waveform) -> Judgement:
         """The verdict on a run that had no fault."""
 
     def unfinished(self, judged: Judgement, wave: Waveform) -> bool:

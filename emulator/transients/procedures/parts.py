@@ -4,7 +4,6 @@ The parts have states of their own, so a longer run starts from the reset again.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -63,7 +62,7 @@ class PartRuns(Procedure):
                 return wave
         return None
 
-    def judge(self, circuit: Any, wave: Waveform) -> Judgement:
+    def judge(self, circuit: Circuit, wave: Waveform) -> Judgement:
         if message := saturation(circuit, wave):
             return Judgement(Verdict.SATURATED, message)
         if message := oscillation(circuit, wave):

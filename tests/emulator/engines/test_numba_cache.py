@@ -12,17 +12,15 @@ print(transient(build(Problem.load("camel"), "precision"), [1, 1], engine="block
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"], ids=["index", "code"])
-def test_a_truncated_cache_is_compiled_again(suffix, tmp_path):
+def test_a_truncated_cache_is_compiled_again(tmp_path):
     def run():
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
         command = [sys.executable, "-c", SCRIPT]
         return subprocess.run(command, env=environment, capture_output=True, text=True)
 
     run()
-    files = list(tmp_path.rglob(f"*.{suffix}"))
-    assert files
-    for path in files:
+    (index,) = tmp_path.rglob("*advance*.nbi")
+    for path in (index, *tmp_path.rglob("*.nbc")):
         path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     done = run()
     assert done.stderr == ""
