@@ -105,7 +105,9 @@ def export(
     """
     datasheet = checked(circuit).datasheet()
     sheets = circuit.schematic() if circuit.supports(Capability.SCHEMATIC) else []
-    files = {"circuit.cir": circuit.netlist(x0, t_stop), "subcircuit.lib": circuit.subcircuit(x0)}
+    files = {"circuit.cir": circuit.netlist(x0, t_stop)}
+    if circuit.dynamics.has_direct_readout:
+        files["subcircuit.lib"] = circuit.subcircuit(x0)
     for listing in datasheet.listings:
         files[f"{listing.name}.csv"] = data.table_csv(listing.rows)
     files |= sheet_files(sheets)
@@ -116,6 +118,8 @@ def export(
     design = Design.of(circuit)
     facts = {"circuit": describe_design(design)} | datasheet.facts
     facts |= extension_of(circuit.hardware).measurements(circuit)
+    if "subcircuit.lib" not in files:
+        facts["subcircuit"] = "not written, since this form's answer is on no node of the circuit"
     tables = [
         SummaryTable(listing.title, listing.rows, list(listing.rows[0]))
         for listing in datasheet.listings
