@@ -17,7 +17,7 @@ def fit(op, low, high, error=1e-3, multipliers=8, params=(), relative=False):
     )
 
 
-def board(text, bounds, form=4, **changes):
+def approximated(text, bounds, form=4, **changes):
     return build(
         Problem.from_expression(text, bounds),
         parts(approximation__enabled=True, **changes),
@@ -57,7 +57,8 @@ def test_fits_are_minimax():
 def test_the_reported_error_is_the_true_one(op, exact, low, high):
     found, u = fit(op, low, high), np.linspace(low, high, 20_011)
     error = np.abs(found.recipe(u) - exact(u)).max() / np.abs(exact(u)).max()
-    assert error == pytest.approx(found.error, rel=0.02, abs=1e-12) and error <= 1e-3
+    assert error == pytest.approx(found.error, rel=0.02, abs=1e-12)
+    assert error <= 1e-3
     assert found.multipliers <= 8
 
 
@@ -68,17 +69,18 @@ def test_a_denominator_is_fitted_at_its_small_end_too():
 
 @pytest.mark.parametrize("form", [4, "flow"])
 def test_the_reported_shift_is_the_one_that_ngspice_shows(form):
-    coarse = board("exp(x) - 2*x", {"x": (-3, 3)}, form, approximation__max_multipliers=2)
+    coarse = approximated("exp(x) - 2*x", {"x": (-3, 3)}, form, approximation__max_multipliers=2)
     (row,) = coarse.approximations
     moved = abs(transient(coarse, [0.0]).x[-1, 0] - np.log(2)) / 6
-    assert (
-        moved > 0.005 and row.shift == pytest.approx(moved, rel=0.05) and row.note in coarse.notes
-    )
+    assert moved > 0.005
+    assert row.shift == pytest.approx(moved, rel=0.05)
+    assert row.note in coarse.notes
 
 
 def test_a_fit_is_tightened_until_the_optimum_stays():
-    (row,) = board("exp(x) - 2*x", {"x": (-8, 8)}).approximations
-    assert row.error < 1e-4 and row.shift <= 1e-3
+    (row,) = approximated("exp(x) - 2*x", {"x": (-8, 8)}).approximations
+    assert row.error < 1e-4
+    assert row.shift <= 1e-3
 
 
 @pytest.mark.parametrize(
@@ -102,23 +104,24 @@ def test_a_fit_is_tightened_until_the_optimum_stays():
     ],
 )
 def test_parts_on_sale_find_the_minimiser(text, bounds, start, minimiser, circuit):
-    made = board(text, bounds, "flow")
+    made = approximated(text, bounds, "flow")
     assert not any(part.kind == "function" for part in made.parts)
     assert any(circuit in row.circuit for row in made.approximations)
     run = transient(made, start)
-    assert (
-        run.verdict == "settled"
-        and np.abs((run.x[-1] - minimiser) / made.problem.width).max() < 5e-3
-    )
+    assert run.verdict == "settled"
+    assert np.abs((run.x[-1] - minimiser) / made.problem.width).max() < 5e-3
 
 
-def test_a_term_with_no_circuit_is_named_and_the_rest_are_made():
-    made = board("cos(x) + exp(y) - 2*y", {"x": (-600, 600), "y": (-2, 2)})
+def test_a_term_with_no_circuit_is_named_and_the_others_are_made():
+    made = approximated("cos(x) + exp(y) - 2*y", {"x": (-600, 600), "y": (-2, 2)})
     (hopeless,) = (row for row in made.approximations if not row.buildable)
-    assert "191 periods" in hopeless.note and "x'" in hopeless.term and hopeless.note in made.notes
+    assert "191 periods" in hopeless.note
+    assert "x'" in hopeless.term
+    assert hopeless.note in made.notes
     assert sum(part.kind == "function" for part in made.parts) == 1
 
 
 def test_modules_stay_unless_the_hardware_asks():
     plain = build(Problem.from_expression("exp(x) - 2*x", {"x": (-2, 2)}), "precision")
-    assert not plain.approximations and any(part.kind == "function" for part in plain.parts)
+    assert not plain.approximations
+    assert any(part.kind == "function" for part in plain.parts)

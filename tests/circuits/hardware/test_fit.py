@@ -15,9 +15,10 @@ def test_low_rails_are_refused_with_every_part_that_needs_more():
 
 
 def test_only_parts_in_use_must_fit():
-    board = build(LINEAR, parts(supply__voltage=5, switch__part="ADG611"))
-    assert board.hardware.opamp.swing == 3.1  # the datasheet's least at ±5 V
-    assert board.level < 3.1 and board.hardware.reference.voltage == 2.5
+    circuit = build(LINEAR, parts(supply__voltage=5, switch__part="ADG611"))
+    assert circuit.hardware.opamp.swing == 3.1  # the datasheet's least at ±5 V
+    assert circuit.level < 3.1
+    assert circuit.hardware.reference.voltage == 2.5
 
 
 def test_high_rails_are_refused():
@@ -54,7 +55,7 @@ def test_misfits(changes, message):
         build(CAMEL, Hardware.load("precision").set(changes))
 
 
-def test_a_level_beyond_the_op_amp_is_built_with_a_caution():
+def test_a_level_beyond_the_op_amp_is_built_with_a_warning():
     assert "TL072 swings only ±12 V" in " ".join(
         build(LINEAR, parts("budget", supply__level=13)).notes
     )
@@ -72,11 +73,9 @@ def test_a_converter_pays_for_its_stage():
     for section in ("adc", "dac"):
         bare, staged = getattr(hardware, section), hardware.converter(section, 9.5)
         assert staged.power == pytest.approx(bare.power + hardware.opamp.power)
-        assert staged.time > bare.time and staged.error > max(
-            bare.error, hardware.tolerances.resistor
-        )
+        assert staged.time > bare.time
+        assert staged.error > max(bare.error, hardware.tolerances.resistor)
     direct = parts(adc__part="AD7606")
-    assert (
-        direct.converter("adc", 9.5).power == direct.adc.power and build(CAMEL, direct).level == 9.5
-    )
+    assert direct.converter("adc", 9.5).power == direct.adc.power
+    assert build(CAMEL, direct).level == 9.5
     assert direct.converter("adc", 2.5).bits == 14

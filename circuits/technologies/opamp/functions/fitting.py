@@ -99,7 +99,7 @@ def _cost_of_parts(recipe: Recipe, multipliers: int) -> float:
 
 @lru_cache(maxsize=512)
 def best_fit(requirement: Requirement, limits: FitLimits) -> Fit | None:
-    """The cheapest fit that meets the limits' error, or else the closest. None if none is usable."""
+    """The cheapest fit within the allowed error, or else the closest. None if none is usable."""
     with np.errstate(all="ignore"):
         fits = _usable_fits(requirement, limits)
     close_enough = [fit for fit in fits if fit.error <= limits.error]

@@ -49,7 +49,9 @@ class Recipe:
         y = polynomial(v) + sum(residue / (v - pole)),    times t if the function is odd
 
     Then y is squared `repeats` times, which doubles an exponent each time. If `angular`, the step
-    is y <- 2 y^2 - 1 instead, which doubles an angle. The result is gain * y + slope * u + constant.
+    is y <- 2 y^2 - 1 instead, which doubles an angle. The result is
+
+        gain * y + slope * u + constant
     """
 
     center: float

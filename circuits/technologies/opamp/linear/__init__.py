@@ -1,1 +1,1 @@
-"""A linear model of the blocks about an equilibrium: how fast they run, and how far off they end."""
+"""The blocks linearised about an equilibrium: how fast they may run, and how far off they end."""
