@@ -11,6 +11,7 @@ from emulator.judge import Assessment, ErrorSource, FailureKind, Judge, explain
 from emulator.judge.constraints import unearned_gain
 from emulator.records.design import Design
 from emulator.search.retuning import retune
+from emulator.search.sequence import one_after_another
 from emulator.search.solution import Minimum, Solution, Status
 from emulator.search.state import SearchState
 from emulator.search.trimming import refine
@@ -151,7 +152,8 @@ def _confirmed_winner(search_state: SearchState, goal: Goal) -> _Winner:
     if goal.refinements:
         refined = refine(network, run, goal.refinements, Simulator(search_state.simulator.engine))
         network = refined.circuit
-        run = refined.run
+        if refined.run is not run:
+            run = one_after_another(run, refined.run)
         search_state.charge(refined.gradients, refined.transients, refined.circuit_time)
     return _Winner(network, run, run.reading, run.verdict, run.message, was_retuned)
 

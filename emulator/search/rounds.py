@@ -1,4 +1,4 @@
-"""What a strategy sees: only starts, readings and their merit."""
+"""What a strategy sees, which is only starts, readings and their merit, and when it stops."""
 
 from typing import NamedTuple, Protocol
 
@@ -8,70 +8,48 @@ from scipy.spatial.distance import cdist
 from circuits.common.regions import Region
 
 _BATCH = 256
+"""Points are compared this many at a time, which bounds the size of the distance matrix."""
+
+# The stopping rule
+_PATIENCE = 20
+_PATIENCE_PER_VARIABLE = 8
+_MOST_VARIABLES_COUNTED = 10
+_PATIENCE_PER_MINIMUM = 2
+"""These add up to the number of runs with no new minimum after which all are taken as known."""
+_STALLED_ITERATIONS = 30
+_STALLED_RUNS = 400
+"""With no better minimum in this many of both, the search stops even while new ones appear."""
+_LEVEL = 1e3
+"""In ties: minima that differ by less are of one height."""
 
 
 class Round(NamedTuple):
-    """One iteration of the group."""
+    """One iteration of the group. Each array has a row for each network."""
 
     starts: np.ndarray
     ends: np.ndarray
     merit: np.ndarray
-    """Of each end; infinite where the run came to no usable point."""
+    """Of each end, lower being better. It is infinite where the run came to no usable point."""
     start_merit: np.ndarray | None
     """Of each start, in the first iteration."""
 
 
-class Minima:
-    """The distinct end points found so far, best first. Points closer than `resolution` box widths are one."""
+class SearchStrategy(Protocol):
+    """Picks the starts of one search."""
 
-    def __init__(self, width: np.ndarray, resolution: float) -> None:
-        self.reach = width * resolution
-        self.points, self.merit = np.zeros((0, len(width))), np.zeros(0)
-
-    def __len__(self) -> int:
-        return len(self.merit)
-
-    def add(self, points: np.ndarray, merit: np.ndarray) -> np.ndarray:
-        """Return, for each point, whether it is new."""
-        if len(merit) > _BATCH:
-            return np.concatenate(
-                [
-                    self.add(points[k : k + _BATCH], merit[k : k + _BATCH])
-                    for k in range(0, len(merit), _BATCH)
-                ]
-            )
-        new, usable = np.zeros(len(merit), bool), np.flatnonzero(np.isfinite(merit))
-        if not len(usable):
-            return new
-        every, merits = (
-            np.concatenate([self.points, points[usable]]),
-            np.concatenate([self.merit, merit[usable]]),
-        )
-        scaled, own = every / self.reach, np.arange(len(self), len(every))
-        first = (cdist(scaled[own], scaled, "chebyshev") <= 1).argmax(
-            axis=1
-        )  # at the latest, the point itself
-        new[usable] = first == own
-        for k, twin in zip(own.tolist(), first.tolist()):
-            if merits[k] < merits[twin]:
-                every[twin], merits[twin] = every[k], merits[k]
-        kept = np.concatenate([np.arange(len(self)), own[first == own]])
-        order = kept[merits[kept].argsort(kind="stable")]
-        self.points, self.merit = every[order], merits[order]
-        return new
-
-
-class Search(Protocol):
     def propose(self, last: Round) -> np.ndarray | None:
         """The next starts, or None if the strategy's own stopping rule is met."""
 
 
-class Setting(NamedTuple):
+class SearchSetting(NamedTuple):
+    """What a strategy is told before its first round."""
+
     region: Region
     width: np.ndarray
+    """Each variable's full scale."""
     rng: np.random.Generator
     resolution: float
-    """Readings that differ by less than this fraction of box width are the same point."""
+    """Readings that differ by less than this fraction of full scale are the same point."""
     tie: float
     """Merits that differ by less than this are equal."""
     persist: bool
@@ -79,31 +57,86 @@ class Setting(NamedTuple):
     constrained: bool = False
 
 
-class Progress:
-    """The stopping rule of `scout` and `restart`: wait for as long as the landscape keeps showing new minima."""
+class Minima:
+    """The distinct end points found so far, best first.
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.minima = setting, Minima(setting.width, setting.resolution)
-        self.runs_since_better = self.runs_since_new = self.stalls = 0
+    Points that differ by less than `resolution` times `width` in every variable are one.
+    """
 
-    def exhausted(self, last: Round) -> bool:
-        best = self.minima.merit[0] if len(self.minima) else np.inf
-        new = self.minima.add(last.ends, last.merit)
-        improved = (last.merit[new] < best - self.setting.tie).any()
-        self.stalls = 0 if improved else self.stalls + 1
-        self.runs_since_better = 0 if improved else self.runs_since_better + len(new)
-        self.runs_since_new = 0 if new.any() else self.runs_since_new + len(new)
+    def __init__(self, width: np.ndarray, resolution: float) -> None:
+        self.radius = width * resolution
+        self.points = np.zeros((0, len(width)))
+        self.merit = np.zeros(0)
+
+    def __len__(self) -> int:
+        return len(self.merit)
+
+    @property
+    def best_merit(self) -> float:
+        return float(self.merit[0]) if len(self) else np.inf
+
+    def add(self, points: np.ndarray, merit: np.ndarray) -> np.ndarray:
+        """Take in the points of finite merit. Return, for each point, whether it is new."""
+        is_new = np.zeros(len(merit), bool)
+        for first in range(0, len(merit), _BATCH):
+            usable = first + np.flatnonzero(np.isfinite(merit[first : first + _BATCH]))
+            if len(usable):
+                is_new[usable] = self._merge(points[usable], merit[usable])
+        return is_new
+
+    def _merge(self, points: np.ndarray, merit: np.ndarray) -> np.ndarray:
+        added = np.arange(len(self), len(self) + len(points))
+        all_points = np.concatenate([self.points, points])
+        all_merit = np.concatenate([self.merit, merit])
+        scaled = all_points / self.radius
+        # The first point that each one coincides with. At the latest, that is the point itself.
+        twins = (cdist(scaled[added], scaled, "chebyshev") <= 1).argmax(axis=1)
+        for index, twin in zip(added.tolist(), twins.tolist()):
+            if all_merit[index] < all_merit[twin]:
+                all_points[twin] = all_points[index]
+                all_merit[twin] = all_merit[index]
+        is_new = twins == added
+        kept = np.concatenate([np.arange(len(self)), added[is_new]])
+        order = kept[all_merit[kept].argsort(kind="stable")]
+        self.points = all_points[order]
+        self.merit = all_merit[order]
+        return is_new
+
+
+class StoppingRule:
+    """That of `scout` and `restart`: go on for as long as new minima keep appearing."""
+
+    def __init__(self, setting: SearchSetting) -> None:
+        self.setting = setting
+        self.minima = Minima(setting.width, setting.resolution)
+        self.iterations_since_better = 0
+        self.runs_since_better = 0
+        self.runs_since_new = 0
+
+    def is_met_after(self, last: Round) -> bool:
+        """Take in a round, and say whether it should be the last."""
+        self._count(last)
         if self.setting.persist and len(self.minima):
             return False
-        n = len(self.setting.width)
-        all_known = self.runs_since_new >= 20 + 8 * min(n, 10) + 2 * len(self.minima)
-        # Ever new minima of one height are the face of a degenerate program. With no constraints, they are a plateau.
-        flat = (
-            len(self.minima) >= 20 + 8 * min(n, 10)
-            and np.ptp(self.minima.merit) <= 1e3 * self.setting.tie
-        )
-        return (
-            all_known
-            or (flat and self.setting.constrained)
-            or (self.stalls >= 30 and self.runs_since_better >= 400)
-        )
+        variables = min(len(self.setting.width), _MOST_VARIABLES_COUNTED)
+        patience = _PATIENCE + _PATIENCE_PER_VARIABLE * variables
+        if self.runs_since_new >= patience + _PATIENCE_PER_MINIMUM * len(self.minima):
+            return True
+        # Ever new minima of one height are the face of a degenerate program. With no constraints
+        # they are a plateau, which may still hide a well.
+        may_be_face = self.setting.constrained and len(self.minima) >= patience
+        if may_be_face and np.ptp(self.minima.merit) <= _LEVEL * self.setting.tie:
+            return True
+        has_stalled = self.iterations_since_better >= _STALLED_ITERATIONS
+        return has_stalled and self.runs_since_better >= _STALLED_RUNS
+
+    def _count(self, last: Round) -> None:
+        best = self.minima.best_merit
+        is_new = self.minima.add(last.ends, last.merit)
+        if (last.merit[is_new] < best - self.setting.tie).any():
+            self.iterations_since_better = 0
+            self.runs_since_better = 0
+        else:
+            self.iterations_since_better += 1
+            self.runs_since_better += len(is_new)
+        self.runs_since_new = 0 if is_new.any() else self.runs_since_new + len(is_new)

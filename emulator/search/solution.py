@@ -15,26 +15,32 @@ from emulator.transients.trajectory import Trajectory
 @stored_as("Iteration")
 @dataclass(frozen=True, eq=False)
 class Iteration:
+    """One iteration of a search. Its arrays have a row for each network, in the problem's units."""
+
     starts: np.ndarray
     ends: np.ndarray
     """The reading at the end of each run. It is an equilibrium only where the verdict says so."""
     values: np.ndarray
+    """The true objective at each end."""
     verdicts: list[str]
     durations: np.ndarray
-    """Each network's settling time; for one that did not settle, how long it was followed."""
+    """Each settling time in seconds; for a run that did not settle, how long it was followed."""
     best_x: np.ndarray
+    """The best reading of this and all earlier iterations."""
     best_fun: float
 
 
 @stored_as("Minimum")
 @dataclass(frozen=True, eq=False)
 class Minimum:
+    """A point at which a network settled, and the true objective there."""
+
     x: np.ndarray
     fun: float
 
 
 class Status(IntEnum):
-    """2 and 3 mean what they do in scipy.optimize.linprog."""
+    """How a search ended. 2 and 3 mean what they do in `scipy.optimize.linprog`."""
 
     SOLVED = 0
     UNFINISHED = 1
@@ -45,7 +51,35 @@ class Status(IntEnum):
 
 @stored_as("Solution")
 class Solution(OptimizeResult):
-    """SciPy's result, with the further fields that docs/api.md lists."""
+    """The result of `minimize`: SciPy's, with further fields. docs/api.md lists them all.
+
+    Attributes
+    ----------
+    x : ndarray
+        The winning circuit's own reading, in the problem's units.
+    fun : float
+        The true objective at `x`.
+    success : bool
+        Whether the winner settled, is feasible and accurate, and meets any target. It is no proof
+        of a global optimum.
+    message : str
+        Any failure, why the search ended, and any warning.
+    constraints : list of ConstraintRow
+        Each constraint's violation and dual variable at `x`.
+    errors : ErrorBreakdown or None
+        The distance from the problem's optimum, by source and by variable.
+    minima : list of Minimum
+        The distinct optima that were found, best first.
+    history : list of Iteration
+        The starts and readings of each iteration.
+    run : Trajectory or None
+        The winning transient, followed by any that improved on its reading. It is None if the
+        search was interrupted.
+    first_runs : list of Trajectory
+        Some transients of the first iteration.
+    design : Design
+        How the circuit was built.
+    """
 
     constraints: list[ConstraintRow]
     errors: ErrorBreakdown | None
@@ -56,6 +90,7 @@ class Solution(OptimizeResult):
     design: Design
 
     bulky = ("history", "run", "first_runs")
+    """The fields that JSON output leaves out."""
 
     def __repr__(self) -> str:
         shown = (

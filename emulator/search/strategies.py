@@ -1,17 +1,38 @@
-"""How the supervisor picks the next starts."""
+"""The ways in which the supervisor can pick the next starts."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from circuits.common.errors import choose
-from emulator.search.rounds import Progress, Round, Search, Setting
+from emulator.search.rounds import Round, SearchSetting, SearchStrategy, StoppingRule
 from emulator.search.scout import ScoutSearch
+
+STRATEGIES = ("scout", "paper", "restart")
+_PAPER_STALLS = 5
+"""The paper's search ends once the group's best point has stood still for this many iterations."""
 
 
 @dataclass(frozen=True)
 class Paper:
-    """Equation (20) of Yan, Wang and Li. The paper gives no coefficients; these are the most reliable that we know."""
+    """The supervisor of Yan, Wang and Li, their equation (20), as a `strategy` for `minimize`.
+
+    Each network's next start is
+
+        x + c0 (equilibrium - x) + c1 r1 (own best - x) + c2 r2 (group's best - x)
+
+    where x is its last start, and r1 and r2 are uniform from 0 to 1. The paper gives no
+    coefficients, and the defaults are the most reliable that we know.
+
+    Parameters
+    ----------
+    c0 : float
+        The pull towards where the network has just settled.
+    c1 : float
+        The pull towards the best point that this network has found.
+    c2 : float
+        The pull towards the best point that any network has found.
+    """
 
     c0: float = 0.7
     c1: float = 1.5
@@ -19,65 +40,74 @@ class Paper:
 
 
 class PaperSearch:
-    STALLS = 5
+    """One search by equation (20), which is a particle swarm."""
 
-    def __init__(self, setting: Setting, paper: Paper) -> None:
-        self.setting, self.paper, self.stalls = setting, paper, 0
+    def __init__(self, setting: SearchSetting, paper: Paper) -> None:
+        self.setting = setting
+        self.paper = paper
+        self.stalls = 0
 
     def propose(self, last: Round) -> np.ndarray | None:
         if last.start_merit is not None:
-            self.own, self.own_merit = last.starts.copy(), last.start_merit.copy()
-            self.group, self.group_merit = (
-                self.own[self.own_merit.argmin()].copy(),
-                self.own_merit.min(),
-            )
-        better = last.merit < self.own_merit
-        self.own[better], self.own_merit[better] = last.ends[better], last.merit[better]
-        before = self.group
+            self.own_best = last.starts.copy()
+            self.own_merit = last.start_merit.copy()
+            self._take_group_best()
+        before = self.group_best
+        is_better = last.merit < self.own_merit
+        self.own_best[is_better] = last.ends[is_better]
+        self.own_merit[is_better] = last.merit[is_better]
         if self.own_merit.min() < self.group_merit:
-            self.group, self.group_merit = (
-                self.own[self.own_merit.argmin()].copy(),
-                self.own_merit.min(),
-            )
-        moved = np.linalg.norm((self.group - before) / self.setting.width) > self.setting.resolution
-        self.stalls = 0 if moved else self.stalls + 1
-        if self.stalls >= self.STALLS:
+            self._take_group_best()
+        moved = np.linalg.norm((self.group_best - before) / self.setting.width)
+        self.stalls = 0 if moved > self.setting.resolution else self.stalls + 1
+        if self.stalls >= _PAPER_STALLS:
             return None
-        x, (r1, r2) = last.starts, self.setting.rng.random((2, *last.starts.shape))
+
+        x = last.starts
+        r1, r2 = self.setting.rng.random((2, *x.shape))
         equilibria = np.where(np.isfinite(last.merit)[:, None], last.ends, x)
         return (
             x
             + self.paper.c0 * (equilibria - x)
-            + self.paper.c1 * r1 * (self.own - x)
-            + self.paper.c2 * r2 * (self.group - x)
+            + self.paper.c1 * r1 * (self.own_best - x)
+            + self.paper.c2 * r2 * (self.group_best - x)
         )
+
+    def _take_group_best(self) -> None:
+        self.group_best: np.ndarray = self.own_best[self.own_merit.argmin()].copy()
+        self.group_merit: float = self.own_merit.min()
 
 
 class RestartSearch:
     """The baseline: uniform random starts."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.progress = setting, Progress(setting)
+    def __init__(self, setting: SearchSetting) -> None:
+        self.setting = setting
+        self.stopping_rule = StoppingRule(setting)
 
     def propose(self, last: Round) -> np.ndarray | None:
-        return (
-            None
-            if self.progress.exhausted(last)
-            else self.setting.region.sample(self.setting.rng, len(last.starts))
-        )
-
-
-STRATEGIES = ("scout", "paper", "restart")
+        if self.stopping_rule.is_met_after(last):
+            return None
+        return self.setting.region.sample(self.setting.rng, len(last.starts))
 
 
 def strategy_named(strategy: str | Paper | None) -> str | Paper:
+    """Check the user's `strategy`, and give its name as STRATEGIES spells it."""
     if isinstance(strategy, Paper):
         return strategy
-    return choose("strategy", "scout" if strategy in (None, "default") else strategy, STRATEGIES)
+    if strategy in (None, "default"):
+        return "scout"
+    return choose("strategy", strategy, STRATEGIES)
 
 
-def make_search(strategy: str | Paper, setting: Setting) -> Search:
-    chosen = strategy_named(strategy)
-    if isinstance(chosen, Paper) or chosen == "paper":
-        return PaperSearch(setting, chosen if isinstance(chosen, Paper) else Paper())
-    return ScoutSearch(setting) if chosen == "scout" else RestartSearch(setting)
+def make_search(strategy: str | Paper, setting: SearchSetting) -> SearchStrategy:
+    """The strategy, ready for the first round of one search."""
+    match strategy_named(strategy):
+        case Paper() as paper:
+            return PaperSearch(setting, paper)
+        case "paper":
+            return PaperSearch(setting, Paper())
+        case "scout":
+            return ScoutSearch(setting)
+        case _:
+            return RestartSearch(setting)

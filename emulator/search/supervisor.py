@@ -2,33 +2,47 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from circuits.circuit.interface import Circuit, checked
 from circuits.common import caps
 from circuits.common.quantities import count, positive, quantity
 from emulator.engines.pool import worker_count
+from emulator.engines.protocol import Engine
 from emulator.judge import Judge, Tolerance
 from emulator.search import trimming
 from emulator.search.assessment import Goal, conclude, usual_tolerance
-from emulator.search.rounds import Setting
+from emulator.search.rounds import SearchSetting
 from emulator.search.solution import Solution
 from emulator.search.state import SearchState
 from emulator.search.strategies import Paper, make_search
-from emulator.search.widening import until_inside
+from emulator.search.widening import FinishedSearch, search_until_inside
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import generator
 
-_CALLED_OFF = "The callback stopped the search."
+_DEFAULT_ITERATIONS = 100
+_TIE = 1e-9
+"""The share of the objective's spread that a new minimum must gain, to count as progress."""
+
+
+class StopReason(StrEnum):
+    """Why a search ended, as the result's message says it."""
+
+    TARGET = "The target was reached."
+    STALLED = "The best point stopped improving."
+    ITERATION_LIMIT = "The iteration limit was reached."
+    CALLBACK = "The callback stopped the search."
+    INTERRUPTED = "Interrupted; this is the best point so far."
 
 
 def minimize(
     circuit: Circuit | Sequence[Circuit],
-    rng: Any = None,
+    rng: int | np.random.Generator | None = None,
     *,
     networks: int | None = None,
     max_iter: int | None = None,
@@ -36,8 +50,8 @@ def minimize(
     strategy: str | Paper = "scout",
     workers: int | None = 1,
     callback: Callable[..., Any] | None = None,
-    engine: str = "ngspice",
-    x0: Any = None,
+    engine: str | Engine = "ngspice",
+    x0: ArrayLike | None = None,
     t_stop: float | str | None = None,
     target_tolerance: float | None = None,
     accuracy: float | str | None = None,
@@ -47,44 +61,77 @@ def minimize(
 ) -> Solution:
     """Search for the problem's global optimum, in its own sense, with a group of networks.
 
-    A list of circuits gives each network its own copy. `x0` seeds the first networks. `t_stop` reads
-    every run at a fixed time, in place of waiting for it to settle. `callback` gets the
-    progress after each iteration, and stops the search by returning True or raising StopIteration.
-    Ctrl-C also stops it, and the result then has `interrupted` set.
+    In each iteration every network settles from a start, and the strategy picks the next starts
+    from the readings. Ctrl-C stops the search, and the result then has `interrupted` set.
 
-    An answer that is more than `accuracy` (5 % of full scale) from the problem's optimum is no
-    success. `tolerance` limits the errors of single variables, in their own units: {"v": 0.5}.
-    `calibrate` trims each network once. `refine` corrects the answer in that many rounds, with digital gradients.
+    Parameters
+    ----------
+    circuit : Circuit or list of Circuit
+        A list gives each network its own copy, such as those of `circuit.group(seed)`.
+    rng : int or numpy.random.Generator, optional
+        The seed of the starts. One seed gives one result, for any number of workers.
+    networks : int, optional
+        The size of the group. The default is the number of copies, or else the problem's own.
+    max_iter : int, optional
+        The most iterations; 100 by default.
+    target : float, optional
+        Stop once f is this good. A search that does not get there is no success.
+    strategy : {"scout", "paper", "restart"} or Paper
+        How the next starts are picked.
+    workers : int or None
+        The number of simulator processes. None takes one for each core.
+    callback : callable, optional
+        It gets the progress after each iteration, as in SciPy. It stops the search by returning
+        True or raising StopIteration.
+    engine : {"ngspice", "ode", "blocks"} or Engine
+        What runs the transients.
+    x0 : array_like, optional
+        A start, or rows of starts, for the first networks, in the problem's units.
+    t_stop : float or str, optional
+        Read every run after this many seconds, in place of waiting for it to settle.
+    target_tolerance : float, optional
+        How far f may fall short of the target. The default is 1e-3, scaled to the objective.
+    accuracy : float or str, optional
+        The largest error of a success, as a fraction of full scale; 5 % by default.
+    tolerance : dict, optional
+        The largest errors of single variables, in their own units, as in ``{"v": 0.5}``.
+    calibrate : bool, optional
+        Measure and trim each network's offsets once. The default is the hardware's.
+    refine : int, optional
+        Correct the answer in this many rounds, with digital gradients through the trim DACs.
+        The default is the hardware's.
+
+    Returns
+    -------
+    Solution
+        SciPy's `OptimizeResult`, with further fields. `x` is a circuit's own reading. A search
+        that fails is a result too, with `success` False and the cause in `message`.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    SimulatorError
+        If ngspice is missing or broken.
     """
-    copies = [
-        checked(copy)
-        for copy in (circuit if isinstance(circuit, list | tuple) and circuit else [circuit])
-    ]
-    value = None if target is None else quantity(target, "", "The target")
-    if target_tolerance is None:
-        target_tolerance = usual_tolerance(copies[0], value or 0)
-    else:
-        target_tolerance = positive(target_tolerance, "", "target_tolerance")
-    calibrated, rounds = trimming.trimming_of(copies[0], calibrate, refine)
-    goal = Goal(
-        value, target_tolerance, Judge.checked(copies[0].problem, accuracy, tolerance), rounds
-    )
-    simulator, random = Simulator(engine, worker_count(workers), rough=True), generator(rng)
+    copies = _checked_copies(circuit)
+    target, target_tolerance = _checked_target(copies[0], target, target_tolerance)
+    calibrates, refinements = trimming.trimming_of(copies[0], calibrate, refine)
+    judge = Judge.checked(copies[0].problem, accuracy, tolerance)
+    goal = Goal(target, target_tolerance, judge, refinements)
+    simulator = Simulator(engine, worker_count(workers), rough=True)
+    random = generator(rng)
 
-    def stop(search_state: SearchState) -> str:
+    def stop(search_state: SearchState) -> StopReason | None:
         if callback and _asks_to_stop(callback, search_state.progress()):
-            return _CALLED_OFF
-        return "The target was reached." if goal.reached(search_state) else ""
+            return StopReason.CALLBACK
+        return StopReason.TARGET if goal.reached(search_state) else None
 
-    def search(group: Sequence[Circuit]) -> tuple[Solution, bool]:
-        trims = trimming.calibrate_all(group, simulator) if calibrated else []
-        search_state = SearchState(
-            [trim.circuit for trim in trims] or list(group), simulator, t_stop
-        )
-        for trim in trims:
-            search_state.charge(
-                trim.gradients, trim.transients, trim.circuit_time / len(trims)
-            )  # side by side
+    def search(group: Sequence[Circuit]) -> FinishedSearch:
+        if calibrates:
+            search_state = _calibrated(group, simulator, t_stop)
+        else:
+            search_state = SearchState(list(group), simulator, t_stop)
         try:
             reason = explore(
                 search_state,
@@ -93,44 +140,50 @@ def minimize(
                 max_iter=max_iter,
                 strategy=strategy,
                 x0=x0,
-                persist=value is not None,
+                persist=target is not None,
                 stop=stop,
             )
-            return conclude(search_state, goal, reason), reason == _CALLED_OFF
+            solution = conclude(search_state, goal, reason)
+            return FinishedSearch(solution, was_stopped=reason is StopReason.CALLBACK)
         except KeyboardInterrupt:
             if not search_state.history:
                 raise
-            return conclude(
-                search_state, goal, "Interrupted; this is the best point so far.", interrupted=True
-            ), True
+            solution = conclude(search_state, goal, StopReason.INTERRUPTED, interrupted=True)
+            return FinishedSearch(solution, was_stopped=True)
 
-    return until_inside(copies, search)
+    return search_until_inside(copies, search)
 
 
 def explore(
     search_state: SearchState,
-    rng: Any,
+    rng: int | np.random.Generator | None,
     *,
     networks: int | None = None,
     max_iter: int | None = None,
     strategy: str | Paper = "scout",
-    x0: Any = None,
+    x0: ArrayLike | None = None,
     persist: bool = False,
-    stop: Callable[[SearchState], str] = lambda search_state: "",
-) -> str:
-    """Reseed the ledger's networks until the strategy, `stop` or the limit ends it. Say which did."""
-    problem, tie = search_state.problem, 1e-9 * search_state.dynamics.spread
-    usual = len(search_state.copies) if len(search_state.copies) > 1 else problem.networks
-    size = count(usual if networks is None else networks, "networks", caps.NETWORKS)
-    limit = count(100 if max_iter is None else max_iter, "max_iter", caps.ITERATIONS)
-    setting = Setting(
-        problem.region,
-        problem.width,
-        generator(rng),
-        search_state.resolution,
-        tie,
-        persist,
-        bool(problem.equalities),
+    stop: Callable[[SearchState], StopReason | None] | None = None,
+) -> StopReason:
+    """Reseed the networks until the strategy, `stop` or the limit ends it. Say which did.
+
+    With `persist`, a strategy does not stop for stalling.
+    """
+    problem = search_state.problem
+    if networks is None:
+        networks = len(search_state.copies) if len(search_state.copies) > 1 else problem.networks
+    if max_iter is None:
+        max_iter = _DEFAULT_ITERATIONS
+    size = count(networks, "networks", caps.NETWORKS)
+    limit = count(max_iter, "max_iter", caps.ITERATIONS)
+    setting = SearchSetting(
+        region=problem.region,
+        width=problem.width,
+        rng=generator(rng),
+        resolution=search_state.resolution,
+        tie=_TIE * search_state.dynamics.spread,
+        persist=persist,
+        constrained=bool(problem.equalities),
     )
     search = make_search(strategy, setting)
     starts = problem.region.sample(setting.rng, size)
@@ -139,22 +192,60 @@ def explore(
         starts = np.vstack([given, starts[len(given) :]])
     while True:
         last = search_state.run(starts)
-        if reason := stop(search_state):
+        reason = stop(search_state) if stop else None
+        if reason:
             return reason
-        if (proposal := search.propose(last)) is None:
-            return "The best point stopped improving."
+        proposal = search.propose(last)
+        if proposal is None:
+            return StopReason.STALLED
         if len(search_state.history) >= limit:
-            return "The iteration limit was reached."
+            return StopReason.ITERATION_LIMIT
         starts = problem.region.project(proposal)
 
 
+def _checked_copies(circuit: Circuit | Sequence[Circuit]) -> list[Circuit]:
+    if isinstance(circuit, list | tuple) and circuit:
+        return [checked(copy) for copy in circuit]
+    return [checked(circuit)]
+
+
+def _checked_target(
+    circuit: Circuit, target: float | None, tolerance: float | None
+) -> tuple[float | None, float]:
+    if target is not None:
+        target = quantity(target, "", "The target")
+    if tolerance is None:
+        return target, usual_tolerance(circuit, target or 0)
+    return target, positive(tolerance, "", "target_tolerance")
+
+
+def _calibrated(
+    group: Sequence[Circuit], simulator: Simulator, t_stop: float | str | None
+) -> SearchState:
+    """A search that starts with each copy's offsets trimmed, and with the cost of that."""
+    calibrations = trimming.calibrate_all(group, simulator)
+    copies = [calibration.circuit for calibration in calibrations] or list(group)
+    search_state = SearchState(copies, simulator, t_stop)
+    for calibration in calibrations:
+        share_of_time = calibration.circuit_time / len(calibrations)  # they run side by side
+        search_state.charge(calibration.gradients, calibration.transients, share_of_time)
+    return search_state
+
+
 def _asks_to_stop(callback: Callable[..., Any], progress: OptimizeResult) -> bool:
-    by_name = False
-    with suppress(TypeError, ValueError):  # a built-in may have no signature
-        named = inspect.signature(callback).parameters.get("intermediate_result")
-        by_name = named is not None and named.kind is named.KEYWORD_ONLY
     try:
-        answer = callback(intermediate_result=progress) if by_name else callback(progress)
+        if _takes_result_by_name(callback):
+            answer = callback(intermediate_result=progress)
+        else:
+            answer = callback(progress)
     except StopIteration:
         return True
     return isinstance(answer, bool | np.bool_) and bool(answer)
+
+
+def _takes_result_by_name(callback: Callable[..., Any]) -> bool:
+    try:
+        parameter = inspect.signature(callback).parameters.get("intermediate_result")
+    except (TypeError, ValueError):  # a built-in may have no signature
+        return False
+    return parameter is not None and parameter.kind is parameter.KEYWORD_ONLY

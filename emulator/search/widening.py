@@ -1,55 +1,81 @@
-"""An answer on a bound that is not the user's is no answer: the range is widened, and the search is made again."""
+"""An answer on an artificial bound is no answer: the range is widened, and searched again."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from circuits.circuit.interface import Circuit
-from circuits.common.errors import InputError
 from circuits.problems.problem import Problem
 from circuits.reductions.bounds.artificial import binding_sides, widened
+from emulator.search.rebuilding import revise
 from emulator.search.solution import Solution, Status
+from emulator.transients.trajectory import Verdict
 
 _FACTORS = (10.0, 100.0, 1e3, 1e4)
-_SPENT = ("nfev", "gradients", "transients", "circuit_time", "wall_time", "solver_time")
+"""By how many ranges a bound moves out, each time. After the last, the problem looks unbounded."""
+_COSTS = ("nfev", "gradients", "transients", "circuit_time", "wall_time", "solver_time")
+"""The fields of a result that add up over the searches."""
+
+
+class FinishedSearch(NamedTuple):
+    solution: Solution
+    was_stopped: bool
+    """The user ended it, by the callback or with Ctrl-C."""
+
+    @property
+    def needs_more_range(self) -> bool:
+        return self.solution.status == Status.UNBOUNDED and not self.was_stopped
+
+
+GroupSearch = Callable[[Sequence[Circuit]], FinishedSearch]
+
+
+def search_until_inside(copies: Sequence[Circuit], search: GroupSearch) -> Solution:
+    """Search with these circuits, and on ever wider ranges while an artificial bound binds."""
+    _, finished = revise(copies[0], search(copies), _Widening(copies, search))
+    solution = finished.solution
+    if finished.needs_more_range:
+        solution.message = (
+            f"The problem looks unbounded: add a bound or a constraint. {solution.message}"
+        )
+    return solution
 
 
 def for_range(circuit: Circuit, problem: Problem) -> Circuit:
     """The circuit for another range of its problem, with every automatic choice made anew."""
     if problem.region is circuit.problem.region:
         return circuit
-    anew: dict[str, Any] = dict.fromkeys(
-        [*circuit.dynamics.chosen, *["epsilon"] * circuit.epsilon_was_chosen]
-    )
-    return circuit.rebuilt(problem=problem, **anew)
+    left_open: dict[str, Any] = dict.fromkeys(circuit.dynamics.chosen)
+    if circuit.epsilon_was_chosen:
+        left_open["epsilon"] = None
+    return circuit.rebuilt(problem=problem, **left_open)
 
 
-def until_inside(
-    copies: Sequence[Circuit], search: Callable[[Sequence[Circuit]], tuple[Solution, bool]]
-) -> Solution:
-    """`search` also says whether the user stopped it."""
-    result, stopped = search(copies)
-    for times, factor in enumerate(_FACTORS, 1):
-        if stopped or result.status != Status.UNBOUNDED:
-            return result
-        problem, cramped = result.design.problem, result
-        wider = widened(problem, binding_sides(problem, result.x), factor)
-        try:
-            nominal = for_range(copies[0], wider)
-        except InputError:  # the objective overflows out there
-            break
-        result, stopped = search(
-            [nominal.drawn(*copy.seed) if copy.seed else nominal for copy in copies]
+@dataclass(frozen=True)
+class _Widening:
+    copies: Sequence[Circuit]
+    search: GroupSearch
+    rounds: int = len(_FACTORS)
+
+    def proposals(self, circuit: Circuit, result: FinishedSearch, done: int) -> Iterator[Circuit]:
+        if result.needs_more_range:
+            sides = binding_sides(circuit.problem, result.solution.x)
+            yield for_range(self.copies[0], widened(circuit.problem, sides, _FACTORS[done]))
+
+    def attempt(
+        self, proposal: Circuit, result: FinishedSearch, done: int
+    ) -> FinishedSearch | None:
+        group = [proposal.drawn(*copy.seed) if copy.seed else proposal for copy in self.copies]
+        finished = self.search(group)
+        solution = finished.solution
+        if solution.verdict == Verdict.FAILED and not finished.was_stopped:
+            return None
+        for cost in _COSTS:
+            solution[cost] += result.solution[cost]
+        solution.message += (
+            f" The range was widened {done + 1} time(s), "
+            "since the answer lay on a bound that was not yours."
         )
-        if result.verdict == "failed" and not stopped:
-            result = cramped
-            break
-        for key in _SPENT:
-            result[key] += cramped[key]
-        result.message += f" The range was widened {times} time(s), since the answer lay on a bound that was not yours."
-        if not (result.success or stopped or result.status == Status.UNBOUNDED):
-            result.message += " The problem may be unbounded."
-    if result.status == Status.UNBOUNDED and not stopped:
-        result.message = (
-            f"The problem looks unbounded: add a bound or a constraint. {result.message}"
-        )
-    return result
+        if not (solution.success or finished.was_stopped or finished.needs_more_range):
+            solution.message += " The problem may be unbounded."
+        return finished

@@ -5,7 +5,7 @@ import pytest
 from support import PUBLISHED, distance, example, refused
 
 from circuits import Problem, build
-from emulator import Paper, minimize
+from emulator import Paper, minimize, transient
 from emulator.engines.choice import engine_named
 from emulator.engines.protocol import Waveform
 
@@ -179,3 +179,23 @@ def test_the_check_of_the_smoothing_does_not_need_the_ideal_equation(monkeypatch
     )
     monkeypatch.setattr(type(engine_named("ode")), "run", gives_up)
     assert "Smoothing has moved" in minimize(circuit, 0, networks=2, max_iter=1).message
+
+
+def test_the_settling_time_after_a_second_circuit_is_one_that_a_user_can_measure():
+    text = "sqrt(abs(x - 0.3)) + sqrt(abs(y + 1.7)) + (x^2 + y^2 - 2.98)/10"
+    circuit = build(Problem.from_expression(text, {"x": (-10, 10), "y": (-10, 10)}))
+    result = minimize(circuit, 0, networks=1, max_iter=1, x0=[4, 5])
+    assert "second circuit" in result.message
+    assert result.run.x[0] == pytest.approx([4, 5], abs=1e-3)
+    assert result.run.x[-1] == pytest.approx(result.x)
+    assert (np.diff(result.run.t) > 0).all()
+    measured = transient(circuit, [4, 5]).settling_time()
+    assert result.run.settling_time() == pytest.approx(measured, rel=0.02)
+
+
+def test_the_settling_time_after_refinement_includes_the_first_run():
+    problem = Problem.from_expression("(x - 1)^2 + y^2", {"x": (-2, 2), "y": (-2, 2)})
+    circuit = build(problem, "precision").drawn(1)
+    plain = minimize(circuit, 0, networks=1, max_iter=1, x0=[-1, 1])
+    refined = minimize(circuit, 0, networks=1, max_iter=1, x0=[-1, 1], refine=2)
+    assert refined.run.settling_time() > 0.9 * plain.run.settling_time()
