@@ -31,7 +31,7 @@ class OpAmpLinearisation:
         return LoopLimit(limit.epsilon, limit.cause, limit.block, limit.curvature)
 
     def stability_limit(self, state: np.ndarray) -> float:
-        return self.model.loop(state).edge
+        return self.model.loop(state).stability_limit
 
     def settling_time(self, state: np.ndarray, epsilon: float) -> float:
         return float(self.model.loop(state).settling_times(np.array([epsilon]))[0])

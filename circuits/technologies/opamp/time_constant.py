@@ -42,7 +42,7 @@ def choose_epsilon(model: LinearModel, equilibria: np.ndarray, journey: float) -
     limit = max((loop.limit for loop in loops), key=lambda each: each.epsilon)
     culprit = f"the {limit.cause} of {limit.block.kind} {limit.block.name}"
 
-    unstable_below = max(loop.edge for loop in loops)
+    unstable_below = max(loop.stability_limit for loop in loops)
     no_faster_below = _fastest_settling(loops, limit.epsilon, journey)
     modules_lag_below = _module_limit(model, loops)
     wanted, reason = max(

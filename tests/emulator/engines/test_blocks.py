@@ -89,7 +89,7 @@ def test_noise_moves_the_reading_as_in_ngspice():
 
 def test_too_small_an_epsilon_oscillates():
     design = example("himmelblau", "precision")
-    edge = design.model.loop(design.dynamics.to_state(np.array([3.0, 2.0]))).edge
+    edge = design.model.loop(design.dynamics.to_state(np.array([3.0, 2.0]))).stability_limit
     for share, verdict in ((0.6, "oscillating"), (2, "settled")):
         runs = both([design.rebuilt(epsilon=share * edge)], [[2.5, 2.5]])
         assert [run.verdict for (run,) in runs] == [verdict] * 2

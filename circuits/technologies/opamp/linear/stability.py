@@ -208,7 +208,7 @@ class FeedbackLoop:
     # Limits on the time constant
 
     @cached_property
-    def edge(self) -> float:
+    def stability_limit(self) -> float:
         """The stability limit: the eps, in seconds, below which the loop oscillates.
 
         Wherever the locus of an eigenvalue m(j w) crosses the imaginary axis, eps = Im(m) / w
@@ -239,8 +239,10 @@ class FeedbackLoop:
         speed = _PACED_SPEED if model.paced else self.fastest * _USUAL_DISTANCE
         by_slew = speed * model.level / model.hardware.opamp.slew
 
-        if self.edge >= max(by_slew, by_capacitor, _SHORTEST_EPSILON):
-            return SpeedLimit(self.edge, SpeedCause.BANDWIDTH, self._slowest(), self.fastest)
+        if self.stability_limit >= max(by_slew, by_capacitor, _SHORTEST_EPSILON):
+            return SpeedLimit(
+                self.stability_limit, SpeedCause.BANDWIDTH, self._slowest(), self.fastest
+            )
         if by_slew >= by_capacitor:
             epsilon = max(by_slew, _SHORTEST_EPSILON)
             return SpeedLimit(epsilon, SpeedCause.SLEW, model.integrators[0], self.fastest)
@@ -280,7 +282,7 @@ class FeedbackLoop:
     def settling_times(self, epsilons: np.ndarray) -> np.ndarray:
         """The predicted settling time in seconds at each eps, or infinity where it oscillates."""
         model = self.model
-        is_stable = epsilons > self.edge
+        is_stable = epsilons > self.stability_limit
         if not len(self.modes.rates):  # every state is held or flat, so only the blocks settle
             return np.where(is_stable, math.log(1 / _SETTLING_BAND) * model.loop_lag(), np.inf)
 
@@ -320,7 +322,7 @@ class FeedbackLoop:
         is_fast = np.abs(rates) > _SLOW_MODE * self.fastest
         lags = np.where(is_fast, np.clip((-slopes / rates).real, 0, model.loop_lag()), 0.0)
         effective_epsilons = epsilons[:, None] + np.maximum(-(slopes + lags * rates).real, 0)
-        second_lag = min(self.edge / self.fastest, lags.max() / 2)
+        second_lag = min(self.stability_limit / self.fastest, lags.max() / 2)
         trace = _TRACE_OF_LAG * model.opamp_lags[0]
         return _slowest_decay(rates / effective_epsilons, lags + trace, max(second_lag, trace / 4))
 
