@@ -16,6 +16,7 @@ from emulator.checks.tracking.optimum import RowJudge
 from emulator.checks.tracking.rate import shortest_hold
 from emulator.checks.tracking.result import TrackedRow, Tracking
 from emulator.checks.tracking.rows import TrackedRun, held_rows, moving_rows
+from emulator.engines.protocol import Engine
 from emulator.judge import ACCURACY, Judge, Tolerance
 from emulator.records.design import Design
 from emulator.search import trimming
@@ -48,6 +49,7 @@ def track(
     band: float | str = BAND,
     calibrate: bool | None = None,
     update_rate: bool = True,
+    engine: str | Engine = "ngspice",
 ) -> Tracking:
     """Play a table of inputs into one transient, with no reset between the rows.
 
@@ -73,6 +75,8 @@ def track(
         It defaults to the hardware's design. Refinement needs a reset, so it is never applied.
     update_rate : bool
         Whether to find the highest rate of rows, which plays them a few times more.
+    engine : str or Engine
+        "ngspice" or "ode", or an engine itself.
 
     Returns
     -------
@@ -84,10 +88,19 @@ def track(
     limits = _checked_limits(table, hold, max_error, settle_within)
     judge = Judge.checked(problem, limits.get("error"), tolerance)
     seconds = None if hold is None else checked_hold(circuit, hold, "The hold")
-    exact = Simulator().procedure(circuit).exact
-    circuit, trimming_notes = _calibrated(circuit, calibrate, exact)
+    simulator = Simulator(engine)
+    procedure = simulator.procedure(circuit)
+    if table.times is not None:
+        procedure.engine.require_waveforms("a table with a column t")
+    if settle_within is not None:
+        procedure.engine.require_waveforms("a limit on the settling time")
+    exact = procedure.exact
+    designed, notes = _calibrated(circuit, calibrate, simulator)
+    if simulator.engine_name != "ngspice":
+        notes.append(f"This ran on the {simulator.engine_name} engine, and not in ngspice.")
     tighten = max(_USUAL_RESOLUTION / band, 1.0 if exact else _LOOSEST_ON_REAL_PARTS)
-    player = InputPlayer(circuit, circuit.start(x0), tighten)
+    player = InputPlayer(designed, designed.start(x0), tighten, engine)
+    circuit = player.circuit
     row_judge = RowJudge(circuit, judge, limits_lag="error" in limits, exact=exact)
 
     if table.times is None:
@@ -123,7 +136,7 @@ def track(
     sentences = _failure_report(run) + _error_report(problem, run, limits, only_local)
     return Tracking(
         passed=not run.playback.stop and not any(row.failure for row in run.rows),
-        message=" ".join([*sentences, *overloads[:1], *trimming_notes, *table.notes]),
+        message=" ".join([*sentences, *overloads[:1], *notes, *table.notes]),
         max_error=run.max_error,
         settling_time=_longest_settling_time(run.rows),
         update_rate=rate,
@@ -134,7 +147,7 @@ def track(
         ranges=np.column_stack([problem.lower, problem.upper]).tolist(),
         rows=run.rows,
         bandwidths=bandwidths(circuit, examined if is_sound else []),
-        design=Design.of(circuit),
+        design=Design.of(designed),
         trajectory=trajectory,
         trace=run.trace,
         deck=player.deck(run.playback, run.read_at),
@@ -165,14 +178,16 @@ def _checked_limits(
     return limits
 
 
-def _calibrated(circuit: Circuit, calibrate: bool | None, exact: bool) -> tuple[Circuit, list[str]]:
+def _calibrated(
+    circuit: Circuit, calibrate: bool | None, simulator: Simulator
+) -> tuple[Circuit, list[str]]:
     """The circuit with the trims that are asked for, and sentences on what was and was not done."""
     calibrate, rounds = trimming.trimming_of(circuit, calibrate, None)
     notes = []
-    if calibrate and exact:
+    if calibrate and simulator.procedure(circuit).exact:
         notes.append("The ideal equation has no errors to trim, so no trimming was applied.")
     elif calibrate:
-        circuit = trimming.calibrate(circuit, Simulator()).circuit
+        circuit = trimming.calibrate(circuit, simulator).circuit
         notes.append("The circuit was calibrated once, before the first row.")
     if rounds:
         notes.append(

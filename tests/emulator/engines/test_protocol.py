@@ -6,7 +6,7 @@ import pytest
 from circuits import Problem, build
 from circuits.common.errors import InputError
 from circuits.spice.retries import ATTEMPTS
-from emulator import Loop, minimize, transient
+from emulator import Loop, minimize, track, transient
 from emulator.engines.choice import ENGINES
 from emulator.engines.ngspice.settings import solver_for
 from emulator.engines.protocol import Engine, OpenTransient, Plan, Waveform
@@ -140,7 +140,23 @@ def test_a_loop_on_another_engine(engine):
         assert loop.step([0.5], "1us") == pytest.approx([0.5 * (1 - np.exp(-1))], abs=2e-3)
 
 
+@pytest.mark.parametrize("engine", ["ode", Meter()], ids=["ode", "meter"])
+def test_tracking_on_another_engine(engine):
+    result = track(build(FOLLOWER, "precision"), [[0.5], [-0.25]], engine=engine)
+    assert result.passed
+    assert [row.x[0] for row in result.rows] == pytest.approx([0.5, -0.25], abs=2e-3)
+    assert f"the {result.trajectory.engine} engine" in result.message
+
+
+def test_the_ode_engine_lags_moving_inputs_by_epsilon():
+    """A ramp of 1 in 100 eps is followed 0.01 behind, which is 0.5 % of full scale."""
+    result = track(follower(), {"t": [0, 1e-4], "p": [0, 1]}, engine="ode", update_rate=False)
+    assert result.max_error == pytest.approx(0.005, rel=1e-3)
+
+
 def test_what_needs_waveforms_is_refused_by_name():
+    with pytest.raises(InputError, match="no waveforms, which a limit on the settling time needs"):
+        track(follower(), [[0.5]], settle_within="1ms", engine=Meter())
     with pytest.raises(InputError, match="meter engine gives readings but no waveforms"):
         _ = Loop(follower(), engine=Meter()).multipliers
     with pytest.raises(InputError, match="meter engine gives readings but no waveforms"):
