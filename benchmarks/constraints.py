@@ -1,98 +1,121 @@
 """Constrained problems in ngspice, beside multistart SLSQP and IPOPT."""
 
-import csv
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from scipy import optimize
 
 from benchmarks.constrained_problems import CASES
-from benchmarks.speed import timed
+from benchmarks.harness import CORES, SuiteOptions, TableRow, listed_optima, timed
 from circuits import Problem, build
 from circuits.graph.jacobian import Jacobian
 from circuits.solvers.ipopt import local_optimum
 from emulator import minimize
 
-_STARTS = 30
+BASELINE_STARTS = 30
+VALUE_TOLERANCE = 1e-5
+"""Relative, where the minimum is above 1."""
+VIOLATION_TOLERANCE = 1e-6
+"""Relative to the size of a constraint's own terms."""
 
 
-def _right(problem, x, minimum):
+def _is_solution(problem: Problem, x: np.ndarray | None, minimum: float) -> bool:
     if x is None or not np.isfinite(x).all():
         return False
     (value,), (violations,) = problem.evaluate(x[None])
-    scales = np.maximum(
-        Jacobian(problem.graph, problem.n).norms(x[None], np.abs(x), order=1)[0, 1:], 1
-    )
-    return bool(
-        abs(value - minimum) <= 1e-5 * max(1, abs(minimum)) and (violations <= 1e-6 * scales).all()
-    )
+    term_sizes = Jacobian(problem.graph, problem.n).norms(x[None], np.abs(x), order=1)[0, 1:]
+    is_optimal = abs(value - minimum) <= VALUE_TOLERANCE * max(1, abs(minimum))
+    is_feasible = (violations <= VIOLATION_TOLERANCE * np.maximum(term_sizes, 1)).all()
+    return bool(is_optimal and is_feasible)
 
 
-def _slsqp(problem, start):
-    slopes = Jacobian(problem.graph, problem.n)
-    values, jacobian = (lambda x: slopes.values(x[None])[0]), (lambda x: slopes.matrix(x).toarray())
-    scale = max(np.abs(jacobian(start)[0]).max(), 1.0)
-    constraints = [
-        optimize.NonlinearConstraint(
-            lambda x, k=k: values(x)[k], floor, 0, lambda x, k=k: jacobian(x)[k]
+def _slsqp(problem: Problem, start: np.ndarray) -> np.ndarray:
+    """With exact derivatives, and the objective scaled to a gradient near 1."""
+    functions = Jacobian(problem.graph, problem.n)
+
+    def values(x: np.ndarray) -> np.ndarray:
+        return functions.values(x[None])[0]
+
+    def gradients(x: np.ndarray) -> np.ndarray:
+        return functions.matrix(x).toarray()
+
+    def constraint(row: int, lower: float) -> optimize.NonlinearConstraint:
+        return optimize.NonlinearConstraint(
+            lambda x: values(x)[row], lower, 0, lambda x: gradients(x)[row]
         )
-        for k, floor in enumerate(problem.lower_limits, 1)
-    ]
-    return optimize.minimize(
-        lambda x: (values(x)[0] / scale, jacobian(x)[0] / scale),
+
+    scale = max(np.abs(gradients(start)[0]).max(), 1.0)
+    result = optimize.minimize(
+        lambda x: (values(x)[0] / scale, gradients(x)[0] / scale),
         start,
         jac=True,
         method="SLSQP",
         bounds=optimize.Bounds(problem.lower, problem.upper),
-        constraints=constraints,
+        constraints=[constraint(row, lower) for row, lower in enumerate(problem.lower_limits, 1)],
         options={"ftol": 1e-13, "maxiter": 300},
-    ).x
+    )
+    return result.x
 
 
-def _row(name):
-    problem, minimum = CASES[name].problem(name), CASES[name].minimum
+BASELINES = {
+    f"SLSQP, of {BASELINE_STARTS} starts": _slsqp,
+    f"IPOPT, of {BASELINE_STARTS} starts": local_optimum,
+}
+
+
+def _solved_row(name: str) -> TableRow:
+    case = CASES[name]
+    problem = case.problem(name)
     seconds, result = timed(lambda: minimize(build(problem), 0))
-    solved = result.success and _right(problem, result.x, minimum)
-    outcome = "solved" if solved else "another optimum" if result.success else "no success"
+    if not result.success:
+        outcome = "no success"
+    elif _is_solution(problem, result.x, case.minimum):
+        outcome = "solved"
+    else:
+        outcome = "another optimum"
     row = {"problem": name, "ngspice": outcome, "transients": result.transients, "seconds": seconds}
-    starts = problem.region.sample(np.random.default_rng(0), _STARTS)
+    starts = problem.region.sample(np.random.default_rng(0), BASELINE_STARTS)
     with np.errstate(all="ignore"):
-        for label, solve in (("SLSQP", _slsqp), ("IPOPT", local_optimum)):
-            row[f"{label}, of {_STARTS} starts"] = sum(
-                _right(problem, solve(problem, x0), minimum) for x0 in starts
-            )
+        for heading, solve in BASELINES.items():
+            ends = [solve(problem, start) for start in starts]
+            row[heading] = sum(_is_solution(problem, end, case.minimum) for end in ends)
     return row
 
 
-def constrained(_):
-    with ProcessPoolExecutor(2) as pool:
-        rows = list(pool.map(_row, CASES))
+def constrained(_: SuiteOptions) -> Iterator[TableRow]:
+    with ProcessPoolExecutor(CORES) as pool:
+        rows = list(pool.map(_solved_row, CASES))
     yield from rows
-    totals = {"ngspice": sum(row["ngspice"] == "solved" for row in rows)}
-    totals |= {key: sum(row[key] for row in rows) for key in ("transients", "seconds")}
-    rivals = {key: sum(row[key] > 0 for row in rows) for key in list(rows[0])[-2:]}
-    yield {"problem": f"solved, of {len(rows)}"} | totals | rivals
+    totals = {
+        "problem": f"solved, of {len(rows)}",
+        "ngspice": sum(row["ngspice"] == "solved" for row in rows),
+        "transients": sum(row["transients"] for row in rows),
+        "seconds": sum(row["seconds"] for row in rows),
+    }
+    for heading in BASELINES:
+        totals[heading] = sum(row[heading] > 0 for row in rows)
+    yield totals
 
 
-def quadratic_programs(options):
-    if not options.data:
-        print(
-            "Not run: give --data FOLDER, whose qp/ holds Maros and Meszaros's problems as MPS, and optima.csv."
-        )
+def _program_row(problem: Problem, minimum: float) -> TableRow:
+    seconds, result = timed(lambda: minimize(build(problem), 0, workers=CORES))
+    return {
+        "success": result.success,
+        "error in f": abs(result.fun - minimum) / max(1, abs(minimum)),
+        "violation": result.violation,
+        "transients": result.transients,
+        "seconds": seconds,
+    }
+
+
+def quadratic_programs(options: SuiteOptions) -> Iterator[TableRow]:
+    folder = options.folder("qp", "Maros and Meszaros's problems as MPS, and optima.csv")
+    if folder is None:
         return
-    for name, minimum in list(
-        csv.reader((options.data / "qp/optima.csv").read_text().splitlines())
-    )[1:]:
-        problem = Problem.load(options.data / f"qp/{name}.mps")
-        seconds, result = timed(lambda problem=problem: minimize(build(problem), 0, workers=2))
-        yield {
-            "problem": name,
-            "success": result.success,
-            "error in f": abs(result.fun - float(minimum)) / max(1, abs(float(minimum))),
-            "violation": result.violation,
-            "transients": result.transients,
-            "seconds": seconds,
-        }
+    _, *optima = listed_optima(folder).items()  # the first row holds the headings
+    for name, minimum in optima:
+        yield {"problem": name} | _program_row(Problem.load(folder / f"{name}.mps"), float(minimum))
 
 
 SUITES = {"constrained": constrained, "qp": quadratic_programs}

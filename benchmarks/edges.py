@@ -1,11 +1,18 @@
-"""The edge that `limits` confirms, against its prediction, the default ε, and the edge with a vendor's model."""
+"""The smallest usable time constant that `limits` confirms in ngspice.
 
-from circuits import Hardware, Problem, build
+It is set against the prediction, the default ε, and the same limit with a vendor's model.
+"""
+
+import math
+from collections.abc import Iterator
+
+from benchmarks.harness import SuiteOptions, TableRow
+from benchmarks.small_problems import named
+from circuits import Hardware, build
 from emulator import characterise, limits
 
-CUBE, SQUARE = dict.fromkeys("xyz", (-1, 1)), dict.fromkeys("xy", (-1, 1))
-STARTS = 4
-# Each vendor's model, as it is named for download, with the preset and the catalogue part that it stands in for.
+PROBLEMS = ("convex QP", "tight half plane", "camel", "himmelblau")
+# Each vendor's model, as it is named for download, with a preset and the part that it models.
 MODELS = {
     "LM6171A.lib": ("precision", "LM6172"),
     "LM6172.lib": ("precision", "LM6172"),
@@ -16,52 +23,46 @@ MODELS = {
 }
 
 
-def problems():
-    convex = "2*x^2 + 1.5*y^2 + z^2 + x*y - 0.5*y*z - 1.3*x + 0.7*y - 0.9*z"
-    return [
-        Problem.from_expression(convex, CUBE, name="convex QP"),
-        Problem.from_expression(
-            "(x - 1)^2 + (y - 0.5)^2", SQUARE, subject_to=["x + y <= 1"], name="half plane"
-        ),
-        Problem.load("camel"),
-        Problem.load("himmelblau"),
-    ]
-
-
-def edges(_):
+def predictions(_: SuiteOptions) -> Iterator[TableRow]:
     for preset, form in (("precision", 4), ("precision", "flow"), ("budget", 4), ("fast", "flow")):
-        for problem in problems():
-            found = limits(build(problem, preset, form=form), starts=STARTS, workers=None)
-            edge = found.confirmed_epsilon or float("nan")
+        for name in PROBLEMS:
+            found = limits(build(named(name), preset, form=form), starts=4, workers=None)
+            confirmed = found.confirmed_epsilon or math.nan
             yield {
-                "problem": problem.name,
+                "problem": name,
                 "parts": preset,
                 "form": form,
-                "edge, ns": 1e9 * edge,
+                "confirmed ε, ns": 1e9 * confirmed,
                 "set by": found.edge,
-                "settles in, µs": 1e6 * (found.settling_time or float("nan")),
-                "predicted / edge": found.predicted_epsilon / edge,
-                "default / edge": found.epsilon / edge,
+                "settles in, µs": 1e6 * (found.settling_time or math.nan),
+                "predicted / confirmed": found.predicted_epsilon / confirmed,
+                "default / confirmed": found.epsilon / confirmed,
             }
 
 
-def vendor_edges(options):
+def _confirmed_epsilon(problem: str, hardware: Hardware) -> float:
+    found = limits(build(named(problem), hardware), starts=2, workers=None)
+    return found.confirmed_epsilon or math.nan
+
+
+def against_vendors(options: SuiteOptions) -> Iterator[TableRow]:
     """For each of MODELS that lies in or under --data. A ratio under 1 is on the unsafe side."""
-    for name, (preset, part) in MODELS.items():
-        for path in sorted(options.data.rglob(name))[:1] if options.data else []:
-            catalogue = Hardware.load(preset).set({"opamp.part": part})
-            for problem in problems():
-                ours, theirs = (
-                    limits(build(problem, hardware), starts=2, workers=None).confirmed_epsilon
-                    or float("nan")
-                    for hardware in (catalogue, characterise(catalogue.set({"opamp.model": path})))
-                )
-                row = {
-                    "catalogue, ns": 1e9 * ours,
-                    "vendor, ns": 1e9 * theirs,
-                    "ratio": ours / theirs,
-                }
-                yield {"model": name, "problem": problem.name} | row
+    for file_name, (preset, part) in MODELS.items():
+        paths = sorted(options.data.rglob(file_name)) if options.data else []
+        if not paths:
+            continue
+        catalogue = Hardware.load(preset).set({"opamp.part": part})
+        vendor = characterise(catalogue.set({"opamp.model": paths[0]}))
+        for problem in PROBLEMS:
+            ours = _confirmed_epsilon(problem, catalogue)
+            theirs = _confirmed_epsilon(problem, vendor)
+            yield {
+                "model": file_name,
+                "problem": problem,
+                "catalogue, ns": 1e9 * ours,
+                "vendor, ns": 1e9 * theirs,
+                "ratio": ours / theirs,
+            }
 
 
-SUITES = {"edges": edges, "vendor-edges": vendor_edges}
+SUITES = {"edges": predictions, "vendor-edges": against_vendors}

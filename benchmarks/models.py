@@ -1,22 +1,30 @@
-"""Vendors' op-amp models as neurospice rewrites them, against the same files in plain ngspice's PSpice mode.
+"""Vendors' op-amp models as neurospice rewrites them, against ngspice's own PSpice mode.
 
-The models are those in the folder `models` under `--data`. Each gets the pin order that its own file suggests.
+Each model gets the pin order that its own file suggests.
 """
 
 import re
 import subprocess
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.harness import SuiteOptions, TableRow
 from circuits import Hardware, InputError
 from circuits.common.text import read_text
 from circuits.technologies.opamp.parts import macromodels
 
 AGREEMENT = 0.01
-# The loop is closed at DC alone, so the operating point gives the offset, and the sweep the open-loop gain.
-_BENCH = """Vin in 0 dc 0 ac 1
+SUPPLIES = (15, 5, 2.5)
+"""Volts. The first on which the part amplifies is used."""
+NET_OF_PIN = {"in+": "in", "in-": "n", "v+": "vp", "v-": "vn", "out": "out", "gnd": "0"}
+
+# The loop is closed only at DC. So the operating point gives the offset, and the sweep gives the
+# open-loop gain.
+TESTBENCH = """Vin in 0 dc 0 ac 1
 Efeedback sense 0 out 0 1
 Lloop sense n 1e9
 Cloop n 0 1e3
@@ -35,65 +43,72 @@ meas ac unity when gain=1 fall=1
 """
 
 
-def measured(lines, pspice=False, model=""):
-    """Offset, gain and unity-gain frequency from the ngspice program, or None if it cannot run the model."""
+class OpenLoop(NamedTuple):
+    offset: float
+    gain: float
+    unity_gain_frequency: float
+
+
+def _measure(lines: list[str], pspice_model: str | None = None) -> OpenLoop | None:
+    """In the ngspice program; None if it cannot run. A `pspice_model` is offered as model.lib."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, ".spiceinit").write_text("set ngbehavior=psa\n" if pspice else "* none\n")
-        Path(folder, "model.lib").write_text(model)
-        Path(folder, "deck.cir").write_text("\n".join(["* bench", *lines, _BENCH]))
+        settings = "* none\n" if pspice_model is None else "set ngbehavior=psa\n"
+        Path(folder, ".spiceinit").write_text(settings)
+        Path(folder, "model.lib").write_text(pspice_model or "")
+        Path(folder, "deck.cir").write_text("\n".join(["* bench", *lines, TESTBENCH]))
         try:
-            done = subprocess.run(
-                ["ngspice", "-b", "deck.cir"], cwd=folder, capture_output=True, timeout=120
-            )
+            command = ["ngspice", "-b", "deck.cir"]
+            done = subprocess.run(command, cwd=folder, capture_output=True, timeout=120)
         except subprocess.TimeoutExpired:
             return None
-    found = re.findall(
-        r"^(?:v\(out\)|low|unity) += +(\S+)", done.stdout.decode(errors="replace"), re.MULTILINE
-    )
-    return np.array(found, dtype=float) if len(found) == 3 else None
+    output = done.stdout.decode(errors="replace")
+    values = re.findall(r"^(?:v\(out\)|low|unity) += +(\S+)", output, re.MULTILINE)
+    return OpenLoop(*map(float, values)) if len(values) == len(OpenLoop._fields) else None
 
 
-def compared(path):
-    base = Hardware.load("precision")
-    model = base.set({"opamp.model": path}).opamp.model
+def _rewritten_and_plain(path: Path) -> tuple[OpenLoop | None, OpenLoop | None]:
+    preset = Hardware.load("precision")
+    model = preset.set({"opamp.model": path}).opamp.model
     pins = model.suggested_pins or model.pins
-    hardware = base.set({"opamp.model": path, "opamp.pins": pins})
-    nets = {"in+": "in", "in-": "n", "v+": "vp", "v-": "vn", "out": "out", "gnd": "0"}
-    call = (
-        f"X1 {' '.join(nets.get(pin, f'open{k}') for k, pin in enumerate(pins))} {model.subcircuit}"
-    )
-    for volts in (15, 5, 2.5):  # the first supply that suits the part
-        ours = measured(
-            [
-                *macromodels.library(hardware.set({"supply.voltage": volts}), {"opamp"}),
-                "X1 in n out opamp",
-            ]
-        )
-        if ours is not None and abs(ours[0]) < 0.05 and ours[1] > 100:
+    hardware = preset.set({"opamp.model": path, "opamp.pins": pins})
+    for volts in SUPPLIES:
+        library = macromodels.library(hardware.set({"supply.voltage": volts}), {"opamp"})
+        rewritten = _measure([*library, "X1 in n out opamp"])
+        if rewritten and abs(rewritten.offset) < 0.05 and rewritten.gain > 100:
             break
-    plain = measured(
-        [".include model.lib", f"Vp vp 0 {volts}", f"Vn vn 0 -{volts}", call], True, read_text(path)
-    )
-    return ours, plain
+    nets = " ".join(NET_OF_PIN.get(pin, f"open{k}") for k, pin in enumerate(pins))
+    lines = [".include model.lib", f"Vp vp 0 {volts}", f"Vn vn 0 -{volts}"]
+    plain = _measure([*lines, f"X1 {nets} {model.subcircuit}"], read_text(path))
+    return rewritten, plain
 
 
-def models(options):
-    folder = options.data and options.data / "models"
-    for path in sorted(folder.iterdir()) if folder and folder.is_dir() else []:
-        try:
-            ours, plain = compared(path)
-            verdict = (
-                "does not run" if ours is None else "runs only through us" if plain is None else ""
-            )
-        except InputError as error:
-            ours, verdict = None, f"refused: {' '.join(str(error).split())[:200]}"
-        verdict = verdict or (
-            "agrees" if np.allclose(ours, plain, AGREEMENT, 1e-7) else f"differs from {plain}"
-        )
-        figures = ["-"] * 3 if ours is None else ours.tolist()
+def _compared(path: Path) -> tuple[OpenLoop | None, str]:
+    """What our rewriting measures, and how that compares."""
+    try:
+        rewritten, plain = _rewritten_and_plain(path)
+    except InputError as error:
+        return None, f"refused: {' '.join(str(error).split())[:200]}"
+    if rewritten is None:
+        return None, "does not run"
+    if plain is None:
+        return rewritten, "runs only through us"
+    if np.allclose(rewritten, plain, rtol=AGREEMENT, atol=1e-7):
+        return rewritten, "agrees"
+    return rewritten, f"differs from {tuple(plain)}"
+
+
+def models(options: SuiteOptions) -> Iterator[TableRow]:
+    folder = options.folder("models", "vendors' op-amp models")
+    if folder is None:
+        return
+    for path in sorted(folder.iterdir()):
+        measured, verdict = _compared(path)
+        offset, gain, unity_gain_frequency = measured or ("-", "-", "-")
         yield {
             "model": path.stem,
-            **dict(zip(("offset (V)", "gain", "unity gain (Hz)"), figures)),
+            "offset (V)": offset,
+            "gain": gain,
+            "unity gain (Hz)": unity_gain_frequency,
             "verdict": verdict,
         }
 

@@ -1,62 +1,90 @@
 """How size, time and memory grow with the problem."""
 
-import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
-import psutil
 
-from benchmarks.speed import timed
-from circuits import Problem, build
+from benchmarks.harness import SuiteOptions, TableRow, allocated_megabytes, peak_megabytes, timed
+from benchmarks.small_problems import CHAIN, chain
+from circuits import Circuit, Problem, build
 from emulator import transient
 from emulator.engines.ngspice import client
 
-CHAIN = "sum(x^4/4 + x^2/2 - cos(range(n))*x) + sum((x[1:] - x[:-1])^2)/2"
+
+def _constrained_chain(n: int) -> Problem:
+    """With a live input for each variable, and a constraint for every other."""
+    return Problem.from_expression(
+        f"{CHAIN} + sum(p*x)",
+        {"x": {"size": n, "lower": -2, "upper": 2}},
+        {"n": n},
+        subject_to=["x[::2] + x[1::2] <= 0.5"],
+        inputs={"p": {"size": n, "lower": -0.5, "upper": 0.5}},
+    )
 
 
-def chain(n, hardware="behavioral"):
-    """Cubic cells, each coupled to its neighbours."""
-    return build(Problem.from_expression(CHAIN, [(-2, 2)] * n, {"n": n}), hardware)
+def _growth(
+    problem_of: Callable[[int], Problem], hardware: str, small: int, large: int
+) -> Iterator[TableRow]:
+    """The cost of a netlist at two sizes, and their ratio."""
+
+    def netlist(n: int) -> str:
+        return build(problem_of(n), hardware).netlist()
+
+    netlist(4)  # loads the modules
+    costs = []
+    for n in (small, large):
+        seconds, deck = timed(netlist, n)
+        megabytes = allocated_megabytes(partial(netlist, n + 2))  # a new size, so none is cached
+        costs.append({"netlist, kB": len(deck) / 1e3, "build, s": seconds, "memory, MB": megabytes})
+        yield {"circuit": hardware, "variables": n} | costs[-1]
+    ratios = {heading: costs[1][heading] / costs[0][heading] for heading in costs[0]}
+    yield {"circuit": hardware, "variables": "ratio"} | ratios
 
 
-def growth(_):
-    for hardware, sizes in (("behavioral", (1000, 10_000)), ("precision", (20, 200))):
-        chain(5, hardware)
-        figures = []
-        for n in sizes:
-            seconds, deck = min(timed(lambda: chain(n, hardware).netlist()) for _ in range(3))  # noqa: B023
-            tracemalloc.start()
-            chain(n, hardware).netlist()
-            figures.append(
-                np.array([len(deck) / 1e3, seconds, tracemalloc.get_traced_memory()[1] / 1e6])
-            )
-            tracemalloc.stop()
-        for label, values in zip((*sizes, "ratio"), (*figures, figures[1] / figures[0])):
-            yield {"circuit": hardware, "variables": label} | dict(
-                zip(("netlist, kB", "build, s", "memory, MB"), values.round(2).astype(str))
-            )
+def growth(_: SuiteOptions) -> Iterator[TableRow]:
+    yield from _growth(chain, "behavioral", 1000, 10_000)
+    yield from _growth(chain, "precision", 20, 200)
 
 
-def _peak_memory(process):
-    with open(f"/proc/{process.pid}/status") as status:
-        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3
+def constrained_growth(_: SuiteOptions) -> Iterator[TableRow]:
+    yield from _growth(_constrained_chain, "precision", 100, 1000)
 
 
-def large(_):
+def _run_to_equilibrium(circuit: Circuit) -> TableRow:
+    """One transient in new workers. Its error is from the ideal equation's equilibrium."""
+    client.pool.close()
+    problem = circuit.problem
+    x0 = problem.region.sample(np.random.default_rng(0), 1)[0]
+    seconds, run = timed(transient, circuit, x0)
+    megabytes = round(peak_megabytes())
+    ideal = transient(circuit, x0, engine="ode")
+    error = float(np.abs((run.x[-1] - ideal.x[-1]) / problem.width).max())
+    return {
+        "verdict": run.verdict,
+        "seconds": seconds,
+        "peak memory, MB": megabytes,
+        "error": error,
+    }
+
+
+def large(_: SuiteOptions) -> Iterator[TableRow]:
     for n, hardware in ((200, "precision"), (10_000, "behavioral")):
-        client.pool.close()
-        circuit, me = chain(n, hardware), psutil.Process()
-        x0 = circuit.problem.region.sample(np.random.default_rng(0), 1)[0]
-        seconds, run = timed(transient, circuit, x0)
-        memory = sum(map(_peak_memory, [me, *me.children()]))
-        error = np.abs(run.x[-1] - transient(circuit, x0, engine="ode").x[-1]).max() / 4
-        yield {
-            "circuit": hardware,
-            "variables": n,
-            "verdict": run.verdict,
-            "seconds": seconds,
-            "peak memory, MB": round(memory),
-            "error": error,
-        }
+        yield {"circuit": hardware, "variables": n} | _run_to_equilibrium(build(chain(n), hardware))
 
 
-SUITES = {"growth": growth, "large": large}
+def thousand(_: SuiteOptions) -> Iterator[TableRow]:
+    """A thousand variables on op-amps. The seconds include the build and the stability check."""
+    for form in ("flow", 4):
+        build_seconds, circuit = timed(build, chain(1000), "precision", form=form)
+        row = {"form": form, "op-amps": circuit.amplifiers} | _run_to_equilibrium(circuit)
+        row["seconds"] += build_seconds
+        yield row
+
+
+SUITES = {
+    "growth": growth,
+    "constrained_growth": constrained_growth,
+    "large": large,
+    "thousand": thousand,
+}

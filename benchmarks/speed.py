@@ -1,182 +1,175 @@
 """The cost of a transient, a solve and a study. Each ratio is measured side by side."""
 
-import os
 import subprocess
 import sys
-import time
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
-import psutil
 from scipy.integrate import solve_ivp
 
 from benchmarks import baseline
-from circuits import Problem, build
+from benchmarks.harness import (
+    SuiteOptions,
+    TableRow,
+    geometric_mean,
+    one_core,
+    resident_megabytes,
+    summary_row,
+    timed,
+)
+from circuits import Circuit, Problem, build
 from circuits.problems.readers.files import EXAMPLES
 from emulator import minimize, transient, yield_study
 from emulator.engines.ngspice import client
 from emulator.transients.simulator import Simulator
 from tests import ideal
 
-
-def timed(function, *args, **options):
-    started = time.perf_counter()
-    result = function(*args, **options)
-    return time.perf_counter() - started, result
-
-
-@contextmanager
-def one_core():
-    """Workers that start in here share this process's core."""
-    cores = os.sched_getaffinity(0)
-    client.pool.close()
-    os.sched_setaffinity(0, {min(cores)})
-    yield
-    client.pool.close()
-    os.sched_setaffinity(0, cores)
+TimesAndStates = tuple[np.ndarray, np.ndarray]
+REPEATS = 3
+"""Each start counts the best time of this many runs."""
+ODE_TOLERANCE = 1e-8
+"""That of the ode engine, as a fraction of half of full scale."""
 
 
-def _starts(problem, size=12):
-    return problem.region.sample(np.random.default_rng(1), size)
+def _starts(problem: Problem, count: int = 12) -> np.ndarray:
+    return problem.region.sample(np.random.default_rng(1), count)
 
 
-def _error(problem, x0, t, x):
+def _time_and_error(
+    problem: Problem, run: Callable[[np.ndarray], TimesAndStates], x0: np.ndarray
+) -> tuple[float, float]:
+    """Milliseconds, and the worst distance from a tight solution as a fraction of full scale."""
+    trials = [timed(run, x0) for _ in range(REPEATS)]
+    _, (t, x) = trials[0]
     exact = ideal.solve(ideal.rate(problem), x0, t / baseline.EPSILON)
-    return float(np.abs((exact - x) / problem.width).max())
+    error = float(np.abs((exact - x) / problem.width).max())
+    return 1e3 * min(seconds for seconds, _ in trials), error
 
 
-def _race(theirs, ours):
-    """`theirs(problem, x0)` and `ours(circuit, x0)` each give t and x. Each start counts its best time of 3."""
+def _our_run(circuit: Circuit, engine: str, x0: np.ndarray) -> TimesAndStates:
+    run = transient(circuit, x0, baseline.DURATION, engine)
+    return run.t, run.x
+
+
+def _side_by_side(
+    their_run: Callable[[Problem, np.ndarray], TimesAndStates], engine: str
+) -> Iterator[TableRow]:
+    """The mean time and the worst error over the starts, which the two sides take in turn."""
     ratios = []
     for name in EXAMPLES:
         problem = Problem.load(name)
-        circuit, starts = build(problem), _starts(problem)
-        times, errors = np.zeros((2, len(starts))), np.zeros((2, len(starts)))
-        for k, x0 in enumerate(starts):
-            for side, (run, subject) in enumerate([(theirs, problem), (ours, circuit)]):
-                trials = [timed(run, subject, x0) for _ in range(3)]
-                times[side, k], errors[side, k] = (
-                    min(t for t, _ in trials),
-                    _error(problem, x0, *trials[0][1]),
-                )
-        (slow, fast), (their_error, our_error) = 1e3 * times.mean(axis=1), errors.max(axis=1)
-        ratios.append(slow / fast)
-        yield {
+        our_run = partial(_our_run, build(problem), engine)
+        theirs = []
+        ours = []
+        for x0 in _starts(problem):
+            theirs.append(_time_and_error(problem, partial(their_run, problem), x0))
+            ours.append(_time_and_error(problem, our_run, x0))
+        their_times, their_errors = np.transpose(theirs)
+        our_times, our_errors = np.transpose(ours)
+        ratios.append(their_times.mean() / our_times.mean())
+        row = {
             "example": name,
-            "theirs, ms": slow,
-            "their error": their_error,
-            "ours, ms": fast,
-            "our error": our_error,
+            "theirs, ms": their_times.mean(),
+            "their error": their_errors.max(),
+            "ours, ms": our_times.mean(),
+            "our error": our_errors.max(),
             "ratio": ratios[-1],
         }
-    yield dict.fromkeys("abcde", "") | {
-        "a": "geometric mean",
-        "ratio": float(np.exp(np.log(ratios).mean())),
-    }
+        yield row
+    yield summary_row(row, "geometric mean", {"ratio": geometric_mean(ratios)})
 
 
-def _ours(engine):
-    def run(circuit, x0):
-        found = transient(circuit, x0, 20 * baseline.EPSILON, engine)
-        return found.t, found.x
-
-    return run
-
-
-def transients(_):
+def transients(_: SuiteOptions) -> Iterator[TableRow]:
+    """Against the PySpice script of baseline.py."""
     with one_core():
-        yield from _race(baseline.transient, _ours("ngspice"))
+        yield from _side_by_side(baseline.transient, "ngspice")
 
 
-def _lsoda(make_rate):
-    """At the ode engine's tolerance, which is 1e-8 of half the box's width."""
-    rates = {name: make_rate(Problem.load(name)) for name in EXAMPLES}
+def _lsoda(rate_of: Callable) -> Callable[[Problem, np.ndarray], TimesAndStates]:
+    rates = {name: rate_of(Problem.load(name)) for name in EXAMPLES}
 
-    def run(problem, x0):
-        found = solve_ivp(
-            rates[problem.name], (0, 20), x0, "LSODA", rtol=1e-8, atol=1e-8 * problem.width / 2
-        )
+    def run(problem: Problem, x0: np.ndarray) -> TimesAndStates:
+        span = (0, baseline.DURATION / baseline.EPSILON)
+        absolute = ODE_TOLERANCE * problem.width / 2
+        found = solve_ivp(rates[problem.name], span, x0, "LSODA", rtol=ODE_TOLERANCE, atol=absolute)
         return baseline.EPSILON * found.t, found.y.T
 
     return run
 
 
-def ode_engine(_):
-    """Against LSODA on a NumPy gradient, and then on one that is unrolled into scalar arithmetic."""
+def ode_engine(_: SuiteOptions) -> Iterator[TableRow]:
+    """Against LSODA on a NumPy gradient, and then on one in scalar arithmetic."""
     with one_core():
-        yield from _race(_lsoda(ideal.rate), _ours("ode"))
-        *_, mean = _race(_lsoda(baseline.rate), _ours("ode"))
-        yield mean | {"a": "the same, against unrolled gradients"}
+        yield from _side_by_side(_lsoda(ideal.rate), "ode")
+        *_, mean = _side_by_side(_lsoda(baseline.rate), "ode")
+        yield mean | {"example": "the same, against unrolled gradients"}
 
 
-def overhead(_):
+def overhead(_: SuiteOptions) -> Iterator[TableRow]:
+    """The share of a solve that is spent outside ngspice."""
     for name in EXAMPLES:
         circuit = build(Problem.load(name))
-        minimize(circuit, 0, max_iter=1)
-        results = [minimize(circuit, seed) for seed in range(3)]
-        wall, inside = (
-            sum(result[key] for result in results) for key in ("wall_time", "solver_time")
-        )
+        minimize(circuit, 0, max_iter=1)  # starts the worker
+        results = [minimize(circuit, seed) for seed in range(REPEATS)]
+        on_the_clock = sum(result.wall_time for result in results)
+        in_ngspice = sum(result.solver_time for result in results)
         runs = sum(result.transients for result in results)
         yield {
             "example": name,
-            "solve, s": wall / 3,
-            "ms for each transient": 1e3 * wall / runs,
-            "outside ngspice, %": 100 * (1 - inside / wall),
+            "solve, s": on_the_clock / REPEATS,
+            "ms for each transient": 1e3 * on_the_clock / runs,
+            "outside ngspice, %": 100 * (1 - in_ngspice / on_the_clock),
         }
 
 
-def startup(_):
+def startup(_: SuiteOptions) -> Iterator[TableRow]:
     for words in ("solve camel", "--help"):
         command = [sys.executable, "-m", "emulator", *words.split()]
-        times = [
-            timed(subprocess.run, command, capture_output=True, check=True)[0] for _ in range(5)
-        ]
-        yield {"command": words, "median of 5, s": float(np.median(times))}
+        trials = [timed(subprocess.run, command, capture_output=True, check=True) for _ in range(5)]
+        median = float(np.median([seconds for seconds, _ in trials]))
+        yield {"command": words, "median of 5, s": median}
 
 
-def reseeds(_):
+def reseeds(_: SuiteOptions) -> Iterator[TableRow]:
     """The same thousand starts, twenty times over, on one loaded circuit."""
     circuit = build(Problem.load("camel"))
-    starts, me = _starts(circuit.problem, 1000), psutil.Process()
+    starts = _starts(circuit.problem, 1000)
     client.pool.close()
-    transient(circuit, starts[0], 20e-6)
+    transient(circuit, starts[0], baseline.DURATION)
     for thousand in range(1, 21):
-        seconds = sum(timed(transient, circuit, x0, 20e-6)[0] for x0 in starts)
+        seconds = sum(timed(transient, circuit, x0, baseline.DURATION)[0] for x0 in starts)
         if thousand in (1, 2, 10, 19, 20):
-            memory = sum(
-                process.memory_info().rss for process in [me, *me.children(recursive=True)]
-            )
             yield {
                 "thousand": thousand,
-                "ms for each run": seconds,
-                "memory, MB": round(memory / 1e6, 1),
+                "ms for each run": 1e3 * seconds / len(starts),
+                "memory, MB": round(resident_megabytes(), 1),
             }
 
 
-def boards(_):
+def opamp_transients(_: SuiteOptions) -> Iterator[TableRow]:
+    simulators = {"in a search, ms": Simulator(rough=True), "at full accuracy, ms": Simulator()}
     for name in EXAMPLES:
         circuit = build(Problem.load(name), "precision")
-        starts, row = _starts(circuit.problem, 6), {"example": name, "blocks": len(circuit.blocks)}
-        for label, simulator in (
-            ("in a search, ms", Simulator(rough=True)),
-            ("at full accuracy, ms", Simulator()),
-        ):
-            simulator.run([circuit], starts[:1])
-            row[label] = round(1e3 * timed(simulator.run, [circuit], starts)[0] / len(starts))
+        starts = _starts(circuit.problem, 6)
+        row = {"example": name, "blocks": len(circuit.blocks)}
+        for heading, simulator in simulators.items():
+            simulator.run([circuit], starts[:1])  # loads the deck
+            seconds, _ = timed(simulator.run, [circuit], starts)
+            row[heading] = round(1e3 * seconds / len(starts))
         yield row
 
 
-def studies(_):
-    circuit, alone = build(Problem.load("camel"), "precision"), None
+def study_workers(_: SuiteOptions) -> Iterator[TableRow]:
+    circuit = build(Problem.load("camel"), "precision")
+    seconds = {}
     for workers in (1, 2):
-        seconds, result = timed(yield_study, circuit, 100, workers=workers)
-        alone = alone or seconds
+        seconds[workers], study = timed(yield_study, circuit, 100, workers=workers)
         yield {
             "workers": workers,
-            "100 camel boards, s": seconds,
-            "yield": result.fraction,
-            "speed-up": alone / seconds,
+            "100 camel samples, s": seconds[workers],
+            "yield": study.fraction,
+            "speed-up": seconds[1] / seconds[workers],
         }
 
 
@@ -186,6 +179,6 @@ SUITES = {
     "overhead": overhead,
     "startup": startup,
     "reseeds": reseeds,
-    "board-transients": boards,
-    "studies": studies,
+    "board-transients": opamp_transients,
+    "studies": study_workers,
 }

@@ -1,71 +1,72 @@
-"""The error of single built boards: plain, calibrated and refined."""
+"""The error of single Monte Carlo samples on `precision`: plain, calibrated and refined."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from circuits import Problem, build
+from benchmarks.harness import CORES, SuiteOptions, TableRow
+from benchmarks.small_problems import named
+from circuits import Circuit, build
 from emulator.judge import Judge
 from emulator.search.trimming import calibrate_all, refine_all
 from emulator.transients.simulator import Simulator
 
-SQUARE = dict.fromkeys("xy", (-1, 1))
-VALLEY = Problem.from_expression("100*(x-y-0.2)^2 + 0.1*(x+y-0.6)^2", SQUARE, name="valley")
-HALF_PLANE = Problem.from_expression(
-    "(x - 1)^2 + (y - 0.5)^2", SQUARE, subject_to=["x + y <= 1"], name="half plane"
-)
 # Each start lies in the basin of a global minimum.
 STARTS = {
+    "valley": [0, 0],
+    "tight half plane": [0, 0],
     "camel": [0.3, -0.5],
     "himmelblau": [2, 1],
     "rosenbrock:2": [0.5, 0.5],
     "ackley:2": [0.2, -0.2],
+    "griewank:2": [1, -1],
+    "rastrigin:2": [0.2, -0.2],
+    "schwefel:2": [400, 440],
 }
-STARTS |= {"griewank:2": [1, -1], "rastrigin:2": [0.2, -0.2], "schwefel:2": [400, 440]}
-SIMULATOR = Simulator(workers=2, rough=True)
+SIMULATOR = Simulator(workers=CORES, rough=True)
 
 
-def errors(boards, start, rounds):
-    """A run that does not settle counts as a whole box off."""
-    runs = SIMULATOR.run(boards, np.tile(np.array(start, float), (len(boards), 1)))
-    answers = [answer.run for answer in refine_all(boards, runs, rounds, SIMULATOR)]
-    found = [
-        Judge().assess(boards[0], run.reading).error if run.verdict == "settled" else None
-        for run in answers
-    ]
-    return np.array([1.0 if error is None else error for error in found])
+def _errors(samples: Sequence[Circuit], start: list[float], rounds: int) -> np.ndarray:
+    """Fractions of full scale. A run that does not settle counts as the whole of it."""
+    runs = SIMULATOR.run(samples, np.tile(np.array(start, float), (len(samples), 1)))
+    errors = np.ones(len(samples))
+    for k, refined in enumerate(refine_all(samples, runs, rounds, SIMULATOR)):
+        if refined.run.verdict == "settled":
+            error = Judge().assess(samples[0], refined.run.reading).error
+            errors[k] = 1.0 if error is None else error
+    return errors
 
 
-def ways(problem, form, start, size, rounds):
-    nominal = build(problem, "precision", form=form).trimmable
-    boards = [nominal.drawn(seed) for seed in range(size)]
-    calibrated = [found.circuit for found in calibrate_all(boards, SIMULATOR)]
+def _errors_by_method(name: str, form: int | str, count: int, rounds: int) -> dict[str, np.ndarray]:
+    nominal = build(named(name), "precision", form=form).trimmable
+    samples = [nominal.drawn(seed) for seed in range(count)]
+    calibrated = [calibration.circuit for calibration in calibrate_all(samples, SIMULATOR)]
     return {
-        "plain": errors(boards, start, 0),
-        "calibrated": errors(calibrated, start, 0),
-        f"refined {rounds}": errors(boards, start, rounds),
-        "both": errors(calibrated, start, rounds),
+        "plain": _errors(samples, STARTS[name], 0),
+        "calibrated": _errors(calibrated, STARTS[name], 0),
+        f"refined {rounds}": _errors(samples, STARTS[name], rounds),
+        "both": _errors(calibrated, STARTS[name], rounds),
     }
 
 
-def medians(options):
-    """In % of box width, on `precision`."""
-    cases = [(VALLEY, "valley", [0, 0]), (HALF_PLANE, "half plane", [0, 0])]
-    for problem, name, start in cases + [
-        (Problem.load(name), name, start) for name, start in STARTS.items()
-    ]:
+def medians(options: SuiteOptions) -> Iterator[TableRow]:
+    """In % of full scale."""
+    for name in STARTS:
         for form in (4, "flow"):
-            found = ways(problem, form, start, options.seeds or 8, 4)
-            yield {"problem": name, "form": form} | {
-                way: 100 * float(np.median(e)) for way, e in found.items()
-            }
+            row = {"problem": name, "form": form}
+            for method, errors in _errors_by_method(name, form, options.seeds or 8, 4).items():
+                row[method] = 100 * float(np.median(errors))
+            yield row
 
 
-def valley(options):
-    """The share of single boards within 0.1 % of box width."""
+def valley(options: SuiteOptions) -> Iterator[TableRow]:
+    """The share of single samples that come within 0.1 % of full scale."""
+    count = options.seeds or 100
     for form in (4, "flow"):
-        found = ways(VALLEY, form, [0, 0], size := options.seeds or 100, 8)
-        yield {"form": form, "boards": size} | {
-            way: f"{np.mean(e <= 1e-3):.0%}" for way, e in found.items()
-        }
+        row = {"form": form, "samples": count}
+        for method, errors in _errors_by_method("valley", form, count, 8).items():
+            row[method] = f"{np.mean(errors <= 1e-3):.0%}"
+        yield row
 
 
 SUITES = {"trimming": medians, "trimming-valley": valley}

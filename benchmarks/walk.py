@@ -1,106 +1,117 @@
 """Thirty steps of a walking controller on one netlist, and the cost of a long closed loop.
 
-The data is the folder `walk` under `--data`. Errors are against its own optima, in box widths.
+Errors are from the data's own optima, as fractions of full scale.
 """
 
 import time
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-import psutil
 
-from circuits import Problem, build
+from benchmarks.harness import SuiteOptions, TableRow, resident_megabytes, timed
+from circuits import Circuit, Problem, build
 from circuits.problems.input_tables import read_input_table
 from emulator import Loop, track
 
-BOARDS, BOARD_ROWS, COLD_ROWS = 2, 3, 3
+SAMPLES = 2
+FEW_ROWS = 3
+"""The op-amp circuit is slow to simulate, so the further runs play only this many steps."""
 
 
-def _data(options):
-    folder = options.data / "walk"
+class Walk(NamedTuple):
+    problem: Problem
+    inputs: np.ndarray
+    optima: np.ndarray
+
+
+def load_walk(options: SuiteOptions) -> Walk | None:
+    folder = options.folder("walk", "LIPMWALK as walk.toml, inputs.csv and optima.csv")
+    if folder is None:
+        return None
     problem = Problem.load(folder / "walk.toml")
-    optima = np.loadtxt(folder / "optima.csv", delimiter=",", skiprows=1)
-    return problem, read_input_table(folder / "inputs.csv", problem.inputs).values, optima
+    inputs = read_input_table(folder / "inputs.csv", problem.inputs).values
+    return Walk(problem, inputs, np.loadtxt(folder / "optima.csv", delimiter=",", skiprows=1))
 
 
-def _played(name, circuit, rows, optima, **options):
-    started = time.perf_counter()
-    result = track(circuit, rows, np.zeros(circuit.problem.n), **options)
-    errors = np.abs(
-        (np.array([row.x for row in result.rows]) - optima[: len(rows)]) / circuit.problem.width
-    )
-    warm = [1e6 * row.settling_time for row in result.rows[1:] if row.settling_time]
+def _tracked(
+    name: str, circuit: Circuit, data: Walk, rows: int | None = None, **keywords: object
+) -> TableRow:
+    start = np.zeros(data.problem.n)
+    seconds, result = timed(track, circuit, data.inputs[:rows], start, **keywords)
+    readings = np.array([row.x for row in result.rows])
+    errors = np.abs((readings - data.optima[:rows]) / circuit.problem.width)
+    warm_times = [1e6 * row.settling_time for row in result.rows[1:] if row.settling_time]
     return {
         "circuit": name,
         "op-amps": getattr(circuit, "amplifiers", 0),
-        "rows": len(rows),
+        "rows": len(readings),
         "settled": sum(row.verdict == "settled" for row in result.rows),
         "largest error": float(errors.max()),
-        "median settling (µs)": float(np.median(warm)),
-        "longest (µs)": max(warm),
+        "median settling (µs)": float(np.median(warm_times)),
+        "longest (µs)": max(warm_times),
         "update rate (Hz)": result.update_rate or "-",
-        "seconds": time.perf_counter() - started,
+        "seconds": seconds,
     }
 
 
-def walk(options):
-    if not options.data:
+def walk(options: SuiteOptions) -> Iterator[TableRow]:
+    data = load_walk(options)
+    if data is None:
         return
-    problem, rows, optima = _data(options)
-    yield _played("behavioral", build(problem), rows, optima, max_error=1e-4)
-    board = build(problem, "precision", form="flow")
-    yield _played("precision, flow", board, rows, optima, update_rate=False)
-    for seed in range(BOARDS):
-        yield _played(
-            f"board {seed}", board.drawn(seed), rows[:BOARD_ROWS], optima, update_rate=False
-        )
-    quiet = board.rebuilt(
-        hardware=board.hardware.set({"opamp.part": "OPA2189"}), epsilon=None, gain=None
-    )
-    yield _played(
-        "board 0, of OPA2189", quiet.drawn(0), rows[:BOARD_ROWS], optima, update_rate=False
-    )
+    yield _tracked("behavioral", build(data.problem), data, max_error=1e-4)
+    nominal = build(data.problem, "precision", form="flow")
+    yield _tracked("precision, flow", nominal, data, update_rate=False)
+    for seed in range(SAMPLES):
+        yield _tracked(f"sample {seed}", nominal.drawn(seed), data, FEW_ROWS, update_rate=False)
+    low_offset = nominal.hardware.set({"opamp.part": "OPA2189"})
+    sample = nominal.rebuilt(hardware=low_offset, epsilon=None, gain=None).drawn(0)
+    yield _tracked("sample 0, of OPA2189", sample, data, FEW_ROWS, update_rate=False)
 
 
-def warm_and_cold(options):
-    """Each step's settling time in µs: going on from the step before, and from x = 0 with no multipliers."""
-    if not options.data:
+def _settling_times(circuit: Circuit, inputs: np.ndarray) -> list[int | str]:
+    """In µs, for rows that are played one after another from x = 0."""
+    rows = track(circuit, inputs, np.zeros(circuit.problem.n), update_rate=False).rows
+    return [round(1e6 * row.settling_time) if row.settling_time else "none" for row in rows]
+
+
+def warm_and_cold(options: SuiteOptions) -> Iterator[TableRow]:
+    """Each step's settling time in µs: going on from the step before, and from a reset."""
+    data = load_walk(options)
+    if data is None:
         return
-    problem, rows, _ = _data(options)
-    columns = {"step": range(len(rows))}
-    for name, circuit, count in (
-        ("behavioral", build(problem), len(rows)),
-        ("precision", build(problem, "precision", form="flow"), COLD_ROWS),
-    ):
-        play = lambda some, circuit=circuit: (
-            track(circuit, some, np.zeros(problem.n), update_rate=False).rows
-        )
-        for start, played in (
-            ("warm", play(rows[:count])),
-            ("cold", [play([row])[0] for row in rows[:count]]),
-        ):
-            times = [
-                round(1e6 * row.settling_time) if row.settling_time else "none" for row in played
-            ]
-            columns[f"{name}, {start}"] = times + ["-"] * (len(rows) - count)
-    yield from (dict(zip(columns, cells)) for cells in zip(*columns.values()))
+    runs = {
+        "behavioral": (build(data.problem), data.inputs),
+        "precision": (build(data.problem, "precision", form="flow"), data.inputs[:FEW_ROWS]),
+    }
+    columns = {}
+    for name, (circuit, inputs) in runs.items():
+        columns[f"{name}, warm"] = _settling_times(circuit, inputs)
+        columns[f"{name}, cold"] = [_settling_times(circuit, row[None])[0] for row in inputs]
+    for step in range(len(data.inputs)):
+        row = {"step": step}
+        for heading, times in columns.items():
+            row[heading] = times[step] if step < len(times) else "-"
+        yield row
 
 
-def loop(_):
-    """A controller with a limit, round a first-order plant."""
+def loop(_: SuiteOptions) -> Iterator[TableRow]:
+    """A controller with a limit, round a first-order plant that follows a sine wave."""
     problem = Problem.from_expression("(u - 2*e)^2", {"u": (0, 1)}, inputs={"e": (-2, 2)})
     for hardware in ("behavioral", "precision"):
-        with Loop(build(problem, hardware, "1us"), [0]) as closed:
-            y, started = 0.0, time.perf_counter()
+        with Loop(build(problem, hardware, "1us"), [0]) as controller:
+            output = 0.0
+            started = time.perf_counter()
             for step in range(1, 10_001):
-                y += 0.1 * (closed.step([0.5 + 0.5 * np.sin(step / 50) - y], "2us")[0] - y)
+                reference = 0.5 + 0.5 * np.sin(step / 50)
+                (control,) = controller.step([reference - output], "2us")
+                output += 0.1 * (control - output)
                 if step in (1000, 5000, 10_000):
-                    family = [psutil.Process(), *psutil.Process().children(True)]
                     yield {
                         "hardware": hardware,
                         "steps": step,
                         "ms for each": 1e3 * (time.perf_counter() - started) / step,
-                        "memory (KiB)": sum(process.memory_info().rss for process in family)
-                        // 1024,
+                        "memory, MB": f"{resident_megabytes():.1f}",
                     }
 
 

@@ -1,13 +1,14 @@
-"""Yield studies on the blocks engine, beside the same boards in ngspice."""
+"""Yield studies on the blocks engine, beside the same samples in ngspice; and `cost`."""
 
-import time
+from collections.abc import Iterator
 
-from benchmarks.design import named
+from benchmarks.harness import SuiteOptions, TableRow, summary_row, timed
+from benchmarks.small_problems import named
 from circuits import Hardware, build
 from emulator import cost, yield_study
 
-# A problem, its hardware's changes, and an accuracy at which a good share of its boards fail.
-CASES = [
+# A problem, the changes to its hardware, and an accuracy at which a good share of samples fail.
+AGREEMENT_CASES = [
     ("camel", {}, 0.001),
     ("camel", {"tolerances.scale": 10}, 0.01),
     ("himmelblau", {"design.form": "flow", "tolerances.scale": 3}, 0.003),
@@ -17,60 +18,60 @@ CASES = [
 ]
 
 
-def _timed(board, boards, **options):
-    started = time.perf_counter()
-    study = yield_study(board, boards, workers=None, **options)
-    return study, 60 * boards / (time.perf_counter() - started)
-
-
-def speed(_):
-    board = build(named("camel"), "precision")
-    _timed(board, 8, engine="blocks")  # the first use compiles the engine
-    _, slow = _timed(board, 40)
-    study, fast = _timed(board, 1000, engine="blocks")
-    for engine, rate, checks in (("ngspice", slow, ""), ("blocks", fast, study.spot_checks)):
+def speed(_: SuiteOptions) -> Iterator[TableRow]:
+    circuit = build(named("camel"), "precision")
+    yield_study(circuit, 8, engine="blocks", workers=None)  # the first use compiles the engine
+    rates = {}
+    for engine, samples in (("ngspice", 40), ("blocks", 1000)):
+        seconds, study = timed(yield_study, circuit, samples, engine=engine, workers=None)
+        rates[engine] = 60 * samples / seconds
+        is_screened = engine != "ngspice"
         yield {
             "engine": engine,
-            "camel boards a minute": round(rate),
-            "ratio": rate / slow,
-            "spot checks": checks,
-            "disagreements": checks and study.disagreements,
+            "camel samples a minute": round(rates[engine]),
+            "ratio": rates[engine] / rates["ngspice"],
+            "spot checks": study.spot_checks if is_screened else "",
+            "disagreements": study.disagreements if is_screened else "",
         }
 
 
-def agreement(options):
-    same = total = 0
-    for name, changes, accuracy in CASES:
-        board, size = (
-            build(named(name), Hardware.load("precision").set(changes)),
-            options.seeds or 50,
+def agreement(options: SuiteOptions) -> Iterator[TableRow]:
+    samples = options.seeds or 50
+    heading = "same outcome, as a group and alone"
+    all_agreed = 0
+    for name, changes, accuracy in AGREEMENT_CASES:
+        circuit = build(named(name), Hardware.load("precision").set(changes))
+        model = yield_study(circuit, samples, accuracy=accuracy, engine="blocks", workers=None)
+        spice = yield_study(circuit, samples, accuracy=accuracy, workers=None)
+        agreed = sum(
+            ours.outcome == theirs.outcome and ours.single_outcome == theirs.single_outcome
+            for ours, theirs in zip(model.rows, spice.rows)
         )
-        model, spice = (
-            _timed(board, size, accuracy=accuracy, engine=name)[0] for name in ("blocks", "ngspice")
-        )
-        outcomes = lambda row: (row.outcome, row.single_outcome)
-        agreed = sum(outcomes(a) == outcomes(b) for a, b in zip(model.rows, spice.rows))
-        same, total = same + agreed, total + size
-        yield {
+        all_agreed += agreed
+        row = {
             "problem": name,
             "tolerances": f"×{changes.get('tolerances.scale', 1)}",
             "accuracy, %": 100 * accuracy,
             "single yield in ngspice, %": round(100 * spice.single_yield),
-            "same outcome, as a group and alone": f"{agreed} of {size}",
+            heading: f"{agreed} of {samples}",
         }
-    yield dict(enumerate(["all", "", "", "", f"{100 * same / total:.1f} %"]))
+        yield row
+    share = all_agreed / (samples * len(AGREEMENT_CASES))
+    yield summary_row(row, "all", {heading: f"{100 * share:.1f} %"})
 
 
-def rivals(_):
+def baselines(_: SuiteOptions) -> Iterator[TableRow]:
+    """The time to solution of the circuit, and of each digital solver that `cost` tries."""
     for name, form in (("camel", "4"), ("camel", "flow"), ("half plane", "flow")):
-        rows = cost(build(named(name), "precision", form=form), repeats=10, workers=None).rows
-        times = {
-            key: row.time_to_solution
-            for key, row in zip(("circuit", "", "annealing", "IPOPT", "compiled"), rows)
-        }
-        yield {"problem": name, "form": form} | {
-            f"{key}, µs": time and 1e6 * time for key, time in times.items() if key
-        }
+        result = cost(build(named(name), "precision", form=form), repeats=10, workers=None)
+        for row in result.rows:
+            seconds = row.time_to_solution
+            yield {
+                "problem": name,
+                "form": form,
+                "solver": row.solver,
+                "time to solution, µs": None if seconds is None else 1e6 * seconds,
+            }
 
 
-SUITES = {"yield-speed": speed, "yield-agreement": agreement, "rivals": rivals}
+SUITES = {"yield-speed": speed, "yield-agreement": agreement, "rivals": baselines}

@@ -11,10 +11,10 @@ def test_verify_agrees_with_a_fixed_step_in_plain_ngspice():
 
 def test_the_audit_would_catch_a_false_pass():
     design = random_design(3)
-    (run,) = verify(design.board.rebuilt(epsilon=10 * design.board.epsilon), design.start).runs
+    (run,) = verify(design.circuit.rebuilt(epsilon=10 * design.circuit.epsilon), design.start).runs
     assert not run.failures
     unstable = design._replace(
-        board=design.board.rebuilt(hardware=design.board.hardware.set({"opamp.gbw": "1MHz"}))
+        circuit=design.circuit.rebuilt(hardware=design.circuit.hardware.set({"opamp.gbw": "1MHz"}))
     )
-    assert second_opinion(unstable, run)[0] == "no rest"
+    assert second_opinion(unstable, run)[0] == "does not settle"
     assert second_opinion(design._replace(objective="sum((x - 2)**2)"), run)[0] == "wrong place"
