@@ -33,6 +33,8 @@ class BlockKind(StrEnum):
     DIVIDER = "divider"
     FUNCTION = "function"
     LOG = "log"
+    BUFFER = "buffer"
+    """An amplifier that the PCB adds, for a reference or a converter."""
     SOURCE = "source"
     """Stands for a live input or a trim DAC while signs are chosen. No finished circuit has one."""
 

@@ -1,1 +1,1 @@
-"""What a designer takes away from a circuit."""
+"""What a designer takes away from an op-amp circuit: its tables and its schematic."""

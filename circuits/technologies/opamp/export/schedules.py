@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from circuits.circuit.datasheet import Datasheet, Listing, power_listing
 from circuits.common.quantities import engineering
 from circuits.technologies.opamp.advice import idealised
-from circuits.technologies.opamp.parts.inventory import Part, spreads
+from circuits.technologies.opamp.parts.inventory import Part, PartKind, spreads
 
 if TYPE_CHECKING:
     from circuits.technologies.opamp.circuit import OpAmpCircuit
@@ -17,47 +17,64 @@ VALUE_UNITS = {"resistor": "ohm", "capacitor": "F", "reference": "V", "clamp": "
 """The kinds of part that have a value, and no part number."""
 
 
-def _entry(board: OpAmpCircuit, part: Part) -> tuple[str, str, str]:
-    """The part's kind, its value or part number, and a remark."""
-    block = board.block_named.get(part.block)
-    if part.kind in VALUE_UNITS:
-        (value,), limits = (
-            part.values.values(),
-            [limit for _, limit in spreads(part, board.hardware).values()],
-        )
-        text = engineering(abs(value), VALUE_UNITS[part.kind], 5 if part.kind == "resistor" else 4)
-        return part.kind, text, f"{100 * limits[0]:g} %" if limits else "idealised"
-    if part.kind == "input" and board.hardware.inputs.source != "dac":
-        return part.kind, "a voltage from outside", ""
-    section = "input_dac" if part.kind == "input" else part.kind
-    name, remark = board.hardware.part_name(section), ""
-    if block and block.law and part.kind == "function":
-        name, remark = f"{block.law.op} module", f"figures of the {name}"
-    elif doubtful := board.hardware.entry(section).get("unconfirmed"):
-        remark = f"unconfirmed: {', '.join(doubtful)}"
-    if block and part.kind == block.kind and (why := idealised(block, board.model)):
-        remark = f"idealised: {why}"
-    return part.kind, name, remark
+class _Item(NamedTuple):
+    """What the parts on one line of the bill of materials have in common."""
+
+    kind: str
+    value: str
+    """Its value, or its part number."""
+    remark: str
 
 
-def bill_of_materials(board: OpAmpCircuit) -> list[dict[str, Any]]:
-    """For one network."""
-    groups: dict[tuple[str, str, str], list[str]] = defaultdict(list)
-    for part in board.parts:
-        groups[_entry(board, part)].append(part.name)
+def bill_of_materials(circuit: OpAmpCircuit) -> list[dict[str, Any]]:
+    """The parts of one network as it is simulated. The PCB's own list has what to order."""
+    references: dict[_Item, list[str]] = defaultdict(list)
+    for part in circuit.parts:
+        item = _valued_item(circuit, part) if part.kind in VALUE_UNITS else _ic_item(circuit, part)
+        references[item].append(part.name)
     return [
         {
-            "kind": kind,
-            "value": value,
-            "quantity": len(names),
-            "references": " ".join(names),
-            "remark": remark,
+            "kind": item.kind,
+            "value": item.value,
+            "quantity": len(references[item]),
+            "references": " ".join(references[item]),
+            "remark": item.remark,
         }
-        for (kind, value, remark), names in sorted(groups.items(), key=lambda group: group[0][0])
+        for item in sorted(references, key=lambda item: item.kind)
     ]
 
 
-def signal_table(board: OpAmpCircuit) -> list[dict[str, Any]]:
+def _valued_item(circuit: OpAmpCircuit, part: Part) -> _Item:
+    """Its remark is its tolerance."""
+    (value,) = part.values.values()
+    digits = 5 if part.kind == PartKind.RESISTOR else 4
+    text = engineering(abs(value), VALUE_UNITS[part.kind], digits)
+    tolerances = [limit for _, limit in spreads(part, circuit.hardware).values()]
+    remark = f"{100 * tolerances[0]:g} %" if tolerances else "idealised"
+    return _Item(part.kind, text, remark)
+
+
+def _ic_item(circuit: OpAmpCircuit, part: Part) -> _Item:
+    """Its remark says where the model may be better than the real part."""
+    hardware = circuit.hardware
+    if part.kind == PartKind.INPUT and hardware.inputs.source != "dac":
+        return _Item(part.kind, "a voltage from outside", "")
+    section = "input_dac" if part.kind == PartKind.INPUT else part.kind
+    name = hardware.part_name(section)
+    block = circuit.block_named.get(part.block)
+    remark = ""
+    if block and block.law and part.kind == PartKind.FUNCTION:
+        remark = f"parameters of the {name}"
+        name = f"{block.law.op} module"
+    elif unconfirmed := hardware.entry(section).get("unconfirmed"):
+        remark = f"unconfirmed: {', '.join(unconfirmed)}"
+    if block and part.kind == block.kind and (shortfall := idealised(block, circuit.model)):
+        remark = f"idealised: {shortfall}"
+    return _Item(part.kind, name, remark)
+
+
+def signal_table(circuit: OpAmpCircuit) -> list[dict[str, Any]]:
+    """Each block's term, its scale, and its predicted peak against its rail."""
     return [
         {
             "node": block.name,
@@ -68,13 +85,13 @@ def signal_table(board: OpAmpCircuit) -> list[dict[str, Any]]:
             "rail_volts": limit,
             "headroom": 1 - block.peak / limit,
         }
-        for block, _, limit in board.monitored
+        for block, _, limit in circuit.monitored
     ]
 
 
-def supply_power(board: OpAmpCircuit) -> dict[str, float]:
+def supply_power(circuit: OpAmpCircuit) -> dict[str, float]:
     """Watts for one network, by kind of part and in total."""
-    watts = board.power_by_kind
+    watts = circuit.power_by_kind
     return watts | {"total": sum(watts.values())}
 
 

@@ -13,70 +13,81 @@ from circuits.drawing.stages import DrawnStage
 from circuits.drawing.symbols import Symbol, SymbolPin
 from circuits.technologies.opamp.export.overview import block_diagram, block_title
 from circuits.technologies.opamp.export.schedules import VALUE_UNITS
-from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.parts.inventory import Part, PartKind
 
 if TYPE_CHECKING:
     from circuits.technologies.opamp.circuit import OpAmpCircuit
 
-_TERMINALS: dict[str, tuple[str, ...]] = dict.fromkeys(
-    ("multiplier", "divider"), ("X1", "X2", "Y1", "Y2", "Z", "W")
-)
-_TERMINALS |= {"function": ("in", "out"), "log": ("I1", "I2", "out")}
-_CONVERTERS = {"dac": "start DAC", "adc": "ADC", "input": "live input", "trim": "trim DAC"}
+_MULTIPLIER_TERMINALS = ("X1", "X2", "Y1", "Y2", "Z", "W")
+_TERMINALS: dict[str, tuple[str, ...]] = {
+    PartKind.MULTIPLIER: _MULTIPLIER_TERMINALS,
+    PartKind.DIVIDER: _MULTIPLIER_TERMINALS,
+    PartKind.FUNCTION: ("in", "out"),
+    PartKind.LOG: ("I1", "I2", "out"),
+}
+"""Of the parts that are drawn as a box. The last is the output."""
+_CONVERTER_NAMES: dict[str, str] = {
+    PartKind.DAC: "start DAC",
+    PartKind.ADC: "ADC",
+    PartKind.INPUT: "live input",
+    PartKind.TRIM: "trim DAC",
+}
+_CONVERTER_STAGE = "Converters"
+_REFERENCE_STAGE = "References"
 
 
 def sheets(circuit: OpAmpCircuit) -> list[Canvas]:
-    drawn = defaultdict(list)
+    """The schematic of the circuit as it is simulated, with ideal references and converters."""
+    symbols_of_stage = defaultdict(list)
     for part in circuit.parts:
-        if part.kind != "noise":
-            drawn["Converters" if part.kind in _CONVERTERS else part.block or "References"].append(
-                _symbol(circuit, part)
-            )
-    return board_sheets(circuit, drawn, {"Converters": "", "References": ""})
+        if part.kind in _CONVERTER_NAMES:
+            symbols_of_stage[_CONVERTER_STAGE].append(_converter_symbol(part))
+        elif part.kind != PartKind.NOISE:
+            symbols_of_stage[part.block or _REFERENCE_STAGE].append(_symbol(circuit, part))
+    return sheets_of(circuit, symbols_of_stage, {_CONVERTER_STAGE: "", _REFERENCE_STAGE: ""})
 
 
-def board_sheets(
-    board: OpAmpCircuit, drawn: Mapping[str, Sequence[Symbol]], captions: Mapping[str, str]
+def sheets_of(
+    circuit: OpAmpCircuit,
+    symbols_of_stage: Mapping[str, Sequence[Symbol]],
+    captions: Mapping[str, str],
 ) -> list[Canvas]:
-    """`drawn` holds each stage's symbols, and `captions` explains the stages that are no blocks."""
-    stages = [
-        DrawnStage(
-            b.name,
-            f"{b.name}  {block_title(board, b)}",
-            f"{b.scale:.5g} per volt: {b.term}",
-            drawn[b.name],
-        )
-        for b in board.blocks
-        if b.name in drawn
-    ]
-    stages += [
-        DrawnStage(name, name, caption, drawn[name])
-        for name, caption in captions.items()
-        if name in drawn
-    ]
-    return lay_sheets(
-        f"{board.problem.name} on {board.level_name} parts", block_diagram(board), stages
-    )
+    """The block diagram, then each block's stage, and then the further stages in `captions`."""
+    stages = []
+    for block in circuit.blocks:
+        if block.name in symbols_of_stage:
+            title = f"{block.name}  {block_title(block)}"
+            caption = f"{block.scale:.5g} per volt: {block.term}"
+            stages.append(DrawnStage(block.name, title, caption, symbols_of_stage[block.name]))
+    for name, caption in captions.items():
+        if name in symbols_of_stage:
+            stages.append(DrawnStage(name, name, caption, symbols_of_stage[name]))
+    title = f"{circuit.problem.name} on {circuit.level_name} parts"
+    return lay_sheets(title, block_diagram(circuit), stages)
 
 
-def _symbol(board: OpAmpCircuit, part: Part) -> Symbol:
-    pins = tuple(map(SymbolPin, part.nodes))
-    if part.kind in _CONVERTERS:
-        return Symbol(part.kind, "", _CONVERTERS[part.kind], pins[:1], left=int(part.kind == "adc"))
+def _converter_symbol(part: Part) -> Symbol:
+    """A box with one pin, which is on the left if the converter reads it."""
+    pins_on_left = 1 if part.kind == PartKind.ADC else 0
+    pins = (SymbolPin(part.nodes[0]),)
+    return Symbol(part.kind, "", _CONVERTER_NAMES[part.kind], pins, pins_on_left)
+
+
+def _symbol(circuit: OpAmpCircuit, part: Part) -> Symbol:
+    value = _shown_value(circuit, part)
+    if part.kind not in _TERMINALS:
+        return Symbol(part.kind, part.name, value, tuple(map(SymbolPin, part.nodes)))
+    pins = tuple(SymbolPin(net, name=name) for net, name in zip(part.nodes, _TERMINALS[part.kind]))
+    return Symbol(part.kind, part.name, value, pins, left=len(pins) - 1)
+
+
+def _shown_value(circuit: OpAmpCircuit, part: Part) -> str:
+    """What stands beside the part's name: its value, its function, or its part number."""
     if part.kind in VALUE_UNITS:
         value = engineering(next(iter(part.values.values())), VALUE_UNITS[part.kind], 4)
-        return Symbol(part.kind, part.name, "±" * (part.kind == "clamp") + value, pins)
-    if names := _TERMINALS.get(part.kind):
-        law = board.block_named[part.block].law if part.kind == "function" else None
-        value = (
-            f"{law.gain:.4g} V · {law.op}({law.center:.4g} {law.slope:+.4g} · in / V)"
-            if law
-            else ""
-        )
-        pins = tuple(SymbolPin(net, name=name) for net, name in zip(part.nodes, names))
-        return Symbol(
-            part.kind, part.name, value or board.hardware.part_name(part.kind), pins, len(pins) - 1
-        )
-    return Symbol(
-        part.kind, part.name, board.hardware.part_name("opamp") * (part.kind == "opamp"), pins
-    )
+        return f"±{value}" if part.kind == PartKind.CLAMP else value
+    if part.kind == PartKind.FUNCTION and (law := circuit.block_named[part.block].law):
+        return f"{law.gain:.4g} V · {law.op}({law.center:.4g} {law.slope:+.4g} · in / V)"
+    if part.kind in _TERMINALS or part.kind == PartKind.OPAMP:
+        return circuit.hardware.part_name(part.kind)
+    return ""

@@ -10,6 +10,7 @@ class PartKind(StrEnum):
     RESISTOR = "resistor"
     CAPACITOR = "capacitor"
     DIODE = "diode"
+    ZENER = "zener"
     OPAMP = "opamp"
     MULTIPLIER = "multiplier"
     DIVIDER = "divider"

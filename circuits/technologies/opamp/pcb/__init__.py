@@ -1,1 +1,1 @@
-"""One network as parts that can be ordered: real values, packages, pins and nets."""
+"""One op-amp network as a printed circuit board: stock values, packages, pins and nets."""

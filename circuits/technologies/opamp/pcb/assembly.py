@@ -1,12 +1,18 @@
-"""The passes from a design's ideal parts to components, in order."""
+"""From an op-amp circuit's parts to the components of its PCB.
+
+The circuit takes ideal references, converters and clamps for granted. Here each gets real parts,
+all values are rounded to a series, and the parts are put into packages.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from circuits.technologies.opamp.advice import idealised
+from circuits.technologies.opamp.blocks import BlockKind
 from circuits.technologies.opamp.circuit import OpAmpCircuit
-from circuits.technologies.opamp.parts.inventory import Part
-from circuits.technologies.opamp.pcb.buffers import SOURCE, Added, buffer_references
+from circuits.technologies.opamp.parts.inventory import Part, PartKind
+from circuits.technologies.opamp.pcb.buffers import SOURCE, SupportStage, buffer_references
 from circuits.technologies.opamp.pcb.clamps import real_clamp
 from circuits.technologies.opamp.pcb.components import (
     GROUND,
@@ -22,116 +28,153 @@ from circuits.technologies.opamp.pcb.ports import CONNECTORS, Port, converter_po
 from circuits.technologies.opamp.pcb.rules import violations
 from circuits.technologies.opamp.pcb.values import scale_stages, stock_values
 
-POWER, EDGE = "Power", "Connectors"
+_POWER_STAGE = "Power"
+_CONNECTOR_STAGE = "Connectors"
 _LOGIC_SUPPLY = 5.0
+"""Volts, for a switch IC that needs a logic supply of its own."""
 
 
 @dataclass(frozen=True)
 class Assembly:
+    """Everything that is soldered to one PCB."""
+
     components: tuple[Component, ...]
     ports: tuple[Port, ...]
     supplies: dict[str, float]
     """The volts on each supply's net."""
     captions: dict[str, str]
-    """What each stage does that is no block of the design."""
+    """What each stage does that is no block of the circuit, such as a reference buffer."""
     missing: tuple[str, ...]
     """Why it cannot be ordered, if it cannot."""
     scaled: dict[str, Part]
-    """By name, the design's parts at their stages' new impedances, before they were rounded."""
+    """By name, the resistors and capacitors at their stages' new impedances, before rounding."""
 
     def of_kind(self, kind: str) -> list[Component]:
         return [component for component in self.components if component.kind == kind]
 
     @property
     def packages(self) -> int:
-        """The number of ICs."""
-        return sum(
-            component.reference.startswith("U") and bool(component.footprint)
-            for component in self.components
-        )
+        """The number of ICs that can be ordered."""
+        ics = [component for component in self.components if component.reference.startswith("U")]
+        return len([ic for ic in ics if ic.footprint])
 
 
-def assemble(board: OpAmpCircuit) -> Assembly:
-    parts, ports, added = _with_support(board)
-    names = [*(block.name for block in board.blocks), *(stage.name for stage in added)]
-    parts = scale_stages(
-        parts, {GROUND, *names}, {port.net for port in ports if port.unit == "A"}, board.hardware
-    )
-    stages, packer = defaultdict[str, list[Part]](list), Packer(board.hardware)
-    for part in stock_values(parts, board.hardware):
-        stages[part.block] += real_clamp(part, board) if part.kind == "clamp" else [part]
-    packer.place([part for name in names for part in stages[name]])
+class _Supported(NamedTuple):
+    """A circuit with real stages in the place of its ideal references and converters."""
+
+    parts: list[Part]
+    ports: list[Port]
+    stages: list[SupportStage]
+
+
+def assemble(circuit: OpAmpCircuit) -> Assembly:
+    hardware = circuit.hardware
+    parts, ports, support = _with_support(circuit)
+    # Each stage is named after its output net.
+    stage_names = [block.name for block in circuit.blocks] + [stage.name for stage in support]
+    current_inputs = {port.net for port in ports if port.unit == "A"}
+    parts = scale_stages(parts, {GROUND, *stage_names}, current_inputs, hardware)
+
+    parts_of_stage: dict[str, list[Part]] = defaultdict(list)
+    for part in stock_values(parts, hardware):
+        if part.kind == PartKind.CLAMP:
+            parts_of_stage[part.block] += real_clamp(part, circuit)
+        else:
+            parts_of_stage[part.block].append(part)
+
+    packer = Packer(hardware)
+    packer.place([part for name in stage_names for part in parts_of_stage[name]])
     packer.bypass(SOURCE, SOURCE, bulk=True)  # the reference's stability depends on it
-    supplies = _connect(packer, ports)
-    # In the order in which a held network's signals follow from each other.
-    last = {name for port in ports if not port.incoming for name in (port.net, f"{port.wire}_adc")}
-    first = [stage.name for stage in added if stage.name not in last] + [
-        b.name for b in board.model.integrators
-    ]
-    for net in dict.fromkeys(first + names):
+    supplies = _add_connectors(packer, ports)
+    for net in _bring_up_order(circuit, support, ports, stage_names):
         packer.test_point(net, net)
-    captions = {stage.name: stage.caption for stage in added} | {
-        POWER: "",
-        EDGE: "bringup.html gives each signal",
-    }
-    missing = dict.fromkeys(
-        [*_terms_with_no_circuit(board), *packer.missing] or violations(packer.components)
-    )
-    scaled = {part.name: part for part in parts if part.kind in ("resistor", "capacitor")}
+
+    captions = {stage.name: stage.caption for stage in support}
+    captions |= {_POWER_STAGE: "", _CONNECTOR_STAGE: "bringup.html gives each signal"}
+    missing = [*_terms_with_no_circuit(circuit), *packer.missing] or violations(packer.components)
     return Assembly(
-        tuple(packer.components), tuple(ports), supplies, captions, tuple(missing), scaled
+        components=tuple(packer.components),
+        ports=tuple(ports),
+        supplies=supplies,
+        captions=captions,
+        missing=tuple(dict.fromkeys(missing)),
+        scaled={part.name: part for part in parts if part.kind in ("resistor", "capacitor")},
     )
 
 
-def _connect(packer: Packer, ports: list[Port]) -> dict[str, float]:
-    """Adds the connectors, and returns the supplies that they must bring."""
-    rail, used = packer.hardware.supply.voltage, nets(packer.components)
-    supplies = {POSITIVE: rail, GROUND: 0.0, NEGATIVE: -rail} | (
-        {LOGIC: _LOGIC_SUPPLY} if LOGIC in used else {}
+def _with_support(circuit: OpAmpCircuit) -> _Supported:
+    hardware = circuit.hardware
+    switch_package = hardware.package("switch")
+    active_high = bool(switch_package and switch_package.active_high)
+    control_wires = dict.fromkeys(
+        part.nodes[2] for part in circuit.parts if part.kind == PartKind.SWITCH
     )
-    packer.header("power", [Pin("", net, "power_out") for net in supplies], POWER)
+    controls = [logic_port(wire, active_high) for wire in control_wires]
+    interfaces = controls + converter_ports(circuit.parts, hardware, circuit.level)
+
+    control_nets = {port.wire: port.net for port, _ in controls}
+    parts = []
+    for part in circuit.parts:
+        is_converter = part.kind in CONNECTORS and part.kind != PartKind.SWITCH
+        if not is_converter and part.kind != PartKind.NOISE:
+            nodes = tuple(control_nets.get(net, net) for net in part.nodes)
+            parts.append(replace(part, nodes=nodes))
+    interface_stages = [stage for _, stage in interfaces]
+    parts += [part for stage in interface_stages for part in stage.parts]
+
+    parts, reference_stages = buffer_references(parts, hardware, circuit.level)
+    parts += [part for stage in reference_stages for part in stage.parts]
+    ports = [port for port, _ in interfaces]
+    return _Supported(parts, ports, reference_stages + interface_stages)
+
+
+def _add_connectors(packer: Packer, ports: list[Port]) -> dict[str, float]:
+    """Add the power and signal connectors. Return the volts that each supply must bring."""
+    rail = packer.hardware.supply.voltage
+    supplies = {POSITIVE: rail, GROUND: 0.0, NEGATIVE: -rail}
+    if LOGIC in nets(packer.components):
+        supplies[LOGIC] = _LOGIC_SUPPLY
+    packer.header("power", [Pin("", net, "power_out") for net in supplies], _POWER_STAGE)
     for net in supplies:
-        packer.test_point(net, POWER)
+        packer.test_point(net, _POWER_STAGE)
         if net != GROUND:
-            packer.bypass(net, POWER, bulk=True)
+            packer.bypass(net, _POWER_STAGE, bulk=True)
     for kind, purpose in CONNECTORS.items():
         signals = [
             Pin("", port.net, "output" if port.incoming else "input")
             for port in ports
             if port.kind == kind
         ]
-        packer.signal_headers(purpose, signals, EDGE)
+        packer.signal_headers(purpose, signals, _CONNECTOR_STAGE)
     return supplies
 
 
-def _with_support(board: OpAmpCircuit) -> tuple[list[Part], list[Port], list[Added]]:
-    """The design's parts, with stages in the place of its ideal references and converters."""
-    hardware, package = board.hardware, board.hardware.package("switch")
-    controls = dict.fromkeys(part.nodes[2] for part in board.parts if part.kind == "switch")
-    edge = [logic_port(wire, bool(package and package.active_high)) for wire in controls]
-    control_nets = {port.wire: port.net for port, _ in edge}
-    edge += converter_ports(board.parts, hardware, board.level)
-    parts = [
-        replace(part, nodes=tuple(control_nets.get(net, net) for net in part.nodes))
-        for part in board.parts
-        if part.kind == "switch" or part.kind not in (*CONNECTORS, "noise")
-    ]
-    parts, added = buffer_references(
-        parts + [part for _, stage in edge for part in stage.parts], hardware, board.level
-    )
-    parts += [part for stage in added for part in stage.parts]
-    return parts, [port for port, _ in edge], added + [stage for _, stage in edge]
+def _bring_up_order(
+    circuit: OpAmpCircuit, support: list[SupportStage], ports: list[Port], stage_names: list[str]
+) -> list[str]:
+    """The stages' nets, in the order in which they follow from each other while reset is held."""
+    output_stages: set[str] = set()
+    for port in ports:
+        if not port.incoming:
+            output_stages |= {port.net, f"{port.wire}_adc"}
+    sources = [stage.name for stage in support if stage.name not in output_stages]
+    states = [integrator.name for integrator in circuit.model.integrators]
+    return list(dict.fromkeys(sources + states + stage_names))
 
 
-def _terms_with_no_circuit(board: OpAmpCircuit) -> list[str]:
-    modules = [block.term for block in board.blocks if block.kind == "function"]
-    reasons = [row.note for row in board.approximations if not row.buildable]
-    reasons = reasons or [f"No circuit of parts on sale makes {term}." for term in modules]
-    for block in board.blocks:
-        why = idealised(block, board.model)
-        if why and block.kind != "function":  # a function module is missing in any case
+def _terms_with_no_circuit(circuit: OpAmpCircuit) -> list[str]:
+    """A sentence for each term that no part on sale can compute over its whole range."""
+    reasons = [row.note for row in circuit.approximations if not row.buildable]
+    if not reasons:
+        modules = [block for block in circuit.blocks if block.kind == BlockKind.FUNCTION]
+        reasons = [f"No circuit of parts on sale makes {block.term}." for block in modules]
+    for block in circuit.blocks:
+        shortfall = idealised(block, circuit.model)
+        if (
+            shortfall and block.kind != BlockKind.FUNCTION
+        ):  # a function module is missing in any case
             reasons.append(
                 f"No real part covers {block.kind} {block.name}, which computes {block.term}: "
-                f"{why}. Narrow the bounds, or raise the smoothing."
+                f"{shortfall}. Narrow the bounds, or raise the smoothing."
             )
     return reasons

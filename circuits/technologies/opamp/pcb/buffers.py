@@ -1,4 +1,4 @@
-"""The amplifiers around the network: reference buffers, and the stages that fit the converters."""
+"""The amplifiers round the network: inverting stages, and the buffers of the references."""
 
 import math
 from collections import defaultdict
@@ -7,102 +7,119 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from circuits.technologies.opamp.blocks import REFERENCES
-from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.parts.inventory import Part, PartKind
 from circuits.technologies.opamp.passes.sizing import unit_resistance
 from circuits.technologies.opamp.pcb.components import GROUND
 from circuits.technologies.opamp.power import buffer_drive
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 SOURCE = "vref"
-"""The reference IC's output."""
+"""The net of the reference IC's output."""
+
 _SOURCE_LOADS = 2.5
-"""The buffers of one reference load their source as this many unit resistances would, at most."""
+"""Together, the buffers of one reference load their source as this many unit resistors would."""
+_REFERENCE_LAG = 1e-6
+"""Seconds. A reference is constant, so its buffer may filter out its noise."""
+_LEAST_CAPACITOR = 1e-12
 
 
-class Added(NamedTuple):
-    """A stage that the network's own design takes for granted."""
+class SupportStage(NamedTuple):
+    """A stage of the PCB that the circuit's own design takes for granted."""
 
     name: str
-    """Also its output net."""
+    """Also the name of its output net."""
     caption: str
     parts: list[Part]
 
 
-def resistor(stage: str, role: object, a: str, b: str, ohms: float) -> Part:
-    return Part(f"R{stage}_{role}", "resistor", stage, (a, b), {"value": ohms})
+def resistor(stage: str, role: str | int, a: str, b: str, ohms: float) -> Part:
+    """A resistor of this stage, between the nets `a` and `b`."""
+    return Part(f"R{stage}_{role}", PartKind.RESISTOR, stage, (a, b), {"value": ohms})
+
+
+def amplifier(name: str, plus: str, minus: str, hardware: OpAmpHardware) -> Part:
+    """The op-amp of the stage `name`, which drives the net of that name."""
+    stray = {"cn": hardware.parasitic("parasitics.node_capacitance")}
+    return Part(f"X{name}", PartKind.OPAMP, name, (plus, minus, name), stray)
 
 
 def inverting(
     name: str,
     feedback: float,
     inputs: Mapping[str, float],
-    hardware: Hardware,
+    hardware: OpAmpHardware,
     lag: float = 0,
     more_stray: float = 0,
 ) -> list[Part]:
-    """`inputs` gives the ohms from each net to the summing node, <name>_n. It lags by at least `lag` seconds."""
-    minus, plus = f"{name}_n", f"{name}_p"
+    """An inverting summer. `inputs` gives the ohms from each net to its summing node, <name>_n.
+
+    It lags by at least `lag` seconds. `more_stray` is further capacitance on that node.
+    """
+    minus = f"{name}_n"
+    plus = f"{name}_p"
     stray = hardware.opamp.input_capacitance + hardware.parasitics.node_capacitance + more_stray
-    damping = math.sqrt(stray / (math.pi * hardware.opamp.gbw * feedback))  # for a flat response
+    for_flat_response = math.sqrt(stray / (math.pi * hardware.opamp.gbw * feedback))
+    farads = max(for_flat_response, lag / feedback, _LEAST_CAPACITOR)
+    # Equal resistances at both inputs cancel the op-amp's bias current.
+    bias_ohms = 1 / sum(1 / ohms for ohms in (feedback, *inputs.values()))
     return [
         *(resistor(name, k, net, minus, ohms) for k, (net, ohms) in enumerate(inputs.items(), 1)),
         resistor(name, "f", name, minus, feedback),
-        Part(
-            f"C{name}_f",
-            "capacitor",
-            name,
-            (name, minus),
-            {"value": max(damping, lag / feedback, 1e-12)},
-        ),
-        resistor(
-            name, "b", plus, GROUND, 1 / sum(1 / ohms for ohms in (feedback, *inputs.values()))
-        ),
+        Part(f"C{name}_f", PartKind.CAPACITOR, name, (name, minus), {"value": farads}),
+        resistor(name, "b", plus, GROUND, bias_ohms),
         amplifier(name, plus, minus, hardware),
     ]
 
 
-def amplifier(name: str, plus: str, minus: str, hardware: Hardware) -> Part:
-    stray = {"cn": hardware.parasitic("parasitics.node_capacitance")}
-    return Part(f"X{name}", "opamp", name, (plus, minus, name), stray)
+class _BufferLoads:
+    """Shares the loads of each reference among as many buffers as it takes to drive them."""
+
+    def __init__(self, drive: float) -> None:
+        self.drive = drive
+        self.amperes: dict[str, list[float]] = defaultdict(list)
+
+    def connect(self, reference: str, amperes: float) -> str:
+        """The net of the buffer that takes this load."""
+        buffers = self.amperes[reference]
+        if not buffers or (buffers[-1] and buffers[-1] + amperes > self.drive):
+            buffers.append(0.0)
+        buffers[-1] += amperes
+        return self.nets(reference)[-1]
+
+    def nets(self, reference: str) -> list[str]:
+        """As in refp, refp_2, refp_3, ..."""
+        count = len(self.amperes[reference])
+        return [reference if k == 1 else f"{reference}_{k}" for k in range(1, count + 1)]
 
 
 def buffer_references(
-    parts: Sequence[Part], hardware: Hardware, level: float
-) -> tuple[list[Part], list[Added]]:
-    """Puts one reference IC and its buffers in the place of the ideal references.
+    parts: Sequence[Part], hardware: OpAmpHardware, level: float
+) -> tuple[list[Part], list[SupportStage]]:
+    """Put one reference IC and its buffers in the place of the ideal references.
 
-    Where one buffer cannot drive all of a reference's readers, further ones take a share: refp_2, refp_3, ...
+    The IC is inverted to give refn = -level, and that again to give refp = +level. Return the
+    other parts, each wired to one of the buffers, and the new stages.
     """
-    unit, volts = unit_resistance(hardware), hardware.reference.voltage
-    drive = buffer_drive(hardware, level)
-    loads: dict[str, list[float]] = defaultdict(list)
-    readers = []
+    unit = unit_resistance(hardware)
+    others = [part for part in parts if part.kind != PartKind.REFERENCE]
+    loads = _BufferLoads(buffer_drive(hardware, level))
+    if any("refp" in part.nodes for part in others):
+        loads.connect("refn", _SOURCE_LOADS * level / unit)  # it feeds the buffers of refp
+    rewired = []
+    for part in others:
+        amperes = level / part.values["value"] if part.kind == PartKind.RESISTOR else 0.0
+        nodes = [loads.connect(net, amperes) if net in REFERENCES else net for net in part.nodes]
+        rewired.append(replace(part, nodes=tuple(nodes)))
 
-    def buffer_for(wire: str, amperes: float) -> str:
-        if not loads[wire] or loads[wire][-1] and loads[wire][-1] + amperes > drive:
-            loads[wire].append(0.0)
-        loads[wire][-1] += amperes
-        return _numbered(wire, len(loads[wire]))
-
-    if any("refp" in part.nodes for part in parts if part.kind != "reference"):
-        buffer_for("refn", _SOURCE_LOADS * level / unit)  # it feeds the buffers of refp
-    for part in parts:
-        if part.kind != "reference":
-            amperes = level / part.values["value"] if part.kind == "resistor" else 0.0
-            nodes = tuple(
-                buffer_for(net, amperes) if net in REFERENCES else net for net in part.nodes
-            )
-            readers.append(replace(part, nodes=nodes))
-    added = []
-    for wire, source, size in (("refn", SOURCE, volts), ("refp", "refn", level)):
-        feedback = unit * max(1.0, len(loads[wire]) * level / size / _SOURCE_LOADS)
-        for k in range(1, len(loads[wire]) + 1):
-            name = _numbered(wire, k)
-            stage = inverting(name, feedback, {source: feedback * size / level}, hardware, lag=1e-6)
-            added.append(Added(name, f"reference buffer, {REFERENCES[wire] * level:+g} V", stage))
-    source_ic = Part(f"X{SOURCE}", "reference", SOURCE, (SOURCE,), {"value": volts})
-    return readers, [Added(SOURCE, f"reference, {volts:g} V", [source_ic]), *added]
-
-
-def _numbered(wire: str, k: int) -> str:
-    return wire if k == 1 else f"{wire}_{k}"
+    ic_volts = hardware.reference.voltage
+    ic = Part(f"X{SOURCE}", PartKind.REFERENCE, SOURCE, (SOURCE,), {"value": ic_volts})
+    stages = [SupportStage(SOURCE, f"reference, {ic_volts:g} V", [ic])]
+    for reference, source, source_volts in (("refn", SOURCE, ic_volts), ("refp", "refn", level)):
+        nets = loads.nets(reference)
+        feedback = unit * max(1.0, len(nets) * level / source_volts / _SOURCE_LOADS)
+        inputs = {source: feedback * source_volts / level}
+        caption = f"reference buffer, {REFERENCES[reference] * level:+g} V"
+        for net in nets:
+            buffer = inverting(net, feedback, inputs, hardware, lag=_REFERENCE_LAG)
+            stages.append(SupportStage(net, caption, buffer))
+    return rewired, stages

@@ -1,57 +1,96 @@
-"""Makes each clamp of real diodes, in place of the design's floating sources.
+"""Makes each clamp of real diodes, in place of the circuit's ideal floating sources.
 
-A diode conducts from a tap between the op-amp's output and the opposite supply. The tap is that of a divider, if
-the op-amp has the headroom to drive the stage's whole current through it. Otherwise a biased Zener diode stands
-for the divider's upper resistor, and keeps the clamp stiff.
+For each polarity, a diode leads to the summing node from a tap between the op-amp's output and the
+opposite supply:
+
+    output --[ R1, or a Zener diode ]-- tap --[ R2 ]-- opposite supply
+                                         '---|>|--- summing node
+
+The diode conducts once the output has lifted the tap above ground. R1 will do if the op-amp has
+the headroom to drive the stage's whole current through it. Otherwise a Zener diode, which R2
+biases, keeps the clamp stiff.
 """
 
 from collections.abc import Iterator
 
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.parameters.catalogue import zeners
-from circuits.technologies.opamp.parts.inventory import Part, output_pin
+from circuits.technologies.opamp.parts.inventory import Part, PartKind, output_pin
 from circuits.technologies.opamp.pcb.buffers import resistor
 from circuits.technologies.opamp.pcb.components import NEGATIVE, POSITIVE
 from circuits.technologies.opamp.pcb.values import nearest, series_of
 
-_ONSET, _ZENER_BIAS = (
-    1e-6,
-    5e-4,
-)  # amperes. The design's level is that at the diode's rated current.
+_ONSET = 1e-6
+"""Amperes at which the diode starts to act. A clamp's level is that at its rated current."""
+_ZENER_BIAS = 5e-4
+"""Amperes."""
 _SWING_USED = 0.95
-_SHARP_KNEE = 5.0  # volts; a Zener diode for less conducts long before its voltage
+"""Of the op-amp's output swing."""
+_LOWEST_SHARP_ZENER = 5.0
+"""Volts. A Zener diode for less conducts long before its voltage."""
+_MARGIN_GIVEN_UP = 0.3
+"""A Zener diode may be low by this share of the clamp's margin over the signal level."""
+_HIGHEST_ZENER = 1.12
+"""Over the wanted voltage. It is one step of the series in which they are made."""
 
 
-def real_clamp(clamp: Part, board: OpAmpCircuit) -> Iterator[Part]:
-    block, hardware = board.block_named[clamp.block], board.hardware
-    pin, minus, drop = output_pin(block), clamp.nodes[1], hardware.diode.drop
-    level, sides, supply = clamp.values["level"], [1.0, -1.0], hardware.supply.voltage
-    # A bias current must come from the op-amp, since a rectifier that is off would pass it on.
-    if pin != block.name:
-        level, sides = level + drop(), [block.polarity]
-    bias, top = level - drop(), _SWING_USED * hardware.opamp.swing
-    knee, least = bias + drop(_ONSET), 2 * hardware.opamp.min_load
-    upper = min((top - level) / _worst_current(board, block.name), 2 * least)
-    lowest = max(bias - 0.3 * max(clamp.values["level"] - board.level, 0), _SHARP_KNEE)
-    fitting = [volts for volts in zeners() if lowest <= volts <= min(top - drop(), 1.12 * bias)]
-    stocked = lambda ohms: float(nearest(ohms, series_of(hardware)))
-    for side in sides:
-        role = "hi" if side > 0 else "lo"
-        tap, rail, order = f"{block.name}_{role}", NEGATIVE if side > 0 else POSITIVE, int(side)
-        yield Part(f"D{tap}", "diode", block.name, (tap, minus)[::order])
-        if upper < least and fitting:
-            yield Part(
-                f"D{tap}z", "zener", block.name, (tap, pin)[::order], {"level": min(fitting)}
-            )
-            yield resistor(block.name, f"{role}2", tap, rail, stocked(supply / _ZENER_BIAS))
+def real_clamp(clamp: Part, circuit: OpAmpCircuit) -> Iterator[Part]:
+    hardware = circuit.hardware
+    block = circuit.block_named[clamp.block]
+    output = output_pin(block)
+    summing_node = clamp.nodes[1]
+    supply = hardware.supply.voltage
+    drop = hardware.diode.drop
+    level = clamp.values["level"]
+    polarities = [1.0, -1.0]
+    if output != block.name:
+        # A rectifier. Its clamp hangs on the op-amp's own pin, one diode's drop further out,
+        # since a rectifier that is off would pass the clamp's bias current on.
+        level += drop()
+        polarities = [block.polarity]
+
+    highest_output = _SWING_USED * hardware.opamp.swing
+    lightest_load = 2 * hardware.opamp.min_load
+    headroom_ohms = (highest_output - level) / _worst_current(circuit, block.name)
+    upper_ohms = min(headroom_ohms, 2 * lightest_load)
+    tap_volts = level - drop()  # from the output to the tap, while the clamp conducts
+    zener_volts = None
+    if upper_ohms < lightest_load:
+        margin = max(clamp.values["level"] - circuit.level, 0)
+        zener_volts = _stock_zener(tap_volts, margin, highest=highest_output - drop())
+
+    def stocked(ohms: float) -> float:
+        return float(nearest(ohms, series_of(hardware)))
+
+    for polarity in polarities:
+        side = "hi" if polarity > 0 else "lo"
+        tap = f"{block.name}_{side}"
+        opposite_supply = NEGATIVE if polarity > 0 else POSITIVE
+        yield Part(f"D{tap}", PartKind.DIODE, block.name, _oriented(tap, summing_node, polarity))
+        if zener_volts is not None:
+            ends = _oriented(tap, output, polarity)
+            yield Part(f"D{tap}z", PartKind.ZENER, block.name, ends, {"level": zener_volts})
+            lower = supply / _ZENER_BIAS
         else:
-            first = stocked(max(upper, least / 2))
-            second = first * (supply + drop(_ONSET)) / max(knee - drop(_ONSET), 1e-3)
-            yield resistor(block.name, f"{role}1", pin, tap, first)
-            yield resistor(block.name, f"{role}2", tap, rail, stocked(second))
+            upper = stocked(max(upper_ohms, lightest_load / 2))
+            yield resistor(block.name, f"{side}1", output, tap, upper)
+            lower = upper * (supply + drop(_ONSET)) / max(tap_volts, 1e-3)
+        yield resistor(block.name, f"{side}2", tap, opposite_supply, stocked(lower))
 
 
-def _worst_current(board: OpAmpCircuit, name: str) -> float:
-    """Into the stage's summing node, with every input at its peak."""
-    inputs = zip(board.block_named[name].inputs, board.model.stages[name].inputs)
-    return sum(board.model.peak(wire) / given.transfer for wire, given in inputs)
+def _oriented(anode: str, cathode: str, polarity: float) -> tuple[str, str]:
+    """A diode's nodes in the positive clamp. In the negative one it is turned round."""
+    return (anode, cathode) if polarity > 0 else (cathode, anode)
+
+
+def _stock_zener(wanted: float, margin: float, highest: float) -> float | None:
+    """The least voltage in the catalogue that will serve, if one does."""
+    lowest = max(wanted - _MARGIN_GIVEN_UP * margin, _LOWEST_SHARP_ZENER)
+    highest = min(highest, _HIGHEST_ZENER * wanted)
+    return min((volts for volts in zeners() if lowest <= volts <= highest), default=None)
+
+
+def _worst_current(circuit: OpAmpCircuit, stage: str) -> float:
+    """Amperes into the stage's summing node, with every input at its peak."""
+    inputs = zip(circuit.block_named[stage].inputs, circuit.model.stages[stage].inputs)
+    return sum(circuit.model.peak(wire) / resistance.transfer for wire, resistance in inputs)

@@ -1,4 +1,4 @@
-"""What is soldered to the board. Every file that describes the board is written from these."""
+"""What is soldered to the PCB. Its netlist, parts list, schematic and deck all come from these."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -7,9 +7,16 @@ from typing import Literal, NamedTuple
 
 from circuits.technologies.opamp.parts.inventory import Part
 
-GROUND, POSITIVE, NEGATIVE, LOGIC = "0", "VCC", "VEE", "VL"
+# The nets of the supplies.
+GROUND = "0"
+POSITIVE = "VCC"
+NEGATIVE = "VEE"
+LOGIC = "VL"
+
 Role = Literal["passive", "input", "output", "power_in", "power_out", "no_connect"]
-"""KiCad's names. A connector's pin is an output where it drives the board."""
+"""A pin's electrical type, by KiCad's name. A connector's pin is an output if it drives the PCB."""
+
+_PREFIXES = {"Meg": 1e6, "k": 1e3, "": 1.0, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 
 
 class Pin(NamedTuple):
@@ -21,12 +28,13 @@ class Pin(NamedTuple):
 
 
 class PackageUnit(NamedTuple):
-    """One element in a package."""
+    """One element in a package, such as one op-amp of a dual."""
 
     part: Part
     pins: tuple[str, ...]
-    """The pin of each of the part's nodes. It is empty for a node that only a part beside the package meets."""
+    """The pin of each of the part's nodes. It is empty for a node that lies outside the package."""
     letter: str = ""
+    """As in U1A. It is empty if the package has only one unit."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class Component:
     kind: str
     value: str
     footprint: str
+    """KiCad's name for it. It is empty if the component cannot be ordered."""
     pins: tuple[Pin, ...]
     stage: str
     """Where the schematic draws it."""
@@ -51,20 +60,23 @@ class Component:
         """What SPICE simulates: each unit, on the nets that its pins are really on."""
         for part, numbers, letter in self.units:
             name = self.reference + letter
-            name = name if name[0] == part.name[0] else part.name[0] + name
-            nodes = (
+            spice_letter = part.name[0]
+            if not name.startswith(spice_letter):
+                name = spice_letter + name
+            nodes = [
                 self.pin(number).net if number else net for number, net in zip(numbers, part.nodes)
-            )
+            ]
             yield replace(part, name=name, nodes=tuple(nodes))
 
 
 def nets(components: Iterable[Component]) -> dict[str, list[tuple[Component, Pin]]]:
-    found = defaultdict(list)
+    """The pins on each net."""
+    members = defaultdict(list)
     for component in components:
         for pin in component.pins:
             if pin.net:
-                found[pin.net].append((component, pin))
-    return dict(found)
+                members[pin.net].append((component, pin))
+    return dict(members)
 
 
 def net_name(net: str) -> str:
@@ -73,7 +85,7 @@ def net_name(net: str) -> str:
 
 
 def marking(value: float) -> str:
-    """4.7k, 100n or 1Meg, which a buyer and SPICE read alike."""
-    prefixes = {"Meg": 1e6, "k": 1e3, "": 1.0, "u": 1e-6, "n": 1e-9, "p": 1e-12}
-    prefix = next((prefix for prefix, size in prefixes.items() if value >= 0.9999 * size), "p")
-    return f"{value / prefixes[prefix]:.4g}{prefix}"
+    """A value as 4.7k, 100n or 1Meg, which a buyer and SPICE read alike."""
+    fitting = (prefix for prefix, size in _PREFIXES.items() if value >= 0.9999 * size)
+    prefix = next(fitting, "p")
+    return f"{value / _PREFIXES[prefix]:.4g}{prefix}"

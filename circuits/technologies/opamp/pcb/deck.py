@@ -1,4 +1,4 @@
-"""An assembly as SPICE lines: its components on their own nets, and the bench beyond its connectors."""
+"""A PCB as SPICE lines: its components on their own nets, and the bench beyond its connectors."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -6,97 +6,117 @@ from dataclasses import replace
 
 from circuits.common.text import comment
 from circuits.graph.operations import literal
+from circuits.technologies.opamp.blocks import BlockKind
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.parts import macromodels
-from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.parts.inventory import Part, PartKind
 from circuits.technologies.opamp.pcb.assembly import Assembly
 from circuits.technologies.opamp.pcb.components import GROUND
 from circuits.technologies.opamp.pcb.packing import HELPER
 from circuits.technologies.opamp.pcb.ports import CABLE, LOGIC_HIGH, Port
 
 _MODELS = macromodels.NAMES | {"switch": "switch_ic"}
+_SUPPLY_LEAD = 0.01
+"""Ohms. With none, rounding in the decoupling capacitors' current would stall short time steps."""
 
 
 def bench_node(wire: str) -> str:
-    """The controller's side of a converter, in the volts of the network's own wire."""
+    """The controller's side of a converter. It has the volts of the network's own wire."""
     return f"{wire}_bench"
 
 
 def deck_lines(
-    board: OpAmpCircuit, assembly: Assembly, values: Sequence[dict[str, float]]
+    circuit: OpAmpCircuit, assembly: Assembly, values: Sequence[dict[str, float]]
 ) -> list[str]:
-    """`values` are those of each unit of each component, in order."""
+    """`values` holds those of each unit of each component, in order, with any mismatch."""
     units = [unit for component in assembly.components for unit in component.units]
-    elements = [element for component in assembly.components for element in component.elements()]
-    stages = defaultdict(list)
-    for unit, element, own in zip(units, elements, values, strict=True):
-        note = "* in its divider's macromodel: " * unit.part.name.endswith(HELPER)
-        stages[element.block].append(
-            f"{note}{element.name} {' '.join(element.nodes)} {_model(element, own)}"
-        )
-    lines = list(
-        _library(board, [replace(element, values=own) for element, own in zip(elements, values)])
-    )
-    for name, own_lines in stages.items():
-        block, caption = board.block_named.get(name), assembly.captions.get(name, "")
-        caption = (
-            f"{block.kind}, {block.term} = {block.scale:.6g} * v({name})" if block else caption
-        )
-        lines += ["", f"* {name}: {comment(caption.replace('±', '+-'))}".rstrip(": "), *own_lines]
+    nominal = [element for component in assembly.components for element in component.elements()]
+    elements = [replace(part, values=own) for part, own in zip(nominal, values, strict=True)]
+
+    lines_of_stage = defaultdict(list)
+    for unit, element in zip(units, elements):
+        line = f"{element.name} {' '.join(element.nodes)} {_value_or_model(element)}"
+        if unit.part.name.endswith(HELPER):
+            line = f"* in its divider's macromodel: {line}"
+        lines_of_stage[element.block].append(line)
+
+    lines = list(_models(circuit, elements))
+    for stage, own_lines in lines_of_stage.items():
+        lines += ["", _heading(stage, circuit, assembly), *own_lines]
     lines += ["", "* Beyond the connectors: the supplies, the converters and the logic levels."]
     for net, volts in assembly.supplies.items():
-        if (
-            net != GROUND
-        ):  # with no lead, rounding in the decoupling's current would stall short time steps
-            lines += [
-                f"V{net}_supply {bench_node(net)} 0 {volts!r}",
-                f"R{net}_lead {bench_node(net)} {net} 0.01",
-            ]
-    return lines + [line for port in assembly.ports for line in _bench(port)]
+        if net != GROUND:
+            lines.append(f"V{net}_supply {bench_node(net)} 0 {volts!r}")
+            lines.append(f"R{net}_lead {bench_node(net)} {net} {_SUPPLY_LEAD}")
+    for port in assembly.ports:
+        lines += _converter(port)
+    return lines
 
 
-def _model(part: Part, values: dict[str, float]) -> str:
-    if "value" in values:
-        return "reference volts=" * (part.kind == "reference") + f"{values['value']:.10g}"
-    if part.kind == "zener":
-        return _zener(values["level"])
-    model = f"{part.block}_module" if part.kind == "function" else _MODELS.get(part.kind, part.kind)
-    return " ".join([model, *(f"{name}={literal(value)}" for name, value in values.items())])
+def _heading(stage: str, circuit: OpAmpCircuit, assembly: Assembly) -> str:
+    if block := circuit.block_named.get(stage):
+        caption = f"{block.kind}, {block.term} = {block.scale:.6g} * v({stage})"
+    else:
+        caption = assembly.captions.get(stage, "")
+    return f"* {stage}: {comment(caption.replace('±', '+-'))}".rstrip(": ")
 
 
-def _zener(volts: float) -> str:
+def _value_or_model(part: Part) -> str:
+    """What follows the nodes on a part's line."""
+    if part.kind == PartKind.REFERENCE:
+        return f"reference volts={part.values['value']:.10g}"
+    if "value" in part.values:
+        return f"{part.values['value']:.10g}"
+    if part.kind == PartKind.ZENER:
+        return _zener_model(part.values["level"])
+    model = (
+        f"{part.block}_module"
+        if part.kind == PartKind.FUNCTION
+        else _MODELS.get(part.kind, part.kind)
+    )
+    parameters = [f"{name}={literal(value)}" for name, value in part.values.items()]
+    return " ".join([model, *parameters])
+
+
+def _zener_model(volts: float) -> str:
     return f"zener_{volts:.8g}".replace(".", "v")
 
 
-def _library(board: OpAmpCircuit, elements: Sequence[Part]) -> Iterator[str]:
-    hardware, package = board.hardware, board.hardware.package("switch")
-    yield from macromodels.library(
-        hardware, {"switch", "diode", *(element.kind for element in elements)}
-    )
-    for block in board.blocks:
-        if block.law and block.kind == "function":
-            yield from macromodels.function(
-                f"{block.name}_module", block.law, hardware, board.level
-            )
-    for volts in sorted(
-        {element.values["level"] for element in elements if element.kind == "zener"}
-    ):
+def _models(circuit: OpAmpCircuit, elements: Sequence[Part]) -> Iterator[str]:
+    """The subcircuits and models that the elements call."""
+    hardware = circuit.hardware
+    kinds = {"switch", "diode", *(element.kind for element in elements)}
+    yield from macromodels.library(hardware, kinds)
+    for block in circuit.blocks:
+        if block.law and block.kind == BlockKind.FUNCTION:
+            name = f"{block.name}_module"
+            yield from macromodels.function(name, block.law, hardware, circuit.level)
+
+    zener_volts = {
+        element.values["level"] for element in elements if element.kind == PartKind.ZENER
+    }
+    for volts in sorted(zener_volts):
         yield f"* a {volts:g} V Zener diode, at 5 mA. Its resistance and capacitance are assumed."
-        yield f".model {_zener(volts)} D(is=1e-14 bv={volts:g} ibv=5e-3 rs=8 cjo=100p)"
-    high = f"v(logic)/{LOGIC_HIGH}"
+        yield f".model {_zener_model(volts)} D(is=1e-14 bv={volts:g} ibv=5e-3 rs=8 cjo=100p)"
+
+    package = hardware.package("switch")
+    closed = f"v(logic)/{LOGIC_HIGH}"
+    if not (package and package.active_high):
+        closed = f"1-{closed}"
     yield "* the switch behind its logic input"
     yield ".subckt switch_ic a b logic params: charge=0"
-    yield f"B1 control 0 V=max({high if package and package.active_high else f'1-{high}'},0)"
+    yield f"B1 control 0 V=max({closed},0)"
     yield "X1 a b control analog_switch charge={charge}"
     yield ".ends"
 
 
-def _bench(port: Port) -> list[str]:
-    """An ideal converter between the connector's pin and its node on the bench."""
-    node, name = bench_node(port.wire), f"B{port.wire}_converter"
+def _converter(port: Port) -> list[str]:
+    """An ideal converter between a connector's pin and its node on the bench."""
+    node = bench_node(port.wire)
+    name = f"B{port.wire}_converter"
     if not port.incoming:
         return [f"{name} {node} 0 V=(v({port.net})-{literal(port.offset)})/{literal(port.gain)}"]
-    law = f"{literal(port.offset)}+{literal(port.gain)}*v({node})"
+    signal = f"{literal(port.offset)}+{literal(port.gain)}*v({node})"
     if port.unit == "A":
-        return [f"{name} {port.net} 0 I={law}", f"C{port.wire}_cable {port.net} 0 {CABLE!r}"]
-    return [f"{name} {port.net} 0 V={law}"]
+        return [f"{name} {port.net} 0 I={signal}", f"C{port.wire}_cable {port.net} 0 {CABLE!r}"]
+    return [f"{name} {port.net} 0 V={signal}"]

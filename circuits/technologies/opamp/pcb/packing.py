@@ -1,13 +1,14 @@
-"""Puts parts into packages, with references, footprints and pins."""
+"""Puts parts into packages, and gives each component its reference, footprint and pins."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from string import ascii_uppercase
+from typing import NamedTuple
 
 from circuits.common.quantities import engineering
 from circuits.technologies.opamp.parameters.catalogue import zeners
 from circuits.technologies.opamp.parameters.packages import PORTS, Package
-from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.parts.inventory import Part, PartKind
 from circuits.technologies.opamp.pcb.buffers import SOURCE
 from circuits.technologies.opamp.pcb.components import (
     GROUND,
@@ -21,218 +22,278 @@ from circuits.technologies.opamp.pcb.components import (
     marking,
 )
 from circuits.technologies.opamp.pcb.values import series_of
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 SPARES = "Spare units"
+"""The stage in which the unused units of the last packages are drawn."""
 HELPER = "_helper"
 """Ends the name of a part that an IC needs beside it, and that the IC's macromodel includes."""
-_RAILS = {"v+": POSITIVE, "v-": NEGATIVE, "logic": LOGIC}
-_TIES = _RAILS | {"gnd": GROUND, "unit": SOURCE, "open": ""}
-_RESISTOR = "Resistor_SMD:R_0805_2012Metric"
-_CAPACITORS = [  # up to so many farads
-    (22e-9, "Capacitor_SMD:C_0805_2012Metric", "C0G"),
-    (100e-9, "Capacitor_SMD:C_1206_3216Metric", "C0G"),
-    (470e-9, "Capacitor_SMD:C_2220_5650Metric", "C0G"),
-    (4.7e-6, "Capacitor_THT:C_Rect_L7.2mm_W7.2mm_P5.00mm_FKS2_FKP2_MKS2_MKP2", "film"),
+
+_TIED_NETS = {
+    "v+": POSITIVE,
+    "v-": NEGATIVE,
+    "logic": LOGIC,
+    "gnd": GROUND,
+    "unit": SOURCE,
+    "open": "",
+}
+"""The net for each word by which the catalogue ties a pin off."""
+
+
+class _CapacitorBody(NamedTuple):
+    most_farads: float
+    footprint: str
+    dielectric: str
+
+
+_RESISTOR_FOOTPRINT = "Resistor_SMD:R_0805_2012Metric"
+_TEST_POINT_FOOTPRINT = "TestPoint:TestPoint_Keystone_5000-5004_Miniature"
+_SIGNAL_CAPACITORS = [
+    _CapacitorBody(22e-9, "Capacitor_SMD:C_0805_2012Metric", "C0G"),
+    _CapacitorBody(100e-9, "Capacitor_SMD:C_1206_3216Metric", "C0G"),
+    _CapacitorBody(470e-9, "Capacitor_SMD:C_2220_5650Metric", "C0G"),
+    _CapacitorBody(
+        4.7e-6, "Capacitor_THT:C_Rect_L7.2mm_W7.2mm_P5.00mm_FKS2_FKP2_MKS2_MKP2", "film"
+    ),
 ]
-_DECOUPLING, _BULK = 100e-9, 10e-6
-_HEADER_ROWS = 20
+_LEAST_WITH_RELATIVE_TOLERANCE = 10e-12
+"""Smaller capacitors are sold with a tolerance in picofarads."""
+_DECOUPLING = 100e-9
+_BULK = 10e-6
+_MOST_HEADER_ROWS = 20
 
 
 class Packer:
-    """Collects the components. What cannot be ordered is still listed, with no footprint, and named in `missing`."""
+    """Collects a PCB's components.
 
-    def __init__(self, hardware: Hardware) -> None:
+    What cannot be ordered is still listed, with no footprint, and `missing` says why.
+    """
+
+    def __init__(self, hardware: OpAmpHardware) -> None:
         self.hardware = hardware
         self.components: list[Component] = []
         self.missing: list[str] = []
         self._counts: Counter[str] = Counter()
 
-    def _reference(self, prefix: str) -> str:
+    def place(self, parts: Sequence[Part]) -> None:
+        """Add these parts. Packages are filled in their order, so that neighbours share one."""
+        waiting: dict[str, list[Part]] = defaultdict(list)
+        for part in [each for given in parts for each in (given, *self._helpers(given))]:
+            if part.kind == PartKind.RESISTOR:
+                self._add_resistor(part)
+            elif part.kind == PartKind.CAPACITOR:
+                self._add_capacitor(part)
+            elif package := self._package(part):
+                waiting[part.kind].append(part)
+                if len(waiting[part.kind]) == len(package.units):
+                    self._add_package(package, waiting.pop(part.kind))
+            else:
+                self._add_unorderable(part)
+        for last_units in waiting.values():
+            if package := self._package(last_units[0]):
+                spares = [self._spare(last_units[0]) for _ in package.units[len(last_units) :]]
+                self._add_package(package, last_units + spares)
+
+    def bypass(self, net: str, stage: str, bulk: bool = False) -> None:
+        """Add a decoupling capacitor from this net to ground."""
+        farads = _BULK if bulk else _DECOUPLING
+        size = "1210_3225" if bulk else "0805_2012"
+        part = Part("Cbypass", PartKind.CAPACITOR, stage, (net, GROUND), {"value": farads})
+        self._add_passive(part, f"Capacitor_SMD:C_{size}Metric", "decoupling, X7R, 50 V")
+
+    def test_point(self, net: str, stage: str) -> None:
+        component = Component(
+            reference=self._next_reference("TP"),
+            kind="test point",
+            value="test point",
+            footprint=_TEST_POINT_FOOTPRINT,
+            pins=(Pin("1", net),),
+            stage=stage,
+        )
+        self.components.append(component)
+
+    def header(self, purpose: str, pins: Sequence[Pin], stage: str, columns: int = 1) -> None:
+        """Add a pin header. Its pins are numbered here, in their order."""
+        shape = f"{columns}x{len(pins) // columns:02}"
+        component = Component(
+            reference=self._next_reference("J"),
+            kind="connector",
+            value=purpose,
+            footprint=f"Connector_PinHeader_2.54mm:PinHeader_{shape}_P2.54mm_Vertical",
+            pins=tuple(pin._replace(number=str(k)) for k, pin in enumerate(pins, 1)),
+            stage=stage,
+        )
+        self.components.append(component)
+
+    def signal_headers(self, purpose: str, signals: Sequence[Pin], stage: str) -> None:
+        """Add as many two-column headers as the signals need, with a ground beside each."""
+        for first in range(0, len(signals), _MOST_HEADER_ROWS):
+            pins = []
+            for signal in signals[first : first + _MOST_HEADER_ROWS]:
+                pins += [signal, Pin("", GROUND)]
+            self.header(purpose, pins, stage, columns=2)
+
+    def _next_reference(self, prefix: str) -> str:
         self._counts[prefix] += 1
         return f"{prefix}{self._counts[prefix]}"
 
-    def place(self, parts: Sequence[Part]) -> None:
-        """Packages are filled in the order of the parts, so that neighbours share one."""
-        waiting: dict[str, list[Part]] = defaultdict(list)
-        for part in (each for given in parts for each in (given, *self._helpers(given))):
-            if part.kind in ("resistor", "capacitor"):
-                self._passive(part)
-            elif not (package := self._package(part)):
-                self._unknown(part)
-            else:
-                waiting[part.kind].append(part)
-                if len(waiting[part.kind]) == len(package.units):
-                    self._fill(package, waiting.pop(part.kind))
-        for rest in waiting.values():
-            if package := self._package(rest[0]):
-                self._fill(
-                    package, rest + [self._spare(rest[0]) for _ in package.units[len(rest) :]]
-                )
-
     def _package(self, part: Part) -> Package | None:
-        if part.kind == "zener":
+        """The part's package, if the catalogue has a source for its pins."""
+        if part.kind == PartKind.ZENER:
             return zeners()[part.values["level"]]
-        package = self.hardware.package(part.kind) if part.kind in PORTS else None
+        if part.kind not in PORTS:
+            return None
+        package = self.hardware.package(part.kind)
         return package if package and package.source else None
 
     def _helpers(self, part: Part) -> list[Part]:
+        """The parts that its IC needs beside it, such as the op-amp that makes a divider."""
         package = self._package(part)
-        return [
-            Part(
-                f"X{part.block}{HELPER}",
-                kind,
-                part.block,
-                tuple(self._net(part, end) for end in ends),
-            )
-            for kind, *ends in (package.beside if package else ())
-        ]
-
-    def _net(self, part: Part, terminal: str) -> str:
-        own = dict(zip(PORTS[part.kind], part.nodes))
-        return (_TIES | own).get(terminal, f"{part.block}_{terminal}")
+        if package is None:
+            return []
+        helpers = []
+        for kind, *terminals in package.beside:
+            nodes = tuple(_net_of(part, terminal) for terminal in terminals)
+            helpers.append(Part(f"X{part.block}{HELPER}", PartKind(kind), part.block, nodes))
+        return helpers
 
     def _spare(self, like: Part) -> Part:
-        """An op-amp follows ground. Anything else has all its pins grounded."""
-        out = self._reference("spare") if like.kind == "opamp" else GROUND
-        nodes = (GROUND, out, out) if like.kind == "opamp" else (GROUND,) * len(like.nodes)
+        """An unused unit. An op-amp follows ground, and anything else has its pins grounded."""
+        nodes = (GROUND,) * len(like.nodes)
+        if like.kind == PartKind.OPAMP:
+            output = self._next_reference("spare")
+            nodes = (GROUND, output, output)
         return Part("Xspare", like.kind, SPARES, nodes)
 
-    def _fill(self, package: Package, parts: Sequence[Part]) -> None:
-        kind, two_pins = parts[0].kind, len(package.names) == 2
-        pins = {
-            number: Pin(
-                number,
-                _TIES.get(tie, ""),
-                _tied_role(tie, package.names[number]),
-                package.names[number],
-            )
-            for number, tie in package.shared.items()
-        }
-        units = []
-        for letter, wiring, part in zip(ascii_uppercase, package.units, parts):
-            number_of = {terminal: number for number, terminal in wiring.items()}
-            for number, terminal in wiring.items():
-                role = _role(package, kind, terminal, last=number == number_of[terminal])
-                pins[number] = Pin(number, self._net(part, terminal), role, package.names[number])
-            numbers = tuple(number_of.get(port, "") for port in PORTS[kind])
-            units.append(PackageUnit(part, numbers, letter * (len(package.units) > 1)))
-        if (
-            "unit" in package.shared.values()
-            and self.hardware.reference.voltage != self.hardware.divider.scale
-        ):
+    def _add_package(self, package: Package, parts: Sequence[Part]) -> None:
+        """Add an IC or a diode, with one part for each of its units, and decouple its supplies."""
+        kind = parts[0].kind
+        divider_scale = self.hardware.divider.scale
+        if "unit" in package.shared.values() and self.hardware.reference.voltage != divider_scale:
             self.missing.append(
-                f"The {package.mpn} as a divider needs a {self.hardware.divider.scale:g} V reference."
+                f"The {package.mpn} as a divider needs a {divider_scale:g} V reference."
             )
-        value = package.mpn if kind == "zener" else getattr(self.hardware, kind).part
-        ordered = tuple(pins[number] for number in package.names)
-        reference = self._reference("D" if two_pins else "U")
-        self.components.append(
-            Component(
-                reference, kind, value, package.footprint, ordered, parts[0].block, tuple(units), package.mpn,
-                package.maker, f"pins from {package.source}",
-            )
-        )  # fmt: skip
-        for pin in ordered:
+        pins, units = _wired(package, parts)
+        reference = self._next_reference("D" if len(pins) == 2 else "U")
+        component = Component(
+            reference=reference,
+            kind=kind,
+            value=package.mpn if kind == "zener" else getattr(self.hardware, kind).part,
+            footprint=package.footprint,
+            pins=pins,
+            stage=parts[0].block,
+            units=units,
+            mpn=package.mpn,
+            maker=package.maker,
+            remark=f"pins from {package.source}",
+        )
+        self.components.append(component)
+        for pin in pins:
             if pin.role == "power_in" and pin.net != GROUND:
                 self.bypass(pin.net, supply_stage(reference))
 
-    def _unknown(self, part: Part) -> None:
-        """Its pins are numbered for the simulation only. With no footprint, they reach no file."""
-        pins = tuple(Pin(f"?{k}", net) for k, net in enumerate(part.nodes))
-        unit, name = PackageUnit(part, tuple(pin.number for pin in pins)), f"{part.kind} module"
+    def _add_unorderable(self, part: Part) -> None:
+        """Its pins are numbered only for the simulation. With no footprint, they reach no file."""
+        name = f"{part.kind} module"
         if part.kind in PORTS:
             name = self.hardware.part_name(part.kind)
             self.missing.append(
-                f"The {part.kind} {name} has no confirmed pins for that use. Choose another {part.kind}.part, "
-                "or give its package, with the source of its pins, in the hardware file's catalogue."
+                f"The {part.kind} {name} has no confirmed pins for that use. Choose another "
+                f"{part.kind}.part, or give its package, with the source of its pins, in the "
+                "hardware file's catalogue."
             )
-        reference = self._reference("D" if part.kind == "diode" else "U")
-        self.components.append(
-            Component(reference, part.kind, name, "", pins, part.block, (unit,), remark="missing")
+        pins = tuple(Pin(f"?{k}", net) for k, net in enumerate(part.nodes))
+        component = Component(
+            reference=self._next_reference("D" if part.kind == PartKind.DIODE else "U"),
+            kind=part.kind,
+            value=name,
+            footprint="",
+            pins=pins,
+            stage=part.block,
+            units=(PackageUnit(part, tuple(pin.number for pin in pins)),),
+            remark="missing",
         )
+        self.components.append(component)
 
-    def _passive(self, part: Part) -> None:
-        value, tolerances = part.values["value"], self.hardware.tolerances
-        tolerance = (
-            f"{100 * tolerances.parts.get(part.name.lower(), getattr(tolerances, part.kind)):g} %"
-        )
-        if part.kind == "resistor":
-            self._two_pins(part, _RESISTOR, f"{tolerance}, {series_of(self.hardware)}")
-        elif fitting := [
-            (footprint, kind) for most, footprint, kind in _CAPACITORS if value <= most
-        ]:
-            tolerance = tolerance if value >= 10e-12 else "0.1 pF"
-            self._two_pins(part, fitting[0][0], f"{tolerance}, E24, {fitting[0][1]}, 50 V")
-        else:
+    def _tolerance(self, part: Part) -> str:
+        tolerances = self.hardware.tolerances
+        fraction = tolerances.parts.get(part.name.lower(), getattr(tolerances, part.kind))
+        return f"{100 * fraction:g} %"
+
+    def _add_resistor(self, part: Part) -> None:
+        remark = f"{self._tolerance(part)}, {series_of(self.hardware)}"
+        self._add_passive(part, _RESISTOR_FOOTPRINT, remark)
+
+    def _add_capacitor(self, part: Part) -> None:
+        farads = part.values["value"]
+        body = next((body for body in _SIGNAL_CAPACITORS if farads <= body.most_farads), None)
+        if body is None:
             self.missing.append(
-                f"No low-loss capacitor of {engineering(value, 'F')} is stocked. Shorten epsilon."
+                f"No low-loss capacitor of {engineering(farads, 'F')} is stocked. Shorten epsilon."
             )
-            self._two_pins(part, "", "missing")
+            self._add_passive(part, "", "missing")
+            return
+        tolerance = self._tolerance(part) if farads >= _LEAST_WITH_RELATIVE_TOLERANCE else "0.1 pF"
+        self._add_passive(part, body.footprint, f"{tolerance}, E24, {body.dielectric}, 50 V")
 
-    def _two_pins(self, part: Part, footprint: str, remark: str) -> None:
-        pins, value = (
-            (Pin("1", part.nodes[0]), Pin("2", part.nodes[1])),
-            marking(part.values["value"]),
+    def _add_passive(self, part: Part, footprint: str, remark: str) -> None:
+        component = Component(
+            reference=self._next_reference(part.name[0]),
+            kind=part.kind,
+            value=marking(part.values["value"]),
+            footprint=footprint,
+            pins=(Pin("1", part.nodes[0]), Pin("2", part.nodes[1])),
+            stage=part.block,
+            units=(PackageUnit(part, ("1", "2")),),
+            remark=remark,
         )
-        units = (PackageUnit(part, ("1", "2")),)
-        reference = self._reference(part.name[0])
-        self.components.append(
-            Component(
-                reference, part.kind, value, footprint, pins, part.block, units, remark=remark
-            )
-        )
-
-    def bypass(self, net: str, stage: str, bulk: bool = False) -> None:
-        part = Part(
-            "Cbypass", "capacitor", stage, (net, GROUND), {"value": _BULK if bulk else _DECOUPLING}
-        )
-        size = "1210_3225" if bulk else "0805_2012"
-        self._two_pins(part, f"Capacitor_SMD:C_{size}Metric", "decoupling, X7R, 50 V")
-
-    def test_point(self, net: str, stage: str) -> None:
-        pins, footprint = (Pin("1", net),), "TestPoint:TestPoint_Keystone_5000-5004_Miniature"
-        self.components.append(
-            Component(self._reference("TP"), "test point", "test point", footprint, pins, stage)
-        )
-
-    def header(self, purpose: str, pins: Sequence[Pin], stage: str, columns: int = 1) -> None:
-        footprint = f"Connector_PinHeader_2.54mm:PinHeader_{columns}x{len(pins) // columns:02}_P2.54mm_Vertical"
-        numbered = tuple(pin._replace(number=str(k)) for k, pin in enumerate(pins, 1))
-        self.components.append(
-            Component(self._reference("J"), "connector", purpose, footprint, numbered, stage)
-        )
-
-    def signal_headers(self, purpose: str, signals: Sequence[Pin], stage: str) -> None:
-        """Each signal has a ground beside it."""
-        for first in range(0, len(signals), _HEADER_ROWS):
-            rows = signals[first : first + _HEADER_ROWS]
-            self.header(
-                purpose,
-                [pin for signal in rows for pin in (signal, Pin("", GROUND))],
-                stage,
-                columns=2,
-            )
-
-
-def _role(package: Package, kind: str, terminal: str, last: bool) -> Role:
-    """Of pins that are strapped together, the datasheet's last is the one that drives them."""
-    if terminal in ("a", "b", "k"):
-        return "passive"
-    private = terminal not in PORTS[kind] and not any(
-        terminal == helper[-1] for helper in package.beside
-    )
-    return "output" if last and (terminal == "out" or private) else "input"
-
-
-def _tied_role(tie: str, name: str) -> Role:
-    if not _TIES.get(tie):
-        return "no_connect"
-    supply = (
-        name.upper().lstrip("+-").startswith(("V", "GND"))
-    )  # and not an input that is strapped to a rail
-    return "power_in" if supply and tie != "unit" else "input"
+        self.components.append(component)
 
 
 def supply_stage(reference: str) -> str:
+    """The stage in which an IC's supply pins and their capacitors are drawn."""
     return f"{reference} supply"
+
+
+def _wired(
+    package: Package, parts: Sequence[Part]
+) -> tuple[tuple[Pin, ...], tuple[PackageUnit, ...]]:
+    """A package's pins, in the catalogue's order, and its units, once it holds these parts."""
+    pins = {}
+    for number, tie in package.shared.items():
+        name = package.names[number]
+        pins[number] = Pin(number, _TIED_NETS.get(tie, ""), _role_of_tied_pin(tie, name), name)
+    units = []
+    for letter, terminal_of, part in zip(ascii_uppercase, package.units, parts):
+        last_pin_of = {terminal: number for number, terminal in terminal_of.items()}
+        for number, terminal in terminal_of.items():
+            role = _role(package, part.kind, terminal, is_last=number == last_pin_of[terminal])
+            pins[number] = Pin(number, _net_of(part, terminal), role, package.names[number])
+        numbers = tuple(last_pin_of.get(port, "") for port in PORTS[part.kind])
+        units.append(PackageUnit(part, numbers, letter if len(package.units) > 1 else ""))
+    return tuple(pins[number] for number in package.names), tuple(units)
+
+
+def _net_of(part: Part, terminal: str) -> str:
+    """The net on one of the part's ports, a supply, or else a net inside its stage."""
+    known = _TIED_NETS | dict(zip(PORTS[part.kind], part.nodes))
+    return known.get(terminal, f"{part.block}_{terminal}")
+
+
+def _role(package: Package, kind: str, terminal: str, is_last: bool) -> Role:
+    """Of pins that are strapped together, the datasheet's last is the one that drives them."""
+    if terminal in ("a", "b", "k"):  # of a switch or a diode
+        return "passive"
+    helper_outputs = [helper[-1] for helper in package.beside]
+    drives_inner_net = terminal not in PORTS[kind] and terminal not in helper_outputs
+    if is_last and (terminal == "out" or drives_inner_net):
+        return "output"
+    return "input"
+
+
+def _role_of_tied_pin(tie: str, name: str) -> Role:
+    """A pin that is tied to a rail is a supply by its name. Otherwise it is a strapped input."""
+    if not _TIED_NETS.get(tie):
+        return "no_connect"
+    is_supply = name.upper().lstrip("+-").startswith(("V", "GND"))
+    return "power_in" if is_supply and tie != "unit" else "input"

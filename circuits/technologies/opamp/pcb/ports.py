@@ -1,13 +1,13 @@
-"""The signals that cross the board's edge, and the stages that fit them to the converters beyond it."""
+"""The signals that cross the PCB's edge, and the stages that fit them to the converters beyond."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from circuits.technologies.opamp.parts.inventory import Part
 from circuits.technologies.opamp.passes.sizing import unit_resistance
-from circuits.technologies.opamp.pcb.buffers import Added, amplifier, inverting, resistor
+from circuits.technologies.opamp.pcb.buffers import SupportStage, amplifier, inverting, resistor
 from circuits.technologies.opamp.pcb.components import GROUND
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 CONNECTORS = {
     "switch": "controller",
@@ -16,23 +16,34 @@ CONNECTORS = {
     "trim": "trims",
     "adc": "outputs",
 }
-"""For each kind of part that leads off the board, its connector."""
+"""For each kind of part that leads off the PCB, the name of its connector."""
 LOGIC_HIGH = 3.3
-_PULL, _ISOLATION = 100e3, 100.0
+"""Volts."""
 CABLE = 20e-12
+"""The farads that are assumed for the cable to a DAC."""
+
+_PULL_DOWN = 100e3
+"""Ohms. It holds an input at 0 V while its connector is unplugged."""
+_ISOLATION = 100.0
+"""Ohms. It keeps a cable's capacitance from an op-amp's output."""
 _SWING_USED = 0.9
+"""Of the op-amp's output swing."""
+# The least resistance that a scaling stage presents to its source, in unit resistances.
+_LOAD_ON_DAC = 0.5
+_LOAD_ON_INTEGRATOR = 5  # light, since the circuit's design has left it little current to spare
 
 
 class Port(NamedTuple):
-    """Its signal is offset + gain * the volts that the network's design has on `wire`."""
+    """A connector's pin. Its signal is offset + gain * the volts that the circuit has on `wire`."""
 
     kind: str
+    """A key of CONNECTORS."""
     wire: str
     net: str
     offset: float
     gain: float
     unit: str = "V"
-    """Or A, for a current that the converter draws out of the board."""
+    """Or "A", for a current that the converter draws out of the PCB."""
 
     @property
     def incoming(self) -> bool:
@@ -42,110 +53,117 @@ class Port(NamedTuple):
         return self.offset + self.gain * volts
 
 
+Interface = tuple[Port, SupportStage]
+"""A port, and the stage between it and the circuit's wire."""
+
+
+def logic_port(wire: str, active_high: bool) -> Interface:
+    """A switch control. Its net is named for the logic level that closes the switch."""
+    if active_high:
+        port = Port("switch", wire, f"{wire}_hi", offset=0.0, gain=LOGIC_HIGH)
+    else:
+        port = Port("switch", wire, f"{wire}_lo", offset=LOGIC_HIGH, gain=-LOGIC_HIGH)
+    pull_down = resistor(port.net, "p", port.net, GROUND, _PULL_DOWN)
+    return port, SupportStage(port.net, "pull-down of a switch control", [pull_down])
+
+
 def converter_ports(
-    parts: Sequence[Part], hardware: Hardware, level: float
-) -> list[tuple[Port, Added]]:
+    parts: Sequence[Part], hardware: OpAmpHardware, level: float
+) -> list[Interface]:
+    """An interface for each of the circuit's ideal converters. Its signals run to ±`level` V."""
     makers = {"dac": _start, "input": _live_input, "trim": _trim, "adc": _output}
-    return [
-        make(part, hardware, level)
-        for kind, make in makers.items()
-        for part in parts
-        if part.kind == kind
-    ]
+    interfaces = []
+    for kind, make in makers.items():
+        interfaces += [make(part, hardware, level) for part in parts if part.kind == kind]
+    return interfaces
 
 
-def logic_port(wire: str, active_high: bool) -> tuple[Port, Added]:
-    """A switch control, whose net is named for the level that closes the switch."""
-    name = f"{wire}_{'hi' if active_high else 'lo'}"
-    port = Port(
-        "switch",
-        wire,
-        name,
-        0.0 if active_high else LOGIC_HIGH,
-        LOGIC_HIGH if active_high else -LOGIC_HIGH,
-    )
-    return port, Added(
-        name, "pull-down of a switch control", [resistor(name, "p", name, GROUND, _PULL)]
-    )
-
-
-def _start(part: Part, hardware: Hardware, level: float) -> tuple[Port, Added]:
+def _start(part: Part, hardware: OpAmpHardware, level: float) -> Interface:
     return _from_dac(part, hardware, level, "dac")
 
 
-def _live_input(part: Part, hardware: Hardware, level: float) -> tuple[Port, Added]:
-    return (
-        _from_dac(part, hardware, level, "input_dac")
-        if hardware.inputs.source == "dac"
-        else _buffered(part, hardware)
-    )
+def _live_input(part: Part, hardware: OpAmpHardware, level: float) -> Interface:
+    if hardware.inputs.source == "dac":
+        return _from_dac(part, hardware, level, "input_dac")
+    return _buffered(part, hardware)
 
 
-def _trim(part: Part, hardware: Hardware, level: float) -> tuple[Port, Added]:
-    return _from_volts(part, hardware, level, hardware.trim.volts / 2, hardware.trim.volts / 2)
+def _trim(part: Part, hardware: OpAmpHardware, level: float) -> Interface:
+    half_span = hardware.trim.volts / 2
+    return _from_voltage(part, hardware, level, center=half_span, half_span=half_span)
 
 
-def _from_dac(part: Part, hardware: Hardware, level: float, section: str) -> tuple[Port, Added]:
-    dac, wire = getattr(hardware, section), part.nodes[0]
+def _from_dac(part: Part, hardware: OpAmpHardware, level: float, section: str) -> Interface:
+    dac = getattr(hardware, section)
     if not dac.current:
-        fits = dac.scaled and dac.range
-        return (
-            _from_volts(part, hardware, level, dac.center, dac.range)
-            if fits
-            else _buffered(part, hardware)
-        )
+        if dac.scaled and dac.range:
+            return _from_voltage(part, hardware, level, dac.center, dac.range)
+        return _buffered(part, hardware)
+    # A current DAC draws straight on the summing node of a transimpedance amplifier.
+    wire = part.nodes[0]
     ohms = 2 * level / dac.current
     stage = inverting(wire, ohms, {"refp": ohms}, hardware, more_stray=CABLE)
-    port = Port(part.kind, wire, f"{wire}_n", dac.current / 2, 1 / ohms, "A")
-    return port, Added(wire, f"turns the current of the {dac.part} into ±{level:g} V", stage)
+    port = Port(part.kind, wire, f"{wire}_n", offset=dac.current / 2, gain=1 / ohms, unit="A")
+    caption = f"turns the current of the {dac.part} into ±{level:g} V"
+    return port, SupportStage(wire, caption, stage)
 
 
-def _from_volts(
-    part: Part, hardware: Hardware, level: float, center: float, half: float
-) -> tuple[Port, Added]:
+def _from_voltage(
+    part: Part, hardware: OpAmpHardware, level: float, center: float, half_span: float
+) -> Interface:
+    """For a source that runs from center - half_span to center + half_span."""
     wire = part.nodes[0]
-    stage = _fitting(wire, f"{wire}_in", level / half, center * level / half, hardware, level, 0.5)
-    caption = f"fits {center - half:g} to {center + half:g} V to ±{level:g} V"
-    return Port(part.kind, wire, f"{wire}_in", center, -half / level), Added(wire, caption, stage)
+    net = f"{wire}_in"
+    offset = center * level / half_span
+    stage = _scaling_stage(wire, net, level / half_span, offset, hardware, level, _LOAD_ON_DAC)
+    caption = f"fits {center - half_span:g} to {center + half_span:g} V to ±{level:g} V"
+    port = Port(part.kind, wire, net, offset=center, gain=-half_span / level)
+    return port, SupportStage(wire, caption, stage)
 
 
-def _buffered(part: Part, hardware: Hardware) -> tuple[Port, Added]:
-    wire, net = part.nodes[0], f"{part.nodes[0]}_in"
-    stage = [resistor(wire, "p", net, GROUND, _PULL), amplifier(wire, net, wire, hardware)]
-    return Port(part.kind, wire, net, 0.0, 1.0), Added(wire, "input buffer", stage)
+def _buffered(part: Part, hardware: OpAmpHardware) -> Interface:
+    """For a source that already has the circuit's own levels."""
+    wire = part.nodes[0]
+    net = f"{wire}_in"
+    stage = [resistor(wire, "p", net, GROUND, _PULL_DOWN), amplifier(wire, net, wire, hardware)]
+    port = Port(part.kind, wire, net, offset=0.0, gain=1.0)
+    return port, SupportStage(wire, "input buffer", stage)
 
 
-def _output(part: Part, hardware: Hardware, level: float) -> tuple[Port, Added]:
-    """A resistor keeps the cable's capacitance from the op-amp."""
-    adc, wire = hardware.adc, part.nodes[0]
-    name, net = f"{wire}_adc", f"{wire}_out"
+def _output(part: Part, hardware: OpAmpHardware, level: float) -> Interface:
+    adc = hardware.adc
+    wire = part.nodes[0]
+    net = f"{wire}_out"
     if not (adc.scaled and adc.range):
+        port = Port("adc", wire, net, offset=0.0, gain=1.0)
         lead = resistor(net, "o", wire, net, _ISOLATION)
-        return Port("adc", wire, net, 0.0, 1.0), Added(net, f"to the {adc.part}", [lead])
-    reach = _SWING_USED * hardware.opamp.swing
-    low, high = max(adc.low, -reach), min(adc.high, reach)
-    gain, center = (high - low) / 2 / level, (high + low) / 2
-    # It loads the integrator lightly, since the design left that little to spare.
-    stage = [
-        *_fitting(name, wire, gain, center, hardware, level, 5),
-        resistor(name, "o", name, net, _ISOLATION),
-    ]
+        return port, SupportStage(net, f"to the {adc.part}", [lead])
+
+    swing = _SWING_USED * hardware.opamp.swing
+    low = max(adc.low, -swing)
+    high = min(adc.high, swing)
+    gain = (high - low) / 2 / level
+    center = (high + low) / 2
+    name = f"{wire}_adc"
+    stage = _scaling_stage(name, wire, gain, center, hardware, level, _LOAD_ON_INTEGRATOR)
+    stage.append(resistor(name, "o", name, net, _ISOLATION))
     caption = f"fits ±{level:g} V to the {low:.4g} to {high:.4g} V of the {adc.part}"
-    return Port("adc", wire, net, center, -gain), Added(name, caption, stage)
+    return Port("adc", wire, net, offset=center, gain=-gain), SupportStage(name, caption, stage)
 
 
-def _fitting(
+def _scaling_stage(
     name: str,
     source: str,
     gain: float,
     offset: float,
-    hardware: Hardware,
+    hardware: OpAmpHardware,
     level: float,
-    lightness: float,
+    least_load: float,
 ) -> list[Part]:
-    """Its output is offset - gain * source. The source sees at least `lightness` unit resistances."""
-    feedback = unit_resistance(hardware) * max(1.0, lightness * gain)
+    """It puts out offset - gain * source, which sees at least `least_load` unit resistances."""
+    feedback = unit_resistance(hardware) * max(1.0, least_load * gain)
     inputs = {source: feedback / gain}
     if offset:
-        inputs["refn" if offset > 0 else "refp"] = feedback * level / abs(offset)
+        reference = "refn" if offset > 0 else "refp"
+        inputs[reference] = feedback * level / abs(offset)
     return inverting(name, feedback, inputs, hardware)

@@ -1,4 +1,4 @@
-"""The schematic of an assembly, drawn from its components' own pins and nets."""
+"""The schematic of a PCB, drawn from its components' own pins and nets."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,55 +6,56 @@ from collections.abc import Iterator
 from circuits.drawing.canvas import Canvas
 from circuits.drawing.symbols import Symbol, SymbolPin
 from circuits.technologies.opamp.circuit import OpAmpCircuit
-from circuits.technologies.opamp.export.schematic import board_sheets
+from circuits.technologies.opamp.export.schematic import sheets_of
 from circuits.technologies.opamp.pcb.assembly import Assembly
 from circuits.technologies.opamp.pcb.components import Component
 from circuits.technologies.opamp.pcb.packing import SPARES, supply_stage
 
 _DRAWN_BY_UNIT = ("opamp", "switch")
-_TWO_PINS = ("resistor", "capacitor", "diode", "zener")
+_TWO_TERMINAL = ("resistor", "capacitor", "diode", "zener")
 
 
-def assembly_sheets(board: OpAmpCircuit, assembly: Assembly) -> list[Canvas]:
-    drawn = defaultdict(list)
-    for component in assembly.components:
-        for stage, symbol in _symbols(component):
-            drawn[stage].append(symbol)
+def assembly_sheets(circuit: OpAmpCircuit, assembly: Assembly) -> list[Canvas]:
+    symbols_of_stage = defaultdict(list)
     captions = assembly.captions | {SPARES: "tied off"}
-    captions |= {
-        supply_stage(part.reference): "place each capacitor at its pin"
-        for part in assembly.components
-    }
-    return board_sheets(board, drawn, captions)
+    for component in assembly.components:
+        captions[supply_stage(component.reference)] = "place each capacitor at its pin"
+        for stage, symbol in _symbols(component):
+            symbols_of_stage[stage].append(symbol)
+    return sheets_of(circuit, symbols_of_stage, captions)
 
 
 def _symbols(component: Component) -> Iterator[tuple[str, Symbol]]:
-    """Each with the stage that it is drawn in."""
-    kind, reference, value = component.kind, component.reference, component.value
-    pins = {
-        pin.number: SymbolPin(pin.net, pin.number * bool(component.footprint), pin.name)
-        for pin in component.pins
-    }
-    if kind in _TWO_PINS:
+    """A component's symbols, each with the stage that it is drawn in."""
+    pins = {}
+    for pin in component.pins:
+        shown_number = pin.number if component.footprint else ""
+        pins[pin.number] = SymbolPin(pin.net, shown_number, pin.name)
+    blank = Symbol(component.kind, component.reference, component.value, pins=())
+
+    if component.kind in _TWO_TERMINAL:
         ends = tuple(SymbolPin(pins[number].net) for number in component.units[0].pins)
-        yield component.stage, Symbol(kind, reference, value, ends)
-    elif kind in _DRAWN_BY_UNIT:
+        yield component.stage, blank._replace(pins=ends)
+    elif component.kind in _DRAWN_BY_UNIT:
         for part, numbers, letter in component.units:
-            yield part.block, Symbol(kind, reference + letter, value, tuple(map(pins.pop, numbers)))
-        if pins:
-            yield supply_stage(reference), Symbol("supply", reference, value, tuple(pins.values()))
-    elif kind == "connector":
-        paired = "_2x" in component.footprint
-        listed = [*pins.values()]
-        left = listed[::2] * paired
-        yield (
-            component.stage,
-            Symbol(kind, reference, value, (*left, *listed[paired :: 1 + paired]), len(left)),
-        )
+            own_pins = tuple(pins.pop(number) for number in numbers)
+            yield part.block, blank._replace(reference=component.reference + letter, pins=own_pins)
+        if pins:  # those that all its units share
+            supply = blank._replace(kind="supply", pins=tuple(pins.values()))
+            yield supply_stage(component.reference), supply
     else:
-        inputs = [pins.pop(pin.number) for pin in component.pins if pin.role == "input"]
-        value += "" if component.footprint else " (missing)"
-        yield (
-            component.stage,
-            Symbol(kind, reference, value, (*inputs, *pins.values()), len(inputs)),
-        )
+        on_left = _pins_on_left(component)
+        left = [pins.pop(number) for number in on_left]
+        box = blank._replace(pins=(*left, *pins.values()), left=len(left))
+        if not component.footprint:
+            box = box._replace(value=f"{component.value} (missing)")
+        yield component.stage, box
+
+
+def _pins_on_left(component: Component) -> list[str]:
+    """Of a box: an IC's inputs, or the first column of a two-column header."""
+    if component.kind != "connector":
+        return [pin.number for pin in component.pins if pin.role == "input"]
+    if "_2x" in component.footprint:
+        return [pin.number for pin in component.pins[::2]]
+    return []

@@ -1,7 +1,7 @@
-"""Gives resistors and capacitors values from a series.
+"""Gives resistors and capacitors values from an E series.
 
-Only ratios matter in a stage, so all its impedances may be scaled together. The scale is chosen that puts the most
-resistors on the series, and each of the others is made of two.
+Only ratios matter within a stage, so all its impedances may be scaled together. The scale is
+chosen that puts the most resistors on the series, and each of the others is made of two.
 """
 
 from collections import Counter, defaultdict
@@ -12,39 +12,45 @@ from functools import cache
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.parts.inventory import Part, PartKind
 from circuits.technologies.opamp.passes.sizing import snap
 from circuits.technologies.opamp.pcb.components import GROUND
-from circuits.technologies.opamp.spec import Hardware
+from circuits.technologies.opamp.spec import OpAmpHardware
 
-_SCALES = (0.97, 1.1)
-"""Lower would load the drivers more, and higher would slow the summing node."""
-_SMALL = (0.3e-12, 0.75e-12, 1e-12)
-"""Below a picofarad, few values of the series are made."""
+_LEAST_SCALE = 0.97
+"""Lower impedances would load a stage's drivers more than they were sized for."""
+_GREATEST_SCALE = 1.1
+"""Higher ones would slow its summing node."""
+_SMALL_CAPACITORS = (0.3e-12, 0.75e-12, 1e-12)
+"""Up to a picofarad, few values of the series are made."""
 _PAIRS_TRIED = 24
-_TRIMS = (10.0, 1e6)
+"""The number of main resistors that are tried on each side of the wanted value."""
+_STOCKED_OHMS = (10.0, 1e6)
 """The range in which precise resistors are commonly stocked."""
 
 
-def series_of(hardware: Hardware) -> str:
+def series_of(hardware: OpAmpHardware) -> str:
+    """The series in which the resistors are ordered."""
     return "E96" if hardware.resistors.series == "exact" else hardware.resistors.series
 
 
-def allowed_error(hardware: Hardware) -> float:
-    """Of one resistor's rounding: small beside the tolerance that the user pays for."""
+def allowed_error(hardware: OpAmpHardware) -> float:
+    """The relative error of one resistor's rounding. It is small beside its tolerance."""
     return min(max(hardware.tolerances.resistor / 5, 2e-5), 5e-4)
 
 
 @cache
 def stock(series: str) -> np.ndarray:
-    """Every value from 1 ohm to 10 megohms."""
+    """Every value of the series from 1 ohm to 10 megohms, in rising order."""
     decade = {snap(value, series) for value in np.geomspace(1, 10, 800).tolist()}
     return np.unique([float(f"{value}e{power}") for value in decade for power in range(7)])
 
 
 def nearest(ohms: np.ndarray | float, series: str) -> np.ndarray:
+    """The stock value that is nearest by ratio."""
     values = stock(series)
-    return values[np.searchsorted(np.sqrt(values[1:] * values[:-1]), ohms)]
+    midpoints = np.sqrt(values[1:] * values[:-1])
+    return values[np.searchsorted(midpoints, ohms)]
 
 
 def with_value(part: Part, value: float) -> Part:
@@ -52,102 +58,116 @@ def with_value(part: Part, value: float) -> Part:
 
 
 def scale_stages(
-    parts: Sequence[Part], driven: set[str], fed: set[str], hardware: Hardware
+    parts: Sequence[Part], driven: set[str], current_inputs: set[str], hardware: OpAmpHardware
 ) -> list[Part]:
-    """No ratio reaches across a net that is `driven`, whatever its load. A net that is `fed` takes a given current."""
-    balancing, scaled = _balancing(parts), dict[str, Part]()
-    for group in _groups(parts, driven):
-        ratios = [
+    """Scale the impedances of each stage, so that most of its resistors fall on the series.
+
+    A `driven` net has its voltage whatever its load, so no ratio reaches across it. A stage that
+    takes a given current, at one of the `current_inputs`, depends on its ohms and is left alone.
+    """
+    bias_resistors = _bias_resistors(parts)
+    scaled = {}
+    for group in _coupled_groups(parts, driven):
+        ohms = [
             part.values["value"]
             for part in group
-            if part.kind == "resistor" and part.name not in balancing
+            if part.kind == PartKind.RESISTOR and part.name not in bias_resistors
         ]
-        # Without an op-amp, a ratio may be to an IC's own resistance.
-        if (
-            ratios
-            and any(part.kind == "opamp" for part in group)
-            and not any(fed & {*part.nodes} for part in group)
-        ):
-            scale = _best_scale(np.array(ratios), series_of(hardware), allowed_error(hardware))
-            factors = {"resistor": scale, "capacitor": 1 / scale}
-            scaled |= {
-                p.name: with_value(p, p.values["value"] * factors[p.kind])
-                for p in group
-                if p.kind in factors
-            }
+        # Without an op-amp, a ratio may be to an IC's own resistance, which cannot be scaled.
+        has_opamp = any(part.kind == PartKind.OPAMP for part in group)
+        takes_current = any(current_inputs.intersection(part.nodes) for part in group)
+        if not ohms or not has_opamp or takes_current:
+            continue
+        scale = _best_scale(np.array(ohms), series_of(hardware), allowed_error(hardware))
+        for part in group:
+            if part.kind == PartKind.RESISTOR:
+                scaled[part.name] = with_value(part, part.values["value"] * scale)
+            elif part.kind == PartKind.CAPACITOR:
+                scaled[part.name] = with_value(part, part.values["value"] * (1 / scale))
     return [scaled.get(part.name, part) for part in parts]
 
 
-def stock_values(parts: Sequence[Part], hardware: Hardware) -> Iterator[Part]:
-    balancing, series, allowed = _balancing(parts), series_of(hardware), allowed_error(hardware)
+def stock_values(parts: Sequence[Part], hardware: OpAmpHardware) -> Iterator[Part]:
+    """The parts with values that can be bought. A resistor may become two."""
+    bias_resistors = _bias_resistors(parts)
     for part in parts:
-        if part.kind == "resistor":
-            yield from _resistors(part, series, 1.0 if part.name in balancing else allowed)
+        if part.kind == PartKind.RESISTOR:
+            allowed = np.inf if part.name in bias_resistors else allowed_error(hardware)
+            yield from _stock_resistors(part, series_of(hardware), allowed)
+        elif part.kind == PartKind.CAPACITOR:
+            yield with_value(part, _stock_capacitance(part.values["value"]))
         else:
-            yield (
-                with_value(part, _capacitance(part.values["value"]))
-                if part.kind == "capacitor"
-                else part
-            )
+            yield part
 
 
-def _balancing(parts: Sequence[Part]) -> set[str]:
-    """The resistors that only carry an op-amp's bias current."""
-    resistors = [part for part in parts if part.kind == "resistor"]
-    meeting = Counter(net for part in resistors for net in part.nodes)
-    quiet = {
-        part.nodes[0] for part in parts if part.kind == "opamp" and meeting[part.nodes[0]] == 1
-    } - {GROUND}
-    return {part.name for part in resistors if GROUND in part.nodes and quiet & set(part.nodes)}
+def _bias_resistors(parts: Sequence[Part]) -> set[str]:
+    """The resistors from a + input to ground. They carry only bias current, and need no trim."""
+    resistors = [part for part in parts if part.kind == PartKind.RESISTOR]
+    resistors_on_net = Counter(net for part in resistors for net in part.nodes)
+    plus_inputs = {part.nodes[0] for part in parts if part.kind == PartKind.OPAMP} - {GROUND}
+    without_signal = {net for net in plus_inputs if resistors_on_net[net] == 1}
+    return {
+        part.name
+        for part in resistors
+        if GROUND in part.nodes and without_signal.intersection(part.nodes)
+    }
 
 
-def _groups(parts: Sequence[Part], driven: Collection[str]) -> list[list[Part]]:
-    """The parts that share currents, and those at the two inputs of one op-amp."""
-    joined, groups = DisjointSet(part.name for part in parts), defaultdict(list)
+def _coupled_groups(parts: Sequence[Part], driven: Collection[str]) -> list[list[Part]]:
+    """The parts that share currents, together with those at the two inputs of one op-amp."""
+    joined = DisjointSet(part.name for part in parts)
     for part in parts:
-        for net in {*part.nodes[:2]}.difference(driven):
+        for net in set(part.nodes[:2]).difference(driven):
             joined.add(("net", net))
             joined.merge(part.name, ("net", net))
+    groups = defaultdict(list)
     for part in parts:
         groups[joined[part.name]].append(part)
     return list(groups.values())
 
 
 def _best_scale(ohms: np.ndarray, series: str, allowed: float) -> float:
+    """Of the scales that put some resistor on the series, the one that leaves the fewest off it."""
     scales = np.append(stock(series)[:, None] / np.unique(ohms), 1.0)
-    scales = scales[(scales >= _SCALES[0]) & (scales <= _SCALES[1])]
+    scales = scales[(scales >= _LEAST_SCALE) & (scales <= _GREATEST_SCALE)]
     wanted = scales[:, None] * ohms
-    misses = (np.abs(nearest(wanted, series) / wanted - 1) > allowed).sum(axis=1)
-    return float(scales[np.argmin(misses + np.abs(np.log(scales)))])
+    off_series = (np.abs(nearest(wanted, series) / wanted - 1) > allowed).sum(axis=1)
+    tie_break = np.abs(np.log(scales))  # always below 1, and least for the least change
+    return float(scales[np.argmin(off_series + tie_break)])
 
 
-def _resistors(part: Part, series: str, allowed: float) -> Iterator[Part]:
-    """One resistor, or a main one and a trimming one, in series or in parallel."""
+def _stock_resistors(part: Part, series: str, allowed: float) -> Iterator[Part]:
+    """One resistor; or a main one with a small one in series, or with a large one in parallel."""
     ohms = part.values["value"]
-    values, single = stock(series), float(nearest(ohms, series))
+    single = float(nearest(ohms, series))
     if abs(single / ohms - 1) <= allowed:
         yield with_value(part, single)
         return
-    below, above = (
-        values[values < ohms][: -_PAIRS_TRIED - 1 : -1],
-        values[values > ohms][:_PAIRS_TRIED],
-    )
-    mains, in_series = np.append(below, above), np.arange(len(below) + len(above)) < len(below)
-    trims = nearest(np.clip(np.append(ohms - below, 1 / (1 / ohms - 1 / above)), *_TRIMS), series)
+
+    values = stock(series)
+    below = values[values < ohms][::-1][:_PAIRS_TRIED]
+    above = values[values > ohms][:_PAIRS_TRIED]
+    mains = np.append(below, above)
+    in_series = mains < ohms
+    exact_trims = np.append(ohms - below, 1 / (1 / ohms - 1 / above))
+    trims = nearest(np.clip(exact_trims, *_STOCKED_OHMS), series)
     totals = np.where(in_series, mains + trims, 1 / (1 / mains + 1 / trims))
-    best = np.argmin(
-        np.maximum(np.abs(totals / ohms - 1), allowed / 8)
-    )  # the first that is good enough
-    (a, b), middle = part.nodes, part.name[1:] + "m"
-    first, second = ((a, middle), (middle, b)) if in_series[best] else ((a, b), (a, b))
-    yield replace(with_value(part, mains[best]), nodes=first)
-    yield replace(with_value(part, trims[best]), name=part.name + "m", nodes=second)
+    good_enough = allowed / 8  # among such pairs the first is taken, whose trim matters least
+    best = np.argmin(np.maximum(np.abs(totals / ohms - 1), good_enough))
+
+    main = with_value(part, mains[best])
+    trim = replace(with_value(part, trims[best]), name=part.name + "m")
+    if in_series[best]:
+        start, end = part.nodes
+        middle = part.name[1:] + "m"
+        main = replace(main, nodes=(start, middle))
+        trim = replace(trim, nodes=(middle, end))
+    yield main
+    yield trim
 
 
-def _capacitance(farads: float) -> float:
+def _stock_capacitance(farads: float) -> float:
     """A capacitor sets a speed, and not the answer, so one part will do."""
-    return (
-        snap(farads, "E24")
-        if farads > 1e-12
-        else min(_SMALL, key=lambda stocked: abs(np.log(stocked / farads)))
-    )
+    if farads > max(_SMALL_CAPACITORS):
+        return snap(farads, "E24")
+    return min(_SMALL_CAPACITORS, key=lambda stocked: abs(np.log(stocked / farads)))
