@@ -190,7 +190,7 @@ def _with_headings(table: Table, inputs: Inputs) -> Table:
 
 
 def _assign_columns(table: Table, inputs: Inputs) -> _ColumnRoles:
-    """Match the headings with the inputs and the time. A column of text is left out, with a note."""
+    """Match the headings with the inputs and the time. Other text is left out, with a note."""
     spellings = _Spellings(inputs.names)
     of_input: dict[int, int] = {}
     time = None

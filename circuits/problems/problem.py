@@ -38,7 +38,7 @@ _STEP_INSIDE = 1e-13
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem(DropsCaches):
-    """An optimisation problem: minimise or maximise f(x) on a box or a ball, subject to constraints.
+    """The problem of minimising or maximising f(x) on a box or a ball, subject to constraints.
 
     Make one with `load`, `from_expression`, `from_function` or `quadratic`, and compile it with
     `circuits.build`. A problem never changes. All its values are in the units in which it was
@@ -247,7 +247,7 @@ class Problem(DropsCaches):
             n numbers. To depend on the live inputs, it is a formula, a list that holds formulas, or
             a NumPy function of the inputs.
         bounds : optional
-            As for `from_expression`. One pair serves for all the variables. By default all are free.
+            As for `from_expression`. One pair may serve for all variables. The default is none.
         G, A : array_like or sparse matrix, optional
             With n columns, and a row for each inequality or equality.
         h, b : optional

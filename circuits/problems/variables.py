@@ -1,9 +1,8 @@
 """Variables, bounds and parameters, from the forms in which users give them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,123 +12,177 @@ from circuits.common.errors import InputError
 from circuits.common.quantities import count
 from circuits.common.regions import Ball, Box, Region, numbers
 from circuits.common.text import known_keys
+from circuits.problems.expressions.functions import Operand
 from circuits.problems.expressions.statements import evaluate
 from circuits.problems.expressions.tokens import canonical, is_name
 
-_OPEN = {"lower": -np.inf, "upper": np.inf, "center": np.nan}
+Parameters = Mapping[str, Operand]
+Sizes = dict[str, int | None]
+"""The length of each vector, and None for each scalar, by name and in the order of x."""
+
+# What stands in for a field that is left out, or is None. A ball refuses a centre that is NaN.
+_DEFAULTS = {"lower": -np.inf, "upper": np.inf, "center": np.nan}
+# Formulas are looked for this deep in nested lists, which also ends a list that holds itself.
+_DEEPEST_LIST = 4
 
 
 @dataclass(frozen=True)
 class Variables:
-    sizes: dict[str, int | None]
-    """The length of each vector, and None for each scalar, in the order of x."""
+    """Named scalars and vectors, and the region in which they lie. It also holds live inputs."""
+
+    sizes: Sizes
     region: Region
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return _names(self.sizes)
+        """A name for each entry: y, x[0], x[1], ..."""
+        return _entry_names(self.sizes)
 
     def bind(self, values: Sequence[Any] | np.ndarray) -> dict[str, Any]:
-        """Each name's share of the values: one of them, or an array."""
+        """Each name's share of the values: one of them for a scalar, and an array for a vector."""
         array = values if isinstance(values, np.ndarray) else np.array(values, object)
-        starts = accumulate((size or 1 for size in self.sizes.values()), initial=0)
-        return {
-            canonical(name): array[start] if size is None else array[start : start + size]
-            for (name, size), start in zip(self.sizes.items(), starts)
-        }
+        shares = {}
+        start = 0
+        for name, size in self.sizes.items():
+            shares[canonical(name)] = array[start] if size is None else array[start : start + size]
+            start += size or 1
+        return shares
 
 
-def _names(sizes: Mapping[str, int | None]) -> tuple[str, ...]:
-    return tuple(
-        label
-        for name, size in sizes.items()
-        for label in ([name] if size is None else [f"{name}[{i}]" for i in range(size)])
-    )
-
-
-def _checked_name(name: object, taken: Mapping[str, Any]) -> str:
-    text = str(name).strip()
-    if not is_name(canonical(text)):
-        raise InputError(
-            f"{text!r:.60} cannot be a name. Use letters, digits and underscores, a letter first."
-        )
-    if canonical(text) in taken:
-        raise InputError(
-            f"{text!r} is defined twice. Give each variable and parameter its own name."
-        )
-    return text
-
-
-def _constant(value: Any, parameters: Mapping[str, Any], what: str, depth: int = 0) -> Any:
-    """A number or an array, in which any entry may be an expression of the parameters."""
-    if isinstance(value, str):
-        if value.strip().lower().lstrip("+-") in ("inf", "infinity"):
-            return float(value)
-        return evaluate(value, parameters)
-    if isinstance(value, list | tuple) and depth < 4:
-        return numbers([_constant(item, parameters, what, depth + 1) for item in value], what)
-    if isinstance(value, bool):
-        raise InputError(f"{what} must be numbers, not {value}.")
-    return numbers(value, what)
-
-
-def read_parameters(table: Mapping[str, Any] | None) -> dict[str, Any]:
-    if not isinstance(table or {}, Mapping):
+def read_parameters(table: Mapping[str, Any] | None) -> dict[str, Operand]:
+    """Read constants by name. Each may be a formula of those before it."""
+    if not table:
+        return {}
+    if not isinstance(table, Mapping):
         raise InputError("The parameters must be a table of name = value pairs.")
-    parameters: dict[str, Any] = {}
-    for key, given in (table or {}).items():
+    parameters: dict[str, Operand] = {}
+    for key, given in table.items():
         name = _checked_name(key, parameters)
-        value = np.asarray(_constant(given, parameters, f"The values of {name}"))
+        value = _read_constant(given, parameters, f"The values of {name}")
         if not np.isfinite(value).all():
             raise InputError(f"The parameter {name} is not finite. Give it a number.")
         parameters[canonical(name)] = value.astype(object) if value.ndim else float(value)
     return parameters
 
 
-def _opened(side: Any, infinity: float) -> Any:
-    """None stands for an open side."""
-    if isinstance(side, list | tuple) or isinstance(side, np.ndarray) and side.dtype == object:
-        return [infinity if item is None else item for item in side]
-    return infinity if side is None else side
+def read_bounds(bounds: object, parameters: Parameters, size: int | None = None) -> Variables:
+    """Read named bounds; or pairs, SciPy's Bounds or a Ball, which declare the one vector x.
+
+    If the `size` of x is known, a single pair serves for all its entries.
+    """
+    if isinstance(bounds, Variables):
+        return bounds
+    if isinstance(bounds, Ball):
+        return Variables({"x": len(bounds.center)}, bounds)
+    table = bounds if isinstance(bounds, Mapping) else {"x": _unnamed_bounds(bounds, size)}
+    sizes, (lower, upper) = _read_declarations(table, ("lower", "upper"), parameters)
+    return Variables(sizes, Box.checked(lower, upper, _entry_names(sizes)))
 
 
-def _size(
-    name: str, given: Any, columns: list[np.ndarray], parameters: Mapping[str, Any]
-) -> int | None:
-    lengths = {len(column) for column in columns if column.ndim}
-    if given is not None:
-        size = np.asarray(_constant(given, parameters, f"The size of {name}")).tolist()
-        lengths.add(count(size, f"The size of {name}", caps.VARIABLES))
-    if len(lengths) > 1 or 0 in lengths or any(column.ndim > 1 for column in columns):
+def read_ball(table: object, parameters: Parameters) -> Variables:
+    """Read a `radius`, and a `center` that is a table of variables or a list for the vector x."""
+    ball = known_keys(table, ("radius", "center", "centre"), "[ball]")
+    center = ball.get("center", ball.get("centre"))
+    if center is None or "radius" not in ball:
+        raise InputError("[ball] needs a radius and a center, as in center = { x = 0, y = 0 }.")
+    if not isinstance(center, Mapping):
+        center = {"x": center}
+    sizes, (coordinates,) = _read_declarations(center, ("center",), parameters)
+    radius = _read_constant(ball["radius"], parameters, "The radius").tolist()
+    return Variables(sizes, Ball(np.array(coordinates), radius))
+
+
+def read_inputs(table: object, variables: Variables, parameters: Parameters) -> Variables | None:
+    """Read the live inputs, which are declared as named bounds are. None if there are none."""
+    if not table:
+        return None
+    if not isinstance(table, Mapping):
         raise InputError(
-            f"The size and the lists given for {name} do not agree. Give one value for each entry."
+            "The inputs must be a table that gives each one's range, as in p = [-1, 1]."
         )
-    return lengths.pop() if lengths else None
+    variable_names = set(map(canonical, variables.sizes))
+    for name in table:
+        _checked_name(name, variable_names)
+    inputs = read_bounds(table, parameters)
+    for name, width in zip(inputs.names, inputs.region.width.tolist()):
+        if not 0 < width < np.inf:
+            raise InputError(
+                f"The input {name} is a voltage, and needs a finite range that is no single value."
+            )
+    return inputs
 
 
-def _declare(
-    table: Mapping[str, Any], fields: tuple[str, ...], parameters: Mapping[str, Any]
-) -> tuple[dict[str, int | None], list[list[float]]]:
-    """Read `name = values` or `name = {size, *fields}` entries into sizes, and one column for each field."""
-    sizes: dict[str, int | None] = {}
+def _entry_names(sizes: Sizes) -> tuple[str, ...]:
+    names = []
+    for name, size in sizes.items():
+        if size is None:
+            names.append(name)
+        else:
+            names += [f"{name}[{i}]" for i in range(size)]
+    return tuple(names)
+
+
+def _checked_name(key: object, taken: Collection[str]) -> str:
+    name = str(key).strip()
+    if not is_name(canonical(name)):
+        raise InputError(
+            f"{name!r:.60} cannot be a name. Use letters, digits and underscores, a letter first."
+        )
+    if canonical(name) in taken:
+        raise InputError(
+            f"{name!r} is defined twice. Give each variable and parameter its own name."
+        )
+    return name
+
+
+def _read_constant(given: object, parameters: Parameters, what: str, depth: int = 0) -> np.ndarray:
+    """Read a number or an array, in which any entry may be a formula of the parameters."""
+    if isinstance(given, str):
+        is_infinity = given.strip().lower().lstrip("+-") in ("inf", "infinity")
+        return np.asarray(float(given) if is_infinity else evaluate(given, parameters))
+    if isinstance(given, list | tuple) and depth < _DEEPEST_LIST:
+        return numbers([_read_constant(item, parameters, what, depth + 1) for item in given], what)
+    if isinstance(given, bool):
+        raise InputError(f"{what} must be numbers, not {given}.")
+    return numbers(given, what)
+
+
+def _unnamed_bounds(bounds: Any, size: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and the upper sides of SciPy's Bounds, or of a list of pairs."""
+    if hasattr(bounds, "lb"):
+        lower, upper = np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub)
+    else:
+        numbers(bounds, "Bounds")  # only to check them, since it would turn None into NaN
+        pairs = np.atleast_2d(np.array(bounds, object))
+        if pairs.ndim != 2 or pairs.shape[1] != 2:
+            raise InputError(
+                "Bounds must be one (lower, upper) pair for each variable, SciPy Bounds or a Ball."
+            )
+        lower, upper = pairs.T
+    if size and len(lower) == 1:
+        return lower.repeat(size), upper.repeat(size)
+    return lower, upper
+
+
+def _read_declarations(
+    table: Mapping[str, Any], fields: tuple[str, ...], parameters: Parameters
+) -> tuple[Sizes, list[list[float]]]:
+    """Read each variable's entry. Returns the sizes, and for each field a value for all of x."""
+    sizes: Sizes = {}
     columns: list[list[float]] = [[] for _ in fields]
-    taken = dict(parameters)
-    for key, entry in table.items():
+    taken = set(parameters)
+    for key, given in table.items():
         name = _checked_name(key, taken)
-        taken[canonical(name)] = None
-        if not isinstance(entry, Mapping):
-            values = [entry] if len(fields) == 1 else entry
-            if not isinstance(values, list | tuple | np.ndarray) or len(values) != len(fields):
-                raise InputError(
-                    f"The bounds of {name} must be a pair, [lower, upper]; to fix it, repeat the value."
-                )
-            entry = dict(zip(fields, values))
-        entry = known_keys(entry, ("size", *fields), f"the entry for {name}")
-        sides = [_opened(entry.get(field), _OPEN[field]) for field in fields]
-        given = [np.asarray(_constant(side, parameters, f"The bounds of {name}")) for side in sides]
-        sizes[name] = size = _size(name, entry.get("size"), given, parameters)
-        for column, values in zip(columns, given):
-            column += np.broadcast_to(values, size or 1).tolist()
+        taken.add(canonical(name))
+        entry = _entry_by_field(name, given, fields)
+        values = [
+            _read_constant(_with_default(entry, field), parameters, f"The bounds of {name}")
+            for field in fields
+        ]
+        size = _read_size(name, entry.get("size"), values, parameters)
+        sizes[name] = size
+        for column, value in zip(columns, values):
+            column += np.broadcast_to(value, size or 1).tolist()
         count(len(columns[0]), "The number of variables", caps.VARIABLES)
     if not sizes:
         raise InputError(
@@ -138,59 +191,38 @@ def _declare(
     return sizes, columns
 
 
-def read_ball(table: Any, parameters: Mapping[str, Any]) -> Variables:
-    """`radius`, and a `center` that is a table of variables, or a list for the one vector x."""
-    ball = known_keys(table, ("radius", "center", "centre"), "[ball]")
-    center = ball.get("center", ball.get("centre"))
-    if center is None or "radius" not in ball:
-        raise InputError("[ball] needs a radius and a center, as in center = { x = 0, y = 0 }.")
-    sizes, (values,) = _declare(
-        center if isinstance(center, Mapping) else {"x": center}, ("center",), parameters
-    )
-    radius = np.asarray(_constant(ball["radius"], parameters, "The radius")).tolist()
-    return Variables(sizes, Ball(np.array(values), radius))
-
-
-def read_bounds(bounds: Any, parameters: Mapping[str, Any], size: int | None = None) -> Variables:
-    """Named bounds; or pairs, SciPy's Bounds or a Ball for the one vector x, whose `size` may be known."""
-    if isinstance(bounds, Variables):
-        return bounds
-    if isinstance(bounds, Ball):
-        return Variables({"x": len(bounds.center)}, bounds)
-    if not isinstance(bounds, Mapping):
-        if hasattr(bounds, "lb"):
-            lower, upper = np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub)
-        else:
-            numbers(bounds, "Bounds")
-            pairs = np.atleast_2d(np.array(bounds, object))
-            if pairs.ndim != 2 or pairs.shape[1] != 2:
-                raise InputError(
-                    "Bounds must be one (lower, upper) pair for each variable, SciPy Bounds or a Ball."
-                )
-            lower, upper = pairs.T
-        if size and len(lower) == 1:
-            lower, upper = lower.repeat(size), upper.repeat(size)
-        bounds = {"x": (lower, upper)}
-    sizes, (lows, highs) = _declare(bounds, ("lower", "upper"), parameters)
-    return Variables(sizes, Box.checked(lows, highs, _names(sizes)))
-
-
-def read_inputs(
-    table: Any, variables: Variables, parameters: Mapping[str, Any]
-) -> Variables | None:
-    """Live inputs are declared as named bounds are."""
-    if not isinstance(table or {}, Mapping):
+def _entry_by_field(name: str, given: object, fields: tuple[str, ...]) -> dict[str, Any]:
+    """An entry is a table of its size and fields, or only the fields' values in their order."""
+    if isinstance(given, Mapping):
+        return known_keys(given, ("size", *fields), f"the entry for {name}")
+    if len(fields) == 1:
+        return {fields[0]: given}
+    if not isinstance(given, list | tuple | np.ndarray) or len(given) != len(fields):
         raise InputError(
-            "The inputs must be a table that gives each one's range, as in p = [-1, 1]."
+            f"The bounds of {name} must be a pair, [lower, upper]; to fix it, repeat the value."
         )
-    if not table:
-        return None
-    for name in table:
-        _checked_name(name, dict.fromkeys(map(canonical, variables.sizes)))
-    inputs = read_bounds(table, parameters)
-    for name, width in zip(inputs.names, inputs.region.width.tolist()):
-        if not 0 < width < np.inf:
-            raise InputError(
-                f"The input {name} is a voltage, and needs a finite range that is no single value."
-            )
-    return inputs
+    return dict(zip(fields, given))
+
+
+def _with_default(entry: Mapping[str, Any], field: str) -> object:
+    """The value of a field, with its default in place of None, also within a list."""
+    value = entry.get(field)
+    holds_objects = isinstance(value, np.ndarray) and value.dtype == object
+    if isinstance(value, list | tuple) or holds_objects:
+        return [_DEFAULTS[field] if item is None else item for item in entry[field]]
+    return _DEFAULTS[field] if value is None else value
+
+
+def _read_size(
+    name: str, stated: object, values: list[np.ndarray], parameters: Parameters
+) -> int | None:
+    """The one length on which a stated size and the fields' lists agree; None for a scalar."""
+    lengths = {len(value) for value in values if value.ndim}
+    if stated is not None:
+        size = _read_constant(stated, parameters, f"The size of {name}").tolist()
+        lengths.add(count(size, f"The size of {name}", caps.VARIABLES))
+    if len(lengths) > 1 or 0 in lengths or any(value.ndim > 1 for value in values):
+        raise InputError(
+            f"The size and the lists given for {name} do not agree. Give one value for each entry."
+        )
+    return lengths.pop() if lengths else None

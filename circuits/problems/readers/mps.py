@@ -295,7 +295,7 @@ class _Reader:
             notes.append(f"No line of COLUMNS declares {names:.80}. Check the spelling.")
         if opened_below:
             notes.append(
-                f"A negative upper bound (UP) comes with no lower bound for {listed(opened_below)}. "
+                f"A negative upper bound (UP) has no lower bound for {listed(opened_below)}. "
                 "The lower bound is read as -inf and not as 0, as Gurobi and CPLEX read it. "
                 "Add an MI or LO line to settle it."
             )

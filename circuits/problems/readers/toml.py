@@ -1,4 +1,4 @@
-"""Reads our own problem files."""
+"""Reads our own problem files. docs/problems.md describes them."""
 
 import os
 from collections.abc import Mapping
@@ -17,70 +17,82 @@ from circuits.problems.variables import read_ball, read_parameters
 
 FORMAT = 2
 
-_SENSES = {"minimize": False, "minimise": False, "maximize": True, "maximise": True}
+_MAXIMIZES = {"minimize": False, "minimise": False, "maximize": True, "maximise": True}
 _OPTIONS = ("penalty", "networks", "name")
+_KEYS = ("format", *_MAXIMIZES, "subject_to", *_OPTIONS, "parameters", "inputs", "bounds", "ball")
+_TABLE_KEYS = ("file", "header", "columns", "column", "sheet", "key")
 
 
 def from_table(given: dict[str, Any], path: Path) -> Draft:
-    table = known_keys(
-        given,
-        ("format", *_SENSES, "subject_to", *_OPTIONS, "parameters", "inputs", "bounds", "ball"),
-        "the problem file",
-    )
+    """Read the parsed TOML of the file at `path`, beside which its tables lie."""
+    table = known_keys(given, _KEYS, "the problem file")
     check_format(table.get("format", FORMAT), FORMAT, "It")
-    senses = [sense for sense in _SENSES if sense in table]
+    senses = [sense for sense in _MAXIMIZES if sense in table]
     if len(senses) != 1:
         raise InputError(
             'Give exactly one of minimize = "..." and maximize = "...", above the first [table].'
         )
-    if ("bounds" in table) == ("ball" in table) or not isinstance(table.get("bounds", {}), Mapping):
+    (sense,) = senses
+    has_one_region = ("bounds" in table) != ("ball" in table)
+    if not has_one_region or not isinstance(table.get("bounds", {}), Mapping):
         raise InputError(
             "Give either a [bounds] table, with a line such as x = [-1, 1], or a [ball] table."
         )
-    parameters = table.get("parameters", {})
-    notes: list[str] = []
-    for name, value in parameters.items() if isinstance(parameters, Mapping) else ():
-        if isinstance(value, Mapping):
-            parameters[name], doubts = _from_file(name, value, path.parent)
-            notes += doubts
-    bounds = (
-        table["bounds"]
-        if "bounds" in table
-        else read_ball(table["ball"], read_parameters(parameters))
-    )
-    options: dict[str, Any] = {"name": path.stem} | {
-        key: table[key] for key in _OPTIONS if key in table
-    }
-    draft = read_expression(table[senses[0]], bounds, parameters, table.get("inputs"))
+
+    parameters, notes = _load_tables(table.get("parameters", {}), path.parent)
+    if "ball" in table:
+        bounds = read_ball(table["ball"], read_parameters(parameters))
+    else:
+        bounds = table["bounds"]
+    draft = read_expression(table[sense], bounds, parameters, table.get("inputs"))
     draft = draft.subject_to(table.get("subject_to", ()))
-    return replace(draft, maximize=_SENSES[senses[0]], notes=tuple(dict.fromkeys(notes)), **options)
+    return replace(
+        draft,
+        name=table.get("name", path.stem),
+        maximize=_MAXIMIZES[sense],
+        penalty=table.get("penalty"),
+        networks=table.get("networks"),
+        notes=notes,
+    )
 
 
-def _from_file(
+def _load_tables(parameters: Any, folder: Path) -> tuple[Any, tuple[str, ...]]:
+    """Put each file's numbers in place of the entry that names it. Also returns notes on them."""
+    if not isinstance(parameters, Mapping):
+        return parameters, ()  # for read_parameters to refuse
+    loaded = dict(parameters)
+    notes: list[str] = []
+    for name, value in parameters.items():
+        if isinstance(value, Mapping):
+            loaded[name], table_notes = _load_table(name, value, folder)
+            notes += table_notes
+    return loaded, tuple(dict.fromkeys(notes))  # one file may serve several parameters
+
+
+def _load_table(
     name: str, given: Mapping[str, Any], folder: Path
 ) -> tuple[np.ndarray, tuple[str, ...]]:
-    """A parameter's values, and the doubts about them."""
-    entry = known_keys(
-        given, ("file", "header", "columns", "column", "sheet", "key"), f"the parameter {name}"
-    )
-    file, header, picked = (
-        entry.get("file"),
-        entry.get("header"),
-        entry.get("columns", entry.get("column")),
-    )
+    entry = known_keys(given, _TABLE_KEYS, f"the parameter {name}")
+    file = entry.get("file")
+    header = entry.get("header")
+    columns = entry.get("columns", entry.get("column"))
     if not isinstance(file, str) or "\0" in file:
         raise InputError(
-            f'Give the parameter {name} a value, or a table as in {name} = {{ file = "{name}.csv" }}.'
+            f"Give the parameter {name} a value, or a table as in "
+            f'{name} = {{ file = "{name}.csv" }}.'
         )
-    if not isinstance(header, bool | None) or picked == []:
+    if not isinstance(header, bool | None) or columns == []:
         raise InputError(
-            f'For the parameter {name}, header is true or false, and columns a list such as ["t", "y"].'
+            f"For the parameter {name}, header is true or false, and columns a list such as "
+            '["t", "y"].'
         )
-    path = (
-        folder / file if os.path.isfile(folder / file) else folder / file.replace("\\", "/")
-    )  # as Windows writes it
+
+    path = folder / file
+    if not os.path.isfile(path):  # unlike Path.is_file, it never raises
+        path = folder / file.replace("\\", "/")  # as Windows writes it
     table = read_table(path, header=header, part=entry.get("sheet", entry.get("key")), usual=name)
-    if picked is not None:
-        table = table.only(picked if isinstance(picked, list) else [picked])
+    if columns is not None:
+        table = table.only(columns if isinstance(columns, list) else [columns])
     matrix = table.numbers()
-    return matrix.ravel() if 1 in matrix.shape else matrix, table.notes
+    is_vector = 1 in matrix.shape
+    return (matrix.ravel() if is_vector else matrix), table.notes

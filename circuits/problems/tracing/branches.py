@@ -1,96 +1,129 @@
 """Follows a function down both sides of each `if` on x, and joins what it returns.
 
-A loop of n branches has 2^n paths. But where a branch only adds a term, both sides have the same future: a few
-probing runs show that, and the future is then traced once.
+Each `if` comes down to tests of the form u > 0. The function is run again and again, with each test
+decided one way and then the other, and the results are joined by where(u > 0, a, b).
+
+A loop of n branches has 2^n paths. But where a branch only adds a term, what follows it is the same
+on both sides. A few probing runs show that, and what follows is then traced only once. The check
+in trace.py catches a case in which the probes were misled.
 """
 
 from collections.abc import Callable, Hashable
+from typing import NamedTuple
 
 from circuits.graph.core import Expr, Value
 from circuits.graph.pieces import choice_of, if_positive
 from circuits.graph.terms import terms, unwrapped
 from circuits.problems.tracing.symbols import DECIDE, Untraceable
 
-_MOST_IN_A_RUN, _MOST_IN_ALL = 400, 150_000
-_PROBES: tuple[Callable[[Hashable], bool], ...] = (
+# These end a loop that runs until x passes a test, and a search of too many paths.
+_MOST_BRANCHES_IN_A_RUN = 400
+_MOST_BRANCHES_IN_ALL = 150_000
+
+TestKey = tuple[int, float, float]
+"""Identifies a test u > 0 from one run to the next."""
+Probe = Callable[[TestKey], bool]
+"""Decides the tests that are still open."""
+KnownSign = Callable[[Expr], bool | None]
+"""True if u > 0 throughout the bounds, False if nowhere, and None if that is not known."""
+
+# Every test true, every test false, and two opposite mixtures that are arbitrary but repeatable.
+_PROBES: tuple[Probe, ...] = (
     lambda test: True,
     lambda test: False,
     lambda test: hash(test) % 7 < 4,
     lambda test: hash(test) % 7 >= 4,
 )
 
-Decisions = dict[Hashable, bool]
-Run = tuple[list[Value], Expr | None]
-"""What the function returned, and the first test u > 0 that had not been decided."""
+
+class _Path(NamedTuple):
+    """One run of the function."""
+
+    values: list[Value]
+    first_open_test: Expr | None
+    """The u of the first test that the probe had to decide, if there was one."""
 
 
-def followed(call: Callable[[], list[Value]], known: Callable[[Expr], bool | None]) -> list[Value]:
-    """`known` tells whether u > 0 throughout the bounds, or nowhere, so that no time goes into a dead branch."""
-    return _Explorer(call, known).explore({})
-
-
-def _key(u: Expr) -> Hashable:
-    return u.node, u.scale, u.offset
+def follow_branches(call: Callable[[], list[Value]], known_sign: KnownSign) -> list[Value]:
+    """The values of `call()` over all its paths, but for those that `known_sign` rules out."""
+    return _Explorer(call, known_sign).explore({})
 
 
 class _Explorer:
-    def __init__(
-        self, call: Callable[[], list[Value]], known: Callable[[Expr], bool | None]
-    ) -> None:
-        self.call, self.known, self.work = call, known, 0
-        self.settled: dict[Hashable, bool | None] = {}
-        self.futures: dict[Hashable, list[Value]] = {}
+    def __init__(self, call: Callable[[], list[Value]], known_sign: KnownSign) -> None:
+        self.call = call
+        self.known_sign = known_sign
+        self.known_signs: dict[TestKey, bool | None] = {}
+        self.branches = 0
+        # For what follows a test: how its joined values differ from those of the first probe.
+        self.corrections: dict[Hashable, list[Value]] = {}
 
-    def explore(self, decisions: Decisions) -> list[Value]:
-        first, test = self.run(decisions, _PROBES[0])
+    def explore(self, decisions: dict[TestKey, bool]) -> list[Value]:
+        """The function's values, joined over every test that `decisions` leaves open."""
+        values, test = self.run(decisions, _PROBES[0])
         if test is None:
-            return first
-        others = [self.run(decisions, probe)[0] for probe in _PROBES[1:]]
-        if any(len(other) != len(first) for other in others):
-            raise Untraceable("it returns more values on one side of a branch than on the other")
-        future = (_key(test), *(_print(b - a) for other in others for a, b in zip(first, other)))
-        if future not in self.futures:
-            sides = [self.explore(decisions | {_key(test): side}) for side in (True, False)]
-            joined = [if_positive(test, a, b) for a, b in zip(*sides)]
-            self.futures[future] = [whole - part for whole, part in zip(joined, first)]
-            return joined
-        return [rest + part for rest, part in zip(self.futures[future], first)]
+            return values
 
-    def run(self, decisions: Decisions, probe: Callable[[Hashable], bool]) -> Run:
-        open_tests: list[Expr] = []
-        start = self.work
-
-        def decide(condition: Value) -> bool:
-            self.work += 1
-            if self.work > min(start + _MOST_IN_A_RUN, _MOST_IN_ALL):
+        differences = []
+        for path in [self.run(decisions, probe) for probe in _PROBES[1:]]:
+            if len(path.values) != len(values):
                 raise Untraceable(
-                    "it branches on x too often, or loops until x passes a test. "
-                    "Write the choices with np.where, np.minimum or np.maximum"
+                    "it returns more values on one side of a branch than on the other"
                 )
-            while parts := choice_of(condition):
-                condition = parts[1] if holds(unwrapped(parts[0])) else parts[2]
-            return bool(condition)
+            differences += [_fingerprint(b - a) for a, b in zip(values, path.values)]
+        continuation = (_key(test), *differences)
+        if continuation in self.corrections:
+            return [change + value for change, value in zip(self.corrections[continuation], values)]
 
-        def holds(u: Value) -> bool:
+        if_true = self.explore(decisions | {_key(test): True})
+        if_false = self.explore(decisions | {_key(test): False})
+        joined = [if_positive(test, a, b) for a, b in zip(if_true, if_false)]
+        self.corrections[continuation] = [whole - value for whole, value in zip(joined, values)]
+        return joined
+
+    def run(self, decisions: dict[TestKey, bool], probe: Probe) -> _Path:
+        """Call the function once. The probe settles each test that is not decided or known."""
+        open_tests: list[Expr] = []
+        most_branches = min(self.branches + _MOST_BRANCHES_IN_A_RUN, _MOST_BRANCHES_IN_ALL)
+
+        def is_positive(u: Value) -> bool:
             if not isinstance(u, Expr):
                 return u > 0
-            if (key := _key(u)) not in self.settled:
-                self.settled[key] = self.known(u)
-            if (outcome := decisions.get(key, self.settled[key])) is not None:
+            key = _key(u)
+            if key not in self.known_signs:
+                self.known_signs[key] = self.known_sign(u)
+            outcome = decisions.get(key, self.known_signs[key])
+            if outcome is not None:
                 return outcome
             open_tests.append(u)
             return probe(key)
 
+        def decide(condition: Value) -> bool:
+            self.branches += 1
+            if self.branches > most_branches:
+                raise Untraceable(
+                    "it branches on x too often, or loops until x passes a test. "
+                    "Write the choices with np.where, np.minimum or np.maximum"
+                )
+            while choice := choice_of(condition):
+                u, if_true, if_false = choice
+                condition = if_true if is_positive(unwrapped(u)) else if_false
+            return bool(condition)
+
         token = DECIDE.set(decide)
         try:
-            return self.call(), next(iter(open_tests), None)
+            values = self.call()
         finally:
             DECIDE.reset(token)
+        return _Path(values, open_tests[0] if open_tests else None)
 
 
-def _print(value: Value) -> Hashable:
+def _key(u: Expr) -> TestKey:
+    return u.node, u.scale, u.offset
+
+
+def _fingerprint(value: Value) -> Hashable:
     """The same for two sums that differ only in their rounding."""
     weights, constant = terms(value)
-    return f"{constant:.10g}", frozenset(
-        (index, f"{weight:.10g}") for index, weight in weights.items()
-    )
+    rounded_weights = frozenset((index, f"{weight:.10g}") for index, weight in weights.items())
+    return f"{constant:.10g}", rounded_weights

@@ -1,6 +1,8 @@
 """An expression means what the same text means to Python and NumPy."""
 
+import ast
 import math
+from types import GeneratorType
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import special
 from support import refused
 
-from circuits import Problem
+from circuits import InputError, Problem
 from circuits.graph.elementary import BINARY, UNARY
 from circuits.problems.expressions.statements import entries
 
@@ -19,20 +21,29 @@ DATA = {
     "w": np.array([3.0, 1]),
 }
 X = np.array([0.3, -0.7, 1.1])
-rows = lambda function, python: (
-    lambda a, **axis: function(a, **axis) if hasattr(a, "__len__") or np.isscalar(a) else python(a)
-)
+
+
+def or_on_generators(function, python):
+    """NumPy's function for arrays and numbers, and Python's for a generator."""
+
+    def either(values, **axis):
+        return python(values) if isinstance(values, GeneratorType) else function(values, **axis)
+
+    return either
+
+
 NUMPY = {
     **{name: getattr(special, name, None) for name in (*UNARY, *BINARY, "logsumexp")},
     **{name: value for name, value in vars(np).items() if callable(value)},
-    **{
-        "sum": rows(np.sum, sum),
-        "prod": rows(np.prod, math.prod),
-        "norm": np.linalg.norm,
-        "inf": np.inf,
-    },
-    **{"ln": np.log, "sigmoid": special.expit, "cot": lambda u: 1 / np.tan(u)},
-    **{"sec": lambda u: 1 / np.cos(u), "csc": lambda u: 1 / np.sin(u)},
+    "sum": or_on_generators(np.sum, sum),
+    "prod": or_on_generators(np.prod, math.prod),
+    "norm": np.linalg.norm,
+    "inf": np.inf,
+    "ln": np.log,
+    "sigmoid": special.expit,
+    "cot": lambda u: 1 / np.tan(u),
+    "sec": lambda u: 1 / np.cos(u),
+    "csc": lambda u: 1 / np.sin(u),
 }
 FORMS = """\
 -{}|{} + {}|{} - {}|{} * {}|{} / (2 + {}**2)|{}**2|{} @ {}|dot({}, {})|{}.T|len({})
@@ -54,30 +65,65 @@ def extend(parts):
     )
 
 
-def agree(text):
-    """False if NumPy has no value for it. We may refuse only what is in doubt."""
+def numpy_value(text):
+    """None if NumPy has no vector, matrix or number for the text."""
     try:
         with np.errstate(all="raise"):
-            expected = np.asarray(eval(text, NUMPY | DATA | {"x": X}), float)
+            value = np.asarray(eval(text, NUMPY | DATA | {"x": X}), float)
     except (ValueError, TypeError, IndexError, AttributeError, ArithmeticError):
-        return False
-    if expected.ndim > 2 or not expected.size:
+        return None
+    return value if value.ndim <= 2 and value.size else None
+
+
+def allowed_refusals(text):
+    """The messages with which we may refuse the text, judged from the shapes that NumPy finds."""
+    allowed = set()
+    for node in ast.walk(ast.parse(text)):
+        match node:
+            case ast.BinOp(left, ast.Mult(), right) if {rank(left), rank(right)} == {1, 2}:
+                allowed.add("is in doubt")
+            case ast.BinOp(left, ast.MatMult(), right) | ast.Call(ast.Name("dot"), [left, right]):
+                if max(rank(left), rank(right)) > 2 or is_empty(left):
+                    allowed.add("no matrix product")
+            case ast.Call(ast.Name("norm"), [vector, _]) if rank(vector) > 1:
+                allowed.add("takes a vector")
+            case ast.Call(_, [array], [ast.keyword("axis")]) if rank(array) == 0:
+                allowed.add("no axis")
+    return allowed
+
+
+def part_value(node):
+    try:
+        with np.errstate(all="ignore"):
+            return np.asarray(eval(ast.unparse(node), NUMPY | DATA | {"x": X}))
+    except (NameError, ValueError, TypeError, IndexError):  # in a loop, or on a side not taken
+        return np.zeros(())
+
+
+def rank(node):
+    return part_value(node).ndim
+
+
+def is_empty(node):
+    return part_value(node).size == 0
+
+
+def agree(text):
+    """Compare with NumPy. False if it has no value, or if we refuse for a reason that applies."""
+    expected = numpy_value(text)
+    if expected is None:
         return False
     weights = np.cos(np.arange(expected.size)).reshape(expected.shape)
+    objective = f"sum(({text.replace('array(', '(')}) * W) + x[0]"
     try:
-        objective = f"sum(({text.replace('array(', '(')}) * W) + x[0]"
         problem = Problem.from_expression(
             objective, np.c_[X - 0.01, X + 0.01], DATA | {"W": weights}
         )
-    except ValueError as error:
-        assert any(
-            doubt in str(error)
-            for doubt in ("in doubt", "takes a vector", "no axis", "no matrix product")
-        ), text
+    except InputError as error:
+        assert any(reason in str(error) for reason in allowed_refusals(text)), (text, error)
         return False
-    assert problem.fun(X) == pytest.approx(np.sum(expected * weights) + X[0], rel=1e-9, abs=1e-9), (
-        text
-    )
+    wanted = np.sum(expected * weights) + X[0]
+    assert problem.fun(X) == pytest.approx(wanted, rel=1e-9, abs=1e-9), text
     return True
 
 
@@ -85,21 +131,30 @@ def agree(text):
 def test_each_operation(form):
     matrix = "(A + x[0])"
     pairs = [("x", "v"), (matrix, "A"), (matrix, "w"), ("x", "A"), ("x[1]", "x")]
-    assert sum(agree(form.format(a, b, a)) for a, b in pairs)
+    compared = [agree(form.format(a, b, a)) for a, b in pairs]
+    assert any(compared)
 
 
-@settings(max_examples=200)
-@given(
-    st.recursive(st.sampled_from(["x", "A", "v", "w", "x[1]", "(A - x[2])"]), extend, max_leaves=12)
-)
-def test_operations_in_any_combination(text):
-    agree(text)
+def test_operations_in_any_combination():
+    leaves = st.sampled_from(["x", "A", "v", "w", "x[1]", "(A - x[2])"])
+    compared = set()
+
+    @settings(max_examples=200)
+    @given(st.recursive(leaves, extend, max_leaves=12))
+    def compare(text):
+        if agree(text):
+            compared.add(text)
+
+    compare()
+    assert len(compared) >= 50
 
 
 @pytest.mark.parametrize("name", [*UNARY, *(name for name in BINARY if name not in ("min", "max"))])
 def test_each_function(name):
-    argument = "2 + x/2" if "cosh" in name else "0.5 + x/4"
-    assert agree(f"{name}({argument}{', 2 - x' * (name in BINARY)})")
+    arguments = "2 + x/2" if "cosh" in name else "0.5 + x/4"
+    if name in BINARY:
+        arguments += ", 2 - x"
+    assert agree(f"{name}({arguments})")
 
 
 def test_the_length_of_a_matrix_is_its_rows():

@@ -84,3 +84,17 @@ def test_quadratic(kind):
 def test_quadratic_of_the_wrong_shape():
     with refused("must be n by n"):
         Problem.quadratic(A, [1, 2], BOUNDS)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: x.std(),
+        lambda x: x.var(ddof=1),
+        lambda x: np.std(x) + np.var(x),
+        lambda x: np.real(x).sum() + x.real @ x.real,
+    ],
+)
+def test_statistics_and_real_parts(function):
+    """From NumPy 2.5 the methods take a real part, through a ufunc."""
+    assert Problem.from_function(function, BOUNDS).fun(POINT) == pytest.approx(function(POINT))
