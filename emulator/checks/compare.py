@@ -1,67 +1,66 @@
-"""The circuit against the ideal equation, and what causes the difference."""
+"""The circuit's waveforms against those of the ideal equation, and what causes the difference."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from circuits.circuit.interface import Circuit, checked
 from circuits.common.errors import InputError
-from circuits.common.quantities import positive
-from circuits.common.text import said
+from circuits.common.interrupts import keeping_interrupts
+from circuits.common.quantities import percent, positive
+from circuits.problems.problem import Problem
 from emulator.checks.basins import Basins, map_basins
-from emulator.checks.reference import Path, ReferenceSolver
-from emulator.engines.choice import engine_named
+from emulator.checks.comparison.causes import SIMULATOR, Cause, find_causes
+from emulator.checks.comparison.ideal_ode import IdealOde
+from emulator.checks.comparison.pairs import Pair, TakenReading, played, released
 from emulator.engines.pool import worker_count
+from emulator.judge import ACCURACY, Assessment, ErrorBreakdown, Judge, Tolerance
 from emulator.records.design import Design
 from emulator.records.tags import stored_as
-from emulator.transients.live.playing import MOVING, InputPlayer
-from emulator.transients.live.script import checked_hold, read_table_for
-from emulator.transients.procedures.ideal import TIME_LIMIT
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import given_or_spread
-from emulator.transients.trajectory import AT_EQUILIBRIUM, BAND, Trajectory, settling_time
+from emulator.transients.trajectory import BAND, Verdict
+from emulator.transients.verdicts import SETTLED_WITHIN
 
-SIMULATOR = "simulator tolerance"
-
-
-@stored_as("Pair")
-@dataclass(frozen=True, eq=False)
-class Pair:
-    """One start. Errors are fractions of box width; the final one is that of the ADC's reading."""
-
-    x0: np.ndarray
-    x: np.ndarray
-    ideal_x: np.ndarray
-    verdict: str
-    max_error: float
-    rms_error: float
-    final_error: float
-    settling_time: float | None
-    ideal_settling_time: float
-    same_basin: bool
-    trajectory: Trajectory = field(repr=False)
-    ideal: np.ndarray = field(repr=False)
-    """The ideal solution at the trajectory's times."""
-
-    bulky = ("ideal",)
-
-
-@stored_as("Cause")
-@dataclass(frozen=True)
-class Cause:
-    name: str
-    max_error: float
-    """What is left with this one thing ideal."""
-    final_error: float
-    share: float
-    """How much of the largest error that removes."""
+_MAIN_SHARE = 0.1
+"""A cause that explains less of the difference than this is not called the main one."""
+_BROKEN = (Verdict.FAILED, Verdict.OSCILLATING, Verdict.SATURATED)
+"""Such a run fails. One that was merely cut short can still be compared."""
 
 
 @stored_as("Comparison")
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """The result of `compare`. Errors are fractions of full scale.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether the circuit is within the limit of the ideal ODE, and gives no wrong answer.
+    message : str
+    max_error, rms_error, final_error : float
+        The worst of the runs, as in `Pair`.
+    same_basin : bool
+        Whether every run leads to the ideal ODE's equilibrium.
+    simulator_error : float
+        How much of a waveform's difference is numerical.
+    cause : str or None
+        The name of the main cause, if one stands out.
+    causes : list of Cause
+    examined : int
+        The index of the run on which the simulator's error and the causes were measured.
+    epsilon, band : float
+        The time constant in seconds, and the settling band.
+    runs : list of Pair
+    design : Design
+    basins : Basins or None
+    errors : ErrorBreakdown or None
+        The worst error of a settled reading, measured from the problem's own optimum.
+    tolerances : dict or None
+        The limits on single variables, in the problem's units.
+    """
+
     passed: bool
     message: str
     max_error: float
@@ -72,16 +71,18 @@ class Comparison:
     cause: str | None
     causes: list[Cause] = field(repr=False)
     examined: int
-    """The run on which the simulator's error and the causes were measured."""
     epsilon: float
     band: float
     runs: list[Pair] = field(repr=False)
     design: Design = field(repr=False)
     basins: Basins | None = field(repr=False)
+    errors: ErrorBreakdown | None = field(default=None, repr=False)
+    tolerances: dict[str, float] | None = None
 
     bulky = ("basins",)
 
 
+@keeping_interrupts()
 def compare(
     circuit: Circuit,
     x0: Any = None,
@@ -90,6 +91,7 @@ def compare(
     t_stop: float | str | None = None,
     band: float | str = BAND,
     max_error: float | str | None = None,
+    tolerance: Tolerance = None,
     inputs: Any = None,
     hold: float | str | None = None,
     basins: bool = False,
@@ -97,216 +99,163 @@ def compare(
     rng: Any = 0,
     workers: int | None = 1,
 ) -> Comparison:
-    """Run the circuit and SciPy from each row of `x0`, or from a spread of `starts`.
+    """Run the circuit and SciPy's solution of the ideal ODE from the same starts.
 
-    With a table of `inputs`, there is one run, in which both get its rows as in `track`.
+    Parameters
+    ----------
+    circuit : Circuit
+    x0, starts, t_stop, band, tolerance, basins, engine, rng, workers
+        As for `verify`.
+    max_error : float or str, optional
+        The limit on the difference between the waveforms, as a fraction of full scale. A settled
+        reading must also be within 5 % of the problem's optimum, or within this if it is more.
+    inputs, hold
+        As for `track`. With a table of inputs there is one run, in which both get its rows.
+
+    Returns
+    -------
+    Comparison
     """
     problem = checked(circuit).problem
-    width = positive(band, "", "The settling band")
-    allowed = np.inf if max_error is None else positive(max_error, "", "max_error")
+    band = positive(band, "", "The settling band")
+    limit = None if max_error is None else positive(max_error, "", "max_error")
+    judge = Judge.checked(problem, max(limit or 0, ACCURACY), tolerance)
     simulator = Simulator(engine, worker_count(workers))
+    _check_options(simulator, t_stop, inputs, hold)
     if inputs is not None:
-        if t_stop is not None or simulator.engine != "ngspice":
-            raise InputError(
-                "A table of inputs is played in ngspice, to its end. Leave out t_stop and the engine."
-            )
-        cases = [_played(circuit, x0, inputs, hold, width)]
-    elif hold is not None:
+        compared = [played(circuit, x0, inputs, hold, band)]
+    else:
+        points = given_or_spread(problem, x0, starts, rng)
+        ode = IdealOde(circuit)
+        compared = [
+            released(ode, simulator, start, run, band, until_settled=t_stop is None)
+            for start, run in zip(points, simulator.run([circuit], points, t_stop))
+        ]
+
+    pairs = [each.pair for each in compared]
+    examined = _most_instructive(pairs)
+    procedure = simulator.procedure(circuit)
+    simulator_error, causes = find_causes(procedure.engine.subject(circuit), compared[examined])
+    cause = causes[0].name if causes and causes[0].share > _MAIN_SHARE else None
+    readings = [reading for each in compared for reading in each.readings]
+    assessments = [_assess(judge, reading, procedure.exact) for reading in readings]
+    errors = _worst_settled(readings, assessments)
+    largest = max(pair.max_error for pair in pairs)
+    passed = (
+        (limit is None or largest <= limit)
+        and not any(pair.verdict in _BROKEN for pair in pairs)
+        and all(assessment.passed for assessment in assessments)
+    )
+    sentences = _difference_report(pairs, limit) + _cause_report(simulator_error, cause)
+    sentences += _answer_report(problem, assessments, errors)
+    design = circuit.hardware.design if circuit.hardware else None
+    if design is not None and (design.calibrate or design.refine):
+        sentences.append("The hardware asks for trimming, which compare does not apply.")
+    basin_map = None
+    if basins and inputs is None:
+        basin_map = map_basins(circuit, simulator)
+    return Comparison(
+        passed=passed,
+        message=" ".join(sentences),
+        max_error=largest,
+        rms_error=max(pair.rms_error for pair in pairs),
+        final_error=max(pair.final_error for pair in pairs),
+        same_basin=all(pair.same_basin for pair in pairs),
+        simulator_error=simulator_error,
+        cause=cause,
+        causes=causes,
+        examined=examined,
+        epsilon=circuit.epsilon,
+        band=band,
+        runs=pairs,
+        design=Design.of(circuit),
+        basins=basin_map,
+        errors=errors,
+        tolerances=judge.tolerances or None,
+    )
+
+
+def _check_options(simulator: Simulator, t_stop: object, inputs: object, hold: object) -> None:
+    if inputs is not None and (t_stop is not None or simulator.engine_name != "ngspice"):
+        raise InputError(
+            "A table of inputs is played in ngspice, to its end. Leave out t_stop and the engine."
+        )
+    if inputs is None and hold is not None:
         raise InputError(
             "--hold is for the rows of a table. Give one with --inputs, or use --t-stop."
         )
-    else:
-        points = given_or_spread(problem, x0, starts, rng)
-        reference, runs = ReferenceSolver(circuit), simulator.run([circuit], points, t_stop)
-        cases = [
-            _released(reference, simulator, x, run, width, t_stop is None)
-            for x, run in zip(points, runs)
-        ]
-    pairs = [case.pair for case in cases]
-    # Across the edge of a basin, the least error grows to the whole box and says nothing about its cause.
-    k = max(
-        range(len(pairs)),
-        key=lambda k: (pairs[k].verdict != "failed", pairs[k].same_basin, pairs[k].max_error),
-    )
-    own, causes = _explain(engine_named(simulator.engine).subject(circuit), cases[k])
-    worst = {
-        name: max(getattr(pair, name) for pair in pairs)
-        for name in ("max_error", "rms_error", "final_error")
-    }
-    cause = causes[0].name if causes and causes[0].share > 0.1 else None
-    failed = any(pair.verdict == "failed" for pair in pairs)
-    return Comparison(
-        passed=not failed and worst["max_error"] <= allowed,
-        message=_message(pairs, worst, own, cause, allowed),
-        **worst,
-        same_basin=all(pair.same_basin for pair in pairs),
-        simulator_error=own,
-        cause=cause,
-        causes=causes,
-        examined=k,
-        epsilon=circuit.epsilon,
-        band=width,
-        runs=pairs,
-        design=Design.of(circuit),
-        basins=map_basins(circuit, simulator.engine, simulator.workers)
-        if basins and inputs is None
-        else None,
-    )
 
 
-class _Case(NamedTuple):
-    pair: Pair
-    path: Path
-    again: Callable[[Circuit, float], Trajectory]
-    """The same run on another circuit, with a tolerance that is so many times tighter."""
+def _most_instructive(pairs: list[Pair]) -> int:
+    """The index of the run with the largest error that stays in its basin.
+
+    Across the edge of a basin, the least error grows to full scale and says nothing of its cause.
+    """
+    ranks = [(pair.verdict != Verdict.FAILED, pair.same_basin, pair.max_error) for pair in pairs]
+    return ranks.index(max(ranks))
 
 
-def _errors(run: Trajectory, path: Path) -> tuple[np.ndarray, float]:
-    """The error at each sample, and that of the reading."""
-    ideal = path(run.t)
-    return (run.x - ideal) / run.width, float(np.abs((run.reading - ideal[-1]) / run.width).max())
+def _assess(judge: Judge, reading: TakenReading, exact: bool) -> Assessment:
+    """A reading on the move has no limit but the tolerances. Its problem must still be sound."""
+    if reading.verdict == Verdict.SETTLED:
+        return judge.assess(reading.circuit, reading.x, exact=exact, resolution=SETTLED_WITHIN)
+    return replace(judge, accuracy=np.inf).assess_moving(reading.circuit, reading.x)
 
 
-def _released(
-    reference: ReferenceSolver,
-    simulator: Simulator,
-    start: np.ndarray,
-    run: Trajectory,
-    band: float,
-    until_settled: bool,
-) -> _Case:
-    forever = max(TIME_LIMIT * reference.circuit.epsilon, run.t[-1])
-    steps, path = reference.solve(reference.circuit.dynamics.to_state(start), forever)
-    whole = path(steps)
-    # A circuit at rest stays where it is, while the ideal may still move on.
-    end = whole[-1] if until_settled and run.verdict in AT_EQUILIBRIUM else path(run.t[-1:])[0]
-    times = run.settling_time(band), settling_time(steps, whole / run.width, band)
-
-    def again(circuit: Circuit, tighten: float) -> Trajectory:
-        return replace(simulator, probes=False, tighten=tighten).run(
-            [circuit], start[None], float(run.t[-1])
-        )[0]
-
-    return _Case(
-        _pair(start, run, path, end, (reference.rest(run.reading, forever), whole[-1]), times),
-        path,
-        again,
-    )
+def _worst_settled(
+    readings: list[TakenReading], assessments: list[Assessment]
+) -> ErrorBreakdown | None:
+    measured = [
+        assessment.errors
+        for reading, assessment in zip(readings, assessments)
+        if reading.verdict == Verdict.SETTLED and assessment.errors is not None
+    ]
+    return max(measured, key=lambda errors: errors.total, default=None)
 
 
-def _played(circuit: Circuit, x0: Any, inputs: Any, hold: float | str | None, band: float) -> _Case:
-    table, stage = read_table_for(circuit, inputs, hold), InputPlayer(circuit, circuit.start(x0))
-    if table.times is None:
-        playback = stage.rows(
-            table.values, None if hold is None else checked_hold(circuit, hold, "The hold")
+def _difference_report(pairs: list[Pair], limit: float | None) -> list[str]:
+    sentences = []
+    unsettled = [pair for pair in pairs if pair.verdict not in (Verdict.SETTLED, Verdict.MOVING)]
+    if unsettled:
+        first = unsettled[0]
+        sentences.append(
+            f"{len(unsettled)} of {len(pairs)} runs are {first.verdict}: {first.trajectory.message}"
         )
-    else:
-        playback = stage.moving(table, wait=x0 is None)
-    run, script, end = stage.trajectory(playback), playback.script, float(playback.wave.t[-1])
-    steps, path = ReferenceSolver(circuit).solve(stage.state, max(end, circuit.epsilon), script)
-    last, ideal_end = ReferenceSolver(circuit.at(script.values[-1])), path(run.t[-1:])[0]
-    equilibria = (
-        last.rest(run.reading, TIME_LIMIT * circuit.epsilon),
-        last.rest(ideal_end, TIME_LIMIT * circuit.epsilon),
+    largest = max(pair.max_error for pair in pairs)
+    final = max(pair.final_error for pair in pairs)
+    sentences.append(
+        f"The circuit stays within {percent(largest)} of full scale of the ideal ODE, "
+        f"and ends within {percent(final)}."
     )
-
-    def longest(t: np.ndarray, x: np.ndarray) -> float:
-        """The settling time of the slowest row."""
-        spans = [
-            (t >= held.began) & (t <= held.began + held.wave.t[-1] * (1 + 1e-9))
-            for held in playback.held
-        ]
-        return max(settling_time(t[span] - t[span][0], x[span] / run.width, band) for span in spans)
-
-    times: tuple[float | None, float] = (None, np.nan)
-    if table.times is None and all(held.judged.verdict in AT_EQUILIBRIUM for held in playback.held):
-        steps = np.unique([*steps, *(held.began for held in playback.held)])
-        times = longest(run.t, run.x), longest(steps, path(steps))
-
-    def again(other: Circuit, tighten: float) -> Trajectory:
-        rerun = InputPlayer(other, stage.state, tighten)
-        return rerun.trajectory(rerun.path(script, end))
-
-    start = circuit.dynamics.to_problem(stage.state)
-    return _Case(_pair(start, run, path, ideal_end, equilibria, times), path, again)
-
-
-def _pair(
-    start: np.ndarray,
-    run: Trajectory,
-    path: Path,
-    ideal_end: np.ndarray,
-    equilibria: tuple[np.ndarray, np.ndarray],
-    settling_times: tuple[float | None, float],
-) -> Pair:
-    """`rests` are where the ideal equation goes from the circuit's end, and from its own."""
-    ideal = path(run.t)
-    errors, final = (
-        (run.x - ideal) / run.width,
-        float(np.abs((run.reading - ideal_end) / run.width).max()),
-    )
-    return Pair(
-        x0=start,
-        x=run.reading,
-        ideal_x=ideal_end,
-        verdict=run.verdict,
-        max_error=max(float(np.abs(errors).max()), final),
-        rms_error=float(np.sqrt(np.trapezoid((errors**2).mean(axis=1), run.t) / run.t[-1]))
-        if run.t[-1]
-        else 0.0,
-        final_error=final,
-        settling_time=settling_times[0],
-        ideal_settling_time=settling_times[1],
-        same_basin=run.verdict != "failed"
-        and bool(np.abs(np.subtract(*equilibria) / run.width).max() < 1e-3),
-        trajectory=run,
-        ideal=ideal,
-    )
-
-
-def _explain(circuit: Circuit, case: _Case) -> tuple[float, list[Cause]]:
-    """The simulator's own error, and what is left with each non-ideality taken away in turn."""
-    pair, path, again = case
-    if pair.verdict == "failed":
-        return np.nan, []
-    whole = max(pair.max_error, 1e-300)
-
-    def cause(name: str, run: Trajectory) -> list[Cause]:
-        errors, final = _errors(run, path)
-        largest = max(float(np.abs(errors).max()), final)
-        return [Cause(name, largest, final, 1 - largest / whole)] if run.verdict != "failed" else []
-
-    tight = again(circuit, 20)
-    theirs = [np.interp(pair.trajectory.t, tight.t, column) for column in _errors(tight, path)[0].T]
-    own = (
-        np.abs(_errors(pair.trajectory, path)[0] - np.transpose(theirs)).max()
-        if tight.verdict != "failed"
-        else np.nan
-    )
-    causes = cause(SIMULATOR, tight)
-    for name, improved in circuit.improvements():
-        causes += cause(name, again(improved, 1))
-    return float(own), sorted(causes, key=lambda found: -found.share)
-
-
-def _message(
-    pairs: list[Pair], worst: dict[str, float], own: float, cause: str | None, allowed: float
-) -> str:
-    unsettled = [pair for pair in pairs if pair.verdict not in ("settled", MOVING)]
+    if limit is not None and largest > limit:
+        sentences.append(f"That is above the limit of {percent(limit)}.")
     strays = sum(not pair.same_basin for pair in pairs)
-    sentences = said(
-        bool(unsettled)
-        and f"{len(unsettled)} of {len(pairs)} runs are {unsettled[0].verdict}: {unsettled[0].trajectory.message}",
-        f"The circuit is within {worst['max_error']:.2g} of box width of the ideal ODE, "
-        f"and ends within {worst['final_error']:.2g}.",
-        worst["max_error"] > allowed and f"That is above the limit of {allowed:g}.",
-        strays and f"{strays} of {len(pairs)} runs reach another basin.",
-        np.isfinite(own) and f"The simulator's own error is about {own:.1g}.",
-        np.isfinite(own)
-        and (
-            f"The main cause is {'the ' * (cause == SIMULATOR)}{cause}."
-            if cause
-            else "No single cause stands out."
-        ),
-    )
-    return " ".join(sentences)
+    if strays:
+        sentences.append(f"{strays} of {len(pairs)} runs reach another basin.")
+    return sentences
+
+
+def _cause_report(simulator_error: float, cause: str | None) -> list[str]:
+    if not np.isfinite(simulator_error):
+        return []
+    own = f"The simulator's own error is about {100 * simulator_error:.1g} %."
+    if cause is None:
+        return [own, "No single cause stands out."]
+    if cause == SIMULATOR:
+        return [own, "The main cause is the simulator tolerance."]
+    return [own, f"The main cause is {cause}."]
+
+
+def _answer_report(
+    problem: Problem, assessments: list[Assessment], errors: ErrorBreakdown | None
+) -> list[str]:
+    """Following the ideal ODE is no proof of a right answer, since that may miss the optimum too."""
+    failed = [assessment for assessment in assessments if not assessment.passed]
+    if failed:
+        sentences = ["As an answer to the problem, it fails.", failed[0].reason]
+        errors = failed[0].errors
+    elif errors is not None:
+        sentences = [f"From the problem's optimum, its error is {errors.describe(problem)}."]
+    else:
+        return []
+    return sentences if errors is None else sentences + errors.remarks(problem)

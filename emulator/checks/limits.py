@@ -232,7 +232,18 @@ def _failure_report(runner: TrialRunner) -> list[str]:
     if runner.first_inaccurate is not None:
         circuit, x, errors = runner.first_inaccurate
         sentences += [*errors.remarks(circuit.problem), explain(circuit, x, errors)]
+    elif not runner.has_settled:
+        sentences += _faults_of_the_problem(runner)
     return sentences
+
+
+def _faults_of_the_problem(runner: TrialRunner) -> list[str]:
+    """If the runs did not settle, that may be because the problem has no optimum within reach."""
+    for case in runner.cases:
+        assessment = runner.judge.assess_moving(case.circuit, case.ideal.reading)
+        if assessment.errors is None:
+            return [assessment.reason]
+    return []
 
 
 def _trimming_report(calibrate: bool, rounds: int) -> list[str]:

@@ -256,7 +256,7 @@ def verify(
 
     runs = [each.run for each in judged]
     gradients = calibration.gradients + sum(answer.gradients for answer in answers)
-    sentences = [_verdict(runs, band), *_error_report(judged), *_warnings(judged, accuracy)]
+    sentences = [_verdict(judged, band), *_error_report(judged), *_warnings(judged, accuracy)]
     if gradients:
         sentences.append(f"The controller evaluated {gradients} gradient(s) to trim the circuit.")
     elif exact and (calibrate or rounds):
@@ -265,7 +265,7 @@ def verify(
     worst = max(measured, key=lambda errors: errors.total, default=None)
     basin_map = None
     if basins:
-        basin_map = map_basins(calibration.circuit, simulator.engine, simulator.workers)
+        basin_map = map_basins(calibration.circuit, simulator)
     return Verification(
         passed=not any(run.failures for run in runs),
         message=" ".join([*sentences, cases.remark]).strip(),
@@ -377,10 +377,12 @@ def _exceeded_limits(run: Run, limits: dict[str, float]) -> list[str]:
     return failures
 
 
-def _verdict(runs: list[Run], band: float) -> str:
+def _verdict(judged: list[_Judged], band: float) -> str:
+    runs = [each.run for each in judged]
     failed = [number for number, run in enumerate(runs, 1) if run.failures]
     if failed:
-        reason = runs[failed[0] - 1].failures[0]
+        first = judged[failed[0] - 1]
+        reason = first.assessment.reason or first.run.failures[0]
         return f"{len(failed)} of {len(runs)} runs fail, and the first is run {failed[0]}. {reason}"
     slowest = engineering(max(run.settling_time or 0 for run in runs), "s")
     return f"All {len(runs)} runs settle to {100 * band:g} % of full scale within {slowest}."

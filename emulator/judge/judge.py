@@ -1,7 +1,7 @@
 """The one test that a reading must pass: feasible, free of artificial bounds, and accurate."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple, Self
 
@@ -85,6 +85,12 @@ class Assessment:
         """The total error, as a fraction of full scale."""
         return None if self.errors is None else self.errors.total
 
+    @property
+    def reason(self) -> str:
+        """The gravest failure, or "". For a run that did not settle, any known cause follows."""
+        shown = self.failures if self.has(FailureKind.UNSETTLED) else self.failures[:1]
+        return " ".join(failure.message for failure in shown)
+
     def has(self, kind: FailureKind) -> bool:
         """Whether it failed in this way."""
         return any(failure.kind == kind for failure in self.failures)
@@ -141,8 +147,12 @@ class Judge:
             circuit, run.reading, exact=exact, duals=duals, resolution=SETTLED_WITHIN
         )
         if not is_settled:
-            found.failures.insert(0, unsettled)
-        elif (run.reset_error or 0) > max(self.accuracy, ACCURACY):
+            # Its last point is no answer, but may show that the problem has none within reach.
+            causes = []
+            if found.errors is None:
+                causes = [each for each in found.failures if each.kind != FailureKind.INACCURATE]
+            return replace(found, failures=[unsettled, *causes])
+        if (run.reset_error or 0) > max(self.accuracy, ACCURACY):
             message = f"It did not start where it should. {missed_start(run.reset_error or 0)}"
             found.failures.append(Failure(FailureKind.MISSED_START, message))
         return found

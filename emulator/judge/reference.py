@@ -114,8 +114,7 @@ def _descend(
     solver = _solver_for(graph, problem.n, isinstance(problem.region, Ball))
     radius = _FIRST_RADIUS
     for _ in range(_MOST_SOLVES):
-        weight = _NONSMOOTH_PROXIMAL_WEIGHT * radius if nonsmooth else _PROXIMAL_WEIGHT
-        found = solver.solve(problem, point, radius, anchor, weight)
+        found = solver.solve(problem, point, radius, anchor, nonsmooth)
         if found is None and radius >= _LARGEST_RADIUS:
             break
         if found is not None:
@@ -170,11 +169,21 @@ class _TrustRegionSolver:
         self.ipopt = casadi.nlpsol("reference", "ipopt", program, options)
 
     def solve(
-        self, problem: Problem, center: np.ndarray, radius: float, anchor: np.ndarray, weight: float
+        self,
+        problem: Problem,
+        center: np.ndarray,
+        radius: float,
+        anchor: np.ndarray,
+        nonsmooth: bool,
     ) -> np.ndarray | None:
         """The optimum within `radius` of `center`, or None if the solve ends infeasible."""
         unit = radius * problem.width
         slopes = self._slopes(problem, center, unit)
+        weight = _PROXIMAL_WEIGHT
+        if nonsmooth:
+            weight = _NONSMOOTH_PROXIMAL_WEIGHT * radius
+            # On a plateau only the rounding's tilt is left, which must not set the scale.
+            slopes[0] = max(slopes[0], self._slopes(problem, anchor, unit)[0])
         scales = 1 / slopes
         scales[0] *= problem.sense
         lower_limits = problem.lower_limits * scales[1:]

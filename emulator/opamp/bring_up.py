@@ -1,4 +1,4 @@
-"""What to connect to a new board, and what each test point should then show."""
+"""What to connect to a new PCB, and what each of its test points should then show."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,153 +9,193 @@ import numpy as np
 from circuits.common.quantities import engineering
 from circuits.technologies.opamp.pcb.circuit import AssembledBoard
 from circuits.technologies.opamp.pcb.components import GROUND, net_name, nets
+from circuits.technologies.opamp.pcb.ports import Port
 from emulator.engines.ngspice import client
-from emulator.engines.ngspice.engine import Ngspice
-from emulator.engines.protocol import Plan
 from emulator.records.rows import Row
+from emulator.transients.simulator import Simulator
 
-_SUPPLY_TOLERANCE, _LOGIC_MARGIN, _METER = 0.03, 0.4, 2e-3
+_SUPPLY_TOLERANCE = 0.03
+"""The share by which a bench supply may be off."""
+_LOGIC_MARGIN = 0.4
+"""Volts by which a logic level may be off."""
+_METER_ERROR = 2e-3
+"""Volts that a hand-held meter adds."""
 
 
 class Probe(Row):
-    """In volts. None where ngspice could not tell."""
+    """One test point. Its values are in volts, or None where ngspice could not tell."""
 
     test_point: str
     net: str
     held: float | None
     """While the reset holds the network at the start."""
     within: float | None
-    """Three standard deviations of `held`, over boards with drawn errors."""
+    """Three standard deviations of `held`, over the Monte Carlo samples."""
     at_rest: float | None
+    """Once the network has settled."""
     carries: str
 
 
 class Connection(Row):
+    """One pin of a connector."""
+
     pin: str
     net: str
     direction: str
     signal: str
     apply: str
-    """For bringing the board up."""
+    """What to put on it to bring the PCB up."""
+
+
+class _Scale(NamedTuple):
+    """What the volts on a wire of the design mean."""
+
+    subject: str
+    ends: tuple[tuple[str, float], ...]
+    """The meaning of each end of its range, and the volts there."""
+    applied: float
+    """The volts for the bring-up."""
 
 
 def probes(
-    board: AssembledBoard, start: np.ndarray, duration: float, boards: int, workers: int
+    pcb: AssembledBoard, start: np.ndarray, duration: float, samples: int, workers: int
 ) -> list[Probe]:
-    assembly, state = board.assembly, board.dynamics.to_state(start)
-    points = {point.pins[0].net: point.reference for point in assembly.of_kind("test point")}
-    signals = tuple(net for net in points if net != GROUND)
-    held, *built = _held([board, *map(board.drawn, range(boards))], state, signals, workers)
-    ((_, wave),) = Ngspice().run(
-        [(replace(board, recorded=signals), state)], Plan(duration, board.solver), 1
-    )
-    at_rest = held * np.nan if wave.fault or wave.capped else wave.signals[-1]
-    errors = [volts - held for volts in built if np.isfinite(volts).all()] or [held * np.nan]
-    spread = np.hypot(3 * np.sqrt(np.mean(np.square(errors), axis=0)), _METER)
-    spread[np.isin(signals, [port.net for port in assembly.ports if port.kind == "switch"])] = (
-        _LOGIC_MARGIN
-    )
-    found = dict(zip(signals, zip(held, spread, at_rest)))
-    found |= {
-        net: (volts, _SUPPLY_TOLERANCE * abs(volts), volts)
-        for net, volts in assembly.supplies.items()
+    """Every test point, with the network held at `start` and `duration` seconds after release."""
+    assembly = pcb.assembly
+    state = pcb.dynamics.to_state(start)
+    test_points = {point.pins[0].net: point.reference for point in assembly.of_kind("test point")}
+    signals = tuple(net for net in test_points if net != GROUND)
+    drawn = [pcb.drawn(seed) for seed in range(samples)]
+    held, *held_samples = _held_volts([pcb, *drawn], state, signals, workers)
+    spread = _spread(held, held_samples)
+    logic = [port.net for port in assembly.ports if port.kind == "switch"]
+    spread[np.isin(signals, logic)] = _LOGIC_MARGIN
+    settled = _settled_volts(pcb, state, signals, duration)
+
+    expected = dict(zip(signals, zip(held, spread, settled)))
+    for net, volts in assembly.supplies.items():
+        expected[net] = (volts, _SUPPLY_TOLERANCE * abs(volts), volts)
+    captions = assembly.captions | {
+        block.name: f"{block.term}, at {block.scale:.5g} per volt" for block in pcb.blocks
     }
-    shown = {
-        net: [None if np.isnan(volts) else round(float(volts), 3) + 0.0 for volts in row]
-        for net, row in found.items()
-    }
-    carried = assembly.captions | {
-        b.name: f"{b.term}, at {b.scale:.5g} per volt" for b in board.blocks
-    }
-    return [
-        Probe(
-            test_point=reference, net=net_name(net), held=shown[net][0], within=shown[net][1], at_rest=shown[net][2],
-            carries=carried.get(net, "supply"),
+    rows = []
+    for net, reference in test_points.items():
+        when_held, within, when_settled = map(_to_millivolts, expected[net])
+        rows.append(
+            Probe(
+                test_point=reference,
+                net=net_name(net),
+                held=when_held,
+                within=within,
+                at_rest=when_settled,
+                carries=captions.get(net, "supply"),
+            )
         )
-        for net, reference in points.items()
-    ]  # fmt: skip
+    return rows
 
 
-def _held(
-    boards: list[AssembledBoard], state: np.ndarray, signals: tuple[str, ...], workers: int
+def _to_millivolts(volts: float) -> float | None:
+    """Rounded to the millivolt. Adding zero turns -0.0 into 0.0."""
+    return None if np.isnan(volts) else round(float(volts), 3) + 0.0
+
+
+def _held_volts(
+    pcbs: list[AssembledBoard], state: np.ndarray, signals: tuple[str, ...], workers: int
 ) -> np.ndarray:
-    """Each board's operating point, which is that of its reset."""
-    lines = lambda board: [
-        *board.body,
-        *board.stimulus(state),
-        *board.held_inputs,
-        board.options(board.solver),
-    ]
-    jobs = [(client.make_deck(lines(board), signals, scale=signals[0]), ["op"]) for board in boards]
-    volts = np.full((len(boards), len(signals)), np.nan)
+    """A row for each PCB: its operating point, which is that of its reset. NaN if there is none."""
+    jobs = []
+    for pcb in pcbs:
+        lines = [*pcb.body, *pcb.stimulus(state), *pcb.held_inputs, pcb.options(pcb.solver)]
+        jobs.append((client.make_deck(lines, signals, scale=signals[0]), ["op"]))
+    volts = np.full((len(pcbs), len(signals)), np.nan)
     for k, output in client.run_all(jobs, workers):
         if output.data.size:
             volts[k] = output.data[1:, 0]
     return volts
 
 
-def connections(board: AssembledBoard, start: np.ndarray) -> Iterator[Connection]:
+def _settled_volts(
+    pcb: AssembledBoard, state: np.ndarray, signals: tuple[str, ...], duration: float
+) -> np.ndarray:
+    (wave,) = Simulator().waveforms([(replace(pcb, recorded=signals), state)], duration)
+    if wave.fault or wave.capped:
+        return np.full(len(signals), np.nan)
+    return wave.signals[-1]
+
+
+def _spread(nominal: np.ndarray, samples: list[np.ndarray]) -> np.ndarray:
+    """Three standard deviations about the nominal volts, with the meter's own error."""
+    errors = [volts - nominal for volts in samples if np.isfinite(volts).all()]
+    if not errors:
+        return np.full(len(nominal), np.nan)
+    deviation = np.sqrt(np.mean(np.square(errors), axis=0))
+    return np.hypot(3 * deviation, _METER_ERROR)
+
+
+def connections(pcb: AssembledBoard, start: np.ndarray) -> Iterator[Connection]:
     """Every connector pin, but for the ground beside each signal."""
-    assembly, members = board.assembly, nets(board.assembly.of_kind("connector"))
-    where = {net: f"{part.reference}.{pin.number}" for net, ((part, pin), *_) in members.items()}
+    assembly = pcb.assembly
+    pin_of = {}
+    for net, members in nets(assembly.of_kind("connector")).items():
+        connector, pin = members[0]
+        pin_of[net] = f"{connector.reference}.{pin.number}"
     for net, volts in assembly.supplies.items():
         yield Connection(
-            pin=where[net], net=net_name(net), direction="in", signal="supply", apply=f"{volts:g} V"
+            pin=pin_of[net],
+            net=net_name(net),
+            direction="in",
+            signal="supply",
+            apply=f"{volts:g} V",
         )
-    spans = _spans(board, start)
+    scales = _scales(pcb, start)
     for port in assembly.ports:
-        span = spans[port.wire]
-        shown = lambda volts: engineering(round(port.signal(volts), 9) + 0.0, port.unit, 5)  # noqa: B023
-        ends = " and ".join(f"{meaning} at {shown(volts)}" for meaning, volts in span.ends)
+        scale = scales[port.wire]
+        ends = " and ".join(f"{end} at {_at_the_pin(port, volts)}" for end, volts in scale.ends)
+        signal = f"{scale.subject}: {ends}"
+        if port.unit == "A":
+            signal += ", drawn out of the pin"
         yield Connection(
-            pin=where[port.net],
+            pin=pin_of[port.net],
             net=port.net,
             direction="in" if port.incoming else "out",
-            signal=f"{span.subject}: {ends}" + ", drawn out of the pin" * (port.unit == "A"),
-            apply=shown(span.applied) if port.incoming else "",
+            signal=signal,
+            apply=_at_the_pin(port, scale.applied) if port.incoming else "",
         )
 
 
-class _Span(NamedTuple):
-    """What a wire of the design means, with its volts."""
-
-    subject: str
-    ends: tuple[tuple[str, float], ...]
-    applied: float
+def _at_the_pin(port: Port, volts: float) -> str:
+    """The voltage or current at a connector's pin that stands for these volts in the design."""
+    return engineering(round(port.signal(volts), 9) + 0.0, port.unit, 5)
 
 
-def _spans(board: AssembledBoard, start: np.ndarray) -> dict[str, _Span]:
-    dynamics, frame = board.dynamics, board.dynamics.frame
-
-    def linear(subject: str, low: float, high: float, volts: float, scaled: float = 0.0) -> _Span:
-        return _Span(subject, ((f"{low:.6g}", -volts), (f"{high:.6g}", volts)), volts * scaled)
-
-    spans = {
-        wire: _Span(
-            f"the {wire} switches", (("closed", 1.0), ("open", 0.0)), float(wire == "reset")
-        )
-        for wire in ("reset", "run")
+def _scales(pcb: AssembledBoard, start: np.ndarray) -> dict[str, _Scale]:
+    """For each wire that reaches a connector."""
+    dynamics = pcb.dynamics
+    switch_levels = (("closed", 1.0), ("open", 0.0))
+    scales = {
+        "reset": _Scale("the reset switches", switch_levels, 1.0),
+        "run": _Scale("the run switches", switch_levels, 0.0),
     }
-    lower, upper, states = (
-        frame.center - frame.half_width,
-        frame.center + frame.half_width,
-        frame.states(start),
-    )
+    lower = dynamics.center - dynamics.half_width
+    upper = dynamics.center + dynamics.half_width
+    states = dynamics.compiled.to_reduced(start)
     for i, name in enumerate(dynamics.names):
-        spans[f"s{i}"] = linear(name, lower[i], upper[i], board.volts[i])
-        spans[f"s{i}_dac"] = linear(
-            f"the start of {name}", lower[i], upper[i], -board.volts[i], states[i]
-        )
-    for i, (name, per_unit) in enumerate(zip(dynamics.state_names, board.model.source_volts("t"))):
-        reach = board.level / per_unit
-        spans[f"t{i}"] = linear(
-            f"what is added to the scaled step of {name}",
-            -reach,
-            reach,
-            board.level,
-            board.trim_volts[i] / board.level,
-        )
-    for j, name in enumerate(board.problem.inputs.names):
-        ends = frame.inputs.lower[j], frame.inputs.upper[j]
-        spans[f"p{j}"] = linear(name, *ends, board.input_scale[j], dynamics.inputs[j])
-    return spans
+        volts = pcb.volts[i]
+        scales[f"s{i}"] = _linear(name, lower[i], upper[i], volts)
+        # The reset stage inverts.
+        scales[f"s{i}_dac"] = _linear(f"the start of {name}", lower[i], upper[i], -volts, states[i])
+    trims = zip(dynamics.state_names, pcb.model.source_volts("t"), pcb.trim_volts)
+    for i, (name, volts_per_unit, trim) in enumerate(trims):
+        most = pcb.level / volts_per_unit
+        subject = f"what is added to the scaled step of {name}"
+        scales[f"t{i}"] = _linear(subject, -most, most, pcb.level, trim / pcb.level)
+    span = dynamics.frame.inputs
+    for j, name in enumerate(pcb.problem.inputs.names):
+        volts = pcb.input_scale[j]
+        scales[f"p{j}"] = _linear(name, span.lower[j], span.upper[j], volts, dynamics.inputs[j])
+    return scales
+
+
+def _linear(subject: str, low: float, high: float, volts: float, applied: float = 0.0) -> _Scale:
+    """A quantity that is `low` at -volts and `high` at +volts. `applied` is scaled to -1..1."""
+    return _Scale(subject, ((f"{low:.6g}", -volts), (f"{high:.6g}", volts)), volts * applied)

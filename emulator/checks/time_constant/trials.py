@@ -77,6 +77,8 @@ class TrialRunner:
     outcomes: dict[float, dict[int, CaseOutcome]] = field(default_factory=dict)
     """By time constant, and then by the index of the case."""
     built: dict[float, Circuit] = field(default_factory=dict)
+    has_settled: bool = False
+    """Whether any run has, so that the judge has seen a reading."""
     first_inaccurate: InaccurateReading | None = None
     worst_errors: dict[float, ErrorBreakdown] = field(default_factory=dict)
 
@@ -175,6 +177,7 @@ class TrialRunner:
             return CaseOutcome(settling_time)
         if run.verdict != Verdict.SETTLED:
             return CaseOutcome(math.inf, f"Its verdict is {run.verdict}: {run.message}")
+        self.has_settled = True
         reading = answer.run.reading
         assessment = self.judge.assess_run(answer.circuit, replace(run, reading=reading))
         errors = assessment.errors

@@ -1,0 +1,1 @@
+"""How `compare` sets runs of the circuit beside the ideal ODE, and explains the difference."""
