@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, TypeVar
 
 from circuits.common.errors import InputError
 from circuits.common.quantities import positive
 from circuits.common.text import AnyPath
+from circuits.hardware.provenance import warnings_on_use
 from circuits.hardware.registry import BEHAVIORAL, IDEAL, Technology, technology_named
 from circuits.networks.assembly import make_dynamics
 from circuits.networks.dynamics import Dynamics
@@ -83,6 +85,9 @@ def build(
         resolve_name(technology.problem_check)(problem)
     form = DEFAULT_FORM if form is None else form
     dynamics = make_dynamics(problem, form, gain, smoothing, real_parts=parts is not None)
+    warnings = warnings_on_use(parts, problem) if parts else []
+    if warnings:
+        dynamics = replace(dynamics, notes=(*warnings, *dynamics.notes))
     circuit = compile_dynamics(dynamics, parts, seconds)
     if seconds is not None:
         circuit.check_epsilon(seconds)

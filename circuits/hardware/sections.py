@@ -64,6 +64,8 @@ class Choices(Section):
     smoothing: Annotated[float, *non_negative("", 1.0)] | None = None
     calibrate: bool = False
     refine: Annotated[int, whole(0, MOST_REFINEMENTS)] = 0
+    problem: str | None = None
+    """The `signature` of the problem that `design` made these choices for."""
 
 
 def dotted_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

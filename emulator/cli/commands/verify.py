@@ -32,10 +32,10 @@ COMMAND = Command(
         "max-error": limit(
             "FRACTION", "fail a run that ends further from an optimum (default: 5% of full scale)"
         ),
-        "max-overshoot": limit("FRACTION", "fail a run that overshoots by more of full scale"),
-        "max-ripple": limit("FRACTION", "fail a run whose final ripple is more of full scale"),
+        "max-overshoot": limit("FRACTION", "fail a run with more overshoot (% of full scale)"),
+        "max-ripple": limit("FRACTION", "fail a run that ends with more ripple (% of full scale)"),
         "max-excursion": limit(
-            "FRACTION", "fail a run that leaves the bounds by more of full scale"
+            "FRACTION", "fail a run that goes further out of bounds (% of full scale)"
         ),
         "max-residual": limit("FRACTION", "fail a run that ends with a larger KKT residual"),
         "min-headroom": limit(

@@ -10,6 +10,7 @@ from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.quantities import engineering, positive
 from circuits.common.text import said
+from circuits.hardware.provenance import signature
 from circuits.problems.problem import Problem
 from circuits.technologies.opamp.export.schedules import supply_power
 from circuits.technologies.opamp.spec import Hardware, parameter_key
@@ -24,7 +25,9 @@ from emulator.studies.running.runner import Execution, Runner
 from emulator.studies.yields import share, wanted_yield
 
 _INPUT_ROWS = 6
-_UNDECIDED = dict.fromkeys(("design.form", "design.gain", "design.epsilon", "design.smoothing"))
+_UNDECIDED = dict.fromkeys(
+    ("design.form", "design.gain", "design.epsilon", "design.smoothing", "design.problem")
+)
 _STEPS = 100
 
 
@@ -58,6 +61,7 @@ class Proposal:
     def hardware(self) -> Hardware:
         """The whole design. `save` writes it, and `build` makes the circuit from it."""
         figures = {key: value for key, value in self.design.figures.items() if value != {}}
+        figures["design.problem"] = signature(self.design.problem)
         return (
             Hardware.load("precision")
             .set(figures)
