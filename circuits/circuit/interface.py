@@ -41,6 +41,7 @@ from circuits.hardware.registry import BEHAVIORAL
 from circuits.networks.dynamics import Dynamics
 from circuits.problems.problem import Problem
 from circuits.spice.options import Solver
+from circuits.spice.retries import ATTEMPTS
 
 if TYPE_CHECKING:
     from circuits.circuit.trimmable import TrimmableCircuit
@@ -55,7 +56,6 @@ _UNCHANGED: Any = ...
 # Time steps
 _FIRST_STEP = 1e-3  # in ε: short enough to catch the fastest mode that leaves the start
 _FEWEST_STEPS = 12  # in a run, so that even a circuit at equilibrium gives a waveform
-_FEWEST_RETRY_STEPS = 500  # Newton's method has failed once, and short steps help it
 
 # What a technology that says nothing is taken to have
 _USUAL_LAG = 0.1  # in ε: a loop much slower than this would ring
@@ -351,18 +351,16 @@ class Circuit(DropsCaches, ABC):
         command = f"tran {first_step:.12g} {self.reset_time + duration:.15g} 0 {step:.12g}"
         return f"{command} uic" if from_zero else command
 
-    def attempts(
-        self, duration: float, max_step: float | None = None, solver: Solver | None = None
-    ) -> list[tuple[str, str]]:
-        """The options and the analysis of a run, and then those of its two retries."""
-        solver = solver or self.solver
-        patient = solver.patient()._replace(shunted=bool(self.vendor_models))
-        short_step = min(max_step or duration, duration / _FEWEST_RETRY_STEPS)
-        return [
-            (self.options(solver), self.analysis(duration, max_step)),
-            (self.options(patient), self.analysis(duration, short_step, from_zero=True)),
-            (self.options(patient.with_other_method()), self.analysis(duration, short_step)),
-        ]
+    def attempts(self, duration: float, max_step: float | None = None) -> list[tuple[str, str]]:
+        """The options and the analysis of a run, and then those of each retry."""
+        attempts = []
+        for attempt in ATTEMPTS:
+            solver = attempt.solver(self.solver, shunted=bool(self.vendor_models))
+            step = attempt.max_step(duration, max_step)
+            attempts.append(
+                (self.options(solver), self.analysis(duration, step, attempt.from_zero))
+            )
+        return attempts
 
     # Converters: between the controller's numbers and the circuit's volts
 

@@ -1,17 +1,11 @@
 """ngspice's solver settings for our circuits."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 SPARSE_PIVOT = 1e-9
 """A low pivot threshold keeps the matrix sparse, and suits only a well-scaled circuit."""
 CAREFUL_PIVOT = 1e-3
 """ngspice's own default."""
-
-# A retry loosens Newton's tolerances by these factors. The error of a step stays as it was.
-_PATIENT_ABSTOL = 1e3
-_PATIENT_NEWTON = 10
 
 
 class Solver(NamedTuple):
@@ -31,16 +25,6 @@ class Solver(NamedTuple):
     """In amperes."""
     shunted: bool = False
     """1 GΩ from every node to ground, which steadies a vendor model's floating nodes."""
-
-    def patient(self) -> Solver:
-        """The settings for another try after Newton's method has failed."""
-        return self._replace(
-            abstol=_PATIENT_ABSTOL * self.abstol, newton=_PATIENT_NEWTON * self.newton
-        )
-
-    def with_other_method(self) -> Solver:
-        """Gear's method in place of the trapezoidal rule, or the reverse."""
-        return self._replace(method="trap" if self.method == "gear" else "gear")
 
     def options(self, volts: float, charge: float, pivot: float = SPARSE_PIVOT) -> str:
         """The `.options` line, for signals of `volts` and states of `charge` at full scale."""

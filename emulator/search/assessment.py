@@ -247,7 +247,7 @@ def _search_warnings(search_state: SearchState, goal: Goal, winner: _Winner) -> 
             f"Trimming used {search_state.gradients} gradient(s) that the controller evaluated."
         )
     if search_state.reset_error > goal.judge.accuracy:
-        warnings.append(missed_start(search_state.reset_error))
+        warnings.append(missed_start(search_state.reset_error, search_state.circuit))
     return warnings
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from circuits.circuit.capabilities import Remedies
 from circuits.circuit.interface import Circuit
 from circuits.common import caps
 from circuits.spice.retries import RETRIES
@@ -94,7 +95,7 @@ class PartRuns(Procedure):
             sentences.append(f"Overload: {overloads[0]}.")
         missed = _reset_miss(circuit, start, wave)
         if missed > _NOTABLE_MISS:
-            sentences.append(missed_start(missed))
+            sentences.append(missed_start(missed, circuit))
         return Remarks(sentences, largest, missed)
 
 
@@ -127,9 +128,7 @@ def _reset_miss(circuit: Circuit, start: np.ndarray, wave: Waveform) -> float:
     return float(missed.max())
 
 
-def missed_start(missed: float) -> str:
+def missed_start(missed: float, circuit: Circuit | None = None) -> str:
     """The warning about a reset that missed its start by this fraction of full scale."""
-    return (
-        f"The reset missed its start by {100 * missed:.3g} %; "
-        "check dac.bits, switch.charge and the rails."
-    )
+    remedy = (circuit.advice if circuit else Remedies()).missed_reset
+    return f"The reset missed its start by {100 * missed:.3g} % of full scale. {remedy}"

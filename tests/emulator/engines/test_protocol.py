@@ -119,7 +119,6 @@ def test_a_search_on_an_engine_object():
     assert result.x == pytest.approx([0.3, -0.2], abs=2e-3)
 
 
-@pytest.mark.xfail  # TRANSITIONAL
 def test_noisy_readings_are_never_cached():
     def fresh_runs(engine):
         result = minimize(build(BOWL), 0, x0=[[1, 1]] * 3, networks=3, max_iter=1, engine=engine)
