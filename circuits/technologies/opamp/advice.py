@@ -36,9 +36,9 @@ def notes_on(model: LinearModel, analysis: RangeAnalysis) -> list[str]:
 def idealised(block: Block, layout: Layout) -> str:
     """Why no real part covers this block, or "" if one does."""
     module = layout.hardware.function
-    if block.kind == BlockKind.DIVIDER and block.floor < layout.level / module.max_gain:
+    if block.kind == BlockKind.DIVIDER and block.least_denominator < layout.level / module.max_gain:
         return (
-            f"its denominator spans {layout.level / block.floor:.3g} to 1, and a real divider "
+            f"its denominator spans {layout.level / block.least_denominator:.3g} to 1, and a real divider "
             f"handles about {module.max_gain:g} to 1"
         )
     if block.kind != BlockKind.FUNCTION or not block.law:

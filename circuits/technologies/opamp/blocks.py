@@ -93,7 +93,7 @@ class Block:
 
     name: str
     """Also the name of its output wire."""
-    kind: str
+    kind: BlockKind
     term: str
     """The expression that it computes, in the problem's own names."""
     scale: float
@@ -108,7 +108,7 @@ class Block:
     clamp: float = 0.0
     """If not 0, diodes hold the output within this many volts of zero."""
     law: Law | None = None
-    floor: float = 0.0
+    least_denominator: float = 0.0
     """The least denominator that a divider meets, in volts."""
     limiting: bool = False
     """Whether it is part of the limiter that keeps a variable within its bounds."""

@@ -33,7 +33,7 @@ def write_product(equations: Equations, block: Block) -> None:
     denominator = None
     if block.law:
         scaled = [(wire, gain * part.scale * share) for wire, share in x]
-        least = block.floor**2 / 4
+        least = block.least_denominator**2 / 4
         square = add(kernel.LIMIT, scaled, gain * part.scale * x_offset, (least, math.inf))
         result = denominator = add(kernel.SQRT, [(square, 1.0)])
         weight = 1.0
@@ -41,7 +41,7 @@ def write_product(equations: Equations, block: Block) -> None:
         pole = 2 * pole
         offset = (offset - y_offset) / 2
     elif block.kind == "divider":
-        denominator = add(kernel.LIMIT, y, y_offset, (block.floor / 2, math.inf))
+        denominator = add(kernel.LIMIT, y, y_offset, (block.least_denominator / 2, math.inf))
         result = add(kernel.DIV, x, x_offset, b=denominator)
         weight = gain * part.scale
     else:

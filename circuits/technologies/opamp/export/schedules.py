@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from circuits.circuit.datasheet import Datasheet, Listing, power_listing
 from circuits.common.quantities import engineering
 from circuits.technologies.opamp.advice import idealised
-from circuits.technologies.opamp.parts.inventory import Part, PartKind, spreads
+from circuits.technologies.opamp.parts.part import Part, PartKind
+from circuits.technologies.opamp.parts.tolerances import error_limits
 
 if TYPE_CHECKING:
     from circuits.technologies.opamp.circuit import OpAmpCircuit
@@ -49,7 +50,7 @@ def _valued_item(circuit: OpAmpCircuit, part: Part) -> _Item:
     (value,) = part.values.values()
     digits = 5 if part.kind == PartKind.RESISTOR else 4
     text = engineering(abs(value), VALUE_UNITS[part.kind], digits)
-    tolerances = [limit for _, limit in spreads(part, circuit.hardware).values()]
+    tolerances = [limit for _, limit in error_limits(part, circuit.hardware).values()]
     remark = f"{100 * tolerances[0]:g} %" if tolerances else "idealised"
     return _Item(part.kind, text, remark)
 

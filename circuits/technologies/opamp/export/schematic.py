@@ -13,7 +13,7 @@ from circuits.drawing.stages import DrawnStage
 from circuits.drawing.symbols import Symbol, SymbolPin
 from circuits.technologies.opamp.export.overview import block_diagram, block_title
 from circuits.technologies.opamp.export.schedules import VALUE_UNITS
-from circuits.technologies.opamp.parts.inventory import Part, PartKind
+from circuits.technologies.opamp.parts.part import Part, PartKind
 
 if TYPE_CHECKING:
     from circuits.technologies.opamp.circuit import OpAmpCircuit

@@ -129,7 +129,7 @@ class SmallSignal(Layout):
             by_x = block.polarity * y / unit
             by_y = block.polarity * x / unit
         else:
-            denominator = max(y, block.floor)
+            denominator = max(y, block.least_denominator)
             by_x = block.polarity * unit / denominator
             by_y = -by_x * x / denominator
         slopes = dict(zip(PINS, (by_x, -by_x, by_y, -by_y, 1.0)))
@@ -159,7 +159,7 @@ class SmallSignal(Layout):
             return getattr(self.hardware, block.section).bandwidth
         wire = block.wire("y1")
         volts = point.volts[wire] if point else self.block_named.get(wire, block).peak / 2
-        return self.hardware.divider.bandwidth_at(max(volts, block.floor))
+        return self.hardware.divider.bandwidth_at(max(volts, block.least_denominator))
 
     def _inverting_denominator(self, block: Block, volts: float) -> tuple[float, float, float]:
         """Expand 1 + s Rf Cf + (noise_gain + s Rf (Cf + Cn)) / A(s).

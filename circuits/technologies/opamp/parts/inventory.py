@@ -17,12 +17,7 @@ from collections.abc import Iterator
 
 from circuits.technologies.opamp.blocks import INVERTING, PINS, REFERENCES, Block, BlockKind
 from circuits.technologies.opamp.parts.part import Part, PartKind
-from circuits.technologies.opamp.parts.tolerances import (
-    TOLERANCE_KEYS,
-    error_limits,
-    is_mismatch_key,
-)
-from circuits.technologies.opamp.parts.tolerances import check_overrides as check_overrides
+from circuits.technologies.opamp.parts.tolerances import TOLERANCE_KEYS, error_limits
 from circuits.technologies.opamp.passes.layout import Layout
 from circuits.technologies.opamp.passes.sizing import (
     Stage,
@@ -140,7 +135,7 @@ def _multiplier_or_divider(block: Block) -> Part:
         x1, x2 = x2, x1
     values = {}
     if block.kind == BlockKind.DIVIDER:  # the model's own limit, well below any real denominator
-        values["least"] = block.floor / 2
+        values["least"] = block.least_denominator / 2
     nodes = (x1, x2, y1, y2, z, block.name)
     return Part(f"X{block.name}", PartKind(block.kind), block.name, nodes, values)
 
@@ -196,5 +191,4 @@ def _reset_resistance(block: Block, layout: Layout, is_variable: bool) -> float:
 
 # Earlier names, until their last users have moved to tolerances.py.
 spreads = error_limits
-acts_when_drawn = is_mismatch_key
 SPREADS = TOLERANCE_KEYS

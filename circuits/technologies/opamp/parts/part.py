@@ -44,7 +44,7 @@ class Part:
 
     name: str
     """Its name in the netlist, which starts with SPICE's letter for its kind of element."""
-    kind: str
+    kind: PartKind
     block: str
     """The block that it belongs to, or "" for a source that several blocks read."""
     nodes: tuple[str, ...]

@@ -42,7 +42,7 @@ def quotient(operands: Operands, index: int) -> LinearForm:
         size / abs(scale),
         (numerator.wire, denominator.wire),
         pins=("x1", "y1"),
-        floor=nearest_to_zero,
+        least_denominator=nearest_to_zero,
     )
     return LinearForm({wire: scale})
 
@@ -65,7 +65,7 @@ def square_root(operands: Operands, index: int) -> LinearForm:
         (argument.wire,),
         pins=("x1",),
         law=_positive_law("sqrt", slope=unit, gain=1.0, low=low, high=high),
-        floor=math.sqrt(unit * low),
+        least_denominator=math.sqrt(unit * low),
     )
     return LinearForm({wire: scale})
 

@@ -76,7 +76,7 @@ def _demands(block: Block, sign: float) -> list[tuple[str, float]]:
         if minus in block.pins:  # the two wires of a pair must agree
             demanded[plus] = demanded[minus] = 1.0
     if block.kind == BlockKind.DIVIDER:  # whose denominator must be positive in volts
-        demanded["y1"] = math.copysign(1, block.floor)
+        demanded["y1"] = math.copysign(1, block.least_denominator)
     return [(wire, demanded.get(pin, _EITHER_SIGN)) for wire, pin in zip(block.inputs, block.pins)]
 
 
@@ -182,5 +182,5 @@ def _signed(block: Block, signs: dict[str, float]) -> Block:
         scale=sign * block.scale,
         polarity=sign if block.gains else sign * input_sign,
         law=law,
-        floor=abs(block.floor),
+        least_denominator=abs(block.least_denominator),
     )

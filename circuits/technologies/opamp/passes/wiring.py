@@ -151,7 +151,7 @@ class Wiring:
         limiting: bool = False,
         pins: tuple[str, ...] = (),
         law: Law | None = None,
-        floor: float = 0.0,
+        least_denominator: float = 0.0,
     ) -> str:
         """Add one block. `Block` explains the arguments."""
         if len(self.blocks) >= caps.BLOCKS:
@@ -171,7 +171,7 @@ class Wiring:
             gains,
             clamp=clamp,
             law=law,
-            floor=floor,
+            least_denominator=least_denominator,
             limiting=limiting,
             pins=pins,
         )

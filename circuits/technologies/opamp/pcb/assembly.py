@@ -11,7 +11,7 @@ from typing import NamedTuple
 from circuits.technologies.opamp.advice import idealised
 from circuits.technologies.opamp.blocks import BlockKind
 from circuits.technologies.opamp.circuit import OpAmpCircuit
-from circuits.technologies.opamp.parts.inventory import Part, PartKind
+from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.pcb.buffers import SOURCE, SupportStage, buffer_references
 from circuits.technologies.opamp.pcb.clamps import real_clamp
 from circuits.technologies.opamp.pcb.components import (

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from circuits.technologies.opamp.blocks import REFERENCES
-from circuits.technologies.opamp.parts.inventory import Part, PartKind
+from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.passes.sizing import unit_resistance
 from circuits.technologies.opamp.pcb.components import GROUND
 from circuits.technologies.opamp.power import buffer_drive

@@ -14,8 +14,8 @@ from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.technologies.opamp.blocks import Block, BlockKind
 from circuits.technologies.opamp.circuit import OpAmpCircuit
-from circuits.technologies.opamp.parts.inventory import PartKind
 from circuits.technologies.opamp.parts.mismatch import Mismatch
+from circuits.technologies.opamp.parts.part import PartKind
 from circuits.technologies.opamp.pcb.assembly import Assembly, assemble
 from circuits.technologies.opamp.pcb.deck import bench_node, deck_lines
 from circuits.technologies.opamp.spec import OpAmpHardware

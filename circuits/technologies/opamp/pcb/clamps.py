@@ -15,7 +15,8 @@ from collections.abc import Iterator
 
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.parameters.catalogue import zeners
-from circuits.technologies.opamp.parts.inventory import Part, PartKind, output_pin
+from circuits.technologies.opamp.parts.inventory import output_pin
+from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.pcb.buffers import resistor
 from circuits.technologies.opamp.pcb.components import NEGATIVE, POSITIVE
 from circuits.technologies.opamp.pcb.values import nearest, series_of

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.parts.part import Part
 
 # The nets of the supplies.
 GROUND = "0"

@@ -9,7 +9,7 @@ from circuits.graph.operations import literal
 from circuits.technologies.opamp.blocks import BlockKind
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.parts import macromodels
-from circuits.technologies.opamp.parts.inventory import Part, PartKind
+from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.pcb.assembly import Assembly
 from circuits.technologies.opamp.pcb.components import GROUND
 from circuits.technologies.opamp.pcb.packing import HELPER

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from circuits.common.quantities import engineering
 from circuits.technologies.opamp.parameters.catalogue import zeners
 from circuits.technologies.opamp.parameters.packages import PORTS, Package
-from circuits.technologies.opamp.parts.inventory import Part, PartKind
+from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.pcb.buffers import SOURCE
 from circuits.technologies.opamp.pcb.components import (
     GROUND,

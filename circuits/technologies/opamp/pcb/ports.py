@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from circuits.technologies.opamp.parts.inventory import Part
+from circuits.technologies.opamp.parts.part import Part
 from circuits.technologies.opamp.passes.sizing import unit_resistance
 from circuits.technologies.opamp.pcb.buffers import SupportStage, amplifier, inverting, resistor
 from circuits.technologies.opamp.pcb.components import GROUND

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from circuits.technologies.opamp.parts.inventory import PartKind
+from circuits.technologies.opamp.parts.part import PartKind
 from circuits.technologies.opamp.pcb.components import GROUND, Component, net_name, nets
 
 _DRIVERS = ("output", "power_out")

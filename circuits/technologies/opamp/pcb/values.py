@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from circuits.technologies.opamp.parts.inventory import Part, PartKind
+from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.passes.sizing import snap
 from circuits.technologies.opamp.pcb.components import GROUND
 from circuits.technologies.opamp.spec import OpAmpHardware
