@@ -40,6 +40,8 @@ _UNNAMED_ROW = "HiGHS_R"
 
 def read_lp(path: Path) -> Draft:
     text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path} is empty. Save it again, or check the path.")
     try:
         translation = translate(text)
         model, notes = _parse(translation)
