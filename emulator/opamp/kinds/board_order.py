@@ -42,9 +42,7 @@ def _summary(result: BoardOrder) -> Summary:
             ["what"],
             labels={"what": "missing"},
         ),
-        variables_table(
-            problem, getattr(result, "errors", None), getattr(result, "tolerances", None)
-        ),
+        variables_table(problem, result.errors, result.tolerances),
         SummaryTable(
             "Functions that are approximated with analog multipliers",
             result.approximations,
@@ -55,7 +53,7 @@ def _summary(result: BoardOrder) -> Summary:
         ),
         SummaryTable("Bill of materials", result.bom, list(result.bom[0]), brief=False),
     ]
-    details = error_details(getattr(result, "errors", None))
+    details = error_details(result.errors)
     return summary_of(result, "PCB", tables, _facts(result), details, has_limits=True)
 
 
@@ -69,9 +67,9 @@ def _facts(result: BoardOrder) -> dict[str, str]:
         "worst error",
         result.design.problem,
         result.error,
-        getattr(result, "errors", None),
+        result.errors,
         result.limits.get("error"),
-        getattr(result, "tolerances", None),
+        result.tolerances,
     )
     facts["longest settling"] = show(result.settling_time, "s")
     if result.drawn_errors:

@@ -20,6 +20,7 @@ from emulator.reports.drawing import (
     thinned,
     time_axis,
 )
+from emulator.reports.errors import error_details, error_facts, variables_table
 from emulator.reports.kind import Kind
 from emulator.reports.run_plots import basin_pictures, run_pictures
 from emulator.reports.summary import Summary, SummaryTable, cells_of, of_full_scale, summary_of
@@ -49,11 +50,17 @@ _LABELS = {
 
 def _summary(result: Comparison) -> Summary:
     facts = {
-        "largest error": of_full_scale(result.max_error),
-        "RMS error": of_full_scale(result.rms_error),
-        "final error": of_full_scale(result.final_error),
+        "largest error from the ODE": of_full_scale(result.max_error),
+        "RMS error from the ODE": of_full_scale(result.rms_error),
+        "final error from the ODE": of_full_scale(result.final_error),
     }
-    details = {"simulator's own error": of_full_scale(result.simulator_error)}
+    problem = result.design.problem
+    errors = result.errors
+    if errors:
+        label = "error from the optimum"
+        facts |= error_facts(label, problem, errors.total, errors, tolerances=result.tolerances)
+    details = error_details(errors)
+    details["simulator's own error"] = of_full_scale(result.simulator_error)
     # Removing one non-ideality can add to the error, where it cancelled a part of another's.
     causes = [cells_of(cause) | {"share": max(cause.share, 0.0)} for cause in result.causes]
     tables = [
@@ -71,6 +78,7 @@ def _summary(result: Comparison) -> Summary:
             brief=False,
             labels=_LABELS,
         ),
+        variables_table(problem, errors, result.tolerances),
     ]
     return summary_of(result, "Comparison with the ideal ODE", tables, facts, details)
 

@@ -10,6 +10,7 @@ import numpy as np
 from circuits.circuit.datasheet import Illustration
 from emulator.checks.limits import Limits
 from emulator.reports.drawing import BAD, GOOD, axes, picture
+from emulator.reports.errors import error_details, error_facts, variables_table
 from emulator.reports.kind import Kind
 from emulator.reports.summary import Summary, SummaryTable, cells_of, show, summary_of
 
@@ -30,7 +31,12 @@ def _summary(result: Limits) -> Summary:
     if result.edge:
         facts["below that"] = _WHAT_HAPPENS_BELOW[result.edge]
         facts["settling time there"] = show(result.settling_time, "s")
-    details = {}
+    problem = result.design.problem
+    errors = result.errors
+    if errors:
+        label = "worst error there"
+        facts |= error_facts(label, problem, errors.total, errors, tolerances=result.tolerances)
+    details = error_details(errors)
     if result.predicted_epsilon is not None:
         details["predicted smallest ε"] = show(result.predicted_epsilon, "s")
     trials = SummaryTable(
@@ -40,7 +46,8 @@ def _summary(result: Limits) -> Summary:
         brief=False,
         labels={"stable": "usable"},
     )
-    return summary_of(result, "Smallest usable time constant", [trials], facts, details)
+    tables = [trials, variables_table(problem, errors, result.tolerances)]
+    return summary_of(result, "Smallest usable time constant", tables, facts, details)
 
 
 def limit_trials(limits: Limits, ax: Axes | None = None) -> Axes:

@@ -58,13 +58,11 @@ def _summary(result: Tracking) -> Summary:
             ["row", "failure"],
             brief=False,
         ),
-        variables_table(
-            problem, getattr(result, "errors", None), getattr(result, "tolerances", None)
-        ),
+        variables_table(problem, result.errors, result.tolerances),
         headroom_table([result.trajectory]),
     ]
-    has_limits = bool(result.limits or getattr(result, "tolerances", None))
-    details = error_details(getattr(result, "errors", None))
+    has_limits = bool(result.limits or result.tolerances)
+    details = error_details(result.errors)
     return summary_of(result, "Tracking", tables, _facts(result), details, has_limits=has_limits)
 
 
@@ -73,9 +71,9 @@ def _facts(result: Tracking) -> dict[str, str]:
         "worst error",
         result.design.problem,
         result.max_error,
-        getattr(result, "errors", None),
+        result.errors,
         result.limits.get("error"),
-        getattr(result, "tolerances", None),
+        result.tolerances,
     )
     if result.settling_time is not None:
         time = show(result.settling_time, "s")
