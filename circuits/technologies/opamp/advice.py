@@ -37,9 +37,10 @@ def idealised(block: Block, layout: Layout) -> str:
     """Why no real part covers this block, or "" if one does."""
     module = layout.hardware.function
     if block.kind == BlockKind.DIVIDER and block.least_denominator < layout.level / module.max_gain:
+        span = layout.level / block.least_denominator
         return (
-            f"its denominator spans {layout.level / block.least_denominator:.3g} to 1, and a real divider "
-            f"handles about {module.max_gain:g} to 1"
+            f"its denominator spans {span:.3g} to 1, and a real divider handles about "
+            f"{module.max_gain:g} to 1"
         )
     if block.kind != BlockKind.FUNCTION or not block.law:
         return ""
