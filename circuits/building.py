@@ -8,19 +8,20 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, TypeVar
 
 from circuits.common.errors import InputError
+from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import positive
 from circuits.common.text import AnyPath
 from circuits.hardware.provenance import warnings_on_use
 from circuits.hardware.registry import BEHAVIORAL, IDEAL, Technology, technology_named
 from circuits.networks.assembly import make_dynamics
 from circuits.networks.dynamics import Dynamics
+from circuits.networks.registry import DEFAULT_FORM
 from circuits.problems.problem import Problem
 
 if TYPE_CHECKING:
     from circuits.circuit.interface import Circuit
     from circuits.hardware.description import Hardware
 
-DEFAULT_FORM = 4
 # In seconds. A time constant outside this range is almost surely in the wrong unit.
 _SHORTEST_EPSILON = 1e-15
 _LONGEST_EPSILON = 1e3
@@ -28,6 +29,7 @@ _LONGEST_EPSILON = 1e3
 T = TypeVar("T")
 
 
+@keeping_interrupts()
 def build(
     problem: Problem,
     hardware: AnyPath | Hardware | None = "behavioral",

@@ -89,7 +89,7 @@ def measure_offsets(circuit: TrimmableCircuit, simulator: Simulator) -> Offsets:
 def _gentle_points(circuit: TrimmableCircuit) -> tuple[list[TrimmableCircuit], np.ndarray]:
     """Of a fixed spread of states and inputs, those with the smallest gradients.
 
-    A large gradient would hide its offset. Returns the circuit at each one's inputs, and the states.
+    A large gradient would hide its offset. Returns the circuit at those inputs, and the states.
     """
     problem = circuit.problem
     rng = np.random.default_rng(0)

@@ -7,7 +7,7 @@ from circuits import Hardware, Problem, build
 from circuits.technologies.opamp.parameters.catalogue import MARKS, catalogue, parameters_of, zeners
 from circuits.technologies.opamp.parameters.packages import PORTS
 from circuits.technologies.opamp.parameters.sections import SECTIONS
-from circuits.technologies.opamp.spec import PRESETS
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 EVERY_PART = [(section, name) for section in SECTIONS for name in catalogue(section)]
 OWN_PART = """\
@@ -109,7 +109,7 @@ def test_slips_in_a_call_are_named(tmp_path):
     assert Hardware.load(undecodable.save(tmp_path / "parts.toml")).name == "caf?"
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", OpAmpHardware.presets())
 def test_saving_keeps_everything(preset, tmp_path):
     (tmp_path / "amp.lib").write_text(OPAMP_MODEL)
     changes = {
