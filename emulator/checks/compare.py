@@ -14,7 +14,9 @@ from emulator.checks.basins import Basins, map_basins
 from emulator.checks.comparison.causes import SIMULATOR, Cause, find_causes
 from emulator.checks.comparison.ideal_ode import IdealOde
 from emulator.checks.comparison.pairs import Pair, TakenReading, played, released
+from emulator.engines.choice import as_engine
 from emulator.engines.pool import worker_count
+from emulator.engines.protocol import Engine
 from emulator.judge import ACCURACY, Assessment, ErrorBreakdown, Judge, Tolerance
 from emulator.records.design import Design
 from emulator.records.tags import stored_as
@@ -95,7 +97,7 @@ def compare(
     inputs: Any = None,
     hold: float | str | None = None,
     basins: bool = False,
-    engine: str = "ngspice",
+    engine: str | Engine = "ngspice",
     rng: Any = 0,
     workers: int | None = 1,
 ) -> Comparison:
@@ -120,6 +122,7 @@ def compare(
     band = positive(band, "", "The settling band")
     limit = None if max_error is None else positive(max_error, "", "max_error")
     judge = Judge.checked(problem, max(limit or 0, ACCURACY), tolerance)
+    as_engine(engine).require_waveforms("compare")
     simulator = Simulator(engine, worker_count(workers))
     _check_options(simulator, t_stop, inputs, hold)
     if inputs is not None:
@@ -249,7 +252,7 @@ def _cause_report(simulator_error: float, cause: str | None) -> list[str]:
 def _answer_report(
     problem: Problem, assessments: list[Assessment], errors: ErrorBreakdown | None
 ) -> list[str]:
-    """Following the ideal ODE is no proof of a right answer, since that may miss the optimum too."""
+    """Following the ideal ODE is no proof of a right answer: that may miss the optimum too."""
     failed = [assessment for assessment in assessments if not assessment.passed]
     if failed:
         sentences = ["As an answer to the problem, it fails.", failed[0].reason]

@@ -1,4 +1,4 @@
-"""Sign-off of settling: whether the circuit settles, on the right point, how soon and how cleanly."""
+"""Sign-off of settling: whether the circuit settles, where, how soon and how cleanly."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,9 @@ from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import engineering, percent, positive, quantity
 from emulator.checks.basins import Basins, map_basins
 from emulator.checks.measurements import measure_response
+from emulator.engines.choice import as_engine
 from emulator.engines.pool import worker_count
+from emulator.engines.protocol import Engine
 from emulator.judge import (
     ACCURACY,
     Assessment,
@@ -173,7 +175,7 @@ def verify(
     calibrate: bool | None = None,
     refine: int | None = None,
     basins: bool = False,
-    engine: str = "ngspice",
+    engine: str | Engine = "ngspice",
     rng: Any = 0,
     workers: int | None = 1,
 ) -> Verification:
@@ -206,7 +208,7 @@ def verify(
         The trimming to apply. Both default to the hardware's design.
     basins : bool
         Also map which minimum each start leads to, for a problem of two variables.
-    engine : str
+    engine : str or Engine
     rng : int or Generator
     workers : int or None
         The number of processes. None gives one for each core.
@@ -235,6 +237,7 @@ def verify(
         limits["settling_time"] = positive(settle_within, "s", "settle_within")
     band = positive(band, "", "The settling band")
     points = given_or_spread(problem, x0, starts, rng)
+    as_engine(engine).require_waveforms("verify")
     simulator = Simulator(engine, worker_count(workers), tighten=max(1.0, _USUAL_RESOLUTION / band))
     exact = simulator.procedure(circuit).exact
     if exact and "headroom" in limits:

@@ -1,4 +1,4 @@
-"""Measures the limiter of an op-amp circuit in ngspice: how well it clamps, and how soon it recovers."""
+"""Measures in ngspice how well an op-amp limiter clamps, and how soon it recovers."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.parts.netlist import netlist
 from circuits.technologies.opamp.passes.sizing import unit_resistance
 from circuits.technologies.opamp.spec import OpAmpHardware
-from emulator.engines.ngspice.bench import OPTIONS, PartTestbench
+from emulator.opamp.bench.testbench import OPTIONS, PartTestbench
 from emulator.transients.trajectory import settling_time
 
 _OBJECTIVE = "-5*x^2"

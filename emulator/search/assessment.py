@@ -144,7 +144,7 @@ def conclude(
 
 
 def _confirmed_winner(search_state: SearchState, goal: Goal) -> _Winner:
-    """Run the best start again at full accuracy, then retune and refine where that is called for."""
+    """Run the best start again at full accuracy, then retune and refine it if need be."""
     best = search_state.best
     assert best is not None
     network, run = retune(search_state, best.network, search_state.confirm(best))

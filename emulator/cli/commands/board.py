@@ -38,6 +38,7 @@ COMMAND = Command(
         "x0",
         "starts",
         "boards",
+        "tolerance",
         "seed",
         "workers",
     ),

@@ -26,7 +26,7 @@ COMMAND = Command(
     purpose="measure how far the circuit's waveforms are from the ideal ODE's, and why",
     example="himmelblau --hardware precision",
     run=run,
-    shared=(*CIRCUIT, *RUNS, "inputs"),
+    shared=(*CIRCUIT, *RUNS, "inputs", "tolerance"),
     own={
         "max-error": limit(
             "FRACTION",

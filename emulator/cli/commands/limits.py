@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import emulator
 from emulator.cli.command import Command, ExitStatus, Group
-from emulator.cli.options import CIRCUIT, limit
+from emulator.cli.options import CIRCUIT, TRIMMING, limit
 from emulator.records.files import REPORT_FILES
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ COMMAND = Command(
     purpose="find the smallest usable time constant",
     example="camel",
     run=run,
-    shared=(*CIRCUIT, "x0", "seed", "workers", "starts", "band", "inputs"),
+    shared=(*CIRCUIT, "x0", "seed", "workers", "starts", "band", "inputs", "tolerance", *TRIMMING),
     own={
         "accuracy": limit(
             "FRACTION",

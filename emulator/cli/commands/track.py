@@ -24,7 +24,7 @@ COMMAND = Command(
     purpose="play a table of inputs into one circuit, and follow the moving optimum",
     example="moving.toml --inputs steps.csv --max-error 1%",
     run=run,
-    shared=(*CIRCUIT, "inputs", "x0", "band", "engine", "calibrate"),
+    shared=(*CIRCUIT, "inputs", "x0", "band", "engine", "calibrate", "tolerance"),
     own={
         "hold": Option("TIME", "hold each row for this long (default: until it has settled)"),
         "max-error": limit(
