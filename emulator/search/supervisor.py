@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from circuits.circuit.interface import Circuit, checked
 from circuits.common import caps
+from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import count, positive, quantity
 from emulator.engines.pool import worker_count
 from emulator.engines.protocol import Engine
@@ -40,6 +41,7 @@ class StopReason(StrEnum):
     INTERRUPTED = "Interrupted; this is the best point so far."
 
 
+@keeping_interrupts()
 def minimize(
     circuit: Circuit | Sequence[Circuit],
     rng: int | np.random.Generator | None = None,

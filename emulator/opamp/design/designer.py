@@ -8,6 +8,7 @@ from typing import Any
 from circuits.building import build, is_behavioral
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
+from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import engineering, positive
 from circuits.common.text import said
 from circuits.hardware.provenance import signature
@@ -73,6 +74,7 @@ class Proposal:
         return build(self.design.problem, self.hardware)
 
 
+@keeping_interrupts()
 def design(
     problem: Problem,
     hardware: Any = "precision",
