@@ -259,7 +259,11 @@ def verify(
 
     runs = [each.run for each in judged]
     gradients = calibration.gradients + sum(answer.gradients for answer in answers)
-    sentences = [_verdict(judged, band), *_error_report(judged), *_warnings(judged, accuracy)]
+    sentences = [
+        _verdict(judged, band),
+        *_error_report(judged),
+        *_warnings(circuit, judged, accuracy),
+    ]
     if gradients:
         sentences.append(f"The controller evaluated {gradients} gradient(s) to trim the circuit.")
     elif exact and (calibrate or rounds):
@@ -421,7 +425,7 @@ def _first_failure(judged: list[_Judged]) -> tuple[_Judged | None, FailureKind |
     return first, first.assessment.failures[0].kind
 
 
-def _warnings(judged: list[_Judged], accuracy: float) -> list[str]:
+def _warnings(circuit: Circuit, judged: list[_Judged], accuracy: float) -> list[str]:
     """An overload or a missed start, unless the verdict on the first failed run has named it."""
     first_failed, named = _first_failure(judged)
     warnings = []
@@ -434,5 +438,5 @@ def _warnings(judged: list[_Judged], accuracy: float) -> list[str]:
         warnings.append(f"Overload: {overloads[0]}.")
     reset_error = max(each.run.reset_error or 0 for each in judged)
     if reset_error > accuracy and named != FailureKind.MISSED_START:
-        warnings.append(missed_start(reset_error))
+        warnings.append(missed_start(reset_error, circuit))
     return warnings

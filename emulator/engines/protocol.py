@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
     """What is asked of a transient. Times are in seconds."""
 
     duration: float
-    accuracy: Any = Accuracy.MEASUREMENT  # TRANSITIONAL
+    accuracy: Accuracy = Accuracy.MEASUREMENT
     tighten: float = 1.0
     """Divide the error that a step may make by this."""
     undamped: bool = False

@@ -12,6 +12,7 @@ from circuits.common.errors import InputError, unknown
 from circuits.common.quantities import percent, positive
 from circuits.problems.problem import Problem
 from circuits.reductions.bounds.artificial import artificial_sides
+from emulator.engines.choice import ENGINES
 from emulator.judge.bounds import artificial_bound, optimum_beyond
 from emulator.judge.constraints import (
     ConstraintRow,
@@ -141,7 +142,8 @@ class Judge:
         if run.verdict == Verdict.FAILED:
             return Assessment([unsettled])
         is_settled = run.verdict == Verdict.SETTLED
-        exact = is_settled and Simulator(run.engine).procedure(circuit).exact
+        is_built_in = run.engine in ENGINES  # a caller's own engine is not taken to be exact
+        exact = is_settled and is_built_in and Simulator(run.engine).procedure(circuit).exact
         duals = None if run.multipliers is None else run.multipliers[-1]
         found = self.assess(
             circuit, run.reading, exact=exact, duals=duals, resolution=SETTLED_WITHIN
@@ -153,7 +155,8 @@ class Judge:
                 causes = [each for each in found.failures if each.kind != FailureKind.INACCURATE]
             return replace(found, failures=[unsettled, *causes])
         if (run.reset_error or 0) > max(self.accuracy, ACCURACY):
-            message = f"It did not start where it should. {missed_start(run.reset_error or 0)}"
+            missed = missed_start(run.reset_error or 0, circuit)
+            message = f"It did not start where it should. {missed}"
             found.failures.append(Failure(FailureKind.MISSED_START, message))
         return found
 

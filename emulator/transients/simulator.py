@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,7 +81,7 @@ class _Run:
 class Simulator:
     """An engine, and how to use it."""
 
-    engine: Any = "ngspice"  # TRANSITIONAL
+    engine: str | Engine = "ngspice"
     workers: int = 1
     rough: bool = False
     """The looser accuracy of a search, which confirms only its winner."""

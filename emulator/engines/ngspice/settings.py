@@ -29,7 +29,6 @@ def step_error(circuit: Circuit, accuracy: Accuracy) -> float:
             return circuit.solver.step_error
         case Accuracy.STABILITY:
             return _STABILITY_STEP_ERROR
-    return circuit.solver.step_error  # TRANSITIONAL
 
 
 def _relief(circuit: Circuit) -> float:

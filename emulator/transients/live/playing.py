@@ -17,8 +17,6 @@ from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory, Verdict
 from emulator.transients.verdicts import SETTLED_WITHIN, Judgement, window
 
-MOVING = Verdict.MOVING
-
 _FIRST_WAIT = 10.0
 """In eps: when a row that is held until it settles is first looked at. Each later wait doubles."""
 _MOST_OSCILLATIONS = 3

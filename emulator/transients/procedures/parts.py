@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from circuits.circuit.capabilities import Remedies
 from circuits.circuit.interface import Circuit
 from circuits.common import caps
 from circuits.spice.retries import RETRIES
@@ -128,7 +127,7 @@ def _reset_miss(circuit: Circuit, start: np.ndarray, wave: Waveform) -> float:
     return float(missed.max())
 
 
-def missed_start(missed: float, circuit: Circuit | None = None) -> str:
+def missed_start(missed: float, circuit: Circuit) -> str:
     """The warning about a reset that missed its start by this fraction of full scale."""
-    remedy = (circuit.advice if circuit else Remedies()).missed_reset
+    remedy = circuit.advice.missed_reset
     return f"The reset missed its start by {100 * missed:.3g} % of full scale. {remedy}"

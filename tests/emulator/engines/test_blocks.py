@@ -104,7 +104,7 @@ def test_a_search_says_which_engine_ran_it():
 
 
 def test_what_it_cannot_model_is_refused(file):
-    with refused("models op-amps"):
+    with refused("blocks engine needs a fast model"):
         transient(example("camel"), [1, 1], engine="blocks")
     vendor = parts(opamp__model=str(file("test.lib", OPAMP_MODEL)))
     with refused("vendor's model"):

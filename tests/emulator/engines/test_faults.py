@@ -100,7 +100,7 @@ def test_a_killed_study_resumes(launch, tmp_path, undisturbed):
 
 def test_another_file_is_not_taken_for_a_journal(file):
     path = file("notes.txt", "my notes")
-    with refused("no study's rows"):
+    with refused("does not hold a study's rows"):
         yield_study(example("camel", "precision"), 1, checkpoint=path)
     assert path.read_text() == "my notes"
 

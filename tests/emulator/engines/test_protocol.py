@@ -6,7 +6,7 @@ import pytest
 from circuits import Problem, build
 from circuits.common.errors import InputError
 from circuits.spice.retries import ATTEMPTS
-from emulator import Loop, minimize, track, transient
+from emulator import Loop, compare, minimize, track, transient, verify
 from emulator.engines.choice import ENGINES
 from emulator.engines.ngspice.settings import solver_for
 from emulator.engines.protocol import Engine, OpenTransient, Plan, Waveform
@@ -151,6 +151,12 @@ def test_the_ode_engine_lags_moving_inputs_by_epsilon():
     """A ramp of 1 in 100 eps is followed 0.01 behind, which is 0.5 % of full scale."""
     result = track(follower(), {"t": [0, 1e-4], "p": [0, 1]}, engine="ode", update_rate=False)
     assert result.max_error == pytest.approx(0.005, rel=1e-3)
+
+
+@pytest.mark.parametrize("check", [verify, compare])
+def test_a_check_of_waveforms_is_refused_by_name(check):
+    with pytest.raises(InputError, match=f"no waveforms, which {check.__name__} needs"):
+        check(build(BOWL), engine=Meter())
 
 
 def test_what_needs_waveforms_is_refused_by_name():
