@@ -126,5 +126,5 @@ CIRCUIT = (
 SEARCH = ("x0", "t-stop", "seed", "networks", "max-iter", "target", "strategy", "engine", "workers")
 RUNS = ("x0", "t-stop", "seed", "engine", "workers", "starts", "band")
 TRIMMING = ("calibrate", "refine")
-STUDY = (*CIRCUIT, *SEARCH, *TRIMMING, "accuracy", "scheduler")
+STUDY = (*CIRCUIT, *SEARCH, *TRIMMING, "accuracy", "tolerance", "scheduler")
 OUTPUT = ("out", "json", "verbose")

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from circuits.technologies.opamp.parameters.devices import Powered
-from circuits.technologies.opamp.spec import Hardware, unit_of
+from circuits.technologies.opamp.spec import OpAmpHardware
 
 # Shares of the allowed error. The random share holds three standard deviations.
 _RANDOM_SHARE = 0.65
@@ -53,7 +53,7 @@ def section_of(key: str) -> str:
     return key.split(".")[0]
 
 
-def fits_supply(hardware: Hardware, section: str) -> bool:
+def fits_supply(hardware: OpAmpHardware, section: str) -> bool:
     """Whether a section's part runs on the hardware's supply voltage."""
     part = getattr(hardware, section)
     return not isinstance(part, Powered) or part.runs_on(hardware.supply.voltage)
@@ -63,7 +63,7 @@ def ten_times_worse(parameters: Mapping[str, float]) -> dict[str, float]:
     """The parameters with about ten times the error, to show that a budget is not too strict."""
     worse = {}
     for key, value in parameters.items():
-        is_fraction = not unit_of(key)
+        is_fraction = not OpAmpHardware.unit(key)
         worse[key] = min(10 * value, 0.9) if is_fraction else 10 * value
     worse["opamp.gain"] = parameters["opamp.gain"] / 10
     worse["adc.bits"] = parameters["adc.bits"] - 3
@@ -76,13 +76,13 @@ class Allocation:
 
     Attributes
     ----------
-    hardware : Hardware
+    hardware : OpAmpHardware
         The present parts, and the catalogue of others.
     sensitivities : dict
         For each parameter, the error for a `magnitude` of 1, as a fraction of full scale.
     """
 
-    hardware: Hardware
+    hardware: OpAmpHardware
     sensitivities: dict[str, float]
 
     def error(self, key: str, value: float) -> float:
@@ -190,7 +190,7 @@ class Allocation:
         if slack > 1:
             for part in self._catalogue(section_of(key)).values():
                 loosest = max(loosest, magnitude(key, part[key]))
-        is_fraction = not unit_of(key)
+        is_fraction = not OpAmpHardware.unit(key)
         if is_fraction:
             return min(loosest, max(present, _COARSEST_FRACTION))
         return loosest

@@ -1,35 +1,62 @@
-"""From a wanted accuracy to the parts that it needs."""
+"""The error budget of an op-amp circuit: from a wanted accuracy to the parts that it needs.
 
-from collections.abc import Callable
+`error_sources` measures what each parameter does, and `allocation` shares the accuracy among them.
+Both are linear, so Monte Carlo samples that are built to the resulting parameters confirm them.
+"""
+
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
-from circuits.common.quantities import positive
+from circuits.common.interrupts import keeping_interrupts
+from circuits.common.quantities import percent
 from circuits.common.text import AnyPath
 from circuits.technologies.opamp.circuit import OpAmpCircuit
-from circuits.technologies.opamp.linear.sensitivity import sensitivities
-from circuits.technologies.opamp.spec import unit_of
-from emulator.opamp.allocation import Allocation, magnitude, ten_times_worse
+from emulator.judge import Judge, Tolerance
+from emulator.opamp.allocation import Allocation, magnitude, section_of, ten_times_worse
+from emulator.opamp.error_sources import measure_errors
 from emulator.records.design import Design
 from emulator.records.rows import Row
 from emulator.records.tags import stored_as
 from emulator.search.strategies import Paper
-from emulator.studies.cases.attempts import SearchSettings, board_of, interval, seeds, whole_seed
-from emulator.studies.cases.optimum import Attempt, Optimum, Referee
-from emulator.studies.cases.samples import SampleTester, Tested, on_parts
-from emulator.studies.running.runner import Execution, Runner
-from emulator.transients.noise import noise_shift
-from emulator.transients.simulator import Simulator
+from emulator.studies.cases.grading import chosen_range_notes, describe_limits, strictest_accuracy
+from emulator.studies.cases.optimum import GlobalReference, Optimum
+from emulator.studies.cases.outcomes import SearchRow
+from emulator.studies.cases.samples import SampleResults, SampleTester, with_hardware
+from emulator.studies.cases.settings import SearchSettings, checked_seed, spawn_seeds
+from emulator.studies.confidence import interval
+from emulator.studies.running.runner import Execution, Progress, Runner
 
-_CONFIRMED = 0.95
-_SLACK = (30.0, 3.0, 1.0)  # in each round
+_CONFIRMING_YIELD = 0.95
+_MAX_MINIMISERS = 4  # the sensitivities are the worst at this many
+# The parts get at least a quarter of the accuracy, however much the residual error takes.
+_SMALLEST_SHARE_DIVISOR = 4
+# Each round that is not confirmed tightens the budget, and trusts the linear model less far.
+_TIGHTENING = 1.5
+_SLACK_IN_EACH_ROUND = (30.0, 3.0, 1.0)
 
 
 class BudgetRow(Row):
+    """One parameter of the parts.
+
+    Attributes
+    ----------
+    figure, unit : str
+        The parameter's hardware key, and the unit of `present` and `required`.
+    present : float
+    contribution : float
+        The error that the present value causes, as a fraction of full scale.
+    required : float or None
+        None if the parameter has no effect on this circuit.
+    met : bool
+        Whether the present value is as good as the required one.
+    parts : str
+        The catalogue's parts of this kind whose errors together are small enough.
+    """
+
     figure: str
     unit: str
     present: float
@@ -42,31 +69,60 @@ class BudgetRow(Row):
 @stored_as("Budget")
 @dataclass(frozen=True, eq=False)
 class Budget:
+    """The result of `budget`. Errors are fractions of full scale.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether at least 95 % of the samples with the required parameters are accurate enough.
+    message : str
+    accuracy : float
+    figures : dict
+        The required parameters, by their hardware keys, as `Hardware.set` takes them.
+    floor : float
+        The error that is left with all of these parameters ideal.
+    confirmed, interval : float, list of float
+        The share of those samples that succeed, and its 95 % confidence interval.
+    ten_times_worse : float
+        The share that succeed with parameters ten times worse. If it is high, the budget is lax.
+    unavailable : list of str
+        The kinds of part of which the catalogue has none that is good enough.
+    optimum : Optimum
+    rows : list of BudgetRow
+        From the largest present error down.
+    boards : list of SearchRow
+        The samples with the required parameters.
+    design : Design
+    spot_checks, disagreements : int or None
+        With the blocks engine: how many samples ngspice ran again, and on how many it disagrees.
+    tolerances : dict or None
+        Further limits on single variables, in the problem's units.
+    """
+
     passed: bool
     message: str
     accuracy: float
     figures: dict[str, float]
-    """The required figures, for `Hardware.set`."""
     floor: float
-    """The error that is left with all of these figures ideal."""
     confirmed: float
-    """The share of boards, built to `figures`, that reach the accuracy."""
     interval: list[float]
     ten_times_worse: float
     unavailable: list[str]
-    """The kinds of part of which the catalogue has none good enough."""
     optimum: Optimum
     rows: list[BudgetRow] = field(repr=False)
-    boards: list[Attempt] = field(repr=False)
+    boards: list[SearchRow] = field(repr=False)
     design: Design = field(repr=False)
     spot_checks: int | None = None
     disagreements: int | None = None
+    tolerances: dict[str, float] | None = None
 
 
+@keeping_interrupts()
 def budget(
     circuit: Circuit,
     accuracy: float | str = 0.01,
     *,
+    tolerance: Tolerance = None,
     boards: int = 40,
     target: float | None = None,
     rng: int = 0,
@@ -75,175 +131,213 @@ def budget(
     strategy: str | Paper = "scout",
     time_shared: bool = False,
     engine: str = "ngspice",
-    x0: Any = None,
+    x0: ArrayLike | None = None,
     t_stop: float | str | None = None,
     workers: int | None = 1,
     executor: Any = None,
     checkpoint: AnyPath | None = None,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: Progress | None = None,
 ) -> Budget:
-    """Rank the errors at the optimum, share `accuracy` (in box widths) among them, and confirm that in ngspice."""
+    """Find the parameters that an op-amp circuit's parts need for a wanted accuracy.
+
+    It ranks the errors at the optimum, shares the accuracy among them, and confirms the result on
+    single copies that are released at the optimum. Nothing is calibrated or refined.
+
+    Parameters
+    ----------
+    circuit : Circuit
+        An op-amp circuit.
+    accuracy : float or str
+        The largest error of any variable, as a fraction of its full scale, such as 0.01 or "1%".
+    tolerance : mapping or str, optional
+        Further limits on single variables, in the problem's units, such as {"v": 0.5}. The budget
+        then holds every variable to the strictest share of full scale that any is allowed.
+    boards : int
+        The number of Monte Carlo samples that confirm the budget.
+
+    Returns
+    -------
+    Budget
+
+    Other Parameters
+    ----------------
+    target, rng, engine, workers, executor, checkpoint, progress
+        As in `yield_study`.
+    networks, max_iter, strategy, time_shared, x0, t_stop
+        These are checked, and have no effect, since a budget runs no search.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, the circuit is of another technology, the problem has no optimum
+        within its range, or the circuit does not settle there.
+    """
     search = SearchSettings.checked(
         circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, False, 0
     )
-    execution = Execution(workers, executor, checkpoint, progress)
-    board, wanted = (
-        _by_class(board_of(circuit, "An error budget", search)),
-        positive(accuracy, "", "The accuracy"),
-    )
-    built, referee = seeds(whole_seed(rng), boards, "boards"), Referee.of(circuit.problem, target)
+    nominal = _nominal_circuit(circuit, search)
+    judge = Judge.checked(circuit.problem, accuracy, tolerance)
+    strictest = strictest_accuracy(judge, circuit.problem)
+    seed = checked_seed(rng)
+    seeds = spawn_seeds(seed, boards, "samples")
+    reference = GlobalReference.of(circuit.problem, target)
+
     settings = {
         "study": "budget",
-        "accuracy": wanted,
-        "boards": len(built),
-        "seed": rng,
+        "accuracy": strictest,
+        "boards": len(seeds),
+        "seed": seed,
         "engine": search.engine,
     }
-    with Runner(circuit, settings, execution) as runner:
-        optimum = referee.optimum([])
-        if not len(points := optimum.minimisers[:4]):
+    with Runner(circuit, settings, Execution(workers, executor, checkpoint, progress)) as runner:
+        optimum = reference.optimum()
+        if not len(optimum.minimisers):
             raise InputError(f"A budget needs an optimum to work at. {optimum}")
-        weights, floor = _weights(board, points)
-        allocation, room = Allocation(board.hardware, weights), max(wanted - floor, wanted / 4)
+        model = measure_errors(nominal, optimum.minimisers[:_MAX_MINIMISERS])
+        allocation = Allocation(nominal.hardware, model.sensitivities)
+        parts_share = max(strictest - model.residual, strictest / _SMALLEST_SHARE_DIVISOR)
 
-        def bench(figures: dict[str, float], how: SearchSettings) -> SampleTester:
-            return SampleTester(
-                on_parts(board, board.hardware.set(figures)), how, [referee], rng, groups=False
-            )
+        trials = _BudgetTrials(nominal, search, reference, judge, runner, seed, seeds)
+        is_reachable = model.residual < strictest
+        required, results = trials.tighten_until_confirmed(allocation, parts_share, is_reachable)
+        worse = trials.test(ten_times_worse(required), "worse figures")
 
-        def trial(figures: dict[str, float], stage: str) -> Tested:
-            tested = bench(figures, search).test(runner, built, wanted, stage)
-            if runner.interrupted:
-                raise KeyboardInterrupt
-            return tested
+    checks = [each.checks for each in (results, worse) if each.checks]
+    passed = results.single_yield >= _CONFIRMING_YIELD and all(check.passed for check in checks)
+    rows = _rows(allocation, required, parts_share)
+    samples = [SearchRow.of({"seed": seeds[k]}, results.row(k)) for k in range(len(seeds))]
+    unavailable = allocation.unavailable(required, parts_share)
 
-        for round_, slack in enumerate(_SLACK):
-            figures, last = (
-                allocation.required(room / 1.5**round_, slack),
-                slack == _SLACK[-1] or floor >= wanted,
-            )
-            if not last and (quick := search.screening(board)) != search:
-                screened = bench(figures, quick).screen(
-                    runner, built, wanted, f"screening {round_}"
-                )
-                if screened.single_yield < _CONFIRMED:
-                    continue
-            tested = trial(figures, f"figures {round_}")
-            if tested.single_yield >= _CONFIRMED or last:
-                break
-        worse = trial(ten_times_worse(figures), "worse figures")
-
-    confirmed, checks = (
-        tested.single_yield,
-        [done.checks for done in (tested, worse) if done.checks],
+    sentences = [] if passed else ["The budget is not confirmed."]
+    sentences.append(
+        f"With the required parameters, {results.single_successes} of {len(seeds)} Monte Carlo "
+        f"samples are within {describe_limits(judge)} on the {search.engine} engine. With "
+        f"parameters ten times worse, {worse.single_successes} are."
     )
-    present = {key: board.hardware.get(key) for key in weights}
-    rows = [
-        BudgetRow(
-            figure=key,
-            unit=unit_of(key),
-            present=value,
-            contribution=allocation.error(key, value),
-            required=figures.get(key),
-            met=magnitude(key, value) <= magnitude(key, figures.get(key, value)),
-            parts=", ".join(allocation.good_enough(key.split(".")[0], figures, room)),
+    sentences += chosen_range_notes(judge, circuit.problem, samples)
+    sentences += dict.fromkeys(map(str, checks))
+    if model.residual > strictest / 2:
+        sentences.append(
+            f"Ideal parameters would still leave an error of {percent(model.residual)} of full "
+            "scale. Lower the smoothing, drop any penalty, or use exact resistors and the "
+            "precision limiter."
         )
-        for key, value in sorted(present.items(), key=lambda item: -allocation.error(*item))
-    ]
-    unavailable = allocation.unavailable(figures, room)
-    successes, passed = (
-        round(confirmed * len(built)),
-        confirmed >= _CONFIRMED and all(done.passed for done in checks),
-    )
-    short = [row["figure"] for row in rows if not row["met"]]
-    sentences = [
-        f"At the required figures, {successes} of {len(built)} boards are within {100 * wanted:g} % of box width "
-        f"in {search.engine}; with figures ten times worse, {round(worse.single_yield * len(built))} are.",
-        *dict.fromkeys(map(str, checks)),
-        f"Ideal figures would still leave {100 * floor:.2g} %. Lower the smoothing, drop any penalty, or use "
-        "exact resistors and the precision limiter." * (floor > wanted / 2),
-        f"The largest error comes from {rows[0]['figure']}.",
-        f"The present parts fall short in {', '.join(short)}."
-        if short
-        else "The present parts are good enough." * passed,
-        f"No catalogue part is good enough for: {', '.join(unavailable)}. These need trimming or calibration."
-        * bool(unavailable),
-        runner.earlier_rows_note,
-    ]
+    sentences += _describe_parts(rows, unavailable, passed)
+    sentences.append(runner.earlier_rows_note)
     return Budget(
         passed=passed,
-        message=" ".join(filter(None, ["The budget is not confirmed." * (not passed), *sentences])),
-        accuracy=wanted,
-        figures=figures,
-        floor=floor,
-        confirmed=confirmed,
-        interval=interval(successes, len(built)),
+        message=" ".join(filter(None, sentences)),
+        accuracy=judge.accuracy,
+        figures=required,
+        floor=model.residual,
+        confirmed=results.single_yield,
+        interval=interval(results.single_successes, len(seeds)),
         ten_times_worse=worse.single_yield,
         unavailable=unavailable,
         optimum=optimum,
         rows=rows,
-        boards=[Attempt.of({"seed": seed}, tested.row(k)) for k, seed in enumerate(built)],
-        design=Design.of(board),
-        **{
-            key: sum(done.counts[key] for done in checks)
-            for key in (checks[0].counts if checks else ())
-        },
+        boards=samples,
+        design=Design.of(nominal),
+        spot_checks=sum(len(check.in_ngspice) for check in checks) if checks else None,
+        disagreements=sum(len(check.disagreeing) for check in checks) if checks else None,
+        tolerances=judge.tolerances or None,
     )
 
 
-def _by_class(board: OpAmpCircuit) -> OpAmpCircuit:
-    """A budget sets one figure for each class of part, so the overall scale and single overrides go."""
-    tolerances = board.hardware.tolerances.model_copy(update={"scale": 1.0, "parts": {}})
-    return on_parts(board, board.hardware.model_copy(update={"tolerances": tolerances}))
-
-
-def _weights(board: OpAmpCircuit, points: np.ndarray) -> tuple[dict[str, float], float]:
-    """The error for one unit of each figure, at the worst of `points`; and what remains without them all."""
-    hardware, width = board.hardware, board.problem.width
-
-    def rest(changes: dict[str, Any]) -> np.ndarray:
-        runs = Simulator().run([on_parts(board, hardware.set(changes))], points)
-        for run in runs:
-            if run.verdict != "settled":
-                raise InputError(
-                    f"A budget needs rest at the optimum, and the circuit is {run.verdict}: {run.message}"
-                )
-        return np.array([run.x[-1] for run in runs])
-
-    ideal = {"opamp.gain": 1e4 * hardware.opamp.gain, "opamp.bias": 0.0, "opamp.model": ""}
-    rest({})
-    best, weights = (
-        rest(ideal),
-        {"adc.bits": float(board.dynamics.state_range[: len(board.dynamics.free)].max()) / 2},
-    )
-    for key, value in (
-        ("opamp.gain", hardware.opamp.gain),
-        ("opamp.bias", max(hardware.opamp.bias, 1e-7)),
-    ):
-        weights[key] = float(np.abs((rest(ideal | {key: value}) - best) / width).max()) / magnitude(
-            key, value
+def _nominal_circuit(circuit: Circuit, search: SearchSettings) -> OpAmpCircuit:
+    search.require_parts(circuit, "An error budget")
+    if not isinstance(circuit, OpAmpCircuit):
+        assert circuit.hardware is not None
+        raise InputError(
+            "budget shares an accuracy among the parts of op-amp circuits, and has no model of the "
+            f"technology `{circuit.hardware.technology}`. Use `sweep` to see what each of its "
+            "parameters does."
         )
-    for point in points:
-        for key, weight in sensitivities(
-            board.model, board.parts, board.dynamics.equilibrium_state(point)
-        ).items():
-            weights[key] = max(weights.get(key, 0.0), weight)
-    sources = sorted(
-        {
-            f"{part.kind}.noise"
-            for part in board.parts
-            if part.kind in ("opamp", "multiplier", "divider")
-        }
-    )
-    for key in sources:
-        density = hardware.get(key) or 1e-8
-        alone = on_parts(board, hardware.set(dict.fromkeys(sources, 0.0) | {key: density}))
-        shifts = [noise_shift(alone, points[0], 2 * board.epsilon, seed) for seed in range(8)]
-        weights[key] = (
-            3
-            * float(
-                np.sqrt(np.mean([(s / width) ** 2 for s in shifts if s is not None], axis=0)).max()
+    # A budget sets one value for each kind of part, so the overall scale and single overrides go.
+    tolerances = circuit.hardware.tolerances.model_copy(update={"scale": 1.0, "parts": {}})
+    return with_hardware(circuit, circuit.hardware.model_copy(update={"tolerances": tolerances}))
+
+
+@dataclass(frozen=True, eq=False)
+class _BudgetTrials:
+    """Tests the same Monte Carlo samples of one circuit, with different parameters."""
+
+    circuit: OpAmpCircuit
+    search: SearchSettings
+    reference: GlobalReference
+    judge: Judge
+    runner: Runner
+    seed: int
+    seeds: list[int]
+
+    def tighten_until_confirmed(
+        self, allocation: Allocation, accuracy: float, is_reachable: bool
+    ) -> tuple[dict[str, float], SampleResults]:
+        """The loosest round's parameters that are confirmed, or else the last round's.
+
+        If the accuracy is out of reach even with ideal parts, one round is enough.
+        """
+        rounds = _SLACK_IN_EACH_ROUND if is_reachable else _SLACK_IN_EACH_ROUND[:1]
+        fastest = self.search.on_fastest_engine(self.circuit)
+        for index, slack in enumerate(rounds):
+            required = allocation.required(accuracy / _TIGHTENING**index, slack)
+            is_last = index == len(rounds) - 1
+            if not is_last and fastest != self.search:
+                tester = self._tester(required, fastest)
+                screened = tester.screen(self.runner, self.seeds, f"screening {index}")
+                self.runner.raise_if_interrupted()
+                if screened.single_yield < _CONFIRMING_YIELD:
+                    continue
+            results = self.test(required, f"figures {index}")
+            if results.single_yield >= _CONFIRMING_YIELD:
+                break
+        return required, results
+
+    def test(self, parameters: dict[str, float], stage: str) -> SampleResults:
+        """Test the samples with these parameters, on the user's engine."""
+        results = self._tester(parameters, self.search).test(self.runner, self.seeds, stage)
+        self.runner.raise_if_interrupted()
+        return results
+
+    def _tester(self, parameters: dict[str, float], search: SearchSettings) -> SampleTester:
+        circuit = with_hardware(self.circuit, self.circuit.hardware.set(parameters))
+        return SampleTester(
+            circuit, search, [self.reference], self.judge, self.seed, as_groups=False
+        )
+
+
+def _rows(allocation: Allocation, required: dict[str, float], accuracy: float) -> list[BudgetRow]:
+    rows = []
+    for key in allocation.sensitivities:
+        present = allocation.hardware.get(key)
+        rows.append(
+            BudgetRow(
+                figure=key,
+                unit=allocation.hardware.unit(key),
+                present=present,
+                contribution=allocation.error(key, present),
+                required=required.get(key),
+                met=magnitude(key, present) <= magnitude(key, required.get(key, present)),
+                parts=", ".join(allocation.good_enough(section_of(key), required, accuracy)),
             )
-            / density
         )
-    return weights, float(np.abs((best - points) / width).max())
+    return sorted(rows, key=lambda row: -row.contribution)
+
+
+def _describe_parts(rows: list[BudgetRow], unavailable: list[str], passed: bool) -> list[str]:
+    largest = rows[0]
+    sentences = [
+        f"With the present parts, the largest error comes from {largest.figure}: "
+        f"{percent(largest.contribution)} of full scale."
+    ]
+    unmet = [row.figure for row in rows if not row.met]
+    if unmet:
+        sentences.append(f"They fall short in {', '.join(unmet)}.")
+    elif passed:
+        sentences.append("They are good enough.")
+    if unavailable:
+        sentences.append(
+            f"No catalogue part is good enough for: {', '.join(unavailable)}. Their errors must be "
+            "trimmed, which `design` can plan."
+        )
+    return sentences

@@ -1,1 +1,1 @@
-"""Design studies: many cases in, one row for each out."""
+"""Studies that search many times and report a row for each case: sweeps, yield and cost."""

@@ -1,17 +1,27 @@
-"""Time and energy to solution at 99 % success, beside digital solvers."""
+"""Time and energy to solution, for the circuit and for digital solvers.
+
+A solver that succeeds with probability p in a run of t seconds has succeeded at least once, with
+99 % probability, after
+
+    time to solution = t · max(1, ln(1 - 0.99) / ln(1 - p)).
+
+This is the usual measure for annealers and other randomised solvers.
+"""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
-from circuits.common.quantities import engineering, positive
-from circuits.common.text import AnyPath, said
-from circuits.technologies.opamp.export.schedules import supply_power
+from circuits.common.interrupts import keeping_interrupts
+from circuits.common.quantities import engineering
+from circuits.common.text import AnyPath
+from emulator.judge import Judge, Tolerance
 from emulator.records.design import Design
 from emulator.records.rows import Row
 from emulator.records.tags import stored_as
@@ -19,22 +29,48 @@ from emulator.search import trimming
 from emulator.search.strategies import Paper
 from emulator.studies.baselines import libraries
 from emulator.studies.baselines.program import ScaledProgram
-from emulator.studies.cases.attempts import (
-    SearchSettings,
-    board_of,
-    interval,
-    search_with,
-    seeds,
-    whole_seed,
-)
-from emulator.studies.cases.optimum import Attempt, Optimum, Referee
-from emulator.studies.running.runner import Execution, Runner, one_by_one
+from emulator.studies.baselines.solves import Solves
+from emulator.studies.cases.attempts import run_search
+from emulator.studies.cases.grading import Grader, chosen_range_notes, strictest_accuracy
+from emulator.studies.cases.optimum import GlobalReference, Optimum
+from emulator.studies.cases.outcomes import SearchRow
+from emulator.studies.cases.settings import SearchSettings, checked_seed, spawn_seeds
+from emulator.studies.confidence import interval
+from emulator.studies.running.runner import Execution, Progress, Runner, one_by_one
 from emulator.transients.simulator import Simulator
 
-_IPOPT_STARTS = 10
+_RISK = 0.01  # of no success within the time to solution
+_IPOPT_STARTS = 10  # for each of the circuit's searches, since one local solve often misses
+_BEST_DESCENTS = 8  # this many of the compiled solver's answers may improve the reference optimum
+
+
+class TimeBasis(StrEnum):
+    """Where a solver's time comes from."""
+
+    SIMULATED = "simulated"
+    MEASURED = "measured"
 
 
 class CostRow(Row):
+    """One solver.
+
+    Attributes
+    ----------
+    solver : str
+    basis : TimeBasis
+    successes, trials : int
+    interval : list of float
+        The 95 % confidence interval of its success rate.
+    time_per_run : float
+        The mean seconds of one run.
+    runs_needed, time_to_solution : float or None
+        The runs, and the seconds, that give 99 % success. None if it never succeeded.
+    power, energy_to_solution : float or None
+        In watts and joules. They are not measured for digital solvers.
+    gradients : float or None
+        How many gradients the controller evaluates in a run, to refine the circuit's answer.
+    """
+
     solver: str
     basis: str
     successes: int
@@ -46,28 +82,51 @@ class CostRow(Row):
     power: float | None
     energy_to_solution: float | None
     gradients: float | None = None
-    """How many the controller evaluates in a run, to refine the circuit's answer."""
 
 
 @stored_as("Cost")
 @dataclass(frozen=True, eq=False)
 class Cost:
+    """The result of `cost`.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether the circuit succeeded at least once. It need not be the fastest.
+    message : str
+        It names the winner first.
+    accuracy : float
+        The error that counts as a success, as a fraction of full scale.
+    latency : float
+        The seconds that the digital controller is assumed to take for each iteration.
+    optimum : Optimum
+    rows : list of CostRow
+        The circuit with parallel networks and with one time-shared network, then the baselines.
+    searches : list of SearchRow
+        The circuit's searches.
+    design : Design
+    tolerances : dict or None
+        Further limits on single variables, in the problem's units.
+    """
+
     passed: bool
     message: str
     accuracy: float
     latency: float
-    """The digital layer's assumed time for each iteration."""
     optimum: Optimum
     rows: list[CostRow] = field(repr=False)
-    searches: list[Attempt] = field(repr=False)
+    searches: list[SearchRow] = field(repr=False)
     design: Design = field(repr=False)
+    tolerances: dict[str, float] | None = None
 
 
+@keeping_interrupts()
 def cost(
     circuit: Circuit,
     *,
     repeats: int = 20,
     accuracy: float | str = 0.01,
+    tolerance: Tolerance = None,
     calibrate: bool | None = None,
     refine: int | None = None,
     target: float | None = None,
@@ -77,147 +136,186 @@ def cost(
     strategy: str | Paper = "scout",
     time_shared: bool = False,
     engine: str = "ngspice",
-    x0: Any = None,
+    x0: ArrayLike | None = None,
     t_stop: float | str | None = None,
     workers: int | None = 1,
     executor: Any = None,
     checkpoint: AnyPath | None = None,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: Progress | None = None,
 ) -> Cost:
-    """Every solver stops by its own rule, and succeeds if it is within `accuracy` box widths of a global minimiser."""
+    """Compare the circuit's time and energy to solution with those of digital solvers.
+
+    The circuit's time is simulated, and the digital solvers' is measured on this machine. Every
+    solver stops by its own rule, and is held to the same limits.
+
+    Parameters
+    ----------
+    circuit : Circuit
+        On real parts, whose power is known.
+    repeats : int
+        The number of searches from which the circuit's success rate is estimated.
+    accuracy : float or str
+        The largest error of a success, as a fraction of full scale.
+    tolerance : mapping or str, optional
+        Further limits on single variables, in the problem's units, such as {"v": 0.5}.
+
+    Returns
+    -------
+    Cost
+
+    Other Parameters
+    ----------------
+    calibrate, refine, target, rng, networks, max_iter, strategy, time_shared, engine, x0, t_stop
+        As in `yield_study`. The engine must be ngspice. The result has a row for parallel networks
+        and a row for a time-shared one, whatever `time_shared` says.
+    workers, executor, checkpoint, progress
+        As in `yield_study`.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the circuit's power is unknown.
+    """
     search = SearchSettings.checked(
         circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine
     )
-    execution = Execution(workers, executor, checkpoint, progress)
-    board, wanted = (
-        board_of(circuit, "Time and energy to solution", search),
-        positive(accuracy, "", "The accuracy"),
-    )
-    if search.modelled:
-        raise InputError("cost times its few searches in ngspice. Leave --engine out.")
-    trials, referee = (
-        seeds(whole_seed(rng), repeats, "repeats"),
-        Referee.of(circuit.problem, target),
-    )
-    calibration = (
-        trimming.calibrate(board, Simulator()) if search.calibrate else trimming.Calibration(board)
-    )
-    with Runner(
-        circuit, {"study": "cost", "repeats": len(trials), "seed": rng, **vars(search)}, execution
-    ) as runner:
-        searched = runner.run_all(
-            one_by_one(_search), (calibration.circuit, search, referee), trials, "search"
-        )
-    from emulator.studies.baselines.descent import (
-        Descent,  # every command loads this module, and Numba loads slowly
-    )
+    _check_costable(circuit, search)
+    judge = Judge.checked(circuit.problem, accuracy, tolerance)
+    seed = checked_seed(rng)
+    seeds = spawn_seeds(seed, repeats, "repeats")
+    reference = GlobalReference.of(circuit.problem, target)
 
-    program = ScaledProgram.of(referee.ideal.problem)
-    annealed = libraries.annealing(program, trials)
-    local = libraries.ipopt(program, [trial + k for trial in trials for k in range(_IPOPT_STARTS)])
-    descent = Descent(program, rng)
-    found = [*annealed.x, *local.x, *_best(referee, descent.explore())]
-    optimum = referee.optimum([*searched, *({"basin": referee.basin(x)} for x in found)])
-    simulated = [referee.grade(row, optimum, wanted) for row in searched]
-    hits = sum(row["outcome"] == "success" for row in simulated)
-    judged = lambda solves: referee.successes(solves.x, optimum, wanted)
+    trimmable = search.with_trim_dacs(circuit)
+    calibration = trimming.Calibration(trimmable)
+    if search.calibrate:
+        calibration = trimming.calibrate(trimmable, Simulator())
+    settings = {"study": "cost", "repeats": len(seeds), "seed": seed, **vars(search)}
+    with Runner(circuit, settings, Execution(workers, executor, checkpoint, progress)) as runner:
+        context = (calibration.circuit, search, reference)
+        stored = runner.run_all(one_by_one(_search), context, seeds, "search")
 
-    latency, watts = board.hardware.controller.latency, supply_power(board)["total"]
-    cycle = lambda key: float(
-        np.mean([row[key] + latency * row["nit"] for row in simulated if key in row] or [0])
-    )
-    compiled = [
-        _row("compiled projected gradient", "measured", successes, len(solves.x), solves.seconds)
-        for successes, solves in descent.trials(judged, wanted)
-    ]
-    parallel = f"circuit, {search.networks} networks in parallel"
-    rows = [
-        _row(
-            parallel, "simulated", hits, len(trials), cycle("circuit_time"), search.networks * watts
-        ),
-        _row(
-            "circuit, one network time-shared",
-            "simulated",
-            hits,
-            len(trials),
-            cycle("shared_time"),
-            watts,
-        ),
-        _row(
-            "scipy.optimize.dual_annealing",
-            "measured",
-            judged(annealed),
-            len(annealed.x),
-            annealed.seconds,
-        ),
-        _row("multistart IPOPT", "measured", judged(local), len(local.x), local.seconds),
-        min(compiled, key=_time),
-    ]
-    gradients = float(np.mean([row.gradients for row in simulated]))
-    for row in rows[:2]:
-        row.gradients = gradients
-    sentences = said(
-        _headline(rows),
-        f"The circuit's time counts reset, settling, conversion and {engineering(latency, 's')} of digital latency "
-        "for each iteration. Its energy leaves the controller out. The digital solvers ran on one core of this "
-        "machine, and setting them up is not timed.",
-        gradients
-        and f"It also counts refinement, in which the controller evaluated {gradients:.3g} gradient(s) a search.",
-        calibration.gradients
-        and f"Calibration is paid once for each network, and is not counted: it takes {calibration.gradients} "
-        f"gradients and {engineering(calibration.circuit_time, 's')}.",
-        runner.earlier_rows_note,
-        str(optimum),
-    )
+    baselines = _Baselines(reference, seeds, seed)
+    grader = Grader(reference, reference.optimum([*stored, *baselines.basins()]), judge)
+    searches = [grader.grade(row) for row in stored]
+    circuit_rows = _circuit_rows(trimmable, search, searches)
+    baseline_rows = baselines.rows(grader)
+
+    sentences = [_headline(circuit_rows, baseline_rows)]
+    sentences += chosen_range_notes(judge, circuit.problem, searches)
+    sentences += _describe_accounting(circuit, circuit_rows[0], calibration)
+    sentences += [runner.earlier_rows_note, str(grader.optimum)]
     return Cost(
-        hits > 0, " ".join(sentences), wanted, latency, optimum, rows, simulated, Design.of(circuit)
-    )
-
-
-def _search(context: tuple[Circuit, SearchSettings, Referee], seed: int) -> Attempt:
-    circuit, search, referee = context
-    return search_with([circuit], search, referee, seed, None)
-
-
-def _best(referee: Referee, x: np.ndarray) -> np.ndarray:
-    return x[np.argsort(referee.ideal.dynamics.merit(x))[:8]]
-
-
-def _time(row: CostRow) -> float:
-    return math.inf if row.time_to_solution is None else row.time_to_solution
-
-
-def _headline(rows: list[CostRow]) -> str:
-    circuit, rival = (
-        min((row for row in rows if row.basis == basis), key=_time)
-        for basis in ("simulated", "measured")
-    )
-    ours, theirs = (engineering(_time(row), "s") for row in (circuit, rival))
-    if not circuit.successes and not rival.successes:
-        return "Neither the circuit nor any digital solver succeeded."
-    if not circuit.successes:
-        return f"A digital solver wins: the {rival.solver} reaches 99 % success in {theirs}. The circuit never succeeded."
-    if not rival.successes:
-        return f"The circuit wins: it reaches 99 % success in {ours}, in simulation. No digital solver succeeded."
-    ratio = f"{float(f'{max(_time(circuit), _time(rival)) / min(_time(circuit), _time(rival)):.2g}'):,g}"
-    if _time(rival) <= _time(circuit):
-        return (
-            f"A digital solver wins: the {rival.solver} reaches 99 % success in {theirs}, "
-            f"{ratio} times as fast as the circuit's {ours}."
-        )
-    return (
-        f"The circuit wins: it reaches 99 % success in {ours}, in simulation, {ratio} times as fast as the best "
-        f"digital solver, the {rival.solver}, at {theirs}."
+        passed=any(row.succeeded for row in searches),
+        message=" ".join(filter(None, sentences)),
+        accuracy=judge.accuracy,
+        latency=circuit.latency,
+        optimum=grader.optimum,
+        rows=circuit_rows + baseline_rows,
+        searches=searches,
+        design=Design.of(circuit),
+        tolerances=judge.tolerances or None,
     )
 
 
 def runs_needed(successes: int, trials: int) -> float:
-    """For 99 % success. Jeffreys's estimate of the rate keeps a few lucky trials from counting as certainty."""
-    return max(1.0, math.log(0.01) / math.log(1 - (successes + 0.5) / (trials + 1)))
+    """The number of runs that give 99 % success.
+
+    The rate is Jeffreys's estimate, (successes + ½) / (trials + 1), so that a few lucky trials do
+    not count as certainty.
+    """
+    rate = (successes + 0.5) / (trials + 1)
+    return max(1.0, math.log(_RISK) / math.log(1 - rate))
 
 
-def _row(
-    solver: str, basis: str, successes: int, trials: int, seconds: float, watts: float | None = None
+def _check_costable(circuit: Circuit, search: SearchSettings) -> None:
+    search.require_parts(circuit, "Time and energy to solution")
+    if search.modelled:
+        raise InputError(
+            f"cost times its few searches in ngspice, and not on the {search.engine} engine. "
+            "Leave --engine out."
+        )
+    if circuit.power is None:
+        raise InputError(
+            f"cost needs the circuit's power, and the hardware {circuit.level_name} does not state "
+            "it. Use `solve` for the circuit's time alone."
+        )
+
+
+def _search(context: tuple[Circuit, SearchSettings, GlobalReference], seed: int) -> SearchRow:
+    circuit, search, reference = context
+    return run_search([circuit], search, reference, seed, noise_seed=None)
+
+
+def _circuit_rows(
+    circuit: Circuit, search: SearchSettings, searches: list[SearchRow]
+) -> list[CostRow]:
+    """The circuit with all its networks in parallel, and with one that is time-shared."""
+    assert circuit.power is not None
+    successes = sum(row.succeeded for row in searches)
+    timed = [row for row in searches if "circuit_time" in row]  # a lost worker's row has no time
+    parallel = f"circuit, {search.networks} networks in parallel"
+    rows = []
+    for name, column, watts in (
+        (parallel, "circuit_time", search.networks * circuit.power),
+        ("circuit, one network time-shared", "shared_time", circuit.power),
+    ):
+        times = [row[column] + circuit.latency * row.nit for row in timed]
+        seconds = float(np.mean(times)) if times else 0.0
+        row = _cost_row(name, TimeBasis.SIMULATED, successes, len(searches), seconds, watts)
+        row.gradients = float(np.mean([each.gradients for each in searches]))
+        rows.append(row)
+    return rows
+
+
+class _Baselines:
+    """Runs the digital solvers. Their answers are graded later, as they may improve the optimum."""
+
+    def __init__(self, reference: GlobalReference, seeds: list[int], seed: int) -> None:
+        # Every command imports this module, and Numba loads slowly.
+        from emulator.studies.baselines.descent import Descent
+
+        program = ScaledProgram.of(reference.problem)
+        ipopt_seeds = [each + start for each in seeds for start in range(_IPOPT_STARTS)]
+        self.reference = reference
+        self.annealing = libraries.annealing(program, seeds)
+        self.ipopt = libraries.ipopt(program, ipopt_seeds)
+        self.descent = Descent(program, seed)
+
+    def basins(self) -> list[dict[str, list[float]]]:
+        """The basins that the solvers found, as rows for `GlobalReference.optimum`."""
+        ends = self.descent.explore()
+        best_ends = ends[np.argsort(self.reference.merits(ends))[:_BEST_DESCENTS]]
+        answers = [*self.annealing.x, *self.ipopt.x, *best_ends]
+        return [{"basin": self.reference.basin(x)} for x in answers]
+
+    def rows(self, grader: Grader) -> list[CostRow]:
+        """A row for each solver. The compiled one stops at the tolerance that serves it best."""
+
+        def count_successes(solves: Solves) -> int:
+            return grader.count_successes(solves.x)
+
+        def row(name: str, successes: int, solves: Solves) -> CostRow:
+            return _cost_row(name, TimeBasis.MEASURED, successes, len(solves.x), solves.seconds)
+
+        accuracy = strictest_accuracy(grader.judge, self.reference.problem)
+        compiled = [
+            row("compiled projected gradient", successes, solves)
+            for successes, solves in self.descent.trials(count_successes, accuracy)
+        ]
+        return [
+            row("scipy.optimize.dual_annealing", count_successes(self.annealing), self.annealing),
+            row("multistart IPOPT", count_successes(self.ipopt), self.ipopt),
+            min(compiled, key=_time_to_solution),
+        ]
+
+
+def _cost_row(
+    solver: str,
+    basis: TimeBasis,
+    successes: int,
+    trials: int,
+    seconds: float,
+    watts: float | None = None,
 ) -> CostRow:
     runs = runs_needed(successes, trials)
     return CostRow(
@@ -232,3 +330,67 @@ def _row(
         power=watts,
         energy_to_solution=runs * seconds * watts if successes and watts else None,
     )
+
+
+def _time_to_solution(row: CostRow) -> float:
+    return math.inf if row.time_to_solution is None else row.time_to_solution
+
+
+def _headline(circuit_rows: list[CostRow], baseline_rows: list[CostRow]) -> str:
+    circuit = min(circuit_rows, key=_time_to_solution)
+    baseline = min(baseline_rows, key=_time_to_solution)
+    if not circuit.successes and not baseline.successes:
+        return "Neither the circuit nor any digital solver succeeded."
+
+    circuit_time = _time_to_solution(circuit)
+    baseline_time = _time_to_solution(baseline)
+    if baseline_time <= circuit_time:
+        winner = (
+            f"A digital solver wins: the {baseline.solver} reaches 99 % success in "
+            f"{engineering(baseline_time, 's')}"
+        )
+        if not circuit.successes:
+            return f"{winner}. The circuit never succeeded."
+        return (
+            f"{winner}, {_ratio(circuit_time, baseline_time)} times as fast as the circuit's "
+            f"{engineering(circuit_time, 's')}."
+        )
+
+    winner = (
+        f"The circuit wins: in simulation, it reaches 99 % success in "
+        f"{engineering(circuit_time, 's')}"
+    )
+    if not baseline.successes:
+        return f"{winner}. No digital solver succeeded."
+    return (
+        f"{winner}, {_ratio(baseline_time, circuit_time)} times as fast as the best digital "
+        f"solver, the {baseline.solver}, at {engineering(baseline_time, 's')}."
+    )
+
+
+def _ratio(slower: float, faster: float) -> str:
+    two_digits = float(f"{slower / faster:.2g}")
+    return f"{two_digits:,g}"
+
+
+def _describe_accounting(
+    circuit: Circuit, row: CostRow, calibration: trimming.Calibration
+) -> list[str]:
+    """What the times and energies include, and what they leave out."""
+    sentences = [
+        "The circuit's time includes reset, settling, conversion, and "
+        f"{engineering(circuit.latency, 's')} of controller latency in each iteration. "
+        "Its energy leaves the controller out."
+    ]
+    if row.gradients:
+        sentences.append(
+            "Its time also includes refinement, for which the controller evaluated "
+            f"{row.gradients:.3g} gradient(s) in each search."
+        )
+    if calibration.gradients:
+        sentences.append(
+            "Calibration is done once for each network, and is not included: it takes "
+            f"{calibration.gradients} gradients and {engineering(calibration.circuit_time, 's')}."
+        )
+    sentences.append("The digital solvers ran on one core of this machine, without their set-up.")
+    return sentences

@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from circuits.building import build
+from circuits.building import build, is_behavioral
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import choose
+from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import count
 from circuits.common.text import AnyPath
+from circuits.hardware.description import Hardware
+from circuits.hardware.registry import DEFAULT_TECHNOLOGY
 from circuits.problems.problem import Problem
 from circuits.problems.readers.files import EXAMPLES
-from circuits.technologies.opamp.spec import Hardware
 from emulator.engines.pool import worker_count
 from emulator.records.rows import Row
 from emulator.records.tags import stored_as
@@ -89,6 +91,7 @@ class Reproduction:
     bulky = ("experiments",)
 
 
+@keeping_interrupts()
 def reproduce(
     examples: str | Sequence[str] = EXAMPLES,
     *,
@@ -131,9 +134,10 @@ def reproduce(
     names = [choose("example", name, EXAMPLES) for name in given]
     seeds = generator(rng).integers(2**32, size=count(repeats, "repeats", _MAX_REPEATS)).tolist()
     simulator = Simulator(workers=worker_count(workers))
-    levels: dict[str, Hardware | AnyPath | None] = {"behavioral": "behavioral"}
-    if build(Problem.load("camel"), hardware).hardware is not None:
-        levels[_column_name(hardware)] = hardware
+    levels: dict[str, Hardware | str] = {"behavioral": "behavioral"}
+    if hardware is not None and not is_behavioral(hardware):
+        real_parts = Hardware.load(hardware)
+        levels[_column_name(real_parts)] = real_parts
 
     rows: dict[tuple[str, str], Claim] = {}
     experiments: list[Experiment] = []
@@ -165,10 +169,11 @@ def _whole_search(circuit: Circuit, seed: int, workers: int | None) -> Solution:
     return solution
 
 
-def _column_name(hardware: Hardware | AnyPath | None) -> str:
+def _column_name(hardware: Hardware) -> str:
     """The name also goes into file names, so it is never the user's own text."""
-    name = str(getattr(hardware, "name", hardware)).strip().lower()
-    return name if name in ("budget", "precision", "fast") else "op-amp"
+    if hardware.name in hardware.presets():
+        return hardware.name
+    return "op-amp" if hardware.technology == DEFAULT_TECHNOLOGY else hardware.technology
 
 
 def _message(claims: list[Claim], columns: list[str]) -> str:

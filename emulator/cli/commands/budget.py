@@ -23,7 +23,17 @@ COMMAND = Command(
     purpose="find how good each part must be for a given accuracy",
     example="camel --accuracy 0.2%",
     run=run,
-    shared=(*CIRCUIT, "seed", "target", "engine", "workers", "accuracy", "scheduler", "boards"),
+    shared=(
+        *CIRCUIT,
+        "seed",
+        "target",
+        "engine",
+        "workers",
+        "accuracy",
+        "tolerance",
+        "scheduler",
+        "boards",
+    ),
     writes=(*REPORT_FILES, "circuit.cir", "rows.jsonl"),
     hardware="precision",
 )

@@ -99,7 +99,9 @@ def describe(board: OpAmpCircuit) -> DesignRow:
 
 def _linear(brief: Specification, board: OpAmpCircuit) -> _LinearEstimate:
     equilibria = [
-        (referee.hold(board), x) for referee in brief.referees for x in referee.best[:_MOST_RESTS]
+        (referee.at_same_inputs(board), x)
+        for referee in brief.referees
+        for x in referee.best_points[:_MOST_RESTS]
     ]
     time = offset = 0.0
     weights: dict[str, float] = {}

@@ -81,7 +81,7 @@ def _smoothing(brief: Specification) -> Changes:
     for smoothing in _SMOOTHINGS:
         ideal, shifts = build(brief.referees[0].problem, smoothing=smoothing), [0.0]
         for referee in brief.referees[:4]:
-            held, x = referee.hold(ideal), referee.best[0]
+            held, x = referee.at_same_inputs(ideal), referee.best_points[0]
             if (
                 held.dynamics.smoothing_error(x) > referee.tie
                 and (rest := ideal_equilibrium(held, x)) is not None
@@ -95,7 +95,7 @@ def _smoothing(brief: Specification) -> Changes:
 def _gains(brief: Specification) -> list[float | None]:
     """Those at which the stiffest mode at the optimum has a rate of 1, and of 6. Constraints come with their own."""
     dynamics = brief.referees[0].ideal.dynamics
-    gain = dynamics.unit_rate_gain(brief.referees[0].best[0])
+    gain = dynamics.unit_rate_gain(brief.referees[0].best_points[0])
     if gain is None:
         return [None]
     return [float(f"{rate * gain:.2g}") for rate in (1, 6)]

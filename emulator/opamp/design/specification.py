@@ -11,7 +11,7 @@ from circuits.problems.problem import Problem
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.spec import Hardware
 from emulator.records.rows import Row
-from emulator.studies.cases.optimum import Referee
+from emulator.studies.cases.optimum import GlobalReference
 from emulator.transients.trajectory import BAND
 
 Changes = dict[str, Any]
@@ -91,7 +91,7 @@ class Specification:
     base: Hardware
     fixed: Mapping[str, Any]
     """The keys that the user has set. They are in `base` too."""
-    referees: list[Referee]
+    referees: list[GlobalReference]
     """One for each row of inputs."""
     inputs: Any
     """The user's table."""

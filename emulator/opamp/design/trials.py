@@ -10,11 +10,13 @@ import numpy as np
 from circuits.common.errors import InputError
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.checks.verify import Verification, verify
+from emulator.judge import Judge
 from emulator.opamp.design.estimates import Candidate, describe
 from emulator.opamp.design.specification import DesignRow, Specification
-from emulator.studies.cases.attempts import SearchSettings, interval, seeds
-from emulator.studies.cases.optimum import Attempt
-from emulator.studies.cases.samples import SampleTester, worst
+from emulator.studies.cases.outcomes import SearchRow, worst
+from emulator.studies.cases.samples import SampleTester
+from emulator.studies.cases.settings import SearchSettings, spawn_seeds
+from emulator.studies.confidence import interval
 from emulator.studies.running.runner import Runner
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import given_or_spread
@@ -147,7 +149,7 @@ class Examiner:
         return self.brief.goal.strain(trial.candidate.row) <= 1
 
     def _search(self, board: OpAmpCircuit) -> SearchSettings:
-        return SearchSettings.checked(board).screening(board)
+        return SearchSettings.checked(board).on_fastest_engine(board)
 
     def _from_starts(self, candidate: Candidate, many: bool = False) -> CandidateTrial:
         try:
@@ -165,7 +167,10 @@ class Examiner:
             )
         )
         starts = given_or_spread(board.problem, None, size if many else _FEW_STARTS, self.seed)
-        held, turns = [referee.hold(board) for referee in rows], np.arange(len(starts)) % len(rows)
+        held, turns = (
+            [referee.at_same_inputs(board) for referee in rows],
+            np.arange(len(starts)) % len(rows),
+        )
         if not many:  # each slow start comes with its row of inputs
             starts, turns = (
                 np.vstack([starts, self.hard[equation][0]]),
@@ -208,13 +213,15 @@ class Examiner:
     ) -> CandidateTrial:
         """It stops early once more than `allowed` have failed."""
         board, goal = self.brief.board(trial.candidate.changes), self.brief.goal
-        search = self._search(board).in_ngspice if in_ngspice else self._search(board)
-        bench = SampleTester(board, search, self.brief.referees, seed, groups=False)
-        rows: list[Attempt] = []
+        search = self._search(board).in_ngspice() if in_ngspice else self._search(board)
+        bench = SampleTester(
+            board, search, self.brief.referees, Judge(goal.accuracy), seed, as_groups=False
+        )
+        rows: list[SearchRow] = []
         for lot in np.array_split(
-            seeds(seed, size, "boards"), 1 if in_ngspice else min(4, -(-size // 32))
+            spawn_seeds(seed, size, "boards"), 1 if in_ngspice else min(4, -(-size // 32))
         ):
-            tested = bench.screen(self.runner, lot.tolist(), goal.accuracy)
+            tested = bench.screen(self.runner, lot.tolist())
             if self.runner.interrupted:
                 raise KeyboardInterrupt
             rows += [worst(attempts) for attempts in tested.singles.values()]

@@ -1,1 +1,1 @@
-"""What a study repeats, the reference that judges it, and its checks in ngspice."""
+"""What every study repeats: one search, its grade against the optimum, and its check in ngspice."""

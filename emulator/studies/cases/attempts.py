@@ -1,238 +1,152 @@
-"""One search on one board, which is what every study repeats."""
+"""Runs one case of a study: a whole search, or a single transient from a known minimiser."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
 
-from circuits.circuit.interface import Circuit, checked
-from circuits.common import caps
-from circuits.common.errors import InputError
-from circuits.common.quantities import count, positive
-from circuits.common.text import said
-from circuits.technologies.opamp.circuit import OpAmpCircuit
-from emulator.engines.choice import engine_named
+from circuits.circuit.capabilities import Capability
+from circuits.circuit.interface import Circuit
 from emulator.search.state import SearchState
-from emulator.search.strategies import Paper, strategy_named
 from emulator.search.supervisor import explore
-from emulator.search.trimming import Refinement, calibrate_all, refine_all, trimming_of
-from emulator.studies.cases.optimum import Attempt, Referee
+from emulator.search.trimming import Refinement, calibrate_all, refine_all
+from emulator.studies.cases.optimum import GlobalReference
+from emulator.studies.cases.outcomes import UNSTABLE_VERDICTS, SearchRow
+from emulator.studies.cases.settings import SearchSettings
 from emulator.transients.noise import noise_shift
 from emulator.transients.simulator import Simulator
-from emulator.transients.trajectory import Trajectory
-
-OUTCOMES = ("success", "offset", "wrong basin", "unstable", "unsettled", "failed")
-_UNSTABLE = ("oscillating", "saturated")
+from emulator.transients.trajectory import Trajectory, Verdict
 
 
-@dataclass(frozen=True)
-class SearchSettings:
-    """How the supervisor runs in each case."""
+def copies_of(circuit: Circuit, search: SearchSettings, sample: int | None) -> list[Circuit]:
+    """The networks that a search runs on, each calibrated if the settings ask for that.
 
-    networks: int
-    max_iter: int
-    strategy: str | Paper
-    time_shared: bool
-    engine: str
-    x0: list[list[float]] | None
-    t_stop: float | None
-    calibrate: bool
-    refine: int
-
-    @classmethod
-    def checked(
-        cls,
-        circuit: Circuit,
-        networks: int | None = None,
-        max_iter: int | None = None,
-        strategy: str | Paper = "scout",
-        time_shared: bool = False,
-        engine: str = "ngspice",
-        x0: Any = None,
-        t_stop: float | str | None = None,
-        calibrate: bool | None = None,
-        refine: int | None = None,
-    ) -> "SearchSettings":
-        return cls(
-            count(
-                checked(circuit).problem.networks if networks is None else networks,
-                "networks",
-                caps.NETWORKS,
-            ),
-            count(100 if max_iter is None else max_iter, "max_iter", caps.ITERATIONS),
-            strategy_named(strategy),
-            bool(time_shared),
-            engine_named(engine).name,
-            None if x0 is None else circuit.problem.starts(x0).tolist(),
-            None if t_stop is None else positive(t_stop, "s", "t_stop"),
-            *trimming_of(circuit, calibrate, refine),
-        )
-
-    @property
-    def modelled(self) -> bool:
-        """Its engine is a model of the parts, which ngspice must check."""
-        return engine_named(self.engine).modelled
-
-    @property
-    def batch(self) -> int:
-        """How many boards go to a worker at once."""
-        return 16 if self.modelled else 1
-
-    @property
-    def trimming(self) -> str:
-        """What a result must say of the digital help that its answers had."""
-        sentences = said(
-            self.calibrate and "Each network was calibrated once.",
-            self.refine
-            and f"Each answer was refined, with up to {self.refine} gradient(s) from the controller.",
-        )
-        return " ".join(sentences)
-
-    def screening(self, board: OpAmpCircuit) -> "SearchSettings":
-        """The same on the quickest engine that can model these parts."""
-        return replace(self, engine="ngspice" if board.vendor_models else "blocks")
-
-    @property
-    def in_ngspice(self) -> "SearchSettings":
-        return replace(self, engine="ngspice")
+    `sample` is the seed of a Monte Carlo sample. With None, the circuit is used as it is.
+    """
+    copies = [circuit] if sample is None else circuit.group(sample, search.copies)
+    if not search.calibrate:
+        return copies
+    calibrations = calibrate_all(copies, Simulator(search.engine))
+    return [calibration.circuit for calibration in calibrations]
 
 
-def board_of(circuit: Circuit, study: str, search: SearchSettings) -> OpAmpCircuit:
-    if not isinstance(board := engine_named(search.engine).subject(circuit), OpAmpCircuit):
-        raise InputError(
-            f"{study} is about real parts. Give hardware, such as precision, and the engine ngspice or blocks."
-        )
-    return board.trimmable if search.calibrate or search.refine else board
+def run_search(
+    copies: list[Circuit],
+    search: SearchSettings,
+    reference: GlobalReference,
+    seed: int,
+    noise_seed: int | None,
+) -> SearchRow:
+    """Search under the supervisor, at the reference's inputs, and read the best network.
 
-
-def whole_seed(rng: Any) -> int:
-    """A study must be able to repeat itself, so it takes no Generator."""
-    return count(rng, "A study's seed", 2**63, least=0)
-
-
-def seeds(seed: int, size: int, name: str) -> list[int]:
-    size = count(size, f"The number of {name}", caps.STUDY_CASES)
-    return np.random.SeedSequence(seed).generate_state(size).tolist()
-
-
-def interval(successes: int, trials: int) -> list[float]:
-    """Clopper and Pearson's exact 95 % interval."""
-    low = betaincinv(successes, trials - successes + 1, 0.025) if successes else 0.0
-    high = betaincinv(successes + 1, trials - successes, 0.975) if successes < trials else 1.0
-    return [float(low), float(high)]
-
-
-def attempt(
-    circuit: Circuit, search: SearchSettings, referee: Referee, seed: int, board: int | None = None
-) -> Attempt:
-    """Search from `seed` on the circuit as it is, or on its built `board`, with errors and noise."""
-    return search_with(copies_of(circuit, search, board), search, referee, seed, board)
-
-
-def copies_of(circuit: Circuit, search: SearchSettings, board: int | None) -> list[Circuit]:
-    """The networks that a search has, each calibrated once if that is asked for."""
-    copies = (
-        [circuit]
-        if board is None
-        else circuit.group(board, 1 if search.time_shared else search.networks)
-    )
-    return (
-        [done.circuit for done in calibrate_all(copies, Simulator(search.engine))]
-        if search.calibrate
-        else copies
-    )
-
-
-def search_with(
-    copies: list[Circuit], search: SearchSettings, referee: Referee, seed: int, noise: int | None
-) -> Attempt:
-    """`noise` seeds the noise on the last reading."""
-    copies = [referee.hold(copy) for copy in copies]
-    search_state = SearchState(copies, Simulator(search.engine, rough=True), search.t_stop)
+    `seed` chooses the starts. `noise_seed` seeds the noise on the last reading; None means none.
+    """
+    copies = [reference.at_same_inputs(copy) for copy in copies]
+    state = SearchState(copies, Simulator(search.engine, rough=True), search.t_stop)
     explore(
-        search_state,
+        state,
         seed,
         networks=search.networks,
         max_iter=search.max_iter,
         strategy=search.strategy,
         x0=search.x0,
     )
-    best = search_state.best
+    best = state.best
     assert best is not None
-    (answer,) = refine_all(
-        [best.network], [search_state.confirm(best)], search.refine, Simulator(search.engine)
-    )
+    confirmed = state.confirm(best)
+    (answer,) = refine_all([best.network], [confirmed], search.refine, Simulator(search.engine))
+
+    # One time-shared network goes through every network's reset, settling and readout in turn.
     overhead = best.network.reset_time + best.network.readout_time
-    cycles = sum(float((overhead + step.durations).sum()) for step in search_state.history)
-    return Attempt.of(
-        _read_out(answer, search.engine, referee, noise),
-        {
-            "network": copies.index(best.network),
-            "nit": len(search_state.history),
-            "transients": search_state.counts.total() + answer.transients,
-            "failed_runs": search_state.counts["failed"],
-            "unstable_runs": sum(search_state.counts[verdict] for verdict in _UNSTABLE),
-            "missed_better": search_state.missed_better(best.x),
-            "circuit_time": float(search_state.circuit_time) + answer.circuit_time,
-            "shared_time": cycles + answer.circuit_time,
-        },
-    )
+    in_turns = sum(float((overhead + iteration.durations).sum()) for iteration in state.history)
+    row = _read_out(answer, search.engine, reference, noise_seed)
+    row.network = copies.index(best.network)
+    row.nit = len(state.history)
+    row.transients = state.counts.total() + answer.transients
+    row.failed_runs = state.counts[Verdict.FAILED]
+    row.unstable_runs = sum(state.counts[verdict] for verdict in UNSTABLE_VERDICTS)
+    row.missed_better = state.missed_better(best.x)
+    row.circuit_time = float(state.circuit_time) + answer.circuit_time
+    row.shared_time = in_turns + answer.circuit_time
+    return row
 
 
 def release(
     copies: Sequence[Circuit],
     starts: np.ndarray,
     search: SearchSettings,
-    referee: Referee,
-    noises: Sequence[int | None],
-) -> list[Attempt]:
-    """Each copy alone, from its start in the right basin, so that the parts are judged and not the search."""
-    copies, simulator = [referee.hold(copy) for copy in copies], Simulator(search.engine)
+    reference: GlobalReference,
+    noise_seeds: Sequence[int | None],
+) -> list[SearchRow]:
+    """Run each copy once from its own start, with no search.
+
+    From a start at a global minimiser, this tests the parts and not the supervisor's luck.
+    """
+    copies = [reference.at_same_inputs(copy) for copy in copies]
+    simulator = Simulator(search.engine)
     runs = simulator.run(copies, starts)
     answers = refine_all(copies, runs, search.refine, simulator)
-    return [
-        Attempt.of(_read_out(answer, search.engine, referee, noise), _one_cycle(run, answer))
-        for run, answer, noise in zip(runs, answers, noises)
-    ]
+    rows = []
+    for run, answer, noise_seed in zip(runs, answers, noise_seeds):
+        row = _read_out(answer, search.engine, reference, noise_seed)
+        row.network = 0
+        row.nit = 1
+        row.transients = 1 + answer.transients
+        row.missed_better = False
+        row.failed_runs = int(run.verdict == Verdict.FAILED)
+        row.unstable_runs = int(run.verdict in UNSTABLE_VERDICTS)
+        row.circuit_time = _cycle_time(answer.circuit, run) + answer.circuit_time
+        row.shared_time = row.circuit_time
+        rows.append(row)
+    return rows
 
 
-def _one_cycle(run: Trajectory, answer: Refinement) -> Attempt:
-    """The books of a search that is a single release."""
-    circuit, settled = answer.circuit, run.settling_time()
-    seconds = (
-        circuit.reset_time
-        + (float(run.t[-1]) if settled is None else settled)
-        + circuit.readout_time
-    )
-    return Attempt.of(
-        {"network": 0, "nit": 1, "transients": 1 + answer.transients, "missed_better": False},
-        {
-            "failed_runs": int(run.verdict == "failed"),
-            "unstable_runs": int(run.verdict in _UNSTABLE),
-        },
-        dict.fromkeys(("circuit_time", "shared_time"), seconds + answer.circuit_time),
-    )
+def _cycle_time(circuit: Circuit, run: Trajectory) -> float:
+    """The seconds for a reset, the settling and a readout. An unsettled run counts whole."""
+    settling_time = run.settling_time()
+    if settling_time is None:
+        settling_time = float(run.t[-1])
+    return circuit.reset_time + settling_time + circuit.readout_time
 
 
-def _read_out(answer: Refinement, engine: str, referee: Referee, noise: int | None) -> Attempt:
-    """What the controller reads at the end of the last run."""
-    circuit, run = answer.circuit, answer.run
-    x, verdict, message, moved = run.reading, run.verdict, run.message, 0.0
-    if noise is not None and isinstance(circuit, OpAmpCircuit) and verdict == "settled":
-        shift = noise_shift(circuit, run.x[-1], run.settling_time() or 0.0, noise, engine)
+def _read_out(
+    answer: Refinement, engine: str, reference: GlobalReference, noise_seed: int | None
+) -> SearchRow:
+    """The columns that describe what the controller reads at the end of the last run."""
+    circuit = answer.circuit
+    run = answer.run
+    x = run.reading
+    verdict = run.verdict
+    message = run.message
+    noise = 0.0
+    is_noisy = noise_seed is not None and circuit.supports(Capability.NOISE)
+    if is_noisy and verdict == Verdict.SETTLED:
+        assert noise_seed is not None
+        shift = noise_shift(circuit, run.x[-1], run.settling_time() or 0.0, noise_seed, engine)
         if shift is None:
-            verdict, message = "failed", "The run with noise gave up."
+            verdict = Verdict.FAILED
+            message = "The simulator gave up on the run with noise."
         elif shift.any():
             x = circuit.answer(circuit.dynamics.to_state(run.x[-1] + shift))
-            moved = float(np.abs(shift / circuit.problem.width).max())
-    cells = {
-        "x": x.tolist(),
-        "fun": circuit.problem.fun(x),
-        "verdict": verdict,
-        "settling_time": run.settling_time(),
-    }
-    optional = {"gradients": answer.gradients, "inputs": circuit.problem.inputs.values.tolist()}
-    cells |= {"noise": moved, "basin": referee.basin(x), "message": message}
-    return Attempt.of(cells, {key: value for key, value in optional.items() if value})
+            noise = float(np.abs(shift / circuit.problem.width).max())
+
+    row = SearchRow.of(
+        {
+            "x": x.tolist(),
+            "fun": circuit.problem.fun(x),
+            "verdict": verdict,
+            "settling_time": run.settling_time(),
+            "noise": noise,
+            "basin": reference.basin(x),
+            "message": message,
+        }
+    )
+    if answer.gradients:
+        row.gradients = answer.gradients
+    if circuit.problem.inputs:
+        row.inputs = circuit.problem.inputs.values.tolist()
+    return row
+
+
+# Former names, which only design/designer.py still imports.
+from emulator.studies.cases.settings import checked_seed as whole_seed  # noqa: E402, F401
+from emulator.studies.confidence import interval  # noqa: E402, F401

@@ -1,22 +1,24 @@
-"""The reference that a study measures answers against. It never changes an answer."""
+"""Finds the global optimum that a study measures its answers from. It never changes an answer.
+
+Searches on the ideal equation find the candidates, and the study's own answers may add better ones.
+The judge then decides whether the best is an optimum of the problem as the user stated it. That is
+done once, so grading each of a study's thousands of answers takes only a distance.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from circuits.building import build
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.quantities import quantity
 from circuits.problems.problem import Problem
-from circuits.reductions.bounds.artificial import binding_sides
 from circuits.solvers.ipopt import local_optimum
-from emulator.judge import distance, ideal_equilibrium
-from emulator.records.rows import Row
+from emulator.judge import Assessment, FailureKind, Judge, distance, ideal_equilibrium
 from emulator.records.tags import stored_as
 from emulator.search.assessment import usual_tolerance
 from emulator.search.rounds import Minima
@@ -26,219 +28,269 @@ from emulator.transients.input_rows import InputCases, input_cases
 from emulator.transients.simulator import Simulator
 
 AnyCircuit = TypeVar("AnyCircuit", bound=Circuit)
+
+# Distances are fractions of full scale.
+SAME_MINIMUM = 1e-3  # two equilibria that are nearer than this are one
+FACE_POINTS = 8  # this many global minimisers are taken for points of a continuous face of optima
+_POLISHING_RANGE = 1e-5  # an equilibrium may be moved this far, onto its active constraints
+_NEGLIGIBLE_SHIFT = 1e-6  # an equilibrium this near to the judge's optimum stands for it
+_NEAR_MINIMISER = 0.02  # within this, a steady rise from a minimiser shows that x is in its basin
+_POINTS_ON_THE_RISE = 12
+
 _SEARCHES = 4
-_FLOOR = 8
-"""This many global minimisers may be points of a flat floor."""
-_FOLLOWED, _BOWL = 40, 0.02
+_MINIMA_PER_SEARCH = 200
+# Objective values within this share of their usual variation are equal. Constraints hold less
+# exactly than an unconstrained minimum is found.
+_TIE = 1e-8
+_TIE_WITH_CONSTRAINTS = 1e-7
+_ROUGH_TIES = 1e3  # a search runs at a loose tolerance, so its values are this much less exact
+
+_SEARCHED = (
+    "the best point that searches on the ideal equation or this study's own answers led to, "
+    "which is no proof"
+)
+_INFEASIBLE = "no search found a feasible point"
+_ON_CHOSEN_BOUND = "the best point lies on a bound that is not yours"
 
 
 @stored_as("Optimum")
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """The global optimum that a study's errors are measured from.
+
+    Attributes
+    ----------
+    fun : float
+        The objective's value. It is NaN if the problem is infeasible or unbounded, or if its
+        optimum lies beyond the range that the circuit is built for.
+    minimisers : ndarray, shape (points, variables)
+        The known points that reach it, in the problem's units. With none, no answer succeeds.
+    source : str
+        Where it comes from, or why there is none.
+    objection : str or None
+        If the judge refused the best point: its reason, and the remedy.
+    shift : float or None
+        How far the ideal equation settles from these points, as a fraction of full scale, if that
+        is not negligible. Even its narrow smoothing can move some optima.
+    """
+
     fun: float
     minimisers: np.ndarray
     source: str
+    objection: str | None = None
+    shift: float | None = None
+
+    @property
+    def exists(self) -> bool:
+        """Whether the problem has an optimum within the circuit's range, as far as is known."""
+        return not np.isnan(self.fun)
 
     def __str__(self) -> str:
-        if np.isnan(self.fun):
-            return f"There is no reference optimum: {self.source}."
-        return f"The reference optimum is f = {self.fun:.7g}, at {len(self.minimisers)} known point(s): {self.source}."
+        if not self.exists:
+            return f"There is no reference optimum: {self.source}. {self.objection or ''}".strip()
+        return (
+            f"The reference optimum is f = {self.fun:.7g}, at {len(self.minimisers)} known "
+            f"point(s). It is {self.source}."
+        )
 
 
-class Attempt(Row):
-    """One search. Distances are in box widths. A case whose worker was lost has only `outcome` and `message`."""
+class GlobalReference:
+    """Knows a problem's global minimisers at one row of inputs, and which basin a point is in.
 
-    x: list[float]
-    fun: float
-    verdict: str
-    settling_time: float | None
-    noise: float
-    network: int
-    nit: int
-    transients: int
-    failed_runs: int
-    unstable_runs: int
-    missed_better: bool
-    circuit_time: float
-    shared_time: float
-    basin: list[float]
-    message: str
-    gradients: int = 0
-    """How many the controller evaluated to refine the answer."""
-    inputs: list[float] | None = None
-    outcome: str = ""
-    error: float | None = None
+    Points are compared by their merit: the objective, signed so that lower is better, with
+    infeasible points ranked last.
 
+    Parameters
+    ----------
+    ideal : Circuit
+        The problem's behavioural circuit.
+    target : float or str, optional
+        The optimum's value, if the user knows it.
+    """
 
-class Referee:
-    """Finds the global optimum on the ideal equation, and tells an offset answer from a wrong basin."""
-
-    def __init__(self, ideal: Circuit, target: Any = None) -> None:
-        self.ideal, self.problem = ideal, ideal.problem
+    def __init__(self, ideal: Circuit, target: float | str | None = None) -> None:
+        self.ideal = ideal
+        self.problem = ideal.problem
         self.target = None if target is None else quantity(target, "", "The target")
+        self._assessments: dict[bytes, Assessment] = {}
 
     @classmethod
-    def of(cls, problem: Problem, target: Any = None) -> "Referee":
-        """On the range that `problem` was built for. Its constraints hold exactly, even with a penalty."""
+    def of(cls, problem: Problem, target: float | str | None = None) -> Self:
+        """The reference within the problem's range. Constraints hold exactly, with no penalty."""
         return cls(build(replace(problem, penalty=None)), target)
 
-    @cached_property
-    def found(self) -> Minima:
-        found = Minima(self.problem.width, 1e-3)
-        for seed in range(_SEARCHES):
-            explore(
-                search_state := SearchState([self.ideal], Simulator("ode", rough=True), None), seed
-            )
-            points = np.array([search_state.history[-1].best_x, *search_state.minima.points[:200]])
-            merits = self.ideal.dynamics.merit(points)
-            ends = np.array(
-                [
-                    self._polished(self._rest(x))
-                    for x in points[merits <= merits[0] + 1e3 * self.tie]
-                ]
-            )
-            new = found.add(ends, self.ideal.dynamics.merit(ends))
-            if len(search_state.minima) <= 1 and (seed and not new.any() or self.problem.inputs):
-                break  # every start leads to one point, so more searches would show nothing
-        return found
+    def at_same_inputs(self, circuit: AnyCircuit) -> AnyCircuit:
+        """The circuit, with its live inputs held at the values that this reference is for."""
+        values = self.problem.inputs.values
+        if np.array_equal(values, circuit.problem.inputs.values):
+            return circuit
+        return cast(AnyCircuit, circuit.at(values))
 
     @property
     def tie(self) -> float:
-        return (1e-7 if len(self.problem.lower_limits) else 1e-8) * self.ideal.dynamics.spread
+        """The difference in merit below which two points are equally good."""
+        share = _TIE_WITH_CONSTRAINTS if len(self.problem.lower_limits) else _TIE
+        return share * self.ideal.dynamics.spread
 
-    def merit(self, x: np.ndarray) -> float:
-        return float(self.ideal.dynamics.merit(x[None])[0])
-
-    def hold(self, circuit: AnyCircuit) -> AnyCircuit:
-        """The circuit, with its live inputs at this referee's."""
-        held = self.problem.inputs.values
-        return (
-            circuit
-            if np.array_equal(held, circuit.problem.inputs.values)
-            else cast(AnyCircuit, circuit.at(held))
-        )
+    def merits(self, points: np.ndarray) -> np.ndarray:
+        """The merit of each row."""
+        return self.ideal.dynamics.merit(points)
 
     @cached_property
-    def best(self) -> np.ndarray:
-        """The global minimisers, as far as the referee's own searches know."""
-        return self.found.points[self.found.merit <= self.level]
+    def best_points(self) -> np.ndarray:
+        """The best equilibria that the reference's own searches found."""
+        return self._minima.points[self._minima.merit <= self._best_merit]
 
     @property
-    def level(self) -> float:
-        """The merit up to which a point is one of the best."""
-        return float(self.found.merit.min(initial=np.inf)) + self.tie
+    def best(self) -> np.ndarray:
+        """The former name of `best_points`."""
+        return self.best_points
 
-    def confirms(self, optimum: Optimum) -> bool:
-        """Whether the referee's own searches had found a point that good."""
-        return (
-            not len(optimum.minimisers)
-            or self.level <= self.merit(optimum.minimisers[0]) + 2 * self.tie
-        )
-
-    def errors(self, x: np.ndarray, optimum: Optimum) -> np.ndarray:
-        """Each row's distance from the nearest known global minimiser, in box widths."""
+    def has_found(self, optimum: Optimum) -> bool:
+        """Whether the reference's own searches had found a point as good as this optimum."""
         if not len(optimum.minimisers):
-            return np.full(len(x), np.inf)
-        return cdist(
-            x / self.problem.width, optimum.minimisers / self.problem.width, "chebyshev"
-        ).min(axis=1)
+            return True
+        return self._best_merit <= self.merit_of(optimum) + 2 * self.tie
 
-    def successes(self, x: np.ndarray, optimum: Optimum, accuracy: float) -> int:
-        """How many of these answers lie within the accuracy of a global minimiser."""
-        missed = x[self.errors(x, optimum) > accuracy]
-        if len(optimum.minimisers) < _FLOOR or not len(missed):
-            return len(x) - len(missed)
-        # Only some points of a flat floor are listed, so follow a sample of the misses to their own.
-        sample, level = missed[:_FOLLOWED], self.merit(optimum.minimisers[0]) + self.tie
-        ends = np.array([self.basin(point) for point in sample])
-        near = np.abs((ends - sample) / self.problem.width).max(axis=1) <= accuracy
-        return len(x) - round(
-            len(missed) * float(np.mean(~near | (self.ideal.dynamics.merit(ends) > level)))
-        )
+    def merit_of(self, optimum: Optimum) -> float:
+        """The merit of the ideal equation's equilibrium at this optimum."""
+        point = optimum.minimisers[0]
+        if optimum.shift:
+            point = self._equilibrium(point)
+        return float(self.merits(point[None])[0])
 
     def basin(self, x: np.ndarray) -> list[float]:
-        """The minimiser that the ideal equation reaches from x."""
-        if (
-            0 < len(self.best) < _FLOOR
-        ):  # most answers lie in a known bowl, which needs no integration
-            nearest = min(self.best, key=lambda point: distance(self.ideal, point, x))
-            if distance(self.ideal, nearest, x) < _BOWL:
-                merits = self.ideal.dynamics.merit(np.linspace(nearest, x, 12))
+        """The equilibrium that the ideal equation reaches from x."""
+        # Most answers lie on the slope of a known minimiser, and need no integration.
+        if 0 < len(self.best_points) < FACE_POINTS:
+            nearest = min(self.best_points, key=lambda point: distance(self.ideal, point, x))
+            if distance(self.ideal, nearest, x) < _NEAR_MINIMISER:
+                merits = self.merits(np.linspace(nearest, x, _POINTS_ON_THE_RISE))
                 if (np.diff(merits) > 0).all():
                     return nearest.tolist()
-        return self._rest(x).tolist()
+        return self._equilibrium(x).tolist()
 
-    def _rest(self, x: np.ndarray) -> np.ndarray:
-        rest = ideal_equilibrium(self.ideal, x)
-        return x if rest is None else self.problem.region.project(rest)
+    def optimum(self, rows: Sequence[Mapping[str, Any]] = ()) -> Optimum:
+        """The best point that the reference's searches, or the `basin` of any row, lead to."""
+        points = self._best_known(rows)
+        if not len(points):
+            return Optimum(np.nan, points, _INFEASIBLE)
+        optimum = self._judged(points)
+        if self.target is None or not optimum.exists:
+            return optimum
+        shortfall = self.problem.sense * (optimum.fun - self.target)
+        tolerance = usual_tolerance(self.ideal, self.target)
+        if shortfall > tolerance:
+            return Optimum(self.target, points[:0], "the given target, which no search reached")
+        if shortfall < -tolerance:
+            return replace(optimum, source=f"{_SEARCHED}; it beats the given target")
+        return replace(optimum, source="the given target")
 
-    def _polished(self, rest: np.ndarray) -> np.ndarray:
-        """A network only nears its constraints, and an independent solve lies on them."""
-        exact = local_optimum(self.problem, rest) if len(self.problem.lower_limits) else None
-        return exact if exact is not None and distance(self.ideal, exact, rest) < 1e-5 else rest
+    @cached_property
+    def _minima(self) -> Minima:
+        """The best minima of a few searches on the ideal equation."""
+        minima = Minima(self.problem.width, SAME_MINIMUM)
+        for seed in range(_SEARCHES):
+            state = SearchState([self.ideal], Simulator("ode", rough=True), None)
+            explore(state, seed)
+            winner = state.history[-1].best_x
+            points = np.array([winner, *state.minima.points[:_MINIMA_PER_SEARCH]])
+            merits = self.merits(points)
+            contenders = points[merits <= merits[0] + _ROUGH_TIES * self.tie]
+            exact = np.array([self._polished(self._equilibrium(x)) for x in contenders])
+            is_new = minima.add(exact, self.merits(exact))
 
-    def optimum(self, rows: Sequence[Mapping[str, Any]]) -> Optimum:
-        """The best that the searches, or any of the study's own answers, lead to."""
-        problem, dynamics = self.problem, self.ideal.dynamics
-        source = "the best of some searches on the ideal ODE and of this study's basins, which is no proof"
-        known = Minima(problem.width, 1e-3)
-        known.add(self.found.points, self.found.merit)
-        if basins := [row["basin"] for row in rows if row.get("basin")]:
-            merits = dynamics.merit(ends := np.unique(basins, axis=0))
-            better = merits <= self.level
-            known.add(
-                ends[better], merits[better] + self.tie / 2
-            )  # the referee's own points are the more exact
+            # If every start leads to one point, more searches would show nothing. With live inputs
+            # there is a reference for each row, so the first search has to suffice.
+            is_confirmed = seed > 0 and not is_new.any()
+            if len(state.minima) <= 1 and (is_confirmed or self.problem.inputs):
+                break
+        return minima
+
+    @property
+    def _best_merit(self) -> float:
+        """The merit up to which a point is one of the best that the searches found."""
+        return float(self._minima.merit.min(initial=np.inf)) + self.tie
+
+    def _equilibrium(self, x: np.ndarray) -> np.ndarray:
+        equilibrium = ideal_equilibrium(self.ideal, x)
+        return x if equilibrium is None else self.problem.region.project(equilibrium)
+
+    def _polished(self, equilibrium: np.ndarray) -> np.ndarray:
+        """A network only approaches its constraints, whereas a digital solve lies on them."""
+        if not len(self.problem.lower_limits):
+            return equilibrium
+        exact = local_optimum(self.problem, equilibrium)
+        if exact is not None and distance(self.ideal, exact, equilibrium) < _POLISHING_RANGE:
+            return exact
+        return equilibrium
+
+    def _best_known(self, rows: Sequence[Mapping[str, Any]]) -> np.ndarray:
+        """The feasible equilibria that tie for the best merit."""
+        known = Minima(self.problem.width, SAME_MINIMUM)
+        known.add(self._minima.points, self._minima.merit)
+        basins = [row["basin"] for row in rows if row.get("basin")]
+        if basins:
+            ends = np.unique(basins, axis=0)
+            merits = self.merits(ends)
+            good = merits <= self._best_merit
+            # The handicap lets the reference's own, more exact, points win a tie.
+            known.add(ends[good], merits[good] + self.tie / 2)
         points = known.points[known.merit <= known.merit.min(initial=np.inf) + self.tie]
-        if not len(points := points[dynamics.feasible(points)] if len(points) else points):
-            return Optimum(np.nan, points, "no search found a feasible point")
-        if all(binding_sides(problem, x).any() for x in points):
-            return Optimum(
-                np.nan,
-                points[:0],
-                "the best point lies on a bound that is not yours, so give wider ones",
-            )
-        if self.target is not None:
-            gap = problem.sense * (problem.fun(points[0]) - self.target)
-            if gap > (tolerance := usual_tolerance(self.ideal, self.target)):
-                return Optimum(self.target, points[:0], "the given target, which no search reached")
-            source = (
-                "the given target" if gap >= -tolerance else f"{source}; it beats the given target"
-            )
-        return Optimum(problem.fun(points[0]), points, source)
+        if not len(points):
+            return points
+        return points[self.ideal.dynamics.feasible(points)]
 
-    def grade(self, row: dict[str, Any], optimum: Optimum, accuracy: float) -> Attempt:
-        """Add the `error`, in box widths from the nearest global minimiser, and the `outcome`."""
-        if row.get("outcome") == "failed" or row["verdict"] == "failed":
-            return Attempt.of(row, {"outcome": "failed", "error": None})
-        error, basin_error = self.errors(np.array([row["x"], row["basin"]]), optimum).tolist()
-        in_basin = basin_error <= 1e-3
-        if in_basin:  # on a flat floor, the basin's own end is nearer than the one that is listed
-            error = min(
-                error, float(np.abs(np.subtract(row["x"], row["basin"]) / self.problem.width).max())
-            )
-        if row["verdict"] != "settled":
-            outcome = "unstable" if row["verdict"] in ("oscillating", "saturated") else "unsettled"
-        elif error <= accuracy:
-            outcome = "success"
-        else:
-            outcome = (
-                "offset" if in_basin else "unstable" if row.get("missed_better") else "wrong basin"
-            )
-        return Attempt.of(row, {"outcome": outcome, "error": error if np.isfinite(error) else None})
+    def _judged(self, equilibria: np.ndarray) -> Optimum:
+        """The optimum that the judge finds at these equilibria, or why there is none."""
+        minimisers: list[np.ndarray] = []
+        objections = []
+        shift = 0.0
+        for index, point in enumerate(equilibria):
+            if len(minimisers) >= FACE_POINTS and not shift:
+                minimisers.extend(equilibria[index:])  # a face's other points are no different
+                break
+            assessment = self._assess(point)
+            if assessment.errors is None or assessment.has(FailureKind.INFEASIBLE):
+                objections.append(assessment.failures[0])
+            elif assessment.errors.total > _NEGLIGIBLE_SHIFT:
+                minimisers.append(assessment.errors.optimum)
+                shift = max(shift, assessment.errors.total)
+            else:
+                minimisers.append(point)
+        if minimisers:
+            value = self.problem.fun(minimisers[0])
+            return Optimum(value, np.array(minimisers), _SEARCHED, shift=shift or None)
+        kind, message = objections[0]
+        reason = _ON_CHOSEN_BOUND if kind == FailureKind.ARTIFICIAL_BOUND else _INFEASIBLE
+        return Optimum(np.nan, equilibria[:0], reason, objection=message)
+
+    def _assess(self, equilibrium: np.ndarray) -> Assessment:
+        key = equilibrium.tobytes()
+        if key not in self._assessments:
+            self._assessments[key] = Judge().assess(self.ideal, equilibrium, exact=True)
+        return self._assessments[key]
 
 
-def referees_for(
-    circuit: Circuit, table: Any, target: Any, seed: int, size: int = 4
-) -> tuple[list[Referee], InputCases]:
-    """One for each feasible row of `table`, or of a seeded sample of the live inputs."""
-    cases, first = input_cases(circuit, table, size, seed), Referee.of(circuit.problem, target)
+def references_for(
+    circuit: Circuit, table: object, target: float | str | None, seed: int, size: int
+) -> tuple[list[GlobalReference], InputCases]:
+    """A reference for each feasible row of `table`, or for a seeded sample of `size` rows.
+
+    A problem without live inputs has one reference.
+    """
+    cases = input_cases(circuit, table, size, seed)
     if target is not None and len(cases.circuits) > 1:
         raise InputError(
-            "The optimum moves with the inputs, so a target has no meaning. Set each with --input."
+            "The optimum moves with the live inputs, so a target has no meaning. Leave the target "
+            "out, or give each input a value with --input."
         )
+    reference = GlobalReference.of(circuit.problem, target)
     if not circuit.problem.inputs:
-        return [first], cases
-    return [
-        Referee(first.ideal.at(case.problem.inputs.values), target) for case in cases.circuits
-    ], cases
+        return [reference], cases
+    held = [reference.ideal.at(case.problem.inputs.values) for case in cases.circuits]
+    return [GlobalReference(ideal, target) for ideal in held], cases
+
+
+# Former names, which only design/designer.py still imports.
+referees_for = references_for

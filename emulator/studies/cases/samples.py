@@ -1,171 +1,222 @@
-"""Builds boards and tests them, as groups and as single copies, at each row of inputs."""
+"""Draws Monte Carlo samples of a circuit, and tests each at every row of inputs.
+
+A sample is a group of networks, each with its own mismatch. It is tested in two ways:
+
+- as a group, which searches under the supervisor from random starts;
+- as a single copy, its first network, which is released at a global minimiser.
+
+A sample's row in the journal is {"singles": [...], "groups": [...]}, with a search in each list
+for every row of inputs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from circuits.technologies.opamp.circuit import OpAmpCircuit
-from circuits.technologies.opamp.spec import Hardware
-from emulator.studies.cases.attempts import SearchSettings, copies_of, release, search_with
-from emulator.studies.cases.optimum import Attempt, Optimum, Referee
+from circuits.hardware.description import Hardware
+from emulator.judge import Judge
+from emulator.studies.cases.attempts import copies_of, release, run_search
+from emulator.studies.cases.grading import Grader
+from emulator.studies.cases.optimum import GlobalReference, Optimum
+from emulator.studies.cases.outcomes import Outcome, SearchRow, worst
+from emulator.studies.cases.settings import SearchSettings
 from emulator.studies.cases.spot_checks import SpotChecks, spot_check
 from emulator.studies.running.journal import Cells
 from emulator.studies.running.runner import Runner
 
-
-def on_parts(board: OpAmpCircuit, hardware: Hardware) -> OpAmpCircuit:
-    """The same nominal design, on other parts."""
-    changed = replace(board, seed=None).rebuilt(hardware=hardware)
-    assert isinstance(changed, OpAmpCircuit)
-    changed = changed.trimmable if len(board.trim_range) else changed
-    return replace(changed, epsilon_was_chosen=board.epsilon_was_chosen)
+AnyCircuit = TypeVar("AnyCircuit", bound=Circuit)
 
 
-def worst(attempts: Sequence[Attempt]) -> Attempt:
-    """A board must work at every row of inputs, so it is as good as its worst."""
-    return max(
-        attempts,
-        key=lambda row: (row["outcome"] != "success", np.inf if row.error is None else row.error),
-    )
+def with_hardware(circuit: AnyCircuit, hardware: Hardware) -> AnyCircuit:
+    """The same nominal design, at the same time constant, built from other parts."""
+    rebuilt = replace(circuit, seed=None).rebuilt(hardware=hardware)
+    if circuit.has_trim_dacs:
+        rebuilt = rebuilt.trimmable
+    return cast(AnyCircuit, replace(rebuilt, epsilon_was_chosen=circuit.epsilon_was_chosen))
 
 
-class Tested(NamedTuple):
-    """For each board, a graded attempt at each row of inputs."""
+class SampleResults(NamedTuple):
+    """The graded searches of every sample.
 
-    groups: dict[int, list[Attempt]]
-    singles: dict[int, list[Attempt]]
+    Attributes
+    ----------
+    groups, singles : dict
+        By the sample's index: its search at each row of inputs, as a group and as a single copy.
+    optima : list of Optimum
+        For each row of inputs.
+    checks : SpotChecks or None
+        If the fast model ran the samples.
+    """
+
+    groups: dict[int, list[SearchRow]]
+    singles: dict[int, list[SearchRow]]
     optima: list[Optimum]
     checks: SpotChecks | None = None
 
-    def attempts(self) -> dict[int, list[Attempt]]:
-        return {k: self.groups[k] + self.singles[k] for k in self.groups}
+    def searches(self) -> dict[int, list[SearchRow]]:
+        """All of each sample's searches: the group's first."""
+        return {index: self.groups[index] + self.singles[index] for index in self.groups}
+
+    @property
+    def single_successes(self) -> int:
+        """How many single copies succeed at every row of inputs."""
+        return sum(worst(searches).succeeded for searches in self.singles.values())
 
     @property
     def single_yield(self) -> float:
-        return float(
-            np.mean([worst(attempts)["outcome"] == "success" for attempts in self.singles.values()])
-        )
+        """The share of single copies that succeed at every row of inputs."""
+        return self.single_successes / len(self.singles)
 
-    def row(self, k: int) -> Attempt:
-        """The group's worst attempt, with the single copy's beside it; or the single copy's, if there is no group."""
-        row = Attempt.of(worst(self.groups[k] or self.singles[k]))
-        if self.groups[k] and self.singles[k]:
-            single = worst(self.singles[k])
-            row |= {"single_outcome": single["outcome"], "single_error": single.error}
-        if self.checks and k in self.checks.again:
-            row["spot_check"] = worst(self.checks.again[k][: len(self.optima)])["outcome"]
+    def row(self, index: int) -> SearchRow:
+        """A sample's worst search, since it must work at every row of inputs.
+
+        That is the group's, with the single copy's result beside it, or else the single copy's.
+        """
+        group = self.groups[index]
+        single = self.singles[index]
+        row = SearchRow.of(worst(group or single))
+        if group and single:
+            row["single_outcome"] = worst(single).outcome
+            row["single_error"] = worst(single).error
+        if self.checks and index in self.checks.in_ngspice:
+            same_searches = self.checks.in_ngspice[index][: len(self.optima)]
+            row["spot_check"] = worst(same_searches).outcome
         return row
 
 
 @dataclass(frozen=True, eq=False)
 class SampleTester:
-    board: OpAmpCircuit
+    """Tests Monte Carlo samples of one nominal circuit.
+
+    Attributes
+    ----------
+    circuit : Circuit
+    search : SearchSettings
+    references : list of GlobalReference
+        One for each row of inputs.
+    judge : Judge
+    seed : int
+        The study's seed.
+    as_groups : bool
+        Whether each sample is also tested as a group.
+    minimisers : sequence of ndarray
+        Where the single copies are released, for each row of inputs. `screen` sets it.
+    """
+
+    circuit: Circuit
     search: SearchSettings
-    referees: list[Referee]
-    """One for each row of inputs."""
+    references: list[GlobalReference]
+    judge: Judge
     seed: int
-    groups: bool = True
-    """Whether each board also searches, with all of its networks."""
+    as_groups: bool = True
     minimisers: Sequence[np.ndarray] = ()
-    """Where the single copies are released, for each referee."""
 
-    def screen(
-        self, runner: Runner, seeds: list[int], accuracy: float, stage: str = "case"
-    ) -> Tested:
-        """With no spot checks, so what the blocks engine finds here must be confirmed."""
-        bench = self._aimed([referee.optimum([]) for referee in self.referees])
-        found = runner.run(_test, bench, seeds, stage, self.search.batch)
-        optima = [
-            referee.optimum([row for case in found.values() for row in _groups(case)[j : j + 1]])
-            for j, referee in enumerate(self.referees)
-        ]
-        if not runner.interrupted and not all(map(Referee.confirms, self.referees, optima)):
-            # A board has found a better basin, so the single copies were released in a wrong one.
-            bench = replace(self._aimed(optima), groups=False)
-            again = runner.run(_test, bench, seeds, f"{stage} alone", self.search.batch)
-            found = {k: found[k] | case for k, case in again.items()}
-        return self._graded(found, optima, accuracy)
-
-    def test(
-        self, runner: Runner, seeds: list[int], accuracy: float, stage: str = "case"
-    ) -> Tested:
-        tested = self.screen(runner, seeds, accuracy, stage)
+    def test(self, runner: Runner, seeds: list[int], stage: str = "case") -> SampleResults:
+        """Test a sample for each seed. If the fast model runs them, check some in ngspice."""
+        results = self.screen(runner, seeds, stage)
         if not self.search.modelled or runner.interrupted:
-            return tested
+            return results
+        tester = replace(self._released_at(results.optima), search=self.search.in_ngspice())
 
-        def in_ngspice(chosen: list[int]) -> dict[int, list[Attempt]]:
-            spice = replace(self._aimed(tested.optima), search=self.search.in_ngspice)
-            found = runner.run(_test, spice, {k: seeds[k] for k in chosen}, f"{stage} in ngspice")
-            return self._graded(found, tested.optima, accuracy).attempts()
+        def run_in_ngspice(indices: list[int]) -> dict[int, list[SearchRow]]:
+            chosen = {index: seeds[index] for index in indices}
+            stored = runner.run(_test_samples, tester, chosen, f"{stage} in ngspice")
+            return self._graded(stored, results.optima).searches()
 
-        return tested._replace(
-            checks=spot_check(tested.attempts(), in_ngspice, accuracy, self.seed)
-        )
+        return results._replace(checks=spot_check(results.searches(), run_in_ngspice, self.seed))
 
-    def _aimed(self, optima: list[Optimum]) -> "SampleTester":
+    def screen(self, runner: Runner, seeds: list[int], stage: str = "case") -> SampleResults:
+        """As `test`, with no spot checks. The fast model's results must still be confirmed."""
+        batch_size = self.search.batch_size
+        tester = self._released_at([reference.optimum() for reference in self.references])
+        stored = runner.run(_test_samples, tester, seeds, stage, batch_size)
+
+        optima = []
+        for position, reference in enumerate(self.references):
+            groups = [_stored_groups(sample) for sample in stored.values()]
+            searches = [group[position] for group in groups if position < len(group)]
+            optima.append(reference.optimum(searches))
+
+        were_known = all(map(GlobalReference.has_found, self.references, optima))
+        if not were_known and not runner.interrupted:
+            # A group has found a better basin, so the single copies were released in a wrong one.
+            tester = replace(self._released_at(optima), as_groups=False)
+            singles = runner.run(_test_samples, tester, seeds, f"{stage} alone", batch_size)
+            stored = {index: stored[index] | sample for index, sample in singles.items()}
+        return self._graded(stored, optima)
+
+    def _released_at(self, optima: list[Optimum]) -> Self:
         return replace(self, minimisers=[optimum.minimisers for optimum in optima])
 
-    def _graded(self, found: dict[int, Cells], optima: list[Optimum], accuracy: float) -> Tested:
-        def graded(rows: list[Cells]) -> list[Attempt]:
-            return [
-                referee.grade(row, optimum, accuracy)
-                for row, referee, optimum in zip(rows, self.referees, optima)
-            ]
-
-        def singles(case: Cells) -> list[Cells]:
-            return case.get(
-                "singles", [] if case.get("earlier") else [case] * len(optima)
-            )  # a lost worker's row
-
-        return Tested(
-            {k: graded(_groups(case)) if self.groups else [] for k, case in found.items()},
-            {k: graded(singles(case)) for k, case in found.items()},
-            optima,
-        )
-
-
-def _groups(case: Cells) -> list[Cells]:
-    """A row of format 1, or a lost worker's, is the attempt itself."""
-    return case.get("groups", [] if "singles" in case else [case])
-
-
-def _test(bench: SampleTester, seeds: list[int]) -> list[Cells]:
-    """Each board searches from its own seed, so that boards are independent trials."""
-    search = bench.search if bench.groups else replace(bench.search, networks=1)
-    scattered = bool(
-        bench.board.hardware.tolerances.scale
-    )  # if not, every board gives the nominal one's result
-    drawn = [seed if scattered else None for seed in seeds]
-    boards = [copies_of(bench.board, search, seed) for seed in drawn]
-    rows: list[Cells] = [{"singles": []} for _ in seeds]
-    for referee, minimisers in zip(bench.referees, bench.minimisers):
-        for row, single in zip(
-            rows, _singles([copies[0] for copies in boards], search, referee, minimisers, drawn)
-        ):
-            row["singles"].append(single)
-    for row, copies, seed in zip(rows, boards, drawn) if bench.groups else ():
-        own = bench.seed if seed is None else seed
-        row["groups"] = [
-            search_with(copies, search, referee, own, seed) for referee in bench.referees
+    def _graded(self, stored: dict[int, Cells], optima: list[Optimum]) -> SampleResults:
+        graders = [
+            Grader(reference, optimum, self.judge)
+            for reference, optimum in zip(self.references, optima)
         ]
+
+        def grade(searches: list[Cells]) -> list[SearchRow]:
+            return [grader.grade(search) for grader, search in zip(graders, searches)]
+
+        groups = {}
+        singles = {}
+        for index, sample in stored.items():
+            groups[index] = grade(_stored_groups(sample)) if self.as_groups else []
+            singles[index] = grade(_stored_singles(sample, len(optima)))
+        return SampleResults(groups, singles, optima)
+
+
+def _stored_groups(sample: Cells) -> list[Cells]:
+    if "singles" in sample:
+        return sample.get("groups", [])
+    return [sample]  # a row of format 1, or a lost worker's, is itself the search
+
+
+def _stored_singles(sample: Cells, input_rows: int) -> list[Cells]:
+    if "singles" in sample:
+        return sample["singles"]
+    if sample.get("earlier"):  # format 1 tested no single copies
+        return []
+    return [sample] * input_rows  # its worker was lost, so it has failed at every row
+
+
+def _test_samples(tester: SampleTester, seeds: list[int]) -> list[Cells]:
+    """The work of one batch. Each group searches from its own seed, so samples are independent."""
+    search = tester.search if tester.as_groups else replace(tester.search, networks=1)
+    # Without mismatch, every sample is the nominal circuit and gives the nominal result.
+    sample_seeds = [seed if tester.circuit.samples_differ else None for seed in seeds]
+    groups = [copies_of(tester.circuit, search, seed) for seed in sample_seeds]
+
+    rows: list[Cells] = [{"singles": []} for _ in seeds]
+    first_copies = [copies[0] for copies in groups]
+    for reference, minimisers in zip(tester.references, tester.minimisers):
+        singles = _release_singles(first_copies, search, reference, minimisers, sample_seeds)
+        for row, single in zip(rows, singles):
+            row["singles"].append(single)
+
+    if tester.as_groups:
+        for row, copies, seed in zip(rows, groups, sample_seeds):
+            search_seed = tester.seed if seed is None else seed
+            row["groups"] = [
+                run_search(copies, search, reference, search_seed, noise_seed=seed)
+                for reference in tester.references
+            ]
     return rows
 
 
-def _singles(
+def _release_singles(
     copies: list[Circuit],
     search: SearchSettings,
-    referee: Referee,
+    reference: GlobalReference,
     minimisers: np.ndarray,
     seeds: list[int | None],
-) -> list[Cells]:
+) -> list[SearchRow]:
+    """Release each copy at the minimiser that its seed picks."""
     if not len(minimisers):
-        return [
-            {"outcome": "failed", "message": "There is no known minimiser to release it at."}
-        ] * len(copies)
-    starts = copies[0].problem.region.project(
-        minimisers[[(seed or 0) % len(minimisers) for seed in seeds]]
-    )
-    return [*release(copies, starts, search, referee, seeds)]
+        cells = {"outcome": Outcome.FAILED, "message": "No minimiser is known to release it at."}
+        return [SearchRow.of(cells) for _ in copies]
+    picks = [(seed or 0) % len(minimisers) for seed in seeds]
+    starts = copies[0].problem.region.project(minimisers[picks])
+    return release(copies, starts, search, reference, seeds)

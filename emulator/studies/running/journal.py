@@ -57,7 +57,7 @@ class Journal:
     Raises
     ------
     InputError
-        If the file is in use, is damaged, or holds a study with other settings. It is left as it is.
+        If the file is in use, is damaged, or holds a study with other settings. It is unchanged.
     """
 
     def __init__(

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 from circuits.circuit.interface import Circuit
 from circuits.common.text import AnyPath
-from circuits.technologies.opamp.spec import PRESETS, Hardware
 from emulator.engines.pool import Lost, Pool, worker_count
 from emulator.records.design import Design
 from emulator.records.encoding import encode, plain
@@ -254,9 +253,9 @@ def _automatic_settings(circuit: Circuit) -> set[str]:
         automatic.add("epsilon")
     if circuit.problem.equalities:
         automatic.add("gain")
-    if circuit.hardware:
-        presets = [Hardware.load(name).figures() for name in PRESETS]
-        for key, value in circuit.hardware.figures().items():
+    if hardware := circuit.hardware:
+        presets = [hardware.load(name).figures() for name in hardware.presets()]
+        for key, value in hardware.figures().items():
             is_a_presets_value = any(value == preset.get(key) for preset in presets)
             if is_a_presets_value and not key.startswith("tolerances."):
                 automatic.add(key)

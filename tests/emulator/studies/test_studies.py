@@ -28,22 +28,21 @@ def only(**figures):
 
 def test_the_spread_follows_from_resistors_and_offsets():
     """Two inverting stages in a loop: u = -(s/2 + 0.2 ref), and s = -u. So each error at either output counts twice."""
-    board = build(BOWL, only(tolerances__resistor="0.3%", opamp__offset="15mV"), "10us")
-    assert [(block.kind, block.gains) for block in board.blocks] == [
+    circuit = build(BOWL, only(tolerances__resistor="0.3%", opamp__offset="15mV"), "10us")
+    assert [(block.kind, block.gains) for block in circuit.blocks] == [
         ("summer", pytest.approx((0.5, 0.2))),
         ("integrator", (1,)),
     ]
-    s = 0.4 * board.level
+    s = 0.4 * circuit.level
     resistors = 1e-3 * np.array(
-        [s / 2, 0.2 * board.level, s, s, s]
+        [s / 2, 0.2 * circuit.level, s, s, s]
     )  # two inputs, a feedback; an input, a feedback
     offsets = 5e-3 * np.array([1.7, 2])  # times each stage's noise gain
-    sigma = 2 * np.linalg.norm([*resistors, *offsets]) / board.level
-    x = np.array([row["x"][0] for row in yield_study(board, 200, **ONE_RUN).rows])
+    sigma = 2 * np.linalg.norm([*resistors, *offsets]) / circuit.level
+    x = np.array([row["x"][0] for row in yield_study(circuit, 200, **ONE_RUN).rows])
     low, high = np.sqrt(stats.chi2.ppf([0.025, 0.975], 199) / 199)
-    assert (
-        low < x.std(ddof=1) / sigma < high and abs(x.mean() - 0.4) < 3 * sigma / np.sqrt(200) + 2e-4
-    )
+    assert low < x.std(ddof=1) / sigma < high
+    assert abs(x.mean() - 0.4) < 3 * sigma / np.sqrt(200) + 2e-4
 
 
 def test_noise_has_the_size_that_the_loop_gives_it():
@@ -51,21 +50,22 @@ def test_noise_has_the_size_that_the_loop_gives_it():
 
     The integrator's own noise also reaches the ADC unfiltered, as 150 samples in a settling time.
     """
-    board = build(BOWL, only(opamp__noise="1uV/rtHz"), "10us")
-    rows = yield_study(board, 60, x0=[-1], **ONE_RUN).rows
+    circuit = build(BOWL, only(opamp__noise="1uV/rtHz"), "10us")
+    rows = yield_study(circuit, 60, x0=[-1], **ONE_RUN).rows
     filtered, direct = (
         2 * np.hypot(1.7, 2) * np.sqrt(0.5 / 4e-5),
         np.sqrt(150 / (2 * rows[0]["settling_time"])),
     )
-    sigma = 1e-6 * np.hypot(filtered, direct) / board.level
+    sigma = 1e-6 * np.hypot(filtered, direct) / circuit.level
     assert np.std([row["x"][0] for row in rows]) == pytest.approx(sigma, rel=0.25)
 
 
 def test_zero_tolerances_give_the_nominal_result():
-    board = build(Problem.load("camel"), parts(tolerances__scale=0))
-    nominal, study = minimize(board, 5, max_iter=2), yield_study(board, 3, rng=5, max_iter=2)
+    circuit = build(Problem.load("camel"), parts(tolerances__scale=0))
+    nominal, study = minimize(circuit, 5, max_iter=2), yield_study(circuit, 3, rng=5, max_iter=2)
     assert [row["x"] for row in study.rows] == [nominal.x.tolist()] * 3
-    assert study.fraction == 1 and study.interval == pytest.approx([0.025 ** (1 / 3), 1])
+    assert study.fraction == 1
+    assert study.interval == pytest.approx([0.025 ** (1 / 3), 1])
 
 
 def test_wider_tolerances_lower_the_yield():
@@ -74,14 +74,15 @@ def test_wider_tolerances_lower_the_yield():
         for scale in (1, 20, 100)
     ]
     assert studies[0].fraction == 1 > studies[1].fraction > studies[2].fraction
-    assert studies[2].outcomes["offset"] > 0 and sum(studies[2].outcomes.values()) == 20
+    assert studies[2].outcomes["offset"] > 0
+    assert sum(studies[2].outcomes.values()) == 20
     assert not yield_study(
         build(BOWL, parts(tolerances__scale=100)), 5, min_yield="90%", **ONE_RUN
     ).passed
 
 
 def test_outcomes_are_told_apart():
-    outcome = lambda board, **options: yield_study(board, 1, **ONE_RUN, **options).rows[0][
+    outcome = lambda circuit, **options: yield_study(circuit, 1, **ONE_RUN, **options).rows[0][
         "outcome"
     ]
     camel = example("camel", "precision")
@@ -94,17 +95,19 @@ def test_outcomes_are_told_apart():
 
 def test_the_reference_is_stated():
     study = yield_study(example("himmelblau", "precision"), 1, **ONE_RUN)
-    assert len(study.optimum.minimisers) == 4 and "The reference optimum is f = " in study.message
+    assert len(study.optimum.minimisers) == 4
+    assert "The reference optimum is f = " in study.message
     assert max(distance(study.design.problem, x) for x in study.optimum.minimisers) < 1e-5
     beyond = yield_study(example("himmelblau", "precision"), 1, target=-1, **ONE_RUN)
-    assert beyond.fraction == 0 and "which no search reached" in beyond.message
+    assert beyond.fraction == 0
+    assert "which no search reached" in beyond.message
 
 
-def test_a_board_exports_from_its_seed(cli, tmp_path):
-    board = build(
+def test_a_sample_exports_from_its_seed(cli, tmp_path):
+    circuit = build(
         Problem.load("camel"), parts(tolerances__scale=5, opamp__noise=0, multiplier__noise=0)
     )
-    (row,) = yield_study(board, 1, networks=4, max_iter=2).rows
+    (row,) = yield_study(circuit, 1, networks=4, max_iter=2).rows
     options = ["--set", "tolerances.scale=5", "--board", row["seed"], "--network", row["network"]]
     _, deck, _ = cli(
         "netlist",
@@ -116,17 +119,17 @@ def test_a_board_exports_from_its_seed(cli, tmp_path):
         *options,
     )
     end = run_deck(deck, tmp_path)
-    assert board.drawn(row["seed"], row["network"]).reading(end / [1.9, 1.1]) * [
+    assert circuit.drawn(row["seed"], row["network"]).reading(end / [1.9, 1.1]) * [
         1.9,
         1.1,
     ] == pytest.approx(row["x"], abs=1e-4)
-    assert np.abs(end - transient(board, row["x"]).x[-1]).max() > 5e-4
+    assert np.abs(end - transient(circuit, row["x"]).x[-1]).max() > 5e-4
 
 
 def test_time_sharing_uses_one_copy():
-    board = build(BOWL, parts(tolerances__scale=10))
+    circuit = build(BOWL, parts(tolerances__scale=10))
     own, shared = (
-        yield_study(board, 6, networks=8, max_iter=1, time_shared=flag).rows
+        yield_study(circuit, 6, networks=8, max_iter=1, time_shared=flag).rows
         for flag in (False, True)
     )
     assert {row["network"] for row in shared} == {0} != {row["network"] for row in own}
@@ -156,22 +159,18 @@ def test_a_sweep_of_two_keys():
         (1e-4, 3),
         (1e-4, 12),
     ]
-    assert (
-        coarse["error"] == pytest.approx((3 / 7 - 0.4) / 2, abs=1e-6)
-        and coarse["outcome"] == "offset"
-    )
+    assert coarse["error"] == pytest.approx((3 / 7 - 0.4) / 2, abs=1e-6)
+    assert coarse["outcome"] == "offset"
     assert slow["settling_time"] == pytest.approx(10 * fine["settling_time"], rel=0.02)
     assert [row["best"] for row in result.rows[:3]] == [False, True, False]
 
 
 def test_sweeps_of_gain_networks_and_offset():
     slow, fast = sweep(build(BOWL), {"gain": [0.5, 1]}, repeats=1, **ONE_RUN).rows
-    assert (
-        slow["settling_time"] == pytest.approx(2 * fast["settling_time"], rel=0.02)
-        and slow["power"] is None
-    )
-    board = build(BOWL, "precision")
-    one, three = sweep(board, {"networks": "1,3"}, repeats=1, max_iter=1).rows
+    assert slow["settling_time"] == pytest.approx(2 * fast["settling_time"], rel=0.02)
+    assert slow["power"] is None
+    circuit = build(BOWL, "precision")
+    one, three = sweep(circuit, {"networks": "1,3"}, repeats=1, max_iter=1).rows
     assert three["power"] == pytest.approx(3 * one["power"])
     small, large = sweep(build(BOWL, only()), {"opamp.offset": "10mV,100mV"}, **ONE_RUN).rows
     assert large["error"] > 5 * small["error"]
@@ -196,20 +195,21 @@ def test_bad_sweeps(vary, message):
 
 @pytest.mark.parametrize(("name", "accuracy"), [("camel", 1e-2), ("himmelblau", 5e-4)])
 def test_the_budgets_figures_reach_the_accuracy(name, accuracy):
-    board = example(name, "precision")
-    found = budget(board, accuracy, boards=12)
-    assert found.passed and found.ten_times_worse < 0.5
+    circuit = example(name, "precision")
+    found = budget(circuit, accuracy, boards=12)
+    assert found.passed
+    assert found.ten_times_worse < 0.5
     assert all(
-        row["nit"] == row["transients"] == 1 and row["circuit_time"] > board.reset_time
+        row["nit"] == row["transients"] == 1 and row["circuit_time"] > circuit.reset_time
         for row in found.boards
     )
     contributions = [row["contribution"] for row in found.rows]
     assert contributions == sorted(contributions, reverse=True)
     assert ("No catalogue part is good enough" in found.message) == (accuracy < 1e-3)
-    required = board.hardware.set(found.figures)
+    required = circuit.hardware.set(found.figures)
     shares = [
         yield_study(
-            board.rebuilt(hardware=hardware),
+            circuit.rebuilt(hardware=hardware),
             12,
             rng=1,
             accuracy=accuracy,
@@ -218,27 +218,28 @@ def test_the_budgets_figures_reach_the_accuracy(name, accuracy):
         ).fraction
         for hardware in (required, required.set({"tolerances.scale": 10}))
     ]
-    assert shares[0] == 1 and shares[1] < 0.6
+    assert shares[0] == 1
+    assert shares[1] < 0.6
 
 
 def test_the_budgets_sensitivities_are_the_closed_form():
-    board = build(BOWL, only(opamp__offset="15mV"), "10us")
-    top = budget(board, 0.01, boards=2).rows[0]
+    circuit = build(BOWL, only(opamp__offset="15mV"), "10us")
+    top = budget(circuit, 0.01, boards=2).rows[0]
     assert top["figure"] == "opamp.offset"
     assert top["contribution"] == pytest.approx(
-        2 * np.hypot(1.7, 2) * 0.015 / board.level / 2, rel=0.01
+        2 * np.hypot(1.7, 2) * 0.015 / circuit.level / 2, rel=0.01
     )
 
 
 def test_time_and_energy_count_every_phase():
-    board = build(BOWL, parts(controller__latency="7us"), "10us")
-    result = cost(board, repeats=2, networks=3, max_iter=1, x0=[[-1]] * 3)
+    circuit = build(BOWL, parts(controller__latency="7us"), "10us")
+    result = cost(circuit, repeats=2, networks=3, max_iter=1, x0=[[-1]] * 3)
     parallel, shared, annealing, ipopt, _ = result.rows
-    cycle = board.reset_time + transient(board, [-1]).settling_time() + 100e-9
+    cycle = circuit.reset_time + transient(circuit, [-1]).settling_time() + 100e-9
     assert parallel["time_per_run"] == pytest.approx(cycle + 7e-6, rel=0.05)
     assert shared["time_per_run"] == pytest.approx(3 * (parallel["time_per_run"] - 7e-6) + 7e-6)
     assert parallel["energy_to_solution"] == pytest.approx(
-        parallel["time_to_solution"] * 3 * supply_power(board)["total"]
+        parallel["time_to_solution"] * 3 * supply_power(circuit)["total"]
     )
     assert [row["basis"] for row in result.rows] == [
         "simulated",
@@ -247,25 +248,25 @@ def test_time_and_energy_count_every_phase():
         "measured",
         "measured",
     ]
-    assert (
-        annealing["successes"] == 2
-        and ipopt["successes"] == 20
-        and ipopt["energy_to_solution"] is None
-    )
-    assert (
-        runs_needed(50, 100) == pytest.approx(np.log(0.01) / np.log(0.5))
-        and runs_needed(999, 999) == 1
-    )
+    assert annealing["successes"] == 2
+    assert ipopt["successes"] == 20
+    assert ipopt["energy_to_solution"] is None
+    assert runs_needed(50, 100) == pytest.approx(np.log(0.01) / np.log(0.5))
+    assert runs_needed(999, 999) == 1
 
 
 @pytest.mark.parametrize("study", [yield_study, budget, cost])
 def test_studies_of_parts_need_parts(study):
-    with refused("about real parts"):
+    with refused("model of mismatch" if study is yield_study else "about real parts"):
         study(build(BOWL))
+    with refused("about real parts"):
+        study(build(BOWL, "precision"), engine="ode")
 
 
-def test_a_figure_that_does_not_matter_rules_no_part_out():
+def test_a_parameter_that_does_not_matter_rules_no_part_out():
     """The LM6172 has 60,000 times the TL072's bias current, and is the better part here all the same."""
     found = budget(example("camel", "budget"), 0.005, boards=2)
     offset = next(row for row in found.rows if row["figure"] == "opamp.offset")
-    assert not offset["met"] and "LM6172" in offset["parts"] and not found.unavailable
+    assert not offset["met"]
+    assert "LM6172" in offset["parts"]
+    assert not found.unavailable

@@ -17,12 +17,11 @@ VALLEY = Problem.from_expression(
 
 def test_a_single_copy_is_released_in_the_right_basin():
     study = yield_study(example("camel", "precision"), 2, x0=[1.7, -0.8], **ONE_RUN)
-    assert study.fraction == 0 and study.single_yield == 1
+    assert study.fraction == 0
+    assert study.single_yield == 1
     assert study.single_interval == pytest.approx([0.025**0.5, 1])
-    assert (
-        "a yield of 0 %" in study.message
-        and "a single yield of 100 % (15.8 to 100 %" in study.message
-    )
+    assert "a yield of 0 %" in study.message
+    assert "a single yield of 100 % (15.8 to 100 %" in study.message
 
 
 def test_a_group_flatters_its_copies():
@@ -53,56 +52,55 @@ def test_the_reference_meets_the_constraints_exactly(penalty, outcome):
 def test_a_problem_with_no_optimum_has_no_yield(bounds, constraints, reason):
     problem = Problem.from_expression("x", {"x": bounds}, subject_to=constraints)
     study = yield_study(build(problem, "precision"), 1, **ONE_RUN)
-    assert (
-        not study.passed and study.fraction == study.single_yield == 0 and reason in study.message
-    )
+    assert not study.passed
+    assert study.fraction == study.single_yield == 0
+    assert reason in study.message
 
 
-def test_a_board_must_work_at_every_row_of_inputs(file):
+def test_a_sample_must_work_at_every_row_of_inputs(file):
     """The optimum is x = max(p, q), which the box excludes for q above 1."""
     inputs = {"p": (-1, 1), "q": (-1, 2)}
     problem = Problem.from_expression(
         "(x - p)^2", {"x": (-1, 1)}, subject_to="x >= q", inputs=inputs
     )
-    board = build(problem, "precision", form="flow")
+    circuit = build(problem, "precision", form="flow")
     study = yield_study(
-        board, 2, inputs=file("rows.csv", "q,p\n-0.5,0.25\n1.5,0\n0.75,0\n"), **ONE_RUN
+        circuit, 2, inputs=file("rows.csv", "q,p\n-0.5,0.25\n1.5,0\n0.75,0\n"), **ONE_RUN
     )
-    assert (
-        study.fraction == study.single_yield == 1
-        and study.skipped == 1
-        and "all of 2 rows" in study.message
-    )
+    assert study.fraction == study.single_yield == 1
+    assert study.skipped == 1
+    assert "all of 2 rows" in study.message
     assert all(row.x == pytest.approx([max(row.inputs)], abs=0.02) for row in study.rows)
     with refused("a target has no meaning"):
-        yield_study(board, 1, target=0)
+        yield_study(circuit, 1, target=0)
 
 
 def test_offsets_drift_with_the_temperature():
     """100 K at 1 mV/K is 100 mV, beside which every other error is small."""
-    board = build(BOWL, parts(opamp__drift="1mV/K"), form="flow")
+    circuit = build(BOWL, parts(opamp__drift="1mV/K"), form="flow")
     errors = lambda circuit, **more: [
         row.single_error for row in yield_study(circuit, 3, **ONE_RUN, **more).rows
     ]
     hot, same = (
-        errors(board, temperature="125C"),
-        errors(board.rebuilt(hardware=parts(opamp__offset="100mV"))),
+        errors(circuit, temperature="125C"),
+        errors(circuit.rebuilt(hardware=parts(opamp__offset="100mV"))),
     )
-    assert hot == pytest.approx(same, rel=0.1, abs=3e-4) and sum(hot) > 5 * sum(errors(board))
+    assert hot == pytest.approx(same, rel=0.1, abs=3e-4)
+    assert sum(hot) > 5 * sum(errors(circuit))
 
 
 def test_refinement_is_counted():
-    board = build(VALLEY, "precision", form="flow")
+    circuit = build(VALLEY, "precision", form="flow")
     plain, refined = (
-        yield_study(board, 2, accuracy=1e-3, refine=rounds, **ONE_RUN) for rounds in (0, 5)
+        yield_study(circuit, 2, accuracy=1e-3, refine=rounds, **ONE_RUN) for rounds in (0, 5)
     )
-    assert plain.single_yield == 0 and refined.single_yield == refined.fraction == 1
-    assert all(0 < row.gradients <= 5 for row in refined.rows) and "refined" in refined.message
+    assert plain.single_yield == 0
+    assert refined.single_yield == refined.fraction == 1
+    assert all(0 < row.gradients <= 5 for row in refined.rows)
+    assert "refined" in refined.message
     slow, quick = (
-        cost(board.drawn(1), repeats=1, refine=rounds, **ONE_RUN).rows[0] for rounds in (2, 0)
+        cost(circuit.drawn(1), repeats=1, refine=rounds, **ONE_RUN).rows[0] for rounds in (2, 0)
     )
     assert slow.power > quick.power  # the trim DACs
-    assert (
-        slow.gradients == 2
-        and slow.time_per_run > quick.time_per_run + 2 * board.hardware.trim.time
-    )
+    assert slow.gradients == 2
+    assert slow.time_per_run > quick.time_per_run + 2 * circuit.hardware.trim.time
