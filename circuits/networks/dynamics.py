@@ -29,7 +29,7 @@ from circuits.graph.numeric import DropsCaches
 from circuits.graph.ranges import Range, ranges, typical
 from circuits.networks import merit
 from circuits.networks.classification import Classification, classify_by_eigenvalues
-from circuits.networks.equilibria import find_equilibrium
+from circuits.networks.equilibria import find_equilibria
 from circuits.networks.network import Network
 from circuits.networks.options import NetworkOptions
 from circuits.networks.states import NetworkState, direct_readout
@@ -357,14 +357,26 @@ class Dynamics(DropsCaches):
         missed = self._read(state) - self.compiled.to_reduced(x)
         return float(np.abs(np.append(missed, self.rates(state[None]))).max() / 2)
 
-    def likely_equilibria(self, count: int) -> np.ndarray:
-        """For sizing: up to `count` points near where the network settles, over all inputs."""
+    def likely_equilibria(self, count: int, suspects: np.ndarray | None = None) -> np.ndarray:
+        """For sizing: about `count` points at which the network settles, over all inputs.
+
+        `suspects` are further points to start from. With no inputs, the best point is first.
+        """
+        if suspects is None:
+            suspects = np.zeros((0, self.graph.inputs))
+        points = find_equilibria(self.target_jacobian, self._equilibrium_guesses(count, suspects))
+        if len(self.inputs) or len(self.compiled.presolved.optima):
+            return points  # those of the presolve are in order already
+        objective = self.problem.sense * self.problem.fun(self.to_problem(points))
+        return points[np.argsort(objective, kind="stable")]
+
+    def _equilibrium_guesses(self, count: int, suspects: np.ndarray) -> np.ndarray:
+        """Points from which to follow the network: the presolve's optima, or else any starts."""
         points = self.compiled.presolved.optima[:count]
         if not len(points):
             points = survey(self.frame.whole)[:count]
         variables, inputs = np.hsplit(points, [self.compiled.reduced.n])
-        starts = np.hstack([self._reset_to(variables), inputs])
-        return np.array([find_equilibrium(self.target_jacobian, start) for start in starts])
+        return np.vstack([np.hstack([self._reset_to(variables), inputs]), suspects])
 
     def approach_time(self, starts: int) -> float:
         """Roughly how many eps the slower of some starts take to come near an equilibrium.

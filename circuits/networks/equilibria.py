@@ -12,9 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from circuits.graph.jacobian import Jacobian
+from circuits.graph.jacobian import DENSE_UP_TO, Jacobian
 
-_MOST_STEPS = 120
+_MOST_STEPS = 400
+"""A curved valley, such as that of Rosenbrock, allows only short steps."""
 _FIRST_DURATION = 1e-3
 _SHORTEST_DURATION = 1e-12
 _LONGEST_DURATION = 1e9
@@ -24,6 +25,21 @@ _LONGEST_MOVE = 0.05
 _MOST_NONLINEARITY = 0.9
 """The error of a step's linear prediction of the rates, as a share of the rates before it."""
 _CONVERGED = 1e-11
+_GOOD_GUESS = 1e-7
+"""In states per eps. A guess with no greater rate is close enough to size a circuit."""
+_WORK = 50_000
+"""Guesses that are followed, times the size of the graph. This bounds the cost of a large one."""
+
+
+def find_equilibria(targets: Jacobian, guesses: np.ndarray) -> np.ndarray:
+    """`find_equilibrium` from each row. In a large network, the later rows stay as guessed."""
+    graph_size = sum(len(node.args) + 1 for node in targets.graph.nodes)
+    rates = targets.values(guesses) - guesses[:, : targets.n]
+    rough = np.flatnonzero(np.abs(rates).max(axis=1) > _GOOD_GUESS)
+    points = guesses.copy()
+    for index in rough[: _WORK // graph_size]:
+        points[index] = find_equilibrium(targets, guesses[index])
+    return points
 
 
 def find_equilibrium(targets: Jacobian, start: np.ndarray) -> np.ndarray:
@@ -40,9 +56,9 @@ def find_equilibrium(targets: Jacobian, start: np.ndarray) -> np.ndarray:
     rates = rates_at(point)
     duration = _FIRST_DURATION
     for _ in range(_MOST_STEPS):
-        system = (1 + 1 / duration) * sparse.eye_array(size) - targets.matrix(point)
-        step = np.atleast_1d(spsolve(sparse.csc_array(system), rates))
-        trial = point + np.pad(step, (0, len(point) - size))
+        step = _implicit_step(targets, point, rates, duration)
+        trial = point.copy()
+        trial[:size] += step
         trial_rates = rates_at(trial)
         # The step solves rates(trial) = step / duration, as far as the network is linear.
         nonlinearity = np.abs(trial_rates - step / duration).max()
@@ -56,3 +72,17 @@ def find_equilibrium(targets: Jacobian, start: np.ndarray) -> np.ndarray:
         if np.abs(rates).max() < _CONVERGED or duration < _SHORTEST_DURATION:
             break
     return point
+
+
+def _implicit_step(
+    targets: Jacobian, point: np.ndarray, rates: np.ndarray, duration: float
+) -> np.ndarray:
+    """It is NaN where the system is singular, and a shorter step is then tried."""
+    diagonal = 1 + 1 / duration
+    if targets.n > DENSE_UP_TO:
+        system = diagonal * sparse.eye_array(targets.n) - targets.matrix(point)
+        return spsolve(sparse.csc_array(system), rates)
+    try:
+        return np.linalg.solve(diagonal * np.eye(targets.n) - targets.dense(point), rates)
+    except np.linalg.LinAlgError:
+        return np.full(targets.n, np.nan)

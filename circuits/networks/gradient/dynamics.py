@@ -18,6 +18,9 @@ from circuits.networks.gradient.curvature import classify_by_curvature
 from circuits.networks.gradient.duals import DualVariables
 from circuits.networks.gradient.landscape import Landscape
 
+_BY_CENTRE = 0.003
+"""In states: off the centre itself, where a gradient may vanish by symmetry."""
+_STEPS_TO_MINIMUM = 120
 _APPROACH_STEPS = 60
 _NEAR_EQUILIBRIUM = 0.01
 """In states. From here on, the modes at the equilibrium set the speed."""
@@ -88,14 +91,27 @@ class GradientDynamics(Dynamics):
         violation = np.abs(self.duals.distances(point, np.zeros(len(self.duals)))).max(initial=0)
         return float(max(stationarity, violation) / 2)
 
-    def likely_equilibria(self, count: int) -> np.ndarray:
+    def _equilibrium_guesses(self, count: int, suspects: np.ndarray) -> np.ndarray:
+        """The presolve's optima; or else the ends of walks downhill, which cost little."""
         n = len(self.free)
         points = self.compiled.presolved.optima[:count]
-        if not len(points):
+        if not len(self.duals) and not len(self.inputs):
+            points = self._rough_minima(count, suspects)
+        elif not len(points):
             points = survey(self.frame.whole)[:count]
             landscape = self.landscape.at_inputs(points[:, n:])
             points[:, :n] = landscape.descend(landscape.region.project(points[:, :n]))[-1]
         return np.array([np.append(self._state_at(point), point[n:]) for point in points])
+
+    def _rough_minima(self, count: int, suspects: np.ndarray) -> np.ndarray:
+        """Lowest first. One walk starts by the centre, which is often a nonsmooth minimum."""
+        landscape = self.landscape
+        points = survey(landscape.region)
+        lowest = points[np.argsort(landscape.values(points))[: count // 2]]
+        anywhere = points[: count // 2]
+        starts = [_BY_CENTRE * points[:1], lowest, anywhere, landscape.region.project(suspects)]
+        ends = landscape.descend(np.vstack(starts), _STEPS_TO_MINIMUM)[-1]
+        return ends[np.argsort(landscape.values(ends))]
 
     def approach_time(self, starts: int) -> float:
         if len(self.duals):  # the network is scaled so that no part of the way is slow

@@ -13,14 +13,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
-from circuits.common.regions import Ball, survey
+from circuits.common.regions import Ball
 from circuits.graph.core import Graph
 from circuits.graph.ranges import Range, ranges
 from circuits.networks.dynamics import Dynamics
-from circuits.networks.gradient.dynamics import GradientDynamics
-from circuits.networks.gradient.landscape import Landscape
 
 _SIDES = np.array([1.0, -1.0])[:, None, None]
 """The outward direction at each row of faces, shaped to multiply (points, variables)."""
@@ -93,16 +90,10 @@ class RangeAnalysis:
     def equilibria(self) -> np.ndarray:
         """Distinct points at which the ideal network settles, the best first."""
         dynamics = self.dynamics
-        if (
-            not isinstance(dynamics, GradientDynamics)
-            or len(dynamics.duals)
-            or len(dynamics.inputs)
-        ):
-            found = dynamics.likely_equilibria(_EQUILIBRIA_WITH_DUALS_OR_INPUTS)
-        else:
-            on_faces = dynamics.landscape.region.project(self._pressing[: self._starts // 2])
-            minima = _minima(dynamics.landscape, self._starts, on_faces)
-            found = np.array([dynamics.equilibrium_state(x) for x in dynamics.to_problem(minima)])
+        count = self._starts
+        if len(dynamics.dual_states) or len(dynamics.inputs):
+            count = _EQUILIBRIA_WITH_DUALS_OR_INPUTS
+        found = dynamics.likely_equilibria(count, self._pressing[: self._starts // 2])
         _, first_of_each = np.unique(found.round(2), axis=0, return_index=True)
         return found[np.sort(first_of_each)]
 
@@ -290,36 +281,3 @@ def _extremes(
         offspring = np.where(is_mutated, parents + moves, parents)
         points = np.vstack([points[extreme_points(values)], offspring])
     return values.min(axis=1), values.max(axis=1)
-
-
-def _minima(landscape: Landscape, count: int, other_starts: np.ndarray) -> np.ndarray:
-    """Local minima, the best first. One start lies by the centre, which is often nonsmooth."""
-    points = survey(landscape.region)
-    near_centre = 0.003 * points[:1]
-    lowest = points[np.argsort(landscape.values(points))[: count // 2]]
-    starts = np.vstack([near_centre, lowest, points[: count // 2], other_starts])
-    found = landscape.descend(starts, 120)[-1]
-    found = found[np.argsort(landscape.values(found))]
-    if not isinstance(landscape.region, Ball):  # a rough descent stalls in a narrow valley
-        slopes = np.abs(landscape.gradients(found)).max(axis=1)
-        usual_slope = np.abs(landscape.gradients(points[:8])).max()
-        for k in np.flatnonzero(slopes > 1e-6 * usual_slope)[:6]:
-            found[k] = _polished(landscape, found[k], slopes[k])
-    return found[np.argsort(landscape.values(found))]
-
-
-def _polished(landscape: Landscape, start: np.ndarray, slope: float) -> np.ndarray:
-    """L-BFGS-B from `start`, scaled for a short first step, which stays in the basin."""
-    stride = 0.01
-    base = landscape.values(start[None])[0]
-
-    def objective(moved: np.ndarray) -> tuple[float, np.ndarray]:
-        there = (start + stride * moved)[None]
-        value = (landscape.values(there)[0] - base) / (stride * slope)
-        return value, landscape.gradients(there)[0] / slope
-
-    box = optimize.Bounds((-1 - start) / stride, (1 - start) / stride)
-    end = optimize.minimize(
-        objective, 0 * start, jac=True, bounds=box, method="L-BFGS-B", options={"maxfun": 80}
-    )
-    return np.clip(start + stride * end.x, -1, 1) if end.fun < 0 else start
