@@ -15,7 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -63,22 +63,6 @@ class Dynamics(DropsCaches):
     """The gain a of each free variable."""
     notes: tuple[str, ...]
     """Every automatic choice, and why it was made."""
-
-    if TYPE_CHECKING:  # TRANSITIONAL
-
-        @property
-        def duals(self) -> Any: ...
-        @property
-        def landscape(self) -> Any: ...
-        @property
-        def root_step(self) -> np.ndarray: ...
-        @property
-        def optima(self) -> np.ndarray: ...
-        def lagrangian(self, duals: np.ndarray) -> Any: ...
-
-    @property
-    def problem_jacobian(self) -> Jacobian:  # TRANSITIONAL
-        return self.compiled.jacobian
 
     @classmethod
     def of(

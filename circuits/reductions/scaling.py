@@ -86,8 +86,6 @@ class Frame(Inverse):
     def to_reduced(self, x: np.ndarray) -> np.ndarray:
         return (x[..., self.free] - self.center) / self.half_width
 
-    states = to_reduced  # TRANSITIONAL
-
     def to_original(self, x: np.ndarray) -> np.ndarray:
         values = self.center + self.half_width * x
         if len(self.free) == len(self.region.width):

@@ -14,7 +14,6 @@ from emulator.transients.trajectory import Verdict
 
 SETTLED_WITHIN = 1e-4
 """A run has settled once it is within this fraction of full scale of where it is heading."""
-REST = SETTLED_WITHIN  # TRANSITIONAL
 _TAIL_START = 0.9
 """The fraction of a run after which it must stand still."""
 _RAILED = 0.9
@@ -73,9 +72,6 @@ def judge_equilibrium(circuit: Circuit, wave: Waveform, by_velocity: bool) -> Ju
         return _still_moving(wave, remaining)
     verdict, message = _kind_of_equilibrium(found, by_velocity)
     return Judgement(verdict, message, remaining)
-
-
-rest = judge_equilibrium  # TRANSITIONAL
 
 
 def _railed_constraints(dynamics: Dynamics, tail: np.ndarray) -> list[str]:

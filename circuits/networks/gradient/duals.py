@@ -47,15 +47,6 @@ class DualVariables:
     """The most that each state can reach. It gets there only if the constraints cannot be met."""
     rate: float
     """b, in 1/eps."""
-    rows: np.ndarray = None  # type: ignore[assignment]  # TRANSITIONAL
-
-    @property
-    def slopes(self) -> Jacobian:  # TRANSITIONAL
-        return self.jacobian
-
-    @property
-    def pace(self) -> float:  # TRANSITIONAL
-        return self.rate
 
     @classmethod
     def unscaled(cls, reduced: Problem) -> "DualVariables":
@@ -69,7 +60,6 @@ class DualVariables:
     def states(self, compiled: CompiledProblem) -> list[NetworkState]:
         """Their integrators. Each symbol has the number of the user's own constraint."""
         numbers = np.flatnonzero(compiled.duals_to_original(np.ones(len(self)))) + 1
-        object.__setattr__(self, "rows", numbers - 1)  # TRANSITIONAL
         return [
             NetworkState(
                 name=f"multiplier of {name}",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -42,13 +42,9 @@ class _Balance(NamedTuple):
 class GradientDynamics(Dynamics):
     """Its states are the scaled variables, and then the constraints' dual variables."""
 
-    duals: DualVariables = field()
-    landscape: Landscape = field()
+    duals: DualVariables
+    landscape: Landscape
     """What the variables descend, at the present inputs, with the dual variables at zero."""
-
-    @property
-    def optima(self) -> np.ndarray:  # TRANSITIONAL
-        return self.compiled.presolved.optima
 
     def at(self, inputs: Any) -> Self:
         compiled = self.compiled.at(inputs)

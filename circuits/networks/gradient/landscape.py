@@ -69,9 +69,6 @@ class Landscape:
         """The Hessian at one state times each row of `vectors`, with no Hessian formed."""
         return self.functions._hessian_times(vectors, self._points(state[None])[0])
 
-    slopes = gradients  # TRANSITIONAL
-    curvature = hessian_times  # TRANSITIONAL
-
     def curvatures(self, state: np.ndarray, scale: np.ndarray | float = 1.0) -> np.ndarray:
         """The rising eigenvalues of the Hessian, after scaling it by `scale` on both sides."""
         eigenvalues, _ = modes(

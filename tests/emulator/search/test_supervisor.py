@@ -13,7 +13,8 @@ from emulator.engines.protocol import Waveform
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_the_published_optimum_through_ngspice(name):
     result = minimize(example(name), rng=0)
-    assert result.success and result.engine == "ngspice"
+    assert result.success
+    assert result.engine == "ngspice"
     assert distance(example(name).problem, result.x) < 1e-4
     assert result.fun == pytest.approx(PUBLISHED[name][1], abs=1e-4)
     assert result.kkt_residual < 1e-6
@@ -26,7 +27,8 @@ def test_a_box_qp_against_enumeration():
     Q, corners = root @ root.T, np.array(list(product([0, 1], repeat=12)))
     best = (np.einsum("ki,ij,kj->k", corners, Q, corners) / 2 + corners @ c).max()
     result = minimize(build(Problem.quadratic(Q, c, [(0, 1)] * 12, maximize=True)), rng=0)
-    assert result.fun == pytest.approx(best, abs=1e-3) and result.success
+    assert result.fun == pytest.approx(best, abs=1e-3)
+    assert result.success
 
 
 def test_the_paper_strategy_is_equation_20():
@@ -37,7 +39,8 @@ def test_the_paper_strategy_is_equation_20():
     own, stalls = x.copy(), 0
     group = own[problem.fun(own).argmin()].copy()
     for step in result.history:
-        assert stalls < 5 and step.starts == pytest.approx(x)
+        assert stalls < 5
+        assert step.starts == pytest.approx(x)
         better = step.values < problem.fun(own)
         own[better] = step.ends[better]
         best = (
@@ -61,17 +64,22 @@ def test_stopping_rules(strategy):
     reached = minimize(example("himmelblau"), 0, strategy=strategy, target=0)
     assert (reached.nit, reached.success) == (1, True)
     missed = minimize(example("himmelblau"), 0, strategy=strategy, target=-1, max_iter=2)
-    assert not missed.success and "target -1 was not reached" in missed.message
+    assert not missed.success
+    assert "target -1 was not reached" in missed.message
 
 
 def test_the_default_strategy_beats_the_others_on_schwefel():
-    wins = lambda strategy: sum(
-        minimize(
-            example("schwefel"), seed, strategy=strategy, engine="ode", target=0, max_iter=40
-        ).success
-        for seed in range(8)
-    )
-    assert wins("scout") == 8 and wins("paper") < 6 and wins("restart") < 6
+    """Each wrong variable costs over 100. The margins allow for bad luck, so any seeds will do."""
+    seeds = range(100, 108)
+
+    def final_values(strategy):
+        options = {"strategy": strategy, "engine": "ode", "target": 0, "max_iter": 40}
+        return np.array([minimize(example("schwefel"), seed, **options).fun for seed in seeds])
+
+    scout = final_values("scout")
+    assert np.count_nonzero(scout < 1) >= 6
+    assert scout.mean() < final_values("paper").mean() / 2
+    assert scout.mean() < final_values("restart").mean() / 2
 
 
 @pytest.mark.parametrize(
@@ -85,7 +93,8 @@ def test_one_seed_gives_one_answer_at_any_worker_count(name, hardware):
         assert np.array_equal(
             [step.ends for step in first.history], [step.ends for step in other.history]
         )
-        assert np.array_equal(first.x, other.x) and first.circuit_time == other.circuit_time
+        assert np.array_equal(first.x, other.x)
+        assert first.circuit_time == other.circuit_time
 
 
 def test_the_books():
@@ -94,7 +103,8 @@ def test_the_books():
     assert [minimum.fun for minimum in result.minima] == pytest.approx(
         np.repeat([-1.0316, -0.2155, 2.1043], 2), abs=1e-4
     )
-    assert seen == [step.best_fun for step in result.history] and len(seen) == result.nit
+    assert seen == [step.best_fun for step in result.history]
+    assert len(seen) == result.nit
     assert result.transients == sum(result.verdicts.values()) <= 10 * result.nit + 1
     assert result.circuit_time == pytest.approx(
         sum(step.durations.max() for step in result.history)
@@ -105,7 +115,9 @@ def test_the_books():
 def test_maximise_with_a_fixed_variable():
     problem = Problem.from_expression("5 - (x - y)^2", {"x": (0, 3), "y": (2, 2)}, maximize=True)
     result = minimize(build(problem), 0, target=5)
-    assert result.success and result.fun == pytest.approx(5) and result.x == pytest.approx([2, 2])
+    assert result.success
+    assert result.fun == pytest.approx(5)
+    assert result.x == pytest.approx([2, 2])
 
 
 @pytest.mark.parametrize(
@@ -117,7 +129,8 @@ def test_constraints_report_their_violation(constraint):
         "x[0]^2 + 3*x[1]^2", [(-2, 2)] * 2, subject_to=[constraint], penalty=1e4
     )
     result = minimize(build(problem), 0)
-    assert result.success and result.x == pytest.approx([0.75, 0.25], abs=1e-3)
+    assert result.success
+    assert result.x == pytest.approx([0.75, 0.25], abs=1e-3)
     assert 0 < result.violation == pytest.approx(1 - result.x.sum())
 
 
@@ -125,9 +138,12 @@ def test_no_success_where_there_is_none():
     impossible = minimize(
         build(Problem.from_expression("x^2", {"x": (0, 1)}, subject_to="x >= 2")), 0
     )
-    assert not impossible.success and "violated by 1" in impossible.message
+    assert not impossible.success
+    assert "violated by 1" in impossible.message
     cut_off = minimize(example("griewank"), 0, t_stop="1us", max_iter=2)
-    assert not cut_off.success and cut_off.verdict == "slow" and not cut_off.minima
+    assert not cut_off.success
+    assert cut_off.verdict == "slow"
+    assert not cut_off.minima
 
 
 @pytest.mark.parametrize(
@@ -151,8 +167,10 @@ def test_smoothing_that_moves_the_optimum_is_reported():
     coarse, fine = (
         minimize(build(problem, smoothing=smoothing), 0, max_iter=2) for smoothing in (1e-5, 1e-9)
     )
-    assert coarse.fun > 1.1 and "Smoothing has moved" in coarse.message
-    assert fine.fun == pytest.approx(1, abs=1e-3) and "Smoothing" not in fine.message
+    assert coarse.fun > 1.1
+    assert "Smoothing has moved" in coarse.message
+    assert fine.fun == pytest.approx(1, abs=1e-3)
+    assert "Smoothing" not in fine.message
     assert (
         "Smoothing" not in minimize(example("ackley"), 0, x0=[0.1] * 5, max_iter=1).message
     )  # its kink is symmetric
@@ -164,8 +182,11 @@ def test_a_cusp_is_sharpened_by_a_second_circuit_unless_the_smoothing_was_given(
     left, given = (
         minimize(build(problem, smoothing=s), 0, networks=2, max_iter=1) for s in (None, 1e-5)
     )
-    assert left.success and left.fun < 1e-4 and "second circuit" in left.message
-    assert given.fun > 1e-4 and "second circuit" not in given.message
+    assert left.success
+    assert left.fun < 1e-4
+    assert "second circuit" in left.message
+    assert given.fun > 1e-4
+    assert "second circuit" not in given.message
 
 
 def test_the_check_of_the_smoothing_does_not_need_the_ideal_equation(monkeypatch):

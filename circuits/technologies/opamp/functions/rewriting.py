@@ -12,7 +12,6 @@ from circuits.graph.core import Graph, Node, Value, apply, power, remake
 from circuits.graph.operations import OPERATIONS
 from circuits.graph.ranges import Range
 from circuits.networks.dynamics import Dynamics
-from circuits.networks.jacobian import Jacobian
 from circuits.technologies.opamp.functions import shifts
 from circuits.technologies.opamp.functions.fitting import Fit, FitLimits, best_fit
 from circuits.technologies.opamp.functions.recipe import Recipe, RecipeOperations
@@ -90,8 +89,7 @@ def approximate(
             own_shift = shifts.shift(dynamics, alone, optima)
         rows.append(replace(row, shift=own_shift, joint_shift=chosen.shift))
 
-    targets = Jacobian(chosen.graph, dynamics.size)
-    return replace(dynamics, graph=chosen.graph, target_jacobian=targets), tuple(rows)
+    return dynamics.with_graph(chosen.graph), tuple(rows)
 
 
 def _best_attempt(

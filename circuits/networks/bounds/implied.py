@@ -1,4 +1,0 @@
-"""TRANSITIONAL"""
-
-# ruff: noqa: F401
-from circuits.reductions.bounds.implied import implied
