@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from circuits.circuit.interface import Circuit, checked
 from circuits.common import caps
 from circuits.common.errors import InputError
+from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import positive
 from emulator.engines.choice import as_engine
 from emulator.engines.protocol import Accuracy, Engine, Launch, Plan, Waveform
@@ -24,6 +25,7 @@ _SHORTEST_RUN, _LONGEST_RUN = 1e-9, 1e12
 """In eps. A `t_stop` outside these is taken for a slip in its unit."""
 
 
+@keeping_interrupts()
 def transient(
     circuit: Circuit,
     x0: ArrayLike,
