@@ -49,9 +49,8 @@ def _summary(result: Solution) -> Summary:
         facts["worst violation"] = f"{result.violation:.3g}"
     if problem.given:
         facts["range built for"] = _ranges(problem)
-    facts["search"] = (
-        f"{len(result.minima)} local optima found in {result.nit} iteration(s); "
-        "this is no proof that none is better"
+    facts["local optima found"] = (
+        f"{len(result.minima)}, in {result.nit} iteration(s); a search may miss a better one"
     )
 
     verdicts = ", ".join(
