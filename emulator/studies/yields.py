@@ -317,8 +317,3 @@ def _describe_conditions(
     if failed_runs:
         sentences.append(f"The simulator gave up on {failed_runs} transient(s) in the searches.")
     return sentences
-
-
-# Former names, which only design/designer.py still imports.
-share = describe_rate
-wanted_yield = checked_yield

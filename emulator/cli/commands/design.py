@@ -46,6 +46,7 @@ COMMAND = Command(
         "input",
         "inputs",
         "accuracy",
+        "tolerance",
         "seed",
         "target",
         "workers",

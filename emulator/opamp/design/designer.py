@@ -1,41 +1,86 @@
-"""The library's call, and its result."""
+"""The public call `design`, and its result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from circuits.building import build, is_behavioral
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.interrupts import keeping_interrupts
-from circuits.common.quantities import engineering, positive
-from circuits.common.text import said
+from circuits.common.quantities import positive
+from circuits.common.text import AnyPath
+from circuits.hardware.description import Hardware
 from circuits.hardware.provenance import signature
 from circuits.problems.problem import Problem
-from circuits.technologies.opamp.export.schedules import supply_power
-from circuits.technologies.opamp.spec import Hardware, parameter_key
-from emulator.opamp.design.selection import Selection
+from circuits.technologies.opamp.spec import OpAmpHardware
+from emulator.judge import Judge, Tolerance
+from emulator.judge.errors import chosen_ranges
+from emulator.opamp.design import explanation
+from emulator.opamp.design.estimates import Candidate
+from emulator.opamp.design.selection import Finalist, Selection
 from emulator.opamp.design.specification import DesignGoal, DesignRow, Specification
-from emulator.opamp.design.trials import CandidateTrial, Examiner
+from emulator.opamp.design.trials import Examiner
 from emulator.records.design import Design
 from emulator.records.tags import stored_as
-from emulator.studies.cases.attempts import interval, whole_seed
-from emulator.studies.cases.optimum import referees_for
-from emulator.studies.running.runner import Execution, Runner
-from emulator.studies.yields import share, wanted_yield
+from emulator.studies.cases.grading import strictest_accuracy
+from emulator.studies.cases.optimum import references_for
+from emulator.studies.cases.settings import checked_seed
+from emulator.studies.confidence import checked_yield, interval
+from emulator.studies.running.runner import Execution, Progress, Runner
 
-_INPUT_ROWS = 6
-_UNDECIDED = dict.fromkeys(
-    ("design.form", "design.gain", "design.epsilon", "design.smoothing", "design.problem")
-)
-_STEPS = 100
+_SAMPLED_INPUT_ROWS = 6
+_PROGRESS_STEPS = 100
+# The given hardware may be an earlier design. Its choices are cleared, so that they are made anew.
+_UNDECIDED = {
+    "design.form": None,
+    "design.gain": None,
+    "design.epsilon": None,
+    "design.smoothing": None,
+    "design.problem": None,
+    "design.calibrate": False,
+    "design.refine": 0,
+    "approximation.enabled": True,
+}
 
 
 @stored_as("Proposal")
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """The smallest circuit that meets a specification, or else the nearest. Its figures are ngspice's."""
+    """The smallest circuit that meets a specification, or else the nearest, as ngspice found it.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether it meets the specification.
+    message : str
+    amplifiers, multiplier_ics : int
+        The numbers of op-amps and of analog multipliers in one network.
+    parts : int
+        Those, with any function modules and trim DACs.
+    power : float
+        Of one network, in watts.
+    settling_time : float or None
+        In seconds, from the slowest start and with any refinement. None if a start never settles.
+    error : float or None
+        What the wanted share of single copies stay within, as a fraction of full scale.
+    single_yield, single_interval : float, list of float
+        The share of single copies that succeed, and its 95 % confidence interval.
+    accuracy, min_yield, settle_within, max_power, tolerances
+        The specification, as numbers.
+    obstacles : list of str
+        What stands in the way, if it has not passed.
+    rows : list of DesignRow
+        This design, and then the others on the front of speed, accuracy and power.
+    design : Design
+    variable_errors : dict or None
+        For each variable, what the wanted share of single copies stay within, in its own units.
+    chosen_ranges : list of str or None
+        The variables whose full scale is a range that the compiler chose, and not their bounds.
+    """
 
     passed: bool
     message: str
@@ -45,7 +90,6 @@ class Proposal:
     power: float
     settling_time: float | None
     error: float | None
-    """In box widths: what the wanted share of single copies stay within."""
     single_yield: float
     single_interval: list[float]
     accuracy: float
@@ -53,202 +97,218 @@ class Proposal:
     settle_within: float | None
     max_power: float | None
     obstacles: list[str]
-    """What stands in the way, if it has not passed."""
     rows: list[DesignRow] = field(repr=False)
-    """The chosen design first, and then the others on the front of speed, accuracy and power."""
     design: Design = field(repr=False)
+    tolerances: dict[str, float] | None = None
+    variable_errors: dict[str, float] | None = None
+    chosen_ranges: list[str] | None = None
 
     @cached_property
     def hardware(self) -> Hardware:
-        """The whole design. `save` writes it, and `build` makes the circuit from it."""
-        figures = {key: value for key, value in self.design.figures.items() if value != {}}
-        figures["design.problem"] = signature(self.design.problem)
-        return (
-            Hardware.load("precision")
-            .set(figures)
-            .model_copy(update={"name": self.design.hardware})
-        )
+        """The whole design. Its `save` writes a hardware file, and `build` makes its circuit."""
+        parameters = {key: value for key, value in self.design.figures.items() if value != {}}
+        parameters["design.problem"] = signature(self.design.problem)
+        hardware = Hardware.load("precision").set(parameters)
+        return hardware.model_copy(update={"name": self.design.hardware})
 
     @cached_property
     def circuit(self) -> Circuit:
+        """The design's nominal circuit."""
         return build(self.design.problem, self.hardware)
 
 
 @keeping_interrupts()
 def design(
     problem: Problem,
-    hardware: Any = "precision",
+    hardware: Hardware | AnyPath = "precision",
     *,
     accuracy: float | str = 0.01,
+    tolerance: Tolerance = None,
     settle_within: float | str | None = None,
     min_yield: float | str = 0.95,
     max_power: float | str | None = None,
     keep: Mapping[str, Any] | None = None,
-    inputs: Any = None,
+    inputs: ArrayLike | AnyPath | None = None,
     target: float | None = None,
     rng: int = 0,
     workers: int | None = 1,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: Progress | None = None,
 ) -> Proposal:
-    """The circuit with the fewest parts, and then the least power, that meets a specification.
+    """Find the op-amp circuit with the fewest parts, and then the least power, that meets a goal.
 
-    `accuracy` is in box widths, and `min_yield` and `max_power` are those of one copy. `hardware` gives the
-    figures that are not chosen, and any parts of your own. `keep` sets hardware keys that the design may not change.
+    Parameters
+    ----------
+    problem : Problem
+    hardware : str, path or Hardware
+        Op-amp hardware. It gives the parameters that are not chosen, and any parts of your own.
+    accuracy : float or str
+        The largest error of any variable, as a fraction of its full scale, such as 0.01 or "1%".
+    tolerance : mapping or str, optional
+        Further limits on single variables, in the problem's units, such as {"v": 0.5}.
+    settle_within : float or str, optional
+        The most seconds that an answer may take from any start, such as "4us".
+    min_yield : float or str
+        The share of single copies that must be that accurate.
+    max_power : float or str, optional
+        The most watts that one network may draw.
+    keep : mapping, optional
+        Hardware keys that the design may not change, such as {"opamp.part": "OPA2197"}.
+    inputs : path or array_like, optional
+        A table of the live inputs, at every row of which the design must hold. Without a table,
+        the inputs that have no value are sampled.
+    target : float, optional
+        The optimum's value, if it is known.
+    rng : int
+        Seeds the starts and the Monte Carlo samples.
+    workers : int or None
+        The number of local processes. None means one for each core.
+    progress : callable, optional
+        Called with a rough number of steps that are done, and their total.
+
+    Returns
+    -------
+    Proposal
+        If no design passes, this is the nearest. That is no proof that none exists.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, the hardware is of another technology, the problem has no
+        optimum within its range, or no circuit can be built for it.
     """
     if not isinstance(problem, Problem):
         raise InputError(
             f"design takes a Problem, not {problem!r:.60}. Make one with Problem.load."
         )
-    if is_behavioral(hardware):
-        raise InputError("A design is about real parts. Give hardware, such as precision.")
+    fixed = {OpAmpHardware.key(key): value for key, value in (keep or {}).items()}
+    base = _base_hardware(hardware, fixed, f"{problem.name} design")
+    seed = checked_seed(rng)
+    ideal = build(problem)
+    judge = Judge.checked(ideal.problem, accuracy, tolerance)
     goal = DesignGoal(
-        positive(accuracy, "", "The accuracy"),
-        wanted_yield(min_yield),
-        None if settle_within is None else positive(settle_within, "s", "settle_within"),
-        None if max_power is None else positive(max_power, "W", "max_power"),
+        judge=judge,
+        accuracy=strictest_accuracy(judge, ideal.problem),
+        min_yield=checked_yield(min_yield),
+        settle_within=_optional_limit(settle_within, "s", "settle_within"),
+        max_power=_optional_limit(max_power, "W", "max_power"),
     )
-    seed, ideal = whole_seed(rng), build(problem)
-    fixed = {
-        key if key.count(".") > 1 else parameter_key(key): value
-        for key, value in (keep or {}).items()
-    }
-    plain = _UNDECIDED | {
-        "design.calibrate": False,
-        "design.refine": 0,
-        "approximation.enabled": True,
-    }
-    base = (
-        Hardware.load(hardware)
-        .set(plain)
-        .set(fixed)
-        .model_copy(update={"name": f"{problem.name} design"})
-    )
-    advance = _Advance(progress)
-    advance(0)
-    referees, cases = referees_for(ideal, inputs, target, seed, _INPUT_ROWS)
-    for optimum in (referee.optimum([]) for referee in referees):
+
+    bar = _ProgressBar(progress)
+    bar.start_stage(0)
+    references, input_rows = references_for(ideal, inputs, target, seed, _SAMPLED_INPUT_ROWS)
+    for reference in references:
+        optimum = reference.optimum()
         if not len(optimum.minimisers):
             raise InputError(f"A design needs an optimum to aim at. {optimum}")
-    brief = Specification(problem, goal, base, fixed, referees, inputs)
-    with Runner(ideal, {}, Execution(workers, progress=advance.within)) as runner:
-        selection = Selection(brief, runner, Examiner(brief, runner, seed), advance)
+
+    spec = Specification(problem, goal, base, fixed, references, inputs)
+    with Runner(ideal, {}, Execution(workers, progress=bar.within_stage)) as runner:
+        selection = Selection(spec, runner, Examiner(spec, runner, seed), bar.start_stage)
         selection.survey()
-        screened, confirmed = selection.winner()
-        others = [each for each in selection.front() if each is not confirmed.candidate]
-    advance(1)
-    rows = [DesignRow.of(confirmed.candidate.row, {"chosen": True})]
-    for other in sorted(others, key=lambda candidate: candidate.size):
-        # A smaller one that seems to pass has fallen short of the screening's margins.
-        passed = (
-            rows[0].passed
-            and goal.strain(other.row) <= 1
-            and other.size >= confirmed.candidate.size
+        winner = selection.winner()
+        front = selection.front()
+    bar.start_stage(1)
+
+    remarks = []
+    if len(references) > 1:
+        remarks.append(f"It was tested at {len(references)} rows of inputs.")
+    if input_rows.remark:
+        remarks.append(input_rows.remark)
+    return _proposal(spec, winner, front, remarks)
+
+
+def _base_hardware(given: Hardware | AnyPath, fixed: dict[str, Any], name: str) -> OpAmpHardware:
+    if is_behavioral(given):
+        raise InputError("A design is about real parts. Give hardware, such as precision.")
+    hardware = Hardware.load(given)
+    if not isinstance(hardware, OpAmpHardware):
+        raise InputError(
+            f"design chooses the parts of op-amp circuits, and cannot design for the technology "
+            f"`{hardware.technology}`. Give op-amp hardware, such as precision, or explore this "
+            "hardware with `sweep` and `yield`."
         )
-        rows.append(DesignRow.of(other.row, {"passed": passed, "chosen": False}))
-    held = f"It holds at {len(referees)} rows of inputs. " * (len(referees) > 1) + cases.remark
-    return _proposal(brief, screened, confirmed, rows, held.strip())
+    return hardware.set(_UNDECIDED).set(fixed).model_copy(update={"name": name})
+
+
+def _optional_limit(given: float | str | None, unit: str, name: str) -> float | None:
+    return None if given is None else positive(given, unit, name)
 
 
 @dataclass
-class _Advance:
-    """The work is not known beforehand, so each stage has a share of the bar, and creeps on within it."""
+class _ProgressBar:
+    """The work is not known beforehand, so each stage starts at a set share, and creeps on."""
 
-    progress: Callable[[int, int], Any] | None
-    done: float = 0.0
-    stage: float = 0.0
+    progress: Progress | None
+    stage_start: float = 0.0
+    shown: float = 0.0
 
-    def __call__(self, share: float) -> None:
-        self.stage = max(self.stage, share)
+    def start_stage(self, share: float) -> None:
+        self.stage_start = max(self.stage_start, share)
         self._show(share)
 
-    def within(self, done: int, total: int) -> None:
-        self._show(min(self.stage + 0.1 * done / max(total, 1), 0.99))
+    def within_stage(self, done: int, total: int) -> None:
+        self._show(min(self.stage_start + 0.1 * done / max(total, 1), 0.99))
 
     def _show(self, share: float) -> None:
-        self.done = max(self.done, share)
+        self.shown = max(self.shown, share)
         if self.progress:
-            self.progress(round(_STEPS * self.done), _STEPS)
+            self.progress(round(_PROGRESS_STEPS * self.shown), _PROGRESS_STEPS)
+
+
+def _rows(goal: DesignGoal, chosen: Candidate, front: list[Candidate]) -> list[DesignRow]:
+    """The chosen design, and then the rest of the front from the smallest up."""
+    rows = [DesignRow.of(chosen.row, {"chosen": True})]
+    for other in sorted(front, key=lambda candidate: candidate.size):
+        if other is chosen:
+            continue
+        # A smaller design that seems to pass has fallen short of the screening's margins.
+        passed = chosen.row.passed and goal.is_met_by(other.row) and other.size >= chosen.size
+        rows.append(DesignRow.of(other.row, {"passed": passed, "chosen": False}))
+    return rows
 
 
 def _proposal(
-    brief: Specification,
-    screened: CandidateTrial,
-    confirmed: CandidateTrial,
-    rows: list[DesignRow],
-    remark: str,
+    spec: Specification, winner: Finalist, front: list[Candidate], remarks: list[str]
 ) -> Proposal:
-    goal, row, board = brief.goal, rows[0], brief.board(confirmed.candidate.changes)
-    obstacles = [] if row.passed else _obstacles(brief, confirmed)
-    size = f"{board.amplifiers} op-amps" + f" and {board.multiplier_ics} multiplier ICs" * bool(
-        board.multiplier_ics
-    )
-    rounds = board.hardware.design.refine
-    sentences = said(
-        f"{size} reach {goal}."
-        if row.passed
-        else f"No design was found that reaches {goal}. The nearest has {size}.",
+    goal = spec.goal
+    trial = winner.confirmed
+    row = trial.row
+    circuit = spec.circuit(trial.candidate.changes)
+    obstacles = [] if row.passed else explanation.obstacles(spec, circuit, trial)
+    sentences = [
+        explanation.headline(spec, circuit, row.passed),
         *obstacles,
-        row.settling_time is not None
-        and f"In ngspice it settles to {100 * goal.band:g} % within {engineering(row.settling_time or 0, 's')}"
-        f"{', refinement included' * bool(rounds)}, and draws {engineering(row.power, 'W')}.",
-        f"Of {confirmed.boards} new boards in ngspice, {confirmed.successes} are within the accuracy: "
-        f"a single yield of {share(confirmed.successes, confirmed.boards)}.",
-        screened.boards > confirmed.boards
-        and f"So were {screened.successes} of {screened.boards} others on the {screened.candidate.row.basis} engine.",
-        board.hardware.design.calibrate and "Each board must be calibrated once.",
-        rounds
-        and f"Each answer must be refined, with up to {rounds} gradients from the controller.",
-        board.hardware.resistors.series == "exact"
-        and "Its resistors have values of no series, and are made to order.",
-        remark,
-    )
-    result = Proposal(
+        *explanation.measurements(spec, circuit, winner),
+        *explanation.requirements(circuit),
+        *remarks,
+    ]
+    variable_errors = None
+    if trial.variable_errors is not None:
+        variable_errors = dict(zip(circuit.problem.names, trial.variable_errors.tolist()))
+    proposal = Proposal(
         passed=row.passed,
         message=" ".join(sentences),
-        amplifiers=board.amplifiers,
-        multiplier_ics=board.multiplier_ics,
+        amplifiers=circuit.amplifiers,
+        multiplier_ics=circuit.multiplier_ics,
         parts=row.parts,
         power=row.power,
         settling_time=row.settling_time,
         error=row.error,
-        single_yield=confirmed.successes / confirmed.boards,
-        single_interval=interval(confirmed.successes, confirmed.boards),
-        accuracy=goal.accuracy,
+        single_yield=trial.successes / trial.samples,
+        single_interval=interval(trial.successes, trial.samples),
+        accuracy=goal.judge.accuracy,
         min_yield=goal.min_yield,
         settle_within=goal.settle_within,
         max_power=goal.max_power,
         obstacles=obstacles,
-        rows=rows,
-        design=Design.of(board),
+        rows=_rows(goal, trial.candidate, front),
+        design=Design.of(circuit),
+        tolerances=goal.judge.tolerances or None,
+        variable_errors=variable_errors,
+        chosen_ranges=chosen_ranges(circuit.problem) or None,
     )
-    # A loaded result has only the figures, which hold neither a vendor's model nor the user's own catalogue.
-    vars(result).update(hardware=board.hardware, circuit=board)
-    return result
-
-
-def _obstacles(brief: Specification, trial: CandidateTrial) -> list[str]:
-    row, board = trial.candidate.row, brief.board(trial.candidate.changes)
-    found, strains = said(row.fault), brief.goal.strains(row)
-    if row.error is None:
-        found.append("The yield stands in the way: too many built boards do not come to rest.")
-    elif strains["error"] > 1:
-        found.append(
-            f"The accuracy stands in the way: at this yield the error is {100 * row.error:.2g} %, "
-            f"and its largest part comes from {trial.candidate.largest_error}."
-        )
-    if row.settling_time and strains.get("settling_time", 0) > 1:
-        limit = board.model.speed_limit(board.dynamics.equilibrium_state(brief.referees[0].best[0]))
-        cause = f"the {limit.cause} of {limit.block.kind} {limit.block.name}"
-        cause = "the refinement that the accuracy needs" if board.hardware.design.refine else cause
-        found.append(
-            f"The time stands in the way: it is {strains['settling_time']:.3g} times the limit, for {cause}."
-        )
-    if strains.get("power", 0) > 1:
-        watts, kind = max(
-            (watts, kind) for kind, watts in supply_power(board).items() if kind != "total"
-        )
-        found.append(
-            f"The power stands in the way: it is {strains['power']:.3g} times the limit, "
-            f"and the largest share is {engineering(watts, 'W')} ({kind})."
-        )
-    return found
+    # Fill the cached properties with the real things. A loaded result rebuilds them from its
+    # parameters, which hold neither a vendor's model nor the user's own catalogue.
+    hardware = circuit.hardware.set({"design.problem": signature(circuit.problem)})
+    vars(proposal).update(hardware=hardware, circuit=circuit)
+    return proposal

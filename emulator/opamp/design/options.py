@@ -1,171 +1,216 @@
-"""What there is to choose from. Each option is a few hardware keys."""
+"""What a design chooses from. Each option is a few hardware keys, and {} means no change."""
 
-from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from circuits.building import build
+from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
+from circuits.technologies.opamp.spec import OpAmpHardware
 from emulator.judge import distance, ideal_equilibrium
 from emulator.opamp.allocation import fits_supply
 from emulator.opamp.design.specification import Changes, Specification
+from emulator.studies.cases.optimum import GlobalReference
 from emulator.studies.pareto import pareto
 
-# Cheapest first. The drifts are usual for each tolerance, and assumed. An `exact` value is made to order.
-_DRIFTS = {1e-2: 100e-6, 1e-3: 25e-6, 5e-4: 10e-6, 1e-4: 5e-6}
-_RESISTORS = [
+# Series and tolerance, from the cheapest to the best. An "exact" value is made to order.
+_RESISTOR_GRADES = (
     ("E24", 1e-2),
     ("E96", 1e-2),
     ("E96", 1e-3),
     ("E192", 1e-3),
     ("E192", 5e-4),
     ("E192", 1e-4),
-]
-_RESISTORS += [("exact", 1e-3), ("exact", 5e-4), ("exact", 1e-4)]
-_RAILS = (15.0, 5.0)
+    ("exact", 1e-3),
+    ("exact", 5e-4),
+    ("exact", 1e-4),
+)
+# The drift for each kelvin that is usual at each tolerance. These are assumed.
+_RESISTOR_DRIFTS = {1e-2: 100e-6, 1e-3: 25e-6, 5e-4: 10e-6, 1e-4: 5e-6}
+_SUPPLY_VOLTAGES = (15.0, 5.0)
+_REFINEMENT_ROUNDS = (2, 4, 8)
+# For form (4): the rates, in 1/ε, that the two gains give the fastest mode at the optimum.
+_FASTEST_RATES = (1, 6)
+
+# Wide rounding is easier on the parts, so the widest is tried first.
 _SMOOTHINGS = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
-# The figures by which one part can be better than another: 1 where more is better, and -1 where less is.
+_INPUT_ROWS_FOR_SMOOTHING = 4
+# Smoothing may use a third of the accuracy, and approximated functions a quarter.
+_SMOOTHING_DIVISOR = 3
+_APPROXIMATION_DIVISOR = 4
+_COARSEST_APPROXIMATION = 0.02
+
+# The parameters in which one part can beat another: 1 where more is better, and -1 where less is.
 _MERITS = {
     "opamp": {"gbw": 1, "slew": 1, "power": -1, "offset": -1, "bias_offset": -1},
     "multiplier": {"bandwidth": 1, "slew": 1, "power": -1, "offset": -1, "gain_error": -1},
 }
+# Two parts that agree in these are grades of one device, and differ only in their errors.
+_SAME_DEVICE = {"opamp": ("gbw", "slew", "power"), "multiplier": ("bandwidth", "slew", "power")}
+
+
+class _PartOption(NamedTuple):
+    """The keys that choose a part, and the hardware that results."""
+
+    changes: Changes
+    hardware: OpAmpHardware
 
 
 def resistors() -> list[Changes]:
-    """From the cheapest to the best."""
+    """The grades of resistor, from the cheapest to the best."""
     return [
         {
             "resistors.series": series,
             "tolerances.resistor": tolerance,
-            "resistors.drift": _DRIFTS[tolerance],
+            "resistors.drift": _RESISTOR_DRIFTS[tolerance],
         }
-        for series, tolerance in _RESISTORS
+        for series, tolerance in _RESISTOR_GRADES
     ]
 
 
-def trimmings(brief: Specification) -> list[Changes]:
-    """From the least digital help to the most."""
-    if not brief.leaves_open("design.calibrate", "design.refine"):
+def trimmings(spec: Specification) -> list[Changes]:
+    """The ways of trimming, from the least digital help to the most."""
+    if not spec.leaves_open("design.calibrate", "design.refine"):
         return [{}]
-    return [{}, {"design.calibrate": True}, *({"design.refine": rounds} for rounds in (2, 4, 8))]
+    refinements = [{"design.refine": rounds} for rounds in _REFINEMENT_ROUNDS]
+    return [{}, {"design.calibrate": True}, *refinements]
 
 
-def converters(brief: Specification) -> list[Changes]:
-    others = [name for name in brief.base.choices("adc") if name != brief.base.adc.part]
-    return [{}, *({"adc.part": name} for name in others if brief.leaves_open("adc"))]
+def converters(spec: Specification) -> list[Changes]:
+    """The present ADC, and then the catalogue's others."""
+    if not spec.leaves_open("adc"):
+        return [{}]
+    others = [name for name in spec.base.choices("adc") if name != spec.base.adc.part]
+    return [{}, *({"adc.part": name} for name in others)]
 
 
-def structures(brief: Specification) -> list[Changes]:
-    """Forms, gains and limiters, on the best resistors. The flow has no gain to choose."""
-    common = (
-        resistors()[-1]
-        | _smoothing(brief)
-        | {"approximation.error": min(brief.goal.accuracy / 4, 0.02)}
-    )
-    forms = [("flow", None), *(("4", gain) for gain in _gains(brief))]
-    found = (
-        common | {"design.form": form, "design.gain": gain, "limiter.kind": limiter}
-        for (form, gain), limiter in product(forms, ("precision", "diode"))
-    )
-    kept = (
-        {key: value for key, value in changes.items() if key not in brief.fixed}
-        for changes in found
-    )
-    return list({str(changes): changes for changes in kept}.values())
+def structures(spec: Specification) -> list[Changes]:
+    """Every combination of form, gain and limiter, each with the best resistors."""
+    approximation = min(spec.goal.accuracy / _APPROXIMATION_DIVISOR, _COARSEST_APPROXIMATION)
+    common = resistors()[-1] | {
+        "design.smoothing": _widest_smoothing(spec),
+        "approximation.error": approximation,
+    }
+    forms: list[tuple[str, float | None]] = [("flow", None)]  # the flow has no gain to choose
+    forms += [("4", gain) for gain in _gains(spec)]
+
+    found = []
+    for (form, gain), limiter in product(forms, ("precision", "diode")):
+        changes = common | {"design.form": form, "design.gain": gain, "limiter.kind": limiter}
+        open_changes = {key: value for key, value in changes.items() if key not in spec.fixed}
+        if open_changes not in found:
+            found.append(open_changes)
+    return found
 
 
-def _smoothing(brief: Specification) -> Changes:
-    """The widest rounding of kinks that moves no optimum by more than a third of the accuracy."""
-    for smoothing in _SMOOTHINGS:
-        ideal, shifts = build(brief.referees[0].problem, smoothing=smoothing), [0.0]
-        for referee in brief.referees[:4]:
-            held, x = referee.at_same_inputs(ideal), referee.best_points[0]
-            if (
-                held.dynamics.smoothing_error(x) > referee.tie
-                and (rest := ideal_equilibrium(held, x)) is not None
-            ):
-                shifts.append(distance(ideal, rest, x))
-        if max(shifts) <= brief.goal.accuracy / 3:
-            break
-    return {"design.smoothing": smoothing}
+def active_parts(spec: Specification, needs_multiplier: bool) -> list[Changes]:
+    """Every op-amp with every analog multiplier that runs on its supply, in the best grades."""
+    voltages = [spec.base.supply.voltage]
+    if spec.leaves_open("supply"):
+        voltages += [volts for volts in _SUPPLY_VOLTAGES if volts not in voltages]
+    sections = ["opamp", "multiplier"] if needs_multiplier else ["opamp"]
 
-
-def _gains(brief: Specification) -> list[float | None]:
-    """Those at which the stiffest mode at the optimum has a rate of 1, and of 6. Constraints come with their own."""
-    dynamics = brief.referees[0].ideal.dynamics
-    gain = dynamics.unit_rate_gain(brief.referees[0].best_points[0])
-    if gain is None:
-        return [None]
-    return [float(f"{rate * gain:.2g}") for rate in (1, 6)]
-
-
-def parts(brief: Specification, multiplies: bool) -> list[Changes]:
-    """Every op-amp with every multiplier that shares its rails, of the best grade of each."""
-    found = {}
-    rails = dict.fromkeys(
-        [brief.base.supply.voltage, *(_RAILS if brief.leaves_open("supply") else ())]
-    )
-    for volts in rails:
-        if (supply := _supply(brief, volts)) is None:
+    found = []
+    for volts in voltages:
+        supply = _supply(spec, volts)
+        if supply is None:
             continue
-        multipliers = _unbeaten(brief, "multiplier", supply) if multiplies else [{}]
-        for opamp, multiplier in product(_unbeaten(brief, "opamp", supply), multipliers):
-            changes = supply | opamp | multiplier
-            # Other rails cost range, so they are only for the parts that need them.
-            sections = ["opamp", *["multiplier"] * multiplies]
-            if not supply or not all(
-                fits_supply(brief.hardware(opamp | multiplier), section) for section in sections
-            ):
-                found[str(changes)] = changes
-    return list(found.values())
+        choices = [_unbeaten_parts(spec, section, supply) for section in sections]
+        for combination in product(*choices):
+            parts = {key: value for part in combination for key, value in part.items()}
+            # Another supply costs signal range, so it is only for the parts that need it.
+            if supply and all(fits_supply(spec.hardware(parts), section) for section in sections):
+                continue
+            if supply | parts not in found:
+                found.append(supply | parts)
+    return found
 
 
-def lower_grades(brief: Specification, changes: Changes, section: str) -> list[Changes]:
-    """The parts that differ from the chosen one only in their errors, loosest first."""
-    chosen, speed = getattr(brief.hardware(changes), section), next(iter(_MERITS[section]))
-    kind = lambda part: (getattr(part, speed), part.slew, part.power)
-    grades = [
-        (part.offset, option)
-        for option, part in _shelf(brief, section, changes)
-        if kind(part) == kind(chosen)
-    ]
-    return [
-        option
-        for offset, option in sorted(grades, key=lambda grade: -grade[0])
-        if offset > chosen.offset
-    ]
+def lower_grades(spec: Specification, changes: Changes, section: str) -> list[Changes]:
+    """The looser grades of the part that `changes` chooses for a section, loosest first."""
+    chosen = getattr(spec.hardware(changes), section)
+    grades = []
+    for option in _part_options(spec, section, changes):
+        part = getattr(option.hardware, section)
+        is_same_device = all(
+            getattr(part, key) == getattr(chosen, key) for key in _SAME_DEVICE[section]
+        )
+        if is_same_device and part.offset > chosen.offset:
+            grades.append((part.offset, option.changes))
+    grades.sort(key=lambda grade: -grade[0])
+    return [option for _, option in grades]
 
 
-def _supply(brief: Specification, volts: float) -> Changes | None:
-    if volts == brief.base.supply.voltage:
+def _widest_smoothing(spec: Specification) -> float:
+    """The widest rounding of nonsmooth points that keeps the optimum within its share of error."""
+    references = spec.references[:_INPUT_ROWS_FOR_SMOOTHING]
+    for smoothing in _SMOOTHINGS:
+        ideal = build(references[0].problem, smoothing=smoothing)
+        shift = max(_smoothing_shift(ideal, reference) for reference in references)
+        if shift <= spec.goal.accuracy / _SMOOTHING_DIVISOR:
+            return smoothing
+    return _SMOOTHINGS[-1]
+
+
+def _smoothing_shift(ideal: Circuit, reference: GlobalReference) -> float:
+    """How far this circuit's smoothing moves the optimum, as a fraction of full scale."""
+    circuit = reference.at_same_inputs(ideal)
+    minimiser = reference.best_points[0]
+    if not circuit.dynamics.smoothing_error(minimiser) > reference.tie:
+        return 0.0
+    equilibrium = ideal_equilibrium(circuit, minimiser)
+    return 0.0 if equilibrium is None else distance(ideal, equilibrium, minimiser)
+
+
+def _gains(spec: Specification) -> list[float | None]:
+    """The gains to try in form (4). None leaves the choice to the compiler."""
+    reference = spec.references[0]
+    unit_gain = reference.ideal.dynamics.unit_rate_gain(reference.best_points[0])
+    if unit_gain is None:  # as with constraints, which come with their own gains
+        return [None]
+    return [float(f"{rate * unit_gain:.2g}") for rate in _FASTEST_RATES]
+
+
+def _supply(spec: Specification, volts: float) -> Changes | None:
+    """The keys for a supply voltage, with a reset switch that runs on it. None if none does."""
+    if volts == spec.base.supply.voltage:
         return {}
-    for switch in [brief.base.switch.part, *brief.base.choices("switch")[::-1]]:
+    for switch in [spec.base.switch.part, *reversed(spec.base.choices("switch"))]:
         changes = {"supply.voltage": volts, "switch.part": switch}
-        if fits_supply(brief.hardware(changes), "switch"):
+        if fits_supply(spec.hardware(changes), "switch"):
             return changes
     return None
 
 
-def _shelf(brief: Specification, section: str, changes: Changes) -> Iterator[tuple[Changes, Any]]:
-    """Each option for a section that fits the rails, and its figures. The present part is one, as it has been set."""
-    present = getattr(brief.base, section)
-    names = brief.base.choices(section) if brief.leaves_open(section) and not present.model else []
-    for option in [{}, *({f"{section}.part": name} for name in names)]:
-        if option and section == "multiplier" and brief.leaves_open("divider"):
-            option["divider.part"] = option["multiplier.part"]
+def _part_options(spec: Specification, section: str, changes: Changes) -> list[_PartOption]:
+    """The parts for a section that run on the supply. The first is the present one."""
+    has_vendor_model = bool(getattr(spec.base, section).model)
+    choices: list[Changes] = [{}]
+    if spec.leaves_open(section) and not has_vendor_model:
+        for name in spec.base.choices(section):
+            choice = {f"{section}.part": name}
+            if section == "multiplier" and spec.leaves_open("divider"):
+                choice["divider.part"] = name  # a divider is the same IC, in a feedback loop
+            choices.append(choice)
+
+    options = []
+    for choice in choices:
         try:
-            hardware = brief.hardware(changes | option)
+            hardware = spec.hardware(changes | choice)
         except InputError:
             continue
-        if present.model or fits_supply(hardware, section):
-            yield option, getattr(hardware, section)
+        if has_vendor_model or fits_supply(hardware, section):
+            options.append(_PartOption(choice, hardware))
+    return options
 
 
-def _unbeaten(brief: Specification, section: str, supply: Changes) -> list[Changes]:
-    shelf = list(_shelf(brief, section, supply))
-    merits = np.array(
-        [[sign * getattr(part, key) for key, sign in _MERITS[section].items()] for _, part in shelf]
-    )
-    return [shelf[k][0] for k in pareto(-merits)]
+def _unbeaten_parts(spec: Specification, section: str, supply: Changes) -> list[Changes]:
+    """The parts that no other matches in every one of speed, power and error."""
+    options = _part_options(spec, section, supply)
+    merits = []
+    for option in options:
+        part = getattr(option.hardware, section)
+        merits.append([sign * getattr(part, key) for key, sign in _MERITS[section].items()])
+    return [options[index].changes for index in pareto(-np.array(merits))]

@@ -1,252 +1,283 @@
-"""Finds the smallest candidate that passes, with as few simulations as it can."""
+"""Finds the smallest candidate that passes, with as few simulations as it can.
+
+1. `survey` estimates the candidates on the linear model, and sorts them by size.
+2. `winner` goes up from the smallest, and screens each one that may pass. The first that does is
+   given the cheapest resistors and grades that will do, and is confirmed in ngspice.
+3. `front` simulates a few more, to show what speed, accuracy and power trade for each other.
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from circuits.common.errors import InputError
 from emulator.opamp.design import options
-from emulator.opamp.design.estimates import Candidate, candidates, estimate
-from emulator.opamp.design.specification import Changes, DesignRow, Specification
+from emulator.opamp.design.estimates import Candidate, candidates_in, estimate
+from emulator.opamp.design.pool import CandidatePool
+from emulator.opamp.design.specification import Changes, Specification
 from emulator.opamp.design.trials import CandidateTrial, Examiner
 from emulator.studies.pareto import pareto
 from emulator.studies.running.runner import Runner, one_by_one
 
-_CLEAR = 0.8  # of the accuracy: a cheaper grade must be estimated within this
-_EFFORT, _MOST_CONFIRMED, _NEAREST, _FRONT = 30, 3, 3, 5
-_STRUCTURE = ("design.form", "design.gain", "limiter.kind")
-_SAME_SPEED = ("opamp.part", "multiplier.part", "design.refine")
-_SAME_ERROR = ("opamp.part", "multiplier.part", "design.refine", "design.calibrate")
+# The survey.
+_FALLBACK_STRIDE = 5  # if the present parts build nothing, every fifth other combination is tried
+_MUCH_BETTER = 2  # a larger structure stays in if it is this much faster, or more accurate
+
+# The search for a winner.
+_MAX_EFFORT = 30  # timing a candidate counts 1, and sampling it 2 more
+_SAMPLING_EFFORT = 2
+_MAX_CONFIRMATIONS = 3
+_NEAREST_TRIALS = 3  # if none passes, this many more are tried to find the nearest
+_COMFORTABLE = 0.7  # of its limits: among candidates within this, size alone decides
+_DOWNGRADE_MARGIN = 0.8  # of the allowed error: a cheaper grade must be estimated within this
+
+# The front.
+_FRONT_TRIALS = 5
+_FRONT_RESOLUTION = 0.1  # metrics within about 10 % are equal, and the smaller design wins a tie
+_SHOWN_ERROR_RATIO = 10  # a design is of no interest at this many times the accuracy,
+_SHOWN_ERROR = 0.02  # unless its error is within this share of full scale
+_SHOWN_ROUNDS = 4  # more refinement, like calibration, is too slow to simulate only for show
+
+
+class Finalist(NamedTuple):
+    """A candidate as it was screened, and as ngspice then found it."""
+
+    screened: CandidateTrial
+    confirmed: CandidateTrial
 
 
 @dataclass(eq=False)
 class Selection:
-    brief: Specification
+    """The search through one specification's candidates. Call `survey` first.
+
+    Attributes
+    ----------
+    spec : Specification
+    runner : Runner
+    examiner : Examiner
+    report_progress : callable
+        Called with a rough share of the work that is done.
+    pool : CandidatePool
+    """
+
+    spec: Specification
     runner: Runner
     examiner: Examiner
-    advance: Callable[[float], None]
-    """Called with the share of the work that is done."""
-    pool: list[Candidate] = field(default_factory=list)
-    trials: dict[int, CandidateTrial] = field(default_factory=dict)
-    """By the candidate's place in the pool."""
+    report_progress: Callable[[float], None]
+    pool: CandidatePool = field(init=False)
 
     def survey(self) -> None:
-        """Estimate each structure on the first parts that build it, and the best structures on every other."""
-        structures = options.structures(self.brief)
-        for first in [{}, *options.parts(self.brief, multiplies=True)[::5]]:
-            built = self._estimate([structure | first for structure in structures])
-            if plain := {
-                k: found[0] for k, found in enumerate(built) if not isinstance(found, str)
-            }:
-                break
-        else:
-            raise InputError(
-                f"No circuit for this problem can be built. {self._estimate(structures[:1])[0]}"
-            )
-        self.advance(0.1)
-        parts = options.parts(self.brief, any(found.row.multiplier for found in plain.values()))
-        built = self._estimate(
-            [structures[k] | chosen for k in _promising(plain) for chosen in parts]
-        )
-        self.pool = [
-            each for found in built if not isinstance(found, str) for each in found
-        ] or list(plain.values())
-        self.pool.sort(key=lambda candidate: candidate.size)
-        self.advance(0.3)
+        """Estimate every structure on one set of parts, and the promising ones on all parts."""
+        structures = options.structures(self.spec)
+        baselines = self._estimate_on_first_parts(structures)
+        self.report_progress(0.1)
 
-    def winner(self) -> tuple[CandidateTrial, CandidateTrial]:
-        """The smallest that passes, or else the nearest: as screened, and as confirmed in ngspice."""
-        tried: list[tuple[CandidateTrial, CandidateTrial]] = []
-        for k, screened in self._passing():
-            for trial in (*self._cheaper(screened), screened):
-                self.advance(0.6)
-                self.trials[k] = self.examiner.confirmed(trial)
-                tried.append((trial, self.trials[k]))
-                if self.trials[k].candidate.row.passed:
-                    return tried[-1]
-            if len(tried) >= _MOST_CONFIRMED:
+        needs_multiplier = any(candidate.row.multiplier for candidate in baselines.values())
+        parts = options.active_parts(self.spec, needs_multiplier)
+        cases = [structures[index] | chosen for index in _promising(baselines) for chosen in parts]
+        candidates = [candidate for variants in self._estimate(cases) for candidate in variants]
+        if not candidates:
+            candidates = list(baselines.values())
+        self.pool = CandidatePool(sorted(candidates, key=lambda candidate: candidate.size))
+        self.report_progress(0.3)
+
+    def winner(self) -> Finalist:
+        """The smallest candidate that passes in ngspice, or else the one that comes nearest."""
+        failed: list[Finalist] = []
+        for index, screened in self._passing_candidates():
+            downgraded = self._downgraded(screened)
+            for trial in [downgraded, screened] if downgraded else [screened]:
+                self.report_progress(0.6)
+                finalist = self._confirm(index, trial)
+                if finalist.confirmed.row.passed:
+                    return finalist
+                failed.append(finalist)
+            if len(failed) >= _MAX_CONFIRMATIONS:
                 break
-        strain = lambda k: (
-            round(max(self.brief.goal.strain(self._expected(k).row), 0.7), 1),
-            self.pool[k].size,
-        )
-        for _ in range(_NEAREST):
-            if untried := [k for k in range(len(self.pool)) if k not in self.trials]:
-                k = min(untried, key=strain)
-                self.trials[k] = self.examiner.screened(self.examiner.timed(self.pool[k]))
-        k = min(self.trials, key=lambda k: (not self.trials[k].candidate.row.passed, *strain(k)))
-        if known := [pair for pair in tried if pair[1] is self.trials[k]]:
-            return known[0]
-        self.advance(0.7)
-        screened, self.trials[k] = self.trials[k], self.examiner.confirmed(self.trials[k])
-        return screened, self.trials[k]
+
+        index = self._nearest()
+        for finalist in failed:
+            if finalist.confirmed is self.pool.trials[index]:
+                return finalist
+        self.report_progress(0.7)
+        return self._confirm(index, self.pool.trials[index])
 
     def front(self) -> list[Candidate]:
-        """The candidates that no other beats in speed, accuracy and power. Each has been simulated."""
-        for turn in range(_FRONT):
-            expected = {
-                k: self._expected(k) for k in range(len(self.pool)) if self._worth_showing(k)
-            }
-            untried = [
-                k for k in _unbeaten(expected) if k not in self.trials or not self.trials[k].boards
-            ]
-            if not untried:
+        """The simulated candidates that no other beats in speed, accuracy and power."""
+        pool = self.pool
+        for turn in range(_FRONT_TRIALS):
+            index = self._next_on_front()
+            if index is None:
                 break
-            # The ends of the front come first, and then whatever lies furthest from what is known.
-            known = np.array(
-                [_figures(trial.candidate) for trial in self.trials.values() if trial.boards]
+            trial = pool.trials.get(index) or self.examiner.timed(
+                pool.candidates[index], tune=False
             )
-            k = max(untried, key=lambda k: np.abs(known - _figures(expected[k])).sum(axis=1).min())
-            self.trials[k] = self.examiner.sampled(
-                self.trials.get(k) or self.examiner.timed(self.pool[k], tuned=False)
-            )
-            self.advance(0.85 + 0.15 * turn / _FRONT)
-        measured = {k: trial.candidate for k, trial in self.trials.items() if trial.boards}
-        return [measured[k] for k in _unbeaten(measured)]
+            pool.trials[index] = self.examiner.sampled(trial)
+            self.report_progress(0.85 + 0.15 * turn / _FRONT_TRIALS)
+        measured = pool.sampled
+        return [measured[index] for index in _pareto_front(measured)]
 
-    def _worth_showing(self, k: int) -> bool:
-        changes, row = self.pool[k].changes, self.pool[k].row
-        slow = changes.get("design.calibrate") or changes.get("design.refine", 0) > 4
-        return (
-            k in self.trials
-            or not slow
-            and (row.error or math.inf) <= max(10 * self.brief.goal.accuracy, 0.02)
-        )
+    def _estimate(self, cases: list[Changes]) -> list[list[Candidate]]:
+        """The candidates that each option gives. One that cannot be built gives none."""
+        rows = self.runner.run_all(one_by_one(estimate), self.spec, cases, "estimate")
+        return [candidates_in(row) for row in rows]
 
-    def _estimate(self, cases: list[Changes]) -> list[list[Candidate] | str]:
-        found = self.runner.run_all(one_by_one(estimate), self.brief, cases, "estimate")
-        return [candidates(each) or each["message"] for each in found]
+    def _estimate_on_first_parts(self, structures: list[Changes]) -> dict[int, Candidate]:
+        """The plainest candidate of each structure, on the first parts that can build any."""
+        fallbacks = options.active_parts(self.spec, needs_multiplier=True)[::_FALLBACK_STRIDE]
+        for parts in [{}, *fallbacks]:
+            estimated = self._estimate([structure | parts for structure in structures])
+            baselines = {index: variants[0] for index, variants in enumerate(estimated) if variants}
+            if baselines:
+                return baselines
+        reason = estimate(self.spec, structures[0]).get("message", "")
+        raise InputError(f"No op-amp circuit can be built for this problem. {reason}")
 
-    def _passing(self) -> Iterator[tuple[int, CandidateTrial]]:
-        for k in range(len(self.pool)):
-            if (
-                len(self.trials) + 2 * sum(bool(trial.boards) for trial in self.trials.values())
-                >= _EFFORT
-            ):
+    def _screen(self, candidate: Candidate) -> CandidateTrial:
+        return self.examiner.screened(self.examiner.timed(candidate))
+
+    def _confirm(self, index: int, screened: CandidateTrial) -> Finalist:
+        self.pool.trials[index] = self.examiner.confirmed(screened)
+        return Finalist(screened, self.pool.trials[index])
+
+    def _passing_candidates(self) -> Iterator[tuple[int, CandidateTrial]]:
+        """Screen the candidates that may pass, from the smallest up, and yield those that do."""
+        pool = self.pool
+        for index in pool.indices:
+            if len(pool.trials) + _SAMPLING_EFFORT * len(pool.sampled) >= _MAX_EFFORT:
                 return
-            row, doubts = self._expected(k).row, self._doubts(k)
-            if row.fault or any(
-                strain > doubts[key] for key, strain in self.brief.goal.strains(row).items()
-            ):
+            if not self._may_pass(index):
                 continue
-            self.trials[k] = self.examiner.screened(self.examiner.timed(self.pool[k]))
-            self.advance(0.3 + 0.3 * min(2 * len(self.trials) / _EFFORT, 1))
-            if self.trials[k].candidate.row.passed:
-                yield k, self.trials[k]
+            trial = self._screen(pool.candidates[index])
+            pool.trials[index] = trial
+            self.report_progress(0.3 + 0.3 * min(2 * len(pool.trials) / _MAX_EFFORT, 1))
+            if trial.row.passed:
+                yield index, trial
 
-    def _alike(self, k: int, keys: tuple[str, ...]) -> list[int]:
-        """The tried candidates that have the same structure, and the same values of these keys."""
-        values = lambda j: [self.pool[j].changes.get(key) for key in (*_STRUCTURE, *keys)]
-        return [j for j in self.trials if values(j) == values(k)]
+    def _may_pass(self, index: int) -> bool:
+        row = self.pool.expected(index).row
+        if row.fault:
+            return False
+        margins = self.pool.margins(index)
+        return all(ratio <= margins[metric] for metric, ratio in self.spec.goal.ratios(row).items())
 
-    def _doubts(self, k: int) -> dict[str, float]:
-        """By how much an estimate may miss its limit, and the candidate still be tried. Experience narrows it."""
-        time = (
-            0.9 if self._alike(k, _SAME_SPEED) else 1.5 if self._alike(k, _SAME_SPEED[1:]) else 5.0
-        )
-        return {
-            "settling_time": time,
-            "error": 0.9 if self._alike(k, _SAME_ERROR) else 1.4,
-            "power": 1.0,
-        }
+    def _nearest(self) -> int:
+        """Screen a few more of the most promising candidates, and return the best of all tried."""
+        pool = self.pool
 
-    def _expected(self, k: int) -> Candidate:
-        """As measured; or else as estimated, and corrected by how the estimates of its like have turned out."""
-        if k in self.trials:
-            return self.trials[k].candidate
-        row, measured = DesignRow.of(self.pool[k].row), lambda j: self.trials[j].candidate.row
-        for keys, enough in (
-            (_SAME_SPEED[:2], 1),
-            ((), 3),
-        ):  # what fails on several parts is the structure's fault
-            tried = [measured(j) for j in self._alike(k, keys)]
-            if len(tried) >= enough and all(found.settling_time is None for found in tried):
-                row |= {"settling_time": None, "fault": tried[0].fault}
-        row |= {
-            "settling_time": self._corrected(k, "settling_time", _SAME_SPEED)
-            if row.settling_time
-            else None
-        }
-        return self.pool[k]._replace(
-            row=DesignRow.of(row, {"error": self._corrected(k, "error", _SAME_ERROR)})
-        )
+        def rank(index: int) -> tuple[float, tuple[int, float, int]]:
+            shortfall = self.spec.goal.shortfall(pool.expected(index).row)
+            return round(max(shortfall, _COMFORTABLE), 1), pool.candidates[index].size
 
-    def _corrected(self, k: int, figure: str, keys: tuple[str, ...]) -> float | None:
-        """Kindly, by ratio or by difference, since passing over a good design costs more than trying a bad one."""
-        guess = self.pool[k].row[figure]
-        for like in (self._alike(k, keys), self._alike(k, keys[1:])):
-            tried = [j for j in like if figure != "error" or self.trials[j].boards]
-            pairs = [
-                (self.pool[j].row[figure], self.trials[j].candidate.row[figure]) for j in tried
-            ]
-            if guess and (pairs := [pair for pair in pairs if all(pair)]):
-                return min(
-                    min(guess * found / was, guess + max(found - was, 0)) for was, found in pairs
-                )
-        return guess
+        for _ in range(_NEAREST_TRIALS):
+            untried = [index for index in pool.indices if index not in pool.trials]
+            if untried:
+                index = min(untried, key=rank)
+                pool.trials[index] = self._screen(pool.candidates[index])
+        return min(pool.trials, key=lambda index: (not pool.trials[index].row.passed, rank(index)))
 
-    def _cheaper(self, trial: CandidateTrial) -> Iterator[CandidateTrial]:
-        """The same design with the loosest resistors and grades that still pass, if there are any."""
-        brief, best = self.brief, trial.candidate
-        choices = (
-            [options.resistors()[:-1]]
-            if brief.leaves_open("resistors.series", "tolerances.resistor")
-            else []
-        )
-        sections = [*["multiplier"] * bool(best.row.multiplier), "opamp"]
-        choices += [options.lower_grades(brief, best.changes, section) for section in sections]
-        same = lambda other: all(other.row[key] == best.row[key] for key in ("adc", "trimming"))
-        guess = next(filter(same, candidates(estimate(brief, best.changes))), best)
-        unexplained = max((best.row.error or 0) - (guess.row.error or 0), 0)
-        for ladder in choices:
-            for found in self._estimate([best.changes | rung for rung in ladder]):
-                looser = None if isinstance(found, str) else next(filter(same, found), None)
-                fine = (
-                    looser
-                    and unexplained + (looser.row.error or math.inf) <= _CLEAR * brief.goal.accuracy
-                )
-                if looser and fine and looser.row.parts <= best.row.parts:
-                    best = looser
+    def _downgraded(self, trial: CandidateTrial) -> CandidateTrial | None:
+        """The same design with looser resistors and grades, if some still pass the screening."""
+        design = trial.candidate
+        # What the trial found beyond the estimate will be there with cheaper parts too.
+        estimated = _same_variant(candidates_in(estimate(self.spec, design.changes)), design)
+        measured_use = design.row.limit_used or 0
+        estimated_use = (estimated or design).row.limit_used or 0
+        unexplained = max(measured_use - estimated_use, 0)
+
+        for grades in self._cheaper_grades(design):
+            for variants in self._estimate([design.changes | grade for grade in grades]):
+                cheaper = _same_variant(variants, design)
+                if cheaper is None or cheaper.row.parts > design.row.parts:
+                    continue
+                if unexplained + (cheaper.row.limit_used or math.inf) <= _DOWNGRADE_MARGIN:
+                    design = cheaper
                     break
-        if best is not trial.candidate:
-            screened = self.examiner.screened(self.examiner.timed(best))
-            if screened.candidate.row.passed:
-                yield screened
+        if design is trial.candidate:
+            return None
+        screened = self._screen(design)
+        return screened if screened.row.passed else None
+
+    def _cheaper_grades(self, design: Candidate) -> list[list[Changes]]:
+        """For each kind of part in turn, its cheaper grades from the loosest up."""
+        kinds = []
+        if self.spec.leaves_open("resistors.series", "tolerances.resistor"):
+            kinds.append(options.resistors()[:-1])
+        if design.row.multiplier:
+            kinds.append(options.lower_grades(self.spec, design.changes, "multiplier"))
+        kinds.append(options.lower_grades(self.spec, design.changes, "opamp"))
+        return kinds
+
+    def _next_on_front(self) -> int | None:
+        """The unsampled candidate on the expected front that is least like those sampled."""
+        pool = self.pool
+        expected = {index: pool.expected(index) for index in pool.indices if self._is_shown(index)}
+        sampled = pool.sampled
+        unsampled = [index for index in _pareto_front(expected) if index not in sampled]
+        if not unsampled:
+            return None
+        known = np.array([_log_metrics(candidate) for candidate in sampled.values()])
+
+        def novelty(index: int) -> float:
+            return np.abs(known - _log_metrics(expected[index])).sum(axis=1).min()
+
+        return max(unsampled, key=novelty)
+
+    def _is_shown(self, index: int) -> bool:
+        """Whether a candidate may appear on the front."""
+        if index in self.pool.trials:
+            return True
+        changes, row, _ = self.pool.candidates[index]
+        if changes.get("design.calibrate") or changes.get("design.refine", 0) > _SHOWN_ROUNDS:
+            return False
+        largest_error = max(_SHOWN_ERROR_RATIO * self.spec.goal.accuracy, _SHOWN_ERROR)
+        return (row.error or math.inf) <= largest_error
 
 
-def _figures(candidate: Candidate) -> np.ndarray:
+def _same_variant(variants: list[Candidate], design: Candidate) -> Candidate | None:
+    """The variant that has the design's ADC and trimming."""
+    for variant in variants:
+        if (variant.row.adc, variant.row.trimming) == (design.row.adc, design.row.trimming):
+            return variant
+    return None
+
+
+def _log_metrics(candidate: Candidate) -> np.ndarray:
+    """The logarithms of settling time, error and power. A missing value counts as huge."""
     row = candidate.row
-    return np.log([max(row.settling_time or 1e30, 1e-30), max(row.error or 1e30, 1e-30), row.power])
+    return np.log([row.settling_time or 1e30, row.error or 1e30, row.power])
 
 
-def _unbeaten(found: dict[int, Candidate]) -> list[int]:
-    """The Pareto front. Figures within about 10 % are equal, and the smaller design wins a tie."""
+def _pareto_front(candidates: dict[int, Candidate]) -> list[int]:
     usable = [
-        k
-        for k, each in found.items()
-        if not each.row.fault and each.row.settling_time and each.row.error
+        index
+        for index, (_, row, _) in candidates.items()
+        if not row.fault and row.settling_time and row.error
     ]
-    return [
-        usable[i] for i in pareto(np.round(np.array([_figures(found[k]) for k in usable]) / 0.1))
-    ]
+    metrics = np.array([_log_metrics(candidates[index]) for index in usable])
+    return [usable[position] for position in pareto(np.round(metrics / _FRONT_RESOLUTION))]
 
 
-def _promising(plain: dict[int, Candidate]) -> list[int]:
-    """For each limiter, the structure with the fewest parts; and any that is much faster or more accurate."""
-    row = lambda k: plain[k].row
-    figure = lambda k, key: row(k)[key] or math.inf
-    order = sorted(
-        plain, key=lambda k: (row(k).parts, figure(k, "settling_time") * figure(k, "error"))
-    )
-    kept = [order[0]]
-    # A diode's clamp is soft, which the linear model does not see.
-    kept += [k for k in order if row(k).limiter == "precision"][
-        : row(order[0]).limiter != "precision"
-    ]
-    for key in ("settling_time", "error"):
-        best = min(order, key=lambda k: figure(k, key))
-        if 2 * figure(best, key) < min(figure(k, key) for k in kept):
+def _promising(baselines: dict[int, Candidate]) -> list[int]:
+    """The structures to try on all parts: the smallest, and any that is much better in some way."""
+
+    def metric(index: int, name: str) -> float:
+        return baselines[index].row[name] or math.inf
+
+    def rank(index: int) -> tuple[int, float]:
+        return baselines[index].row.parts, metric(index, "settling_time") * metric(index, "error")
+
+    ranked = sorted(baselines, key=rank)
+    kept = [ranked[0]]
+    # A diode's clamp is soft, which the linear model does not see, so keep a precise one too.
+    precise = [index for index in ranked if baselines[index].row.limiter == "precision"]
+    if precise and precise[0] not in kept:
+        kept.append(precise[0])
+    for name in ("settling_time", "error"):
+        best = min(ranked, key=lambda index: metric(index, name))
+        if _MUCH_BETTER * metric(best, name) < min(metric(index, name) for index in kept):
             kept.append(best)
     return kept

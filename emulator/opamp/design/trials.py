@@ -1,264 +1,389 @@
-"""Puts a candidate to the test: from many starts, and on built boards."""
+"""Simulates a candidate: from many starts for its time, and on Monte Carlo samples for its error.
+
+A candidate goes through up to three stages. `timed` chooses its time constant, `screened` tests it
+thoroughly on the fastest engine, and `confirmed` tests it afresh in ngspice.
+"""
 
 import math
 from dataclasses import dataclass, field
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from circuits.common.errors import InputError
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from emulator.checks.verify import Verification, verify
-from emulator.judge import Judge
 from emulator.opamp.design.estimates import Candidate, describe
 from emulator.opamp.design.specification import DesignRow, Specification
-from emulator.studies.cases.outcomes import SearchRow, worst
+from emulator.studies.cases.outcomes import Outcome, SearchRow
 from emulator.studies.cases.samples import SampleTester
 from emulator.studies.cases.settings import SearchSettings, spawn_seeds
 from emulator.studies.confidence import interval
 from emulator.studies.running.runner import Runner
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import given_or_spread
+from emulator.transients.trajectory import Trajectory, Verdict
 
-_EPSILON_STEP, _SHORTER, _LONGER = 2**0.5, (-1, -2, -3, -4, -5), (2, 4, 6)
-_SAFE_STEPS = 2
-"""An ε other than the compiler's is taken only if the circuit still settles at half of it."""
-_FEW_STARTS, _MANY_STARTS, _SLOWEST, _FIRST_BOARDS = 8, 300, 4, 16
-_SPARE_TIME = 1.08
-"""The screening's time must leave this much room for what ngspice finds."""
+# Other time constants are tried in steps of √2 from the compiler's.
+_EPSILON_STEP = 2**0.5
+_SHORTER_STEPS = (-1, -2, -3, -4, -5)
+_LONGER_STEPS = (2, 4, 6)
+_STABILITY_MARGIN = 2  # in steps: another ε is taken only if the circuit settles at half of it
+_CLEARLY_FASTER = 0.95  # the search for ε stops at a step that gains less than this
+_TIME_MARGIN = 1.08  # the screening's time must leave room for what ngspice finds
+
+# Starts.
+_FEW_STARTS = 8
+_MANY_STARTS = 300
+_MANY_STARTS_AT_LEAST = 24  # which is also all that ngspice is given
+_STARTS_TIMES_BLOCKS = 9000  # a larger circuit gets fewer starts, to keep the cost level
+_CONFIRMING_STARTS = 16
+_REMEMBERED_STARTS = 4
+
+# Monte Carlo samples. Their number is chosen to show about so many failures at the wanted yield.
+_FIRST_SAMPLES = 16
+_SCREENING_FAILURES = 10
+_MAX_SCREENING_SAMPLES = 20_000
+_CONFIRMING_FAILURES = 3
+_MAX_CONFIRMING_SAMPLES = 300
+_SAMPLES_PER_FAILURE = 8  # at least, however low the wanted yield
+_LOWEST_FAILURE_RATE = 1e-3
+_FIRST_SAMPLES_SLACK = 0.1  # so few samples say little, so they may fail somewhat more often
+_LOT_SIZE = 32  # samples run in a few lots, so that a hopeless candidate stops early
+_MAX_LOTS = 4
+
+_SETTLED_OUTCOMES = (Outcome.SUCCESS, Outcome.OFFSET, Outcome.WRONG_BASIN)
 
 
 class CandidateTrial(NamedTuple):
+    """What simulation has shown of a candidate so far.
+
+    Attributes
+    ----------
+    candidate : Candidate
+        With its time constant, and with measured values in its row.
+    slowest_starts : ndarray
+        The starts from which it took longest to settle.
+    successes, samples : int
+        Of the Monte Carlo samples that were tested.
+    variable_errors : ndarray or None
+        For each variable, what the wanted share of samples stay within, in the problem's units.
+    """
+
     candidate: Candidate
-    """With its ε, and with measured figures in its row."""
-    slowest: np.ndarray
-    """The starts from which it took longest."""
+    slowest_starts: np.ndarray
     successes: int = 0
-    boards: int = 0
+    samples: int = 0
+    variable_errors: np.ndarray | None = None
+
+    @property
+    def row(self) -> DesignRow:
+        """The candidate's row."""
+        return self.candidate.row
+
+    @property
+    def time(self) -> float:
+        """The settling time in seconds, which is infinite if some start never settles."""
+        return math.inf if self.row.settling_time is None else self.row.settling_time
+
+    def updated(self, **cells: object) -> Self:
+        """A copy with other values in its row."""
+        row = DesignRow.of(self.row, cells)
+        return self._replace(candidate=self.candidate._replace(row=row))
+
+
+class _Starts(NamedTuple):
+    """Starts, each with the index of its row of inputs."""
+
+    points: np.ndarray
+    input_rows: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Examiner:
-    brief: Specification
+    """Runs the trials of one design study.
+
+    Attributes
+    ----------
+    spec : Specification
+    runner : Runner
+    seed : int
+    slow_starts : dict
+        The slowest known starts of each equation, by its form and gain. A start that passes near a
+        saddle point is slow on any parts, so later candidates try these and only a few others.
+    """
+
+    spec: Specification
     runner: Runner
     seed: int
-    hard: dict[tuple[object, ...], tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
-    """The slowest starts of each equation. Those that pass near a saddle are slow on any parts."""
+    slow_starts: dict[tuple[object, ...], _Starts] = field(default_factory=dict)
 
-    def timed(self, candidate: Candidate, tuned: bool = True) -> CandidateTrial:
-        """At the compiler's ε, unless that is unstable or too slow and another is better."""
-        first = self._from_starts(candidate)
-        if self._quick(first) or not tuned or not self.brief.leaves_open("design.epsilon"):
+    def timed(self, candidate: Candidate, tune: bool = True) -> CandidateTrial:
+        """Time a candidate at the compiler's ε. If that is unstable or too slow, try others."""
+        first = self._run_from_starts(candidate)
+        if self._is_fast_enough(first) or not tune or not self.spec.leaves_open("design.epsilon"):
             return first
 
         @cache
         def at(steps: int) -> CandidateTrial:
-            epsilon = float(f"{first.candidate.row.epsilon * _EPSILON_STEP**steps:.2g}")
-            other = candidate._replace(changes=candidate.changes | {"design.epsilon": epsilon})
-            return self._from_starts(other) if steps else first
+            if not steps:
+                return first
+            epsilon = float(f"{first.row.epsilon * _EPSILON_STEP**steps:.2g}")
+            changes = candidate.changes | {"design.epsilon": epsilon}
+            return self._run_from_starts(candidate._replace(changes=changes))
 
+        # A shorter time constant cannot cure a circuit that does not settle.
+        ladders = [_LONGER_STEPS] if math.isinf(first.time) else [_SHORTER_STEPS, _LONGER_STEPS]
         best = first
-        for ladder in (_SHORTER, _LONGER)[math.isinf(_time(first)) :]:
+        for ladder in ladders:
             for steps in ladder:
-                if (
-                    self._quick(best)
-                    or _time(at(steps)) >= 0.95 * _time(best)
-                    and math.isfinite(_time(best))
-                ):
+                if self._is_fast_enough(best):
+                    return best
+                trial = at(steps)
+                if math.isfinite(best.time) and trial.time >= _CLEARLY_FASTER * best.time:
                     break
-                if _time(at(steps)) < _time(best) and math.isfinite(_time(at(steps - _SAFE_STEPS))):
-                    best = at(steps)
+                if trial.time < best.time and math.isfinite(at(steps - _STABILITY_MARGIN).time):
+                    best = trial
         return best
 
-    def sampled(self, trial: CandidateTrial, boards: int = _FIRST_BOARDS) -> CandidateTrial:
-        """With a first few boards."""
-        return (
-            trial
-            if trial.candidate.row.settling_time is None
-            else self._on_boards(trial, boards, self.seed)
-        )
+    def sampled(self, trial: CandidateTrial) -> CandidateTrial:
+        """Add a rough error from a first few samples, if the candidate settles at all."""
+        if trial.row.settling_time is None:
+            return trial
+        return self._run_samples(trial, _FIRST_SAMPLES, self.seed)
 
     def screened(self, trial: CandidateTrial) -> CandidateTrial:
-        """A timed candidate, with as many starts and boards as a claim needs. It stops once it has failed."""
-        goal = self.brief.goal
-        if not self._quick(trial):
+        """Test a timed candidate on as many starts and samples as a claim needs.
+
+        The cheap tests come first, and it stops at the first that fails.
+        """
+        goal = self.spec.goal
+        if not self._is_fast_enough(trial):
             return trial
         trial = self.sampled(trial)
-        if trial.successes < (2 * goal.min_yield - 1.1) * trial.boards:
+        # Twice the wanted failure rate, and some slack, is hopeless.
+        lowest_hopeful_yield = 2 * goal.min_yield - (1 + _FIRST_SAMPLES_SLACK)
+        if trial.successes < lowest_hopeful_yield * trial.samples:
             return trial
-        trial = self._from_starts(trial.candidate, many=True)
-        if not self._quick(
-            trial
-        ):  # its own slowest starts are now known, and may call for another ε
-            trial = self.timed(trial.candidate)
-        if not self._quick(trial):
+
+        trial = self._run_from_starts(trial.candidate, many=True)
+        if not self._is_fast_enough(trial):
+            trial = self.timed(trial.candidate)  # its own slowest starts may call for another ε
+        if not self._is_fast_enough(trial):
             return trial
-        board = self.brief.board(trial.candidate.changes)
-        check = self._verified(
-            board, trial.slowest[:0], _FEW_STARTS, self.seed, self._search(board).engine
-        )
-        if not self._meets(nominal := _judged(_with(trial, error=0.0), check)):
-            return _judged(self.sampled(nominal), check)
+
+        circuit = self.spec.circuit(trial.candidate.changes)
+        search = _fastest_search(circuit)
+        check = self._verify(circuit, [], _FEW_STARTS, self.seed, search.engine)
+        nominal = self._with_check(trial.updated(error=0.0, limit_used=0.0), check)
+        if not goal.is_met_by(nominal.row):
+            return self._with_check(self.sampled(nominal), check)
+
         # Calibration runs in ngspice whatever the engine, and so do a vendor's models.
-        if self._search(board).modelled and not board.hardware.design.calibrate:
-            size = _boards_for(goal.min_yield, 10, 20_000)
-            allowed = next(
-                k for k in range(size) if interval(size - k - 1, size)[0] < goal.min_yield
-            )
-        else:
-            size, allowed = _FIRST_BOARDS, int((1 - goal.min_yield) * _FIRST_BOARDS)
-        trial = _judged(self._on_boards(trial, size, self.seed, allowed=allowed), check)
-        return _with(trial, passed=self._meets(trial) and trial.boards - trial.successes <= allowed)
+        is_cheap = search.modelled and not circuit.hardware.design.calibrate
+        size, allowed_failures = _screening_plan(goal.min_yield, is_cheap)
+        trial = self._run_samples(trial, size, self.seed, allowed_failures=allowed_failures)
+        trial = self._with_check(trial, check)
+        has_yield = trial.samples - trial.successes <= allowed_failures
+        return trial.updated(passed=goal.is_met_by(trial.row) and has_yield)
 
     def confirmed(self, trial: CandidateTrial) -> CandidateTrial:
-        """In ngspice: `verify`, from new starts and the slowest known, and boards that the screening has not seen."""
-        board, seed = self.brief.board(trial.candidate.changes), self.seed + 1
-        check = self._verified(board, trial.slowest, 16, seed, "ngspice")
+        """Test in ngspice: from new starts and the slowest known, and on new samples."""
+        goal = self.spec.goal
+        circuit = self.spec.circuit(trial.candidate.changes)
+        seed = self.seed + 1  # so that a lucky screening is not repeated
+        check = self._verify(circuit, [*trial.slowest_starts], _CONFIRMING_STARTS, seed, "ngspice")
         time = max(run.settling_time or 0.0 for run in check.runs)
-        if board.problem.inputs:  # verify has tried far fewer of their rows and starts
-            time = max(time, trial.candidate.row.settling_time or 0.0)
-        settled = all(run.verdict == "settled" for run in check.runs)
-        trial = _with(trial, settling_time=time if settled else None, fault=describe(board).fault)
-        boards = _boards_for(self.brief.goal.min_yield, 3, 300)
-        trial = _judged(self._on_boards(trial, boards, seed, in_ngspice=True), check)
-        return _with(trial, passed=self._meets(trial))
+        if circuit.problem.inputs:  # the screening has tried far more pairs of inputs and start
+            time = max(time, trial.row.settling_time or 0.0)
+        all_settled = all(run.verdict == Verdict.SETTLED for run in check.runs)
+        trial = trial.updated(
+            settling_time=time if all_settled else None, fault=describe(circuit).fault
+        )
+        size = _samples_for(goal.min_yield, _CONFIRMING_FAILURES, _MAX_CONFIRMING_SAMPLES)
+        trial = self._with_check(self._run_samples(trial, size, seed, in_ngspice=True), check)
+        return trial.updated(passed=goal.is_met_by(trial.row))
 
-    def _verified(
-        self, board: OpAmpCircuit, slowest: np.ndarray, size: int, seed: int, engine: str
+    def _is_fast_enough(self, trial: CandidateTrial) -> bool:
+        limit = self.spec.goal.settle_within or math.inf
+        return math.isfinite(trial.time) and _TIME_MARGIN * trial.time <= limit
+
+    def _verify(
+        self, circuit: OpAmpCircuit, known: list[np.ndarray], size: int, seed: int, engine: str
     ) -> Verification:
-        starts = np.vstack([*slowest, given_or_spread(board.problem, None, size, seed)])
+        """Run `verify` from the `known` starts, and from a spread of `size` others."""
+        starts = None
+        if not circuit.problem.inputs:  # given starts would each run at every row of inputs
+            starts = np.vstack([*known, given_or_spread(circuit.problem, None, size, seed)])
         return verify(
-            board,
-            None
-            if board.problem.inputs
-            else starts,  # each given start would run at every row of inputs
+            circuit,
+            starts,
             starts=size,
-            band=self.brief.goal.band,
-            max_error=1.0,  # the error is judged with the boards'
-            inputs=self.brief.inputs,
+            band=self.spec.goal.band,
+            max_error=1.0,  # `_with_check` judges the error, together with the samples'
+            inputs=self.spec.inputs,
             engine=engine,
             rng=seed,
             workers=self.runner.workers,
         )
 
-    def _quick(self, trial: CandidateTrial) -> bool:
-        return _SPARE_TIME * _time(trial) <= (self.brief.goal.settle_within or 1e30)
+    def _with_check(self, trial: CandidateTrial, check: Verification) -> CandidateTrial:
+        """Add what `verify` found of the nominal circuit.
 
-    def _meets(self, trial: CandidateTrial) -> bool:
-        return self.brief.goal.strain(trial.candidate.row) <= 1
+        It must be accurate at every local minimum too, or `verify` would fail the finished design.
+        """
+        if not check.passed and not trial.row.fault:
+            trial = trial.updated(fault=f"It fails `verify`: {check.message}")
+        measured = [run.errors.variables for run in check.runs if run.errors]
+        if trial.row.error is None or not measured:
+            return trial
+        nominal_errors = np.max(measured, axis=0)
+        allowed = self.spec.goal.judge.allowed_errors(check.design.problem)
+        if trial.variable_errors is not None:
+            errors = np.maximum(trial.variable_errors, nominal_errors)
+            trial = trial._replace(variable_errors=errors)
+        return trial.updated(
+            error=max(trial.row["error"], check.max_error or 0.0),
+            limit_used=max(trial.row["limit_used"], float((nominal_errors / allowed).max())),
+        )
 
-    def _search(self, board: OpAmpCircuit) -> SearchSettings:
-        return SearchSettings.checked(board).on_fastest_engine(board)
-
-    def _from_starts(self, candidate: Candidate, many: bool = False) -> CandidateTrial:
+    def _run_from_starts(self, candidate: Candidate, many: bool = False) -> CandidateTrial:
+        """Measure the settling time from the slowest start, on the fastest engine."""
         try:
-            board = self.brief.board(candidate.changes)
+            circuit = self.spec.circuit(candidate.changes)
         except InputError as error:
-            return _with(
-                CandidateTrial(candidate, np.zeros(0)), settling_time=None, fault=str(error)
-            )
-        goal, engine = self.brief.goal, self._search(board).engine
-        equation, rows = (board.dynamics.form.name, board.hardware.design.gain), self.brief.referees
-        many = many or equation not in self.hard
-        size = int(
-            np.clip(
-                9000 // len(board.blocks), 24, _MANY_STARTS if self._search(board).modelled else 24
-            )
-        )
-        starts = given_or_spread(board.problem, None, size if many else _FEW_STARTS, self.seed)
-        held, turns = (
-            [referee.at_same_inputs(board) for referee in rows],
-            np.arange(len(starts)) % len(rows),
-        )
-        if not many:  # each slow start comes with its row of inputs
-            starts, turns = (
-                np.vstack([starts, self.hard[equation][0]]),
-                np.append(turns, self.hard[equation][1]),
-            )
-        runs = Simulator(engine, self.runner.workers, probes=not many).run(
-            [held[k] for k in turns], starts
-        )
-        times = np.array(
-            [run.settling_time(goal.band) if run.verdict == "settled" else np.inf for run in runs],
-            float,
-        )
-        order, time = np.argsort(-times, kind="stable")[:_SLOWEST], float(times.max())
-        slowest = starts[order]
+            unbuilt = CandidateTrial(candidate, np.zeros(0))
+            return unbuilt.updated(settling_time=None, fault=str(error))
+        band = self.spec.goal.band
+        engine = _fastest_search(circuit).engine
+        equation = (circuit.dynamics.form.name, circuit.hardware.design.gain)
+        many = many or equation not in self.slow_starts
+        starts = self._choose_starts(circuit, None if many else self.slow_starts[equation])
+
+        held = [reference.at_same_inputs(circuit) for reference in self.spec.references]
+        simulator = Simulator(engine, self.runner.workers, probes=not many)
+        runs = simulator.run([held[row] for row in starts.input_rows], starts.points)
+        times = np.array([_settling_time(run, band) for run in runs], float)
+        order = np.argsort(-times, kind="stable")[:_REMEMBERED_STARTS]
+        slowest = _Starts(starts.points[order], starts.input_rows[order])
         if many:
-            self.hard[equation] = slowest, turns[order]
-        fault = next(
-            (f"A run is {run.verdict}: {run.message}" for run in runs if run.verdict != "settled"),
-            "",
-        )
-        if not fault and board.hardware.design.refine:  # verify times the rounds
+            self.slow_starts[equation] = slowest
+
+        time = float(times.max())
+        unsettled = [run for run in runs if run.verdict != Verdict.SETTLED]
+        if not unsettled and circuit.hardware.design.refine:  # `verify` also times the refinement
+            at_slowest_inputs = held[slowest.input_rows[0]]
             check = verify(
-                held[turns[order[0]]], slowest[:2], band=goal.band, engine=engine, rng=self.seed
+                at_slowest_inputs, slowest.points[:2], band=band, engine=engine, rng=self.seed
             )
             time = max(time, *(run.settling_time or math.inf for run in check.runs))
-        row = DesignRow.of(
-            candidate.row, describe(board), {"settling_time": time if time < math.inf else None}
-        )
-        row |= {"basis": engine, "fault": row.fault or fault, "passed": False}
-        changes = candidate.changes | {"design.epsilon": board.epsilon}
-        return CandidateTrial(candidate._replace(changes=changes, row=row), slowest)
 
-    def _on_boards(
+        row = DesignRow.of(candidate.row, describe(circuit))
+        row.settling_time = time if time < math.inf else None
+        row.basis = engine
+        row.passed = False
+        if unsettled and not row.fault:
+            row.fault = f"A run's verdict is {unsettled[0].verdict}: {unsettled[0].message}"
+        changes = candidate.changes | {"design.epsilon": circuit.epsilon}
+        return CandidateTrial(candidate._replace(changes=changes, row=row), slowest.points)
+
+    def _choose_starts(self, circuit: OpAmpCircuit, known_slow: _Starts | None) -> _Starts:
+        """A few starts and the known slow ones; or many starts, if none are given."""
+        if known_slow is not None:
+            size = _FEW_STARTS
+        elif _fastest_search(circuit).modelled:
+            affordable = _STARTS_TIMES_BLOCKS // len(circuit.blocks)
+            size = min(max(affordable, _MANY_STARTS_AT_LEAST), _MANY_STARTS)
+        else:
+            size = _MANY_STARTS_AT_LEAST
+        points = given_or_spread(circuit.problem, None, size, self.seed)
+        input_rows = np.arange(len(points)) % len(self.spec.references)
+        if known_slow is None:
+            return _Starts(points, input_rows)
+        return _Starts(
+            np.vstack([points, known_slow.points]), np.append(input_rows, known_slow.input_rows)
+        )
+
+    def _run_samples(
         self,
         trial: CandidateTrial,
         size: int,
         seed: int,
         in_ngspice: bool = False,
-        allowed: float = math.inf,
+        allowed_failures: float = math.inf,
     ) -> CandidateTrial:
-        """It stops early once more than `allowed` have failed."""
-        board, goal = self.brief.board(trial.candidate.changes), self.brief.goal
-        search = self._search(board).in_ngspice() if in_ngspice else self._search(board)
-        bench = SampleTester(
-            board, search, self.brief.referees, Judge(goal.accuracy), seed, as_groups=False
+        """Release `size` single copies at the optimum. Stop early once too many have failed."""
+        goal = self.spec.goal
+        circuit = self.spec.circuit(trial.candidate.changes)
+        search = SearchSettings.checked(circuit) if in_ngspice else _fastest_search(circuit)
+        tester = SampleTester(
+            circuit, search, self.spec.references, goal.judge, seed, as_groups=False
         )
-        rows: list[SearchRow] = []
-        for lot in np.array_split(
-            spawn_seeds(seed, size, "boards"), 1 if in_ngspice else min(4, -(-size // 32))
-        ):
-            tested = bench.screen(self.runner, lot.tolist())
-            if self.runner.interrupted:
-                raise KeyboardInterrupt
-            rows += [worst(attempts) for attempts in tested.singles.values()]
-            if sum(row["outcome"] != "success" for row in rows) > allowed:
+        lots = 1 if in_ngspice else min(_MAX_LOTS, math.ceil(size / _LOT_SIZE))
+        samples: list[list[SearchRow]] = []  # each one's search at every row of inputs
+        successes = 0
+        for lot in np.array_split(spawn_seeds(seed, size, "samples"), lots):
+            results = tester.screen(self.runner, lot.tolist())
+            self.runner.raise_if_interrupted()
+            samples += results.singles.values()
+            successes += results.single_successes
+            if len(samples) - successes > allowed_failures:
                 break
-        size = len(rows)
-        rested = ("success", "offset", "wrong basin")
-        errors = sorted(row["error"] if row["outcome"] in rested else math.inf for row in rows)
-        error = errors[math.ceil(goal.min_yield * size - 1e-9) - 1]
-        successes = sum(row["outcome"] == "success" for row in rows)
-        figures = {"error": error if error < math.inf else None, "single_yield": successes / size}
-        return _with(trial, basis=search.engine, **figures)._replace(
-            successes=successes, boards=size
+
+        error = _at_yield(samples, "error", goal.min_yield)
+        limit_used = _at_yield(samples, "limit_used", goal.min_yield)
+        trial = trial.updated(
+            basis=search.engine,
+            error=None if error is None else float(error),
+            limit_used=None if limit_used is None else float(limit_used),
+            single_yield=successes / len(samples),
+        )
+        variable_errors = _at_yield(samples, "variable_errors", goal.min_yield)
+        return trial._replace(
+            successes=successes, samples=len(samples), variable_errors=variable_errors
         )
 
 
-def _with(trial: CandidateTrial, **cells: object) -> CandidateTrial:
-    return trial._replace(
-        candidate=trial.candidate._replace(row=DesignRow.of(trial.candidate.row, cells))
-    )
+def _fastest_search(circuit: OpAmpCircuit) -> SearchSettings:
+    return SearchSettings.checked(circuit).on_fastest_engine(circuit)
 
 
-def _judged(trial: CandidateTrial, check: Verification) -> CandidateTrial:
-    """The nominal circuit must also rest within the accuracy at every local minimum, or `verify` would fail it."""
-    row = trial.candidate.row
-    fault = row.fault or f"It fails verify: {check.message}" * (not check.passed)
-    return _with(
-        trial,
-        fault=fault,
-        error=None if row.error is None else max(row.error, check.max_error or 0.0),
-    )
+def _settling_time(run: Trajectory, band: float) -> float | None:
+    return run.settling_time(band) if run.verdict == Verdict.SETTLED else math.inf
 
 
-def _time(trial: CandidateTrial) -> float:
-    return math.inf if (time := trial.candidate.row.settling_time) is None else time
+def _at_yield(samples: list[list[SearchRow]], column: str, min_yield: float) -> np.ndarray | None:
+    """The value of a column that the wanted share of samples stay within, at every row of inputs.
+
+    None if fewer than that share settle. A column of vectors is treated entry by entry.
+    """
+    values = [
+        np.max([search[column] for search in searches], axis=0)
+        for searches in samples
+        if all(search.outcome in _SETTLED_OUTCOMES for search in searches)
+    ]
+    needed = math.ceil(min_yield * len(samples) - 1e-9)  # 0.7 * 10 must not round up to 8
+    if len(values) < needed:
+        return None
+    return np.sort(values, axis=0)[needed - 1]
 
 
-def _boards_for(min_yield: float, failures: int, most: int) -> int:
-    """As many as would show this many failures, at just the wanted yield."""
-    return int(np.clip(round(failures / max(1 - min_yield, 1e-3)), 8 * failures, most))
+def _samples_for(min_yield: float, failures: int, most: int) -> int:
+    """The number of samples among which this many would fail, at just the wanted yield."""
+    failure_rate = max(1 - min_yield, _LOWEST_FAILURE_RATE)
+    return min(max(round(failures / failure_rate), _SAMPLES_PER_FAILURE * failures), most)
+
+
+def _screening_plan(min_yield: float, is_cheap: bool) -> tuple[int, int]:
+    """How many samples to screen, and how many of them may fail.
+
+    Where samples are cheap, the lower end of the yield's confidence interval must reach the goal.
+    """
+    if not is_cheap:
+        return _FIRST_SAMPLES, int((1 - min_yield) * _FIRST_SAMPLES)
+    size = _samples_for(min_yield, _SCREENING_FAILURES, _MAX_SCREENING_SAMPLES)
+    allowed = 0
+    while interval(size - allowed - 1, size)[0] >= min_yield:
+        allowed += 1
+    return size, allowed

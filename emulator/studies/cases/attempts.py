@@ -145,8 +145,3 @@ def _read_out(
     if circuit.problem.inputs:
         row.inputs = circuit.problem.inputs.values.tolist()
     return row
-
-
-# Former names, which only design/designer.py still imports.
-from emulator.studies.cases.settings import checked_seed as whole_seed  # noqa: E402, F401
-from emulator.studies.confidence import interval  # noqa: E402, F401

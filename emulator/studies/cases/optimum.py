@@ -141,11 +141,6 @@ class GlobalReference:
         """The best equilibria that the reference's own searches found."""
         return self._minima.points[self._minima.merit <= self._best_merit]
 
-    @property
-    def best(self) -> np.ndarray:
-        """The former name of `best_points`."""
-        return self.best_points
-
     def has_found(self, optimum: Optimum) -> bool:
         """Whether the reference's own searches had found a point as good as this optimum."""
         if not len(optimum.minimisers):
@@ -290,7 +285,3 @@ def references_for(
         return [reference], cases
     held = [reference.ideal.at(case.problem.inputs.values) for case in cases.circuits]
     return [GlobalReference(ideal, target) for ideal in held], cases
-
-
-# Former names, which only design/designer.py still imports.
-referees_for = references_for

@@ -12,13 +12,19 @@ FEW = {
     "supply.voltage": 15,
     "adc.part": "AD7626",
 }
-HALF_PLANE = 'minimize = "(x - 1)^2 + (y - 0.8)^2"\nsubject_to = ["x + y <= 1"]\n[bounds]\nx = [-2, 2]\ny = [-2, 2]\n'
+HALF_PLANE = """
+minimize = "(x - 1)^2 + (y - 0.8)^2"
+subject_to = ["x + y <= 1"]
+[bounds]
+x = [-2, 2]
+y = [-2, 2]
+"""
 
 
 @pytest.fixture(autouse=True)
 def less_effort(monkeypatch):
     monkeypatch.setattr(trials, "_MANY_STARTS", 24)
-    monkeypatch.setattr(selection, "_FRONT", 1)
+    monkeypatch.setattr(selection, "_FRONT_TRIALS", 1)
 
 
 def test_the_written_design_bears_out_its_claims(cli, file, tmp_path):
@@ -36,15 +42,12 @@ def test_the_written_design_bears_out_its_claims(cli, file, tmp_path):
         "0",
     ]
     status, found, _ = cli("design", problem, *wishes, "--workers", 1, "--out", out, "--json")
-    assert (
-        status == 0
-        and found["passed"]
-        and found["amplifiers"] <= 7
-        and found["settling_time"] <= 4e-6
-    )
-    assert [row["basis"] for row in found["rows"] if row["chosen"]] == ["ngspice"] and len(
-        found["rows"]
-    ) > 1
+    assert status == 0
+    assert found["passed"]
+    assert found["amplifiers"] <= 7
+    assert found["settling_time"] <= 4e-6
+    assert [row["basis"] for row in found["rows"] if row["chosen"]] == ["ngspice"]
+    assert len(found["rows"]) > 1
     assert (out / "front.png").exists()
 
     again = [problem, "--hardware", out / "hardware.toml"]
@@ -78,7 +81,9 @@ def test_a_users_own_part_wins_if_it_draws_least(file):
     found = design(
         BOWL, hardware, min_yield=0.7, settle_within="1us", keep=FEW | {"design.refine": 0}
     )
-    assert found.passed and found.hardware.opamp.part == "MINE" and found.amplifiers == 1
+    assert found.passed
+    assert found.hardware.opamp.part == "MINE"
+    assert found.amplifiers == 1
     assert found.hardware.resistors.series != "exact"  # 1 % needs no resistors made to order
     assert not verify(
         build(BOWL, found.hardware), starts=2, settle_within=found.settling_time / 2
@@ -95,7 +100,9 @@ def test_trimming_is_chosen_where_nothing_else_will_do():
         min_yield=0.7,
         keep=FEW | {"opamp.part": "LM6172", "resistors.series": "exact"},
     )
-    assert found.passed and found.hardware.design.refine and "must be refined" in found.message
+    assert found.passed
+    assert found.hardware.design.refine
+    assert "must be refined" in found.message
     assert found.parts == found.amplifiers + 2
 
 
@@ -104,7 +111,9 @@ def test_what_stands_in_the_way_is_named():
     found = design(
         BOWL, accuracy=1e-6, settle_within="10ns", max_power="1mW", min_yield=0.7, keep=keep
     )
-    assert not found.passed and found.single_yield < 0.7 and found.rows[0].chosen
+    assert not found.passed
+    assert found.single_yield < 0.7
+    assert found.rows[0].chosen
     assert [text.split()[1] for text in found.obstacles] == ["accuracy", "time", "power"]
 
 
