@@ -141,9 +141,3 @@ def _partly_used(part: Converter, level: float) -> Converter:
     excess = max(part.range / level, 1.0)
     bits = max(int(part.bits - math.log2(excess) + 0.5), 2)
     return part.model_copy(update={"bits": bits, "error": part.error * excess})
-
-
-Hardware = OpAmpHardware
-PRESETS = OpAmpHardware.presets()
-parameter_key = OpAmpHardware.key
-unit_of = OpAmpHardware.unit

@@ -5,7 +5,6 @@ from typing import Annotated
 from pydantic import field_validator
 
 from circuits.hardware.description import Hardware
-from circuits.hardware.sections import ROOM_TEMPERATURE as ROOM_TEMPERATURE
 from circuits.hardware.sections import Environment, Section
 from circuits.hardware.units import Farads, Fraction, Offset, Volts, non_negative, one_of, whole
 from circuits.technologies.opamp.parameters.devices import (
