@@ -95,7 +95,7 @@ def _feasible_start(problem: Problem, start: np.ndarray) -> np.ndarray | None:
 
 
 def _best(problem: Problem, points: list[np.ndarray]) -> np.ndarray:
-    """The first of these points that is as good as any, by the true objective."""
+    """Of the points that are as good as any by the true objective, the nearest to the first."""
     values = problem.sense * problem.fun(np.array(points))
     values = np.where(np.isnan(values), np.inf, values)
     if len(problem.lower_limits):
@@ -103,7 +103,8 @@ def _best(problem: Problem, points: list[np.ndarray]) -> np.ndarray:
         values[1:-1] = np.inf
     least = values.min()
     is_as_good = values <= least + _ROUNDING * abs(least)
-    return points[int(is_as_good.argmax())]
+    distances = np.abs((np.array(points) - points[0]) / problem.width).max(axis=1)
+    return points[int(np.where(is_as_good, distances, np.inf).argmin())]
 
 
 def _descend(
