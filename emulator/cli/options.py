@@ -48,7 +48,7 @@ OPTIONS: dict[str, Option] = {
     "set": Option("KEY=VALUE", "change a hardware parameter, as in opamp.gbw=50MHz", Takes.PAIRS),
     "form": Option(
         "NAME",
-        "the network's equation: 4 (projection, the default), 19 (projected output), "
+        "the network's equation: 4 or projection (the default), 19 or projected-output, "
         "or flow (gradient flow, clamped at the bounds)",
     ),
     "gain": Option("A", "the gain a on the gradient, in P(x - a grad f) (default: automatic)"),
