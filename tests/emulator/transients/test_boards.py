@@ -148,8 +148,7 @@ def test_a_solve_says_how_far_the_parts_hold_it_off():
     poor, good = (
         minimize(build(problem, parts(opamp__gain=gain)), 0, max_iter=1) for gain in (30, 1e6)
     )
-    assert (
-        poor.offset == pytest.approx(abs(poor.x[0] - 0.8) / 2, rel=0.01)
-        and "errors hold it" in poor.message
-    )
-    assert good.offset < 1e-3 and "errors hold it" not in good.message
+    assert poor.offset == pytest.approx(abs(poor.x[0] - 0.8) / 2, rel=0.01)
+    assert "The error is 2.86 % of full scale" in poor.message
+    assert good.offset < 1e-3
+    assert "The error is" not in good.message
