@@ -42,6 +42,15 @@ def logsumexp(values: Sequence[Value]) -> Value:
     return logaddexp(logsumexp(values[:half]), logsumexp(values[half:]))
 
 
+def soft_threshold(u: Value, k: Value) -> Value:
+    """sign(u) max(|u| - k, 0) for k >= 0, which is the proximal operator of k |u|.
+
+    It is for a network's equation, and is never smoothed. It is built from two half-wave
+    rectifiers, since both are then off for |u| < k, and no mismatch of gains spoils the zero.
+    """
+    return apply("ramp", u - k) - apply("ramp", -u - k)
+
+
 def _xlogy(a: Value, b: Value) -> Value:
     """a log(b). As in SciPy, that is 0 for the constant a = 0, whatever b is."""
     if not isinstance(a, Expr) and a == 0:
