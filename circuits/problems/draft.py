@@ -39,6 +39,8 @@ class Draft:
     inputs: Variables | None = None
     """The live inputs, if there are any."""
     notes: tuple[str, ...] = ()
+    outputs: object = None
+    """The names of the variables that are read out, as the user gave them. None means all."""
 
     @property
     def x(self) -> list[Value]:

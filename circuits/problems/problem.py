@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -28,6 +28,7 @@ from circuits.problems.readers.python import (
     with_linear_constraints,
 )
 from circuits.problems.rounding import protect_constraints
+from circuits.problems.variables import read_outputs
 
 if TYPE_CHECKING:
     from circuits.problems.quadratic import NotQuadratic, QuadraticProgram
@@ -64,6 +65,8 @@ class Problem(DropsCaches):
         The user's bounds, where `region` is another range that a circuit was built for.
     notes : tuple of str
         What reading the problem left in doubt.
+    output_names : tuple of str or None
+        The variables that are read out and judged, as `outputs` named them. None means all.
 
     Examples
     --------
@@ -90,6 +93,7 @@ class Problem(DropsCaches):
     inputs: Inputs = NO_INPUTS
     given: Box | None = None
     notes: tuple[str, ...] = ()
+    output_names: tuple[str, ...] | None = None
 
     @classmethod
     def load(cls, source: AnyPath) -> Problem:
@@ -123,6 +127,7 @@ class Problem(DropsCaches):
         subject_to: Any = (),
         constraints: Any = (),
         inputs: Mapping[str, Any] | None = None,
+        outputs: str | Sequence[str] | None = None,
         penalty: float | None = None,
         networks: int | None = None,
         name: str | None = None,
@@ -148,6 +153,9 @@ class Problem(DropsCaches):
         inputs : mapping, optional
             Live inputs, which can change with no new circuit. Each has a finite range in the
             problem's units, written as named bounds are.
+        outputs : str or list of str, optional
+            The variables that are read out. Only these count towards the error and the settling
+            time. The name of a vector stands for all its entries. The default is every variable.
         penalty : float, optional
             Treat the constraints as a penalty: this weight times the sum of the squared violations.
             By default the circuit has a dual variable for each, and meets them exactly.
@@ -168,7 +176,7 @@ class Problem(DropsCaches):
         draft = read_expression(objective, bounds, parameters, inputs)
         draft = draft.subject_to([subject_to, constraints])
         draft = replace(draft, maximize=maximize, penalty=penalty, networks=networks)
-        return cls._from_draft(draft, name)
+        return cls._from_draft(replace(draft, outputs=outputs), name)
 
     @classmethod
     def from_function(
@@ -181,6 +189,7 @@ class Problem(DropsCaches):
         subject_to: Any = (),
         constraints: Any = (),
         inputs: Mapping[str, Any] | None = None,
+        outputs: str | Sequence[str] | None = None,
         penalty: float | None = None,
         networks: int | None = None,
         name: str | None = None,
@@ -199,7 +208,7 @@ class Problem(DropsCaches):
             In the problem's units, as for `from_expression`.
         args : tuple, optional
             Further arguments of `fun`, which stay constant.
-        maximize, subject_to, constraints, inputs, penalty, networks, name : optional
+        maximize, subject_to, constraints, inputs, outputs, penalty, networks, name : optional
             As for `from_expression`.
 
         Returns
@@ -215,7 +224,7 @@ class Problem(DropsCaches):
         draft = read_function(fun, bounds, args, inputs)
         draft = draft.subject_to([subject_to, constraints])
         draft = replace(draft, maximize=maximize, penalty=penalty, networks=networks)
-        return cls._from_draft(draft, name)
+        return cls._from_draft(replace(draft, outputs=outputs), name)
 
     @classmethod
     def quadratic(
@@ -232,6 +241,7 @@ class Problem(DropsCaches):
         subject_to: Any = (),
         constraints: Any = (),
         inputs: Mapping[str, Any] | None = None,
+        outputs: str | Sequence[str] | None = None,
         parameters: Mapping[str, Any] | None = None,
         penalty: float | None = None,
         networks: int | None = None,
@@ -252,7 +262,7 @@ class Problem(DropsCaches):
             With n columns, and a row for each inequality or equality.
         h, b : optional
             One value for each row of G or A, in any form that `c` takes.
-        maximize, subject_to, constraints, inputs, parameters, penalty, networks, name : optional
+        maximize, subject_to, constraints, inputs, outputs, parameters, penalty, networks, name : optional
             As for `from_expression`.
 
         Returns
@@ -269,7 +279,7 @@ class Problem(DropsCaches):
         draft = with_linear_constraints(draft, "A x == b", A, b)
         draft = draft.subject_to([subject_to, constraints])
         draft = replace(draft, maximize=maximize, penalty=penalty, networks=networks)
-        return cls._from_draft(draft, name)
+        return cls._from_draft(replace(draft, outputs=outputs), name)
 
     @classmethod
     def _from_draft(cls, draft: Draft, name: str | None = None) -> Problem:
@@ -308,6 +318,7 @@ class Problem(DropsCaches):
             ranged=tuple((k, limit) for k, limit in enumerate(lower_limits) if -np.inf < limit < 0),
             inputs=inputs,
             notes=(*draft.notes, *notes),
+            output_names=read_outputs(draft.outputs, variables),
         )
 
     def __repr__(self) -> str:
@@ -337,6 +348,21 @@ class Problem(DropsCaches):
         """
         width = self.region.width
         return np.where((width > 0) & (width < np.inf), width, 1.0)
+
+    @cached_property
+    def is_output(self) -> np.ndarray:
+        """For each variable, whether it is read out and judged."""
+        if self.output_names is None:
+            return np.ones(self.n, bool)
+        return np.isin(self.names, self.output_names)
+
+    @cached_property
+    def output_width(self) -> np.ndarray:
+        """`width` for each output, and inf for the other variables.
+
+        An error divided by this is a fraction of full scale, and zero where it does not count.
+        """
+        return np.where(self.is_output, self.width, np.inf)
 
     @property
     def sense(self) -> float:

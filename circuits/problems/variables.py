@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from circuits.common import caps
-from circuits.common.errors import InputError
+from circuits.common.errors import InputError, unknown
 from circuits.common.quantities import count
 from circuits.common.regions import Ball, Box, Region, numbers
 from circuits.common.text import known_keys
@@ -110,6 +110,35 @@ def read_inputs(table: object, variables: Variables, parameters: Parameters) -> 
                 f"The input {name} is a voltage, and needs a finite range that is no single value."
             )
     return inputs
+
+
+def read_outputs(given: object, variables: Variables) -> tuple[str, ...] | None:
+    """The names of the entries that are read out, in the order of x. None if all of them are."""
+    if given is None:
+        return None
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple | np.ndarray) or len(names) == 0:
+        raise InputError(
+            'The outputs must be a list of one or more variables, as in outputs = ["u[0]"]. '
+            "Leave it out to read them all."
+        )
+    entries = np.array(variables.names)
+    vectors = np.array([entry.partition("[")[0] for entry in variables.names])
+    is_output = np.zeros(len(entries), bool)
+    for name in names:
+        wanted = str(name).replace(" ", "")
+        is_named = (entries == wanted) | (vectors == wanted)
+        if not is_named.any():
+            raise InputError(unknown("variable among the outputs:", str(name), variables.names))
+        is_output |= is_named
+    if is_output.all():
+        return None
+    if not variables.region.width[is_output].any():
+        raise InputError(
+            "Every output is fixed by its bounds, so nothing would be judged. "
+            "Name a variable that can move."
+        )
+    return tuple(entries[is_output].tolist())
 
 
 def _entry_names(sizes: Sizes) -> tuple[str, ...]:

@@ -24,13 +24,16 @@ FORMAT = 3
 def plain(value: Any) -> Any:
     """Strict JSON data with no type tags and no waveforms. Infinity and NaN become None."""
     if isinstance(value, Problem):
-        return {
+        described = {
             "name": value.name,
             "variables": list(value.names),
             "maximize": value.maximize,
             "lower": plain(value.lower),
             "upper": plain(value.upper),
         }
+        if value.output_names is not None:
+            described["outputs"] = list(value.output_names)
+        return described
     if hasattr(type(value), "brief"):
         return plain(value.brief())
     if isinstance(value, Mapping) or dataclasses.is_dataclass(value):

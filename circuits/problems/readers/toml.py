@@ -15,10 +15,10 @@ from circuits.problems.draft import Draft
 from circuits.problems.readers.python import read_expression
 from circuits.problems.variables import read_ball, read_parameters
 
-FORMAT = 2
+FORMAT = 3
 
 _MAXIMIZES = {"minimize": False, "minimise": False, "maximize": True, "maximise": True}
-_OPTIONS = ("penalty", "networks", "name")
+_OPTIONS = ("outputs", "penalty", "networks", "name")
 _KEYS = ("format", *_MAXIMIZES, "subject_to", *_OPTIONS, "parameters", "inputs", "bounds", "ball")
 _TABLE_KEYS = ("file", "header", "columns", "column", "sheet", "key")
 
@@ -53,6 +53,7 @@ def from_table(given: dict[str, Any], path: Path) -> Draft:
         penalty=table.get("penalty"),
         networks=table.get("networks"),
         notes=notes,
+        outputs=table.get("outputs"),
     )
 
 
