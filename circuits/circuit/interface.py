@@ -127,10 +127,7 @@ class Circuit(DropsCaches, ABC):
         t_stop : float or str, optional
             Seconds from the release to the end. The default gives most circuits time to settle.
         """
-        if t_stop is None:
-            duration = self.horizon * self.epsilon
-        else:
-            duration = positive(t_stop, "s", "t_stop")
+        duration = self.usual_duration if t_stop is None else positive(t_stop, "s", "t_stop")
         return testbench.netlist(self, self.start(x0), duration)
 
     def to_pyspice(self, x0: ArrayLike | None = None) -> PySpiceCircuit:
@@ -420,6 +417,11 @@ class Circuit(DropsCaches, ABC):
         return [f"alter @vp{j}[dc]={volts!r}" for j, volts in enumerate(held_volts)]
 
     # Time, power and size
+
+    @property
+    def usual_duration(self) -> float:
+        """Seconds from the release in which most circuits settle: any ramp, and the `horizon`."""
+        return (self.dynamics.ramp_time + self.horizon) * self.epsilon
 
     @property
     def reset_time(self) -> float:

@@ -4,7 +4,7 @@
 
 s holds the states, and p the live inputs. y is the answer to the reduced problem, which the
 reductions' inverses turn into x. Both p and y run from -1 to 1. A network that depends on time
-keeps the time in a state of its own.
+keeps the time in a state of its own, a `TimeRamp`.
 
 The methods here need nothing but those two graphs. A network that knows more of its own structure
 overrides them in a subclass, as the gradient networks do.
@@ -187,6 +187,16 @@ class Dynamics(DropsCaches):
         return np.setdiff1d(np.arange(self.size), self.read_states)
 
     @cached_property
+    def time_states(self) -> np.ndarray:
+        """Indices of the states that hold the time since release."""
+        return np.flatnonzero([state.stops_after > 0 for state in self.states])
+
+    @property
+    def ramp_time(self) -> float:
+        """The time, in units of eps, before which the network cannot settle. 0 with no ramp."""
+        return max(state.stops_after for state in self.states)
+
+    @cached_property
     def has_direct_readout(self) -> bool:
         """Whether the first states are the free variables, and the answer is read off them."""
         reduced = self.compiled.reduced
@@ -262,6 +272,12 @@ class Dynamics(DropsCaches):
         states[..., loaded] = variables[..., sources]
         return states
 
+    def _with_time_stopped(self, states: np.ndarray) -> np.ndarray:
+        """The same states once any ramp has ended, as it has at every equilibrium."""
+        stopped = states.copy()
+        stopped[..., self.time_states] = 1.0
+        return stopped
+
     @cached_property
     def _reset_layout(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Every state's start, the states that are loaded from a variable, and those variables."""
@@ -330,7 +346,7 @@ class Dynamics(DropsCaches):
             readout = self.readout.dense(np.append(state, self.inputs))
             return np.vstack([_READOUT_WEIGHT * readout, self.jacobian(state)])
 
-        start = self.to_state(x)
+        start = self._with_time_stopped(self.to_state(x))
         if not np.isfinite(misfit(start)).all():
             return start
         return least_squares(misfit, start, derivatives, method="lm", max_nfev=50).x
@@ -348,7 +364,8 @@ class Dynamics(DropsCaches):
         """
         if suspects is None:
             suspects = np.zeros((0, self.graph.inputs))
-        points = find_equilibria(self.target_jacobian, self._equilibrium_guesses(count, suspects))
+        guesses = self._with_time_stopped(self._equilibrium_guesses(count, suspects))
+        points = find_equilibria(self.target_jacobian, guesses)
         if len(self.inputs) or len(self.compiled.presolved.optima):
             return points  # those of the presolve are in order already
         objective = self.problem.sense * self.problem.fun(self.to_problem(points))

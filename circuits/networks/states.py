@@ -24,6 +24,8 @@ class NetworkState(NamedTuple):
     """The constraint of the reduced problem whose dual variable it holds, if any."""
     scale: float = 1.0
     """That dual variable, for one unit of state."""
+    stops_after: float = 0.0
+    """If it is a `TimeRamp`: the time, in units of eps, by which it has come to stand at 1."""
 
 
 def variable_states(reduced: Problem, ranges: list[float] | None = None) -> list[NetworkState]:

@@ -160,7 +160,7 @@ def _decks(result: Solution, circuit: Circuit) -> dict[str, str]:
     for step in history:
         starts.append(step.starts[np.argmin(circuit.problem.sense * step.values)])
         ample = 3 * step.durations.max() + circuit.epsilon
-        waits.append(min(ample, circuit.horizon * circuit.epsilon))
+        waits.append(min(ample, circuit.usual_duration))
     return {"replay.cir": circuit.replay(starts, waits)}
 
 

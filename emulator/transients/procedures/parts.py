@@ -40,7 +40,7 @@ class PartRuns(Procedure):
     def plans(self, circuit: Circuit) -> Iterator[Plan]:
         points = _SEARCH_POINTS if self.rough else _POINTS
         points += _POINTS_PER_STATE * len(circuit.volts)
-        yield Plan(circuit.horizon * circuit.epsilon, max_points=points)
+        yield Plan(circuit.usual_duration, max_points=points)
         yield Plan(TIME_LIMIT * circuit.epsilon, max_points=min(10 * points, caps.TIME_POINTS))
 
     def advance(
