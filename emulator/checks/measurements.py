@@ -27,7 +27,7 @@ class StepResponse(NamedTuple):
 def measure_response(circuit: Circuit, run: Trajectory, band: float) -> StepResponse:
     """Measure a transient of this circuit. `band` is the settling band."""
     problem = circuit.problem
-    offsets = (run.x - run.x[-1]) / problem.width
+    offsets = (run.x - run.x[-1]) / problem.output_width
     inside = problem.region.project(run.x)
     past_the_end = -np.sign(offsets[0]) * offsets
     return StepResponse(

@@ -2,7 +2,7 @@
 
 from emulator.judge.causes import explain, likely_cause
 from emulator.judge.constraints import ConstraintRow
-from emulator.judge.equilibrium import distance, ideal_equilibrium
+from emulator.judge.equilibrium import distance, ideal_equilibrium, output_error
 from emulator.judge.errors import ErrorBreakdown, ErrorSource
 from emulator.judge.judge import ACCURACY, Assessment, Failure, FailureKind, Judge, Tolerance
 
@@ -20,4 +20,5 @@ __all__ = [
     "explain",
     "ideal_equilibrium",
     "likely_cause",
+    "output_error",
 ]

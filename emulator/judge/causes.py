@@ -4,7 +4,7 @@ import numpy as np
 
 from circuits.circuit.capabilities import Remedies
 from circuits.circuit.interface import Circuit
-from emulator.judge.equilibrium import distance, ideal_equilibrium
+from emulator.judge.equilibrium import ideal_equilibrium, output_error
 from emulator.judge.errors import ErrorBreakdown, ErrorSource
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import Verdict
@@ -53,7 +53,7 @@ def likely_cause(circuit: Circuit, x: np.ndarray, can_refine: bool = True) -> st
             "The run ended early, or the simulator's tolerance held it there. "
             "Run longer, or raise the gain."
         )
-    error = distance(circuit, x, equilibrium)
+    error = output_error(circuit, x, equilibrium)
     key = _dominant_tolerance(circuit, equilibrium, error)
     key = key or _dominant_nonideality(circuit, x, error)
     if key == "adc.bits":
@@ -86,5 +86,5 @@ def _dominant_nonideality(circuit: Circuit, x: np.ndarray, error: float) -> str:
             continue
         equilibrium = ideal_equilibrium(circuit, run.reading)
         if equilibrium is not None:
-            error_left[key] = distance(circuit, run.reading, equilibrium)
+            error_left[key] = output_error(circuit, run.reading, equilibrium)
     return min(error_left, key=error_left.__getitem__)

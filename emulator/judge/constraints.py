@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from circuits.circuit.interface import Circuit
 from circuits.common.text import listed
 from circuits.solvers.ipopt import nearest_feasible
-from emulator.judge.equilibrium import distance
+from emulator.judge.equilibrium import distance, output_error
 from emulator.records.rows import Row
 
 _ROUNDED_WIDTHS = 3
@@ -108,11 +108,18 @@ def unearned_gain(rows: list[ConstraintRow], fun: float) -> str:
     )
 
 
-def infeasibility(circuit: Circuit, x: np.ndarray, rows: list[ConstraintRow], slack: float) -> str:
+def infeasibility(
+    circuit: Circuit,
+    x: np.ndarray,
+    rows: list[ConstraintRow],
+    slack: float,
+    optimum: np.ndarray | None = None,
+) -> str:
     """Why x is no feasible answer, or "" if it is one.
 
     A violation within the tolerance counts as none only if a truly feasible point is near.
     Otherwise a problem whose constraints conflict by less than the tolerance would pass.
+    If only some variables are outputs, it is enough that a feasible point has nearly the same ones.
     """
     violated = [row for row in rows if row.violation != 0]
     if not violated:
@@ -120,6 +127,9 @@ def infeasibility(circuit: Circuit, x: np.ndarray, rows: list[ConstraintRow], sl
     beyond_tolerance = [row for row in violated if not row.violation <= row.tolerance]
     nearest = nearest_feasible(circuit.problem, x)
     has_conflict = nearest is not None and conflicts_at(circuit, nearest)
+    witnesses = (nearest, optimum) if circuit.problem.output_names else ()
+    if any(_shares_outputs(circuit, x, point, slack) for point in witnesses):
+        return ""
     reach = max(2 * slack, _NEAR_FEASIBLE)
     is_near = nearest is not None and distance(circuit, nearest, x) <= reach
     if is_near and not has_conflict and not beyond_tolerance:
@@ -143,6 +153,15 @@ def infeasibility(circuit: Circuit, x: np.ndarray, rows: list[ConstraintRow], sl
         "No feasible point was found, so the problem looks infeasible: "
         f"{listed(names)} {clash}. At best, {miss}."
     )
+
+
+def _shares_outputs(
+    circuit: Circuit, x: np.ndarray, point: np.ndarray | None, slack: float
+) -> bool:
+    """Whether a solver's `point` is truly feasible, with outputs within `slack` of those of x."""
+    if point is None or output_error(circuit, point, x) > slack:
+        return False
+    return not conflicts_at(circuit, point)
 
 
 def _conflicting(

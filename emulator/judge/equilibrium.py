@@ -23,6 +23,11 @@ def distance(circuit: Circuit, a: np.ndarray, b: np.ndarray) -> float:
     return float(np.abs((a - b) / circuit.problem.width).max())
 
 
+def output_error(circuit: Circuit, a: np.ndarray, b: np.ndarray) -> float:
+    """`distance` in the problem's outputs alone, which are all that count towards an error."""
+    return float(np.abs((a - b) / circuit.problem.output_width).max())
+
+
 def ideal_equilibrium(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
     """Where the ideal equation settles from x, or None if it cannot be followed that far.
 

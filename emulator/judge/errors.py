@@ -16,7 +16,7 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from circuits.common.quantities import percent
 from circuits.problems.problem import Problem
-from emulator.judge.equilibrium import distance
+from emulator.judge.equilibrium import output_error
 from emulator.judge.reference import is_nonsmooth, smoothed_optimum
 from emulator.records.tags import stored_as
 
@@ -52,7 +52,7 @@ class ErrorBreakdown:
     Attributes
     ----------
     total : float
-        The error of the worst variable, as a fraction of that variable's full scale.
+        The error of the worst output, as a fraction of that variable's full scale.
     parts : dict
         How far each `ErrorSource` that the circuit has moves the answer, in the same unit.
     variables : ndarray
@@ -76,7 +76,7 @@ class ErrorBreakdown:
 
     def describe(self, problem: Problem) -> str:
         """The total and the worst variable, as in "1.6 % of full scale (x is off by 0.033)"."""
-        worst = int(np.argmax(self.variables / problem.width))
+        worst = int(np.argmax(self.variables / problem.output_width))
         name = problem.names[worst]
         return f"{percent(self.total)} of full scale ({name} is off by {self.variables[worst]:.3g})"
 
@@ -116,10 +116,11 @@ class ErrorBreakdown:
 
 
 def chosen_ranges(problem: Problem) -> list[str]:
-    """The names of the variables that are built for another range than the user's bounds."""
+    """The names of the outputs that are built for another range than the user's bounds."""
     if problem.given is None:
         return []
-    return [problem.names[i] for i in np.flatnonzero(problem.region.width != problem.given.width)]
+    is_chosen = problem.region.width != problem.given.width
+    return [problem.names[i] for i in np.flatnonzero(is_chosen & problem.is_output)]
 
 
 def break_down(
@@ -129,7 +130,7 @@ def break_down(
 
     A reading that was taken on the move has no `equilibrium`.
     """
-    total = distance(circuit, reading, optimum)
+    total = output_error(circuit, reading, optimum)
     if equilibrium is None:
         parts = {ErrorSource.TRANSIENT: total}
     else:
@@ -150,10 +151,10 @@ def _circuit_parts(
     """The steps from the ideal equilibrium to the reading."""
     approximated = circuit.approximated_equilibrium(equilibrium)
     if approximated is None:
-        return {ErrorSource.HARDWARE: distance(circuit, reading, equilibrium)}
+        return {ErrorSource.HARDWARE: output_error(circuit, reading, equilibrium)}
     return {
-        ErrorSource.HARDWARE: distance(circuit, reading, approximated),
-        ErrorSource.APPROXIMATIONS: distance(circuit, approximated, equilibrium),
+        ErrorSource.HARDWARE: output_error(circuit, reading, approximated),
+        ErrorSource.APPROXIMATIONS: output_error(circuit, approximated, equilibrium),
     }
 
 
@@ -162,7 +163,7 @@ def _equation_parts(
 ) -> dict[ErrorSource, float]:
     """The steps from the optimum to the ideal equilibrium."""
     problem = circuit.problem
-    whole = distance(circuit, equilibrium, optimum)
+    whole = output_error(circuit, equilibrium, optimum)
     is_penalised = bool(problem.penalty) and len(problem.lower_limits) > 0
     if not is_nonsmooth(problem):
         return {ErrorSource.PENALTY if is_penalised else ErrorSource.EQUATION: whole}
@@ -172,6 +173,6 @@ def _equation_parts(
     if between is None:
         between = optimum
     return {
-        ErrorSource.PENALTY: distance(circuit, equilibrium, between),
-        ErrorSource.SMOOTHING: distance(circuit, between, optimum),
+        ErrorSource.PENALTY: output_error(circuit, equilibrium, between),
+        ErrorSource.SMOOTHING: output_error(circuit, between, optimum),
     }

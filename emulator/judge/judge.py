@@ -104,7 +104,7 @@ class Judge:
     Attributes
     ----------
     accuracy : float
-        The largest error of any variable, as a fraction of its full scale.
+        The largest error of any output, as a fraction of its full scale.
     tolerances : dict
         Further limits on single variables, by name, in the problem's units.
     """
@@ -190,7 +190,7 @@ class Judge:
         rows = constraint_rows(circuit, x, duals, slack)
         equilibrium, optimum = _references(circuit, x, exact) if measure else (None, None)
         failures = []
-        infeasible = infeasibility(circuit, x, rows, slack)
+        infeasible = infeasibility(circuit, x, rows, slack, optimum)
         if infeasible:
             failures.append(Failure(FailureKind.INFEASIBLE, infeasible))
         elif held_back := artificial_bound(circuit, x, optimum):
@@ -244,8 +244,11 @@ class Judge:
         return [Failure(FailureKind.INACCURATE, message) for message in messages]
 
     def allowed_errors(self, problem: Problem) -> np.ndarray:
-        """The largest error that each variable may have, in the problem's units."""
-        return np.minimum(self.accuracy * problem.width, self._tolerance_of_each(problem))
+        """The largest error that each variable may have, in the problem's units.
+
+        It is inf for a variable that is no output.
+        """
+        return np.minimum(self.accuracy * problem.output_width, self._tolerance_of_each(problem))
 
     def _tolerance_of_each(self, problem: Problem) -> np.ndarray:
         return np.array([self.tolerances.get(name, np.inf) for name in problem.names])
@@ -307,4 +310,10 @@ def _variables_named(problem: Problem, name: str) -> list[str]:
     found = [known for known in problem.names if name in (known, known.partition("[")[0])]
     if not found:
         raise InputError(unknown("variable for a tolerance:", name, problem.names))
-    return found
+    outputs = [known for known in found if known in (problem.output_names or found)]
+    if not outputs:
+        raise InputError(
+            f"{name} has a tolerance, but is none of the problem's outputs, so it is not judged. "
+            "Add it to the outputs, or drop its tolerance."
+        )
+    return outputs

@@ -52,7 +52,7 @@ def measure_errors(circuit: OpAmpCircuit, minimisers: np.ndarray) -> ErrorModel:
         If the circuit does not settle at one of them.
     """
     opamp = circuit.hardware.opamp
-    full_scale = circuit.problem.width
+    full_scale = circuit.problem.output_width
     _equilibria(circuit, minimisers, {})  # it must settle with its real op-amps too
     ideal = {"opamp.gain": _IDEAL_GAIN_FACTOR * opamp.gain, "opamp.bias": 0.0, "opamp.model": ""}
     ideal_equilibria = _equilibria(circuit, minimisers, ideal)
@@ -99,7 +99,9 @@ def _noise_sensitivities(circuit: OpAmpCircuit, minimiser: np.ndarray) -> dict[s
         shifts = [
             noise_shift(alone, minimiser, 2 * circuit.epsilon, seed) for seed in range(_NOISE_RUNS)
         ]
-        squares = [(shift / circuit.problem.width) ** 2 for shift in shifts if shift is not None]
+        squares = [
+            (shift / circuit.problem.output_width) ** 2 for shift in shifts if shift is not None
+        ]
         deviation = float(np.sqrt(np.mean(squares, axis=0)).max())
         found[key] = _SIGMAS * deviation / density
     return found

@@ -46,12 +46,13 @@ def error_details(errors: ErrorBreakdown | None) -> dict[str, str]:
 def variables_table(
     problem: Problem, errors: ErrorBreakdown | None, tolerances: Mapping[str, float] | None = None
 ) -> SummaryTable:
-    """Each variable's error, the largest share of full scale first."""
+    """Each output's error, the largest share of full scale first."""
     columns = ["variable", "optimum", "off_by", "error", "range"]
     rows = []
     if errors is not None:
         shares = errors.variables / problem.width
-        for i in np.argsort(-shares, kind="stable"):
+        by_share = np.argsort(-shares, kind="stable")
+        for i in by_share[problem.is_output[by_share]]:
             name = problem.names[i]
             span = f"{problem.lower[i]:.6g} to {problem.upper[i]:.6g}"
             if name in errors.chosen_ranges:

@@ -192,7 +192,7 @@ def tracking_error(tracking: Tracking, ax: Axes | None = None) -> Axes:
 def _distances(run: Trajectory, t: np.ndarray, optimum: np.ndarray) -> np.ndarray:
     """The run's distance from the optimum at each time, as a fraction of full scale."""
     x = np.column_stack([np.interp(t, run.t, column) for column in run.x.T])
-    return np.abs((x - optimum) / run.width).max(axis=1)
+    return np.abs((x - optimum) / run.output_width).max(axis=1)
 
 
 def active_constraints(tracking: Tracking, ax: Axes | None = None) -> Axes:

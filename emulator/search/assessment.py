@@ -175,7 +175,7 @@ def _offset(circuit: Circuit, x: np.ndarray, assessment: Assessment) -> float | 
     """How far the reading lies from the ideal equation's equilibrium, of full scale."""
     if assessment.equilibrium is None:
         return None
-    return float(np.abs((x - assessment.equilibrium) / circuit.problem.width).max())
+    return float(np.abs((x - assessment.equilibrium) / circuit.problem.output_width).max())
 
 
 def _status(assessment: Assessment, success: bool) -> Status:

@@ -18,7 +18,13 @@ from emulator.transients.procedures.blocks import BlockRuns
 from emulator.transients.procedures.ideal import IdealRuns
 from emulator.transients.procedures.parts import PartRuns
 from emulator.transients.procedures.readings import ReadingRuns
-from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory, Verdict, settling_time
+from emulator.transients.trajectory import (
+    AT_EQUILIBRIUM,
+    Trajectory,
+    Verdict,
+    output_columns,
+    settling_time,
+)
 from emulator.transients.verdicts import Judgement
 
 _SHORTEST_RUN, _LONGEST_RUN = 1e-9, 1e12
@@ -276,6 +282,7 @@ def _finished(procedure: Procedure, run: _Run, cut_tail: bool) -> Trajectory:
         message=" ".join(sentences),
         reading=circuit.answer(wave.states[-1]),
         width=circuit.problem.width,
+        outputs=output_columns(circuit.problem),
         engine=procedure.engine.name,
         peaks=remarks.peaks,
         retried=bool(run.retried_after),

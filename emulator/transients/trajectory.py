@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from circuits.problems.problem import Problem
 from emulator.records.tags import stored_as
 
 BAND = 1e-3
@@ -115,6 +116,8 @@ class Trajectory:
         The dual variables in the problem's units, from the voltages on their integrators.
     reset_error : float or None
         How far from its start a circuit of real parts began, as a fraction of full scale.
+    outputs : list of int or None
+        The columns of x that count towards the settling time and any error. None means all.
     """
 
     t: np.ndarray = field(repr=False)
@@ -129,13 +132,22 @@ class Trajectory:
     solver_seconds: float = field(default=0.0, repr=False)
     multipliers: np.ndarray | None = field(default=None, repr=False)
     reset_error: float | None = field(default=None, repr=False)
+    outputs: list[int] | None = field(default=None, repr=False)
+
+    @property
+    def output_width(self) -> np.ndarray:
+        """`width` for each output, and inf for the other variables, as a problem has it."""
+        if self.outputs is None:
+            return self.width
+        is_output = np.isin(np.arange(len(self.width)), self.outputs)
+        return np.where(is_output, self.width, np.inf)
 
     def brief(self) -> dict[str, Any]:
         """The fields that JSON output shows in place of the whole waveform."""
         return {"message": self.message, "peaks": self.peaks}
 
     def settling_time(self, band: float = BAND) -> float | None:
-        """When x last enters a band round its end point.
+        """When the outputs last enter a band round their end point.
 
         Parameters
         ----------
@@ -149,7 +161,12 @@ class Trajectory:
         """
         if self.verdict not in AT_EQUILIBRIUM:
             return None
-        return settling_time(self.t, self.x / self.width, band)
+        return settling_time(self.t, self.x / self.output_width, band)
+
+
+def output_columns(problem: Problem) -> list[int] | None:
+    """The `outputs` of a trajectory of this problem."""
+    return None if problem.output_names is None else np.flatnonzero(problem.is_output).tolist()
 
 
 def settling_time(t: np.ndarray, fractions: np.ndarray, band: float) -> float:

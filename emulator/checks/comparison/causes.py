@@ -54,11 +54,11 @@ def find_causes(circuit: Circuit, compared: ComparedRun) -> tuple[float, list[Ca
 
 
 def _errors(run: Trajectory, path: IdealPath) -> np.ndarray:
-    return (run.x - path.at(run.t)) / run.width
+    return (run.x - path.at(run.t)) / run.output_width
 
 
 def _cause(name: str, run: Trajectory, path: IdealPath, error_with_it: float) -> Cause:
-    final = float(np.abs((run.reading - path.at(run.t)[-1]) / run.width).max())
+    final = float(np.abs((run.reading - path.at(run.t)[-1]) / run.output_width).max())
     largest = max(float(np.abs(_errors(run, path)).max()), final)
     return Cause(name, largest, final, 1 - largest / max(error_with_it, 1e-300))
 

@@ -101,7 +101,7 @@ def released(
         ideal_end,
         basin_gap=ode.equilibrium(run.reading, forever) - whole[-1],
         seconds=run.settling_time(band),
-        ideal_seconds=settling_time(path.steps, whole / run.width, band),
+        ideal_seconds=settling_time(path.steps, whole / run.output_width, band),
     )
 
     def repeat(other: Circuit, tighten: float) -> Trajectory:
@@ -141,8 +141,8 @@ def played(
     ideal_slowest = np.nan
     if table.times is None and all(reading.verdict in AT_EQUILIBRIUM for reading in readings):
         steps = np.unique([*path.steps, *(held.began for held in playback.held)])
-        slowest = _slowest_row(playback, run.t, run.x / run.width, band)
-        ideal_slowest = _slowest_row(playback, steps, path.at(steps) / run.width, band)
+        slowest = _slowest_row(playback, run.t, run.x / run.output_width, band)
+        ideal_slowest = _slowest_row(playback, steps, path.at(steps) / run.output_width, band)
     start = circuit.dynamics.to_problem(player.state)
     pair = _pair(start, run, path, ideal_end, basin_gap, slowest, ideal_slowest)
 
@@ -184,11 +184,12 @@ def _pair(
 ) -> Pair:
     """`basin_gap` lies between the equilibria that the circuit's end and the ideal's lead to."""
     ideal = path.at(run.t)
-    errors = (run.x - ideal) / run.width
-    final_error = float(np.abs((run.reading - ideal_end) / run.width).max())
+    errors = (run.x - ideal) / run.output_width
+    final_error = float(np.abs((run.reading - ideal_end) / run.output_width).max())
     mean_square = 0.0
     if run.t[-1]:
-        mean_square = np.trapezoid((errors**2).mean(axis=1), run.t) / run.t[-1]
+        squares = errors[:, np.isfinite(run.output_width)] ** 2
+        mean_square = np.trapezoid(squares.mean(axis=1), run.t) / run.t[-1]
     same_basin = bool(np.abs(basin_gap / run.width).max() < _SAME_BASIN)
     return Pair(
         x0=start,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits.circuit.interface import Circuit
-from emulator.judge import distance
+from emulator.judge import distance, output_error
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import Trajectory, Verdict
 
@@ -32,7 +32,7 @@ def start_cases(circuits: Sequence[Circuit], starts: np.ndarray) -> list[StartCa
     """
     cases = list(map(_case, circuits, starts))
     cases = [case for case in cases if case.ideal.verdict != Verdict.SADDLE] or cases
-    travels = [distance(case.circuit, case.start, case.ideal.reading) for case in cases]
+    travels = [output_error(case.circuit, case.start, case.ideal.reading) for case in cases]
     if max(travels) < _LEAST_TRAVEL:
         further = [_further_off(case) for case in cases]
         cases += [case for case in further if case is not None]

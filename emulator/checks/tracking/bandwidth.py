@@ -47,7 +47,7 @@ def response(circuit: Circuit, state: np.ndarray) -> Response | None:
     dynamics = circuit.dynamics
     size = len(state)
     moved = dynamics.to_problem(state + _STEP * np.eye(size)) - dynamics.to_problem(state)
-    x_per_volt = (moved / circuit.problem.width / _STEP).T / linear.volts
+    x_per_volt = (moved / circuit.problem.output_width / _STEP).T / linear.volts
     powers = []
     for frequency in _FREQUENCIES:
         system = sparse.csc_array(linear.matrix + sparse.diags_array(linear.own(1j * frequency)))

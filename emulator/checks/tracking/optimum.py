@@ -8,7 +8,7 @@ import numpy as np
 from circuits.circuit.interface import Circuit
 from circuits.common.regions import survey
 from circuits.solvers.ipopt import local_optimum
-from emulator.judge import Assessment, ErrorBreakdown, FailureKind, Judge, distance
+from emulator.judge import Assessment, ErrorBreakdown, FailureKind, Judge, distance, output_error
 from emulator.judge.constraints import conflicts_at
 from emulator.transients.verdicts import SETTLED_WITHIN
 
@@ -88,7 +88,7 @@ def _reading(circuit: Circuit, x: np.ndarray, assessment: Assessment) -> JudgedR
     if optimum is None:
         inactive = np.zeros(len(circuit.problem.lower_limits), bool)
         return JudgedReading(x, None, None, None, feasible, inactive, failure)
-    error = distance(circuit, x, optimum)
+    error = output_error(circuit, x, optimum)
     active = _active(circuit, optimum)
     return JudgedReading(x, optimum, error, assessment.errors, feasible, active, failure)
 

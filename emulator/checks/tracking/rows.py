@@ -89,7 +89,7 @@ def _settling_time(
     circuit: Circuit, held: Held, reading: JudgedReading, band: float
 ) -> float | None:
     """A row that is cut short has settled only if it ends within the band round its optimum."""
-    width = circuit.problem.width
+    width = circuit.problem.output_width
     if held.judged.verdict in AT_EQUILIBRIUM:
         return settling_time(
             held.wave.t, circuit.dynamics.to_problem(held.wave.states) / width, band

@@ -115,10 +115,12 @@ def _cause_of_slowness(spec: Specification, circuit: OpAmpCircuit) -> str:
 
 
 def _list_errors(circuit: OpAmpCircuit, errors: np.ndarray) -> str:
-    """The variables with the largest errors for their full scale, in the problem's order."""
+    """The outputs with the largest errors for their full scale, in the problem's order."""
     problem = circuit.problem
-    shown = sorted(np.argsort(-errors / problem.width)[:_LISTED_VARIABLES])
+    outputs = np.flatnonzero(problem.is_output)
+    shares = (errors / problem.width)[outputs]
+    shown = sorted(outputs[np.argsort(-shares)[:_LISTED_VARIABLES]])
     text = ", ".join(f"{problem.names[index]} ±{errors[index]:.3g}" for index in shown)
-    if problem.n > len(shown):
-        text += f" and {problem.n - len(shown)} more"
+    if len(outputs) > len(shown):
+        text += f" and {len(outputs) - len(shown)} more"
     return text

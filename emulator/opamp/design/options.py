@@ -9,7 +9,7 @@ from circuits.building import build
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.technologies.opamp.spec import OpAmpHardware
-from emulator.judge import distance, ideal_equilibrium
+from emulator.judge import ideal_equilibrium, output_error
 from emulator.opamp.allocation import fits_supply
 from emulator.opamp.design.specification import Changes, Specification
 from emulator.studies.cases.optimum import GlobalReference
@@ -161,7 +161,7 @@ def _smoothing_shift(ideal: Circuit, reference: GlobalReference) -> float:
     if not circuit.dynamics.smoothing_error(minimiser) > reference.tie:
         return 0.0
     equilibrium = ideal_equilibrium(circuit, minimiser)
-    return 0.0 if equilibrium is None else distance(ideal, equilibrium, minimiser)
+    return 0.0 if equilibrium is None else output_error(ideal, equilibrium, minimiser)
 
 
 def _gains(spec: Specification) -> list[float | None]:

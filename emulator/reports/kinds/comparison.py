@@ -144,7 +144,7 @@ def error_trace(comparison: Comparison, ax: Axes | None = None, run: int | None 
     pair = _pair(comparison, run)
     trajectory = pair.trajectory
     t = time_axis(ax, [trajectory], comparison.band) * trajectory.t
-    errors = 100 * np.abs((trajectory.x - pair.ideal) / trajectory.width).max(axis=1)
+    errors = 100 * np.abs((trajectory.x - pair.ideal) / trajectory.output_width).max(axis=1)
     ax.semilogy(t, np.maximum(errors, _LEAST_ERROR_DRAWN), color=BAD)
     ax.axhline(100 * comparison.band, color=GOOD, ls=":", label="settling band")
     # Whole decades, whose labels do not crowd.

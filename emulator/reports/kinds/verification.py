@@ -151,7 +151,7 @@ def settling(verification: Verification, ax: Axes | None = None) -> Axes:
     bottom = band / 100
     for run in verification.runs:
         path = run.trajectory
-        distance = 100 * np.abs((path.x - path.x[-1]) / path.width).max(axis=1)
+        distance = 100 * np.abs((path.x - path.x[-1]) / path.output_width).max(axis=1)
         distance = np.maximum(distance, bottom / 10)  # a logarithmic axis cannot show zero
         kept = thinned(path)
         colour = BAD if run.failures else NEUTRAL

@@ -127,7 +127,7 @@ def _read_out(
             message = "The simulator gave up on the run with noise."
         elif shift.any():
             x = circuit.answer(circuit.dynamics.to_state(run.x[-1] + shift))
-            noise = float(np.abs(shift / circuit.problem.width).max())
+            noise = float(np.abs(shift / circuit.problem.output_width).max())
 
     row = SearchRow.of(
         {

@@ -116,7 +116,7 @@ class Grader:
 
     def _errors(self, row: SearchRow, in_basin: bool) -> tuple[np.ndarray, float]:
         """Each variable's error in the problem's units, and the worst as a share of full scale."""
-        full_scale = self.reference.problem.width
+        full_scale = self.reference.problem.output_width
         x = np.array(row.x)
         minimisers = self.optimum.minimisers
         nearest = minimisers[(np.abs(minimisers - x) / self._allowed).max(axis=1).argmin()]

@@ -14,7 +14,7 @@ from circuits.spice.retries import ATTEMPTS, FIRST_ATTEMPT
 from emulator.engines.protocol import MOST_CORNERS, Engine, OpenTransient, Plan, Waveform, joined
 from emulator.transients.live.script import Script, with_clipping_corners
 from emulator.transients.simulator import Simulator
-from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory, Verdict
+from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory, Verdict, output_columns
 from emulator.transients.verdicts import SETTLED_WITHIN, Judgement, window
 
 _FIRST_WAIT = 10.0
@@ -130,6 +130,7 @@ class InputPlayer:
             message=" ".join([judged.message, *remarks.sentences]),
             reading=circuit.answer(wave.states[-1]),
             width=circuit.problem.width,
+            outputs=output_columns(circuit.problem),
             engine=self.procedure.engine.name,
             peaks=remarks.peaks,
             retried=playback.retried,
