@@ -66,5 +66,8 @@ def numbered(name: str, size: int) -> list[str]:
 
 
 def not_continuous(what: str) -> InputError:
-    """The refusal of a model with discrete choices in it."""
-    return InputError(f"The model has {what}. A circuit is continuous: relax or fix them.")
+    """The refusal of a model with discrete choices that are no binary variables."""
+    return InputError(
+        f"The model has {what}. A circuit takes only continuous and binary variables: "
+        "relax or fix them, or write them with binary variables."
+    )

@@ -65,6 +65,8 @@ class Problem(DropsCaches):
         The user's bounds, where `region` is another range that a circuit was built for.
     notes : tuple of str
         What reading the problem left in doubt.
+    binary_names : tuple of str or None
+        The variables that may only be 0 or 1. None if all are continuous.
     output_names : tuple of str or None
         The variables that are read out and judged, as `outputs` named them. None means all.
 
@@ -94,6 +96,7 @@ class Problem(DropsCaches):
     given: Box | None = None
     notes: tuple[str, ...] = ()
     output_names: tuple[str, ...] | None = None
+    binary_names: tuple[str, ...] | None = None
 
     @classmethod
     def load(cls, source: AnyPath) -> Problem:
@@ -103,7 +106,7 @@ class Problem(DropsCaches):
         ----------
         source : str or path
             An example such as "camel" or "rastrigin:10", or a .toml, .mps, .qps, .lp, .nl or BoxQP
-            .in file, which may be gzipped.
+            .in file, or a graph's edge list for Max-Cut. A file may be gzipped.
 
         Returns
         -------
@@ -112,7 +115,7 @@ class Problem(DropsCaches):
         Raises
         ------
         InputError
-            If the file cannot be read whole, or states something that is not continuous.
+            If the file cannot be read whole, or has discrete choices that are not binary.
         """
         return read(source, cls._from_draft)
 
@@ -141,7 +144,8 @@ class Problem(DropsCaches):
         bounds : mapping, sequence of pairs, scipy.optimize.Bounds or Ball
             In the problem's units. A mapping gives each name a pair (lower, upper), or a vector
             {"size": n, "lower": ..., "upper": ...}. The other forms declare one vector, `x`. None
-            or inf leaves a side open, and equal bounds fix a variable.
+            or inf leaves a side open, and equal bounds fix a variable. {"binary": True}, with or
+            without a size, makes a variable 0 or 1.
         parameters : mapping, optional
             Constants by name: numbers, arrays, or formulas of earlier parameters.
         maximize : bool, default False
@@ -319,6 +323,7 @@ class Problem(DropsCaches):
             inputs=inputs,
             notes=(*draft.notes, *notes),
             output_names=read_outputs(draft.outputs, variables),
+            binary_names=variables.binary or None,
         )
 
     def __repr__(self) -> str:
@@ -348,6 +353,18 @@ class Problem(DropsCaches):
         """
         width = self.region.width
         return np.where((width > 0) & (width < np.inf), width, 1.0)
+
+    @cached_property
+    def is_binary(self) -> np.ndarray:
+        """For each variable, whether it must be chosen from 0 and 1. A fixed one has no choice."""
+        return np.isin(self.names, self.binary_names or ()) & (self.region.width > 0)
+
+    def rounded(self, x: np.ndarray) -> np.ndarray:
+        """A point, or rows of points, with each binary variable at the nearer of its two values."""
+        if not self.binary_names:
+            return x
+        nearer = np.where(x > self.region.center, self.upper, self.lower)
+        return np.where(self.is_binary & ~np.isnan(x), nearer, x)
 
     @cached_property
     def is_output(self) -> np.ndarray:

@@ -32,6 +32,8 @@ class Variables:
 
     sizes: Sizes
     region: Region
+    binary: tuple[str, ...] = ()
+    """The names of the entries that may only be 0 or 1."""
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -75,8 +77,18 @@ def read_bounds(bounds: object, parameters: Parameters, size: int | None = None)
     if isinstance(bounds, Ball):
         return Variables({"x": len(bounds.center)}, bounds)
     table = bounds if isinstance(bounds, Mapping) else {"x": _unnamed_bounds(bounds, size)}
+    table, binary_names = _with_binary_bounds(table)
     sizes, (lower, upper) = _read_declarations(table, ("lower", "upper"), parameters)
-    return Variables(sizes, Box.checked(lower, upper, _entry_names(sizes)))
+    names = _entry_names(sizes)
+    box = Box.checked(lower, upper, names)
+    binary = _entry_names({name: sizes[name] for name in binary_names})
+    for index in np.flatnonzero(np.isin(names, binary)):
+        if not {lower[index], upper[index]} <= {0, 1}:
+            raise InputError(
+                f"{names[index]} is binary, and has the bounds {lower[index]:g} and "
+                f"{upper[index]:g}. Leave them out, or fix it at 0 or at 1."
+            )
+    return Variables(sizes, box, binary)
 
 
 def read_ball(table: object, parameters: Parameters) -> Variables:
@@ -104,6 +116,11 @@ def read_inputs(table: object, variables: Variables, parameters: Parameters) -> 
     for name in table:
         _checked_name(name, variable_names)
     inputs = read_bounds(table, parameters)
+    if inputs.binary:
+        raise InputError(
+            f"The input {inputs.binary[0]} is a voltage, and cannot be binary. "
+            "Give it the range [0, 1]."
+        )
     for name, width in zip(inputs.names, inputs.region.width.tolist()):
         if not 0 < width < np.inf:
             raise InputError(
@@ -139,6 +156,25 @@ def read_outputs(given: object, variables: Variables) -> tuple[str, ...] | None:
             "Name a variable that can move."
         )
     return tuple(entries[is_output].tolist())
+
+
+def _with_binary_bounds(table: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The table with the bounds 0 and 1 in place of `binary = true`, and the names that had it."""
+    plain = dict(table)
+    names = []
+    for key, given in table.items():
+        if not isinstance(given, Mapping):
+            continue
+        name = str(key).strip()
+        entry = known_keys(given, ("size", "lower", "upper", "binary"), f"the entry for {name}")
+        is_binary = entry.pop("binary", False)
+        if not isinstance(is_binary, bool | np.bool_):
+            raise InputError(f"For {name}, binary must be true or false, not {is_binary!r:.40}.")
+        if is_binary:
+            entry = {"lower": 0, "upper": 1} | entry
+            names.append(name)
+        plain[key] = entry
+    return plain, names
 
 
 def _entry_names(sizes: Sizes) -> tuple[str, ...]:

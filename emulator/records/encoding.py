@@ -33,6 +33,8 @@ def plain(value: Any) -> Any:
         }
         if value.output_names is not None:
             described["outputs"] = list(value.output_names)
+        if value.binary_names is not None:
+            described["binary"] = list(value.binary_names)
         return described
     if hasattr(type(value), "brief"):
         return plain(value.brief())

@@ -12,6 +12,7 @@ from circuits.problems.draft import Draft
 from circuits.problems.readers.ampl import read_nl
 from circuits.problems.readers.boxqp import read_boxqp
 from circuits.problems.readers.lp import read_lp
+from circuits.problems.readers.maxcut import is_edge_list, read_edge_list
 from circuits.problems.readers.mps import read_mps
 from circuits.problems.readers.toml import from_table
 
@@ -25,7 +26,7 @@ READERS: dict[str, Callable[[Path], Draft]] = {
     ".nl": read_nl,
     ".in": read_boxqp,
 }
-"""By extension. Any other file is taken for one of our own, in TOML."""
+"""By extension. Any other file is a graph's edge list, or else one of our own, in TOML."""
 
 # Asking the system about a longer file name raises an error.
 _LONGEST_FILE_NAME = 200
@@ -49,6 +50,8 @@ def read(source: AnyPath, finish: Callable[[Draft], T]) -> T:
         raise InputError(f"{unknown('example', name, EXAMPLES)} A problem file ends in {endings}.")
     if file_kind(path) in READERS:
         return finish(READERS[file_kind(path)](path))
+    if is_edge_list(path):
+        return finish(read_edge_list(path))
 
     table = read_toml(path)
     try:

@@ -113,10 +113,12 @@ def _matrix_model(model: HighsModel, translation: Translation, notes: list[str])
     lp = model.lp_
     n = lp.num_col_
     names = list(map(translation.restore, lp.col_names_))
+    integers = set()
     for name, kind in zip(names, lp.integrality_):
-        if kind.name != "kContinuous":
-            what = "semi-continuous" if kind.name == "kSemiContinuous" else "integer"
-            raise not_continuous(f"{what} variables, such as {name}")
+        if kind.name == "kInteger":
+            integers.add(name)
+        elif kind.name != "kContinuous":
+            raise not_continuous(f"semi-continuous variables, such as {name}")
     for name, lower, upper in zip(names, lp.col_lower_, lp.col_upper_):
         if upper < lower == 0:
             raise InputError(
@@ -154,4 +156,5 @@ def _matrix_model(model: HighsModel, translation: Translation, notes: list[str])
         row_lower=row_lower,
         row_upper=row_upper,
         notes=notes,
+        integers=integers,
     )

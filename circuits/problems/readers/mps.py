@@ -37,13 +37,8 @@ Entry = TypeVar("Entry")
 
 _PULP_SENSE = re.compile(r"^\s*\* ?SENSE: ?(\w+)", re.IGNORECASE | re.MULTILINE)
 _DOLLAR_WORD = re.compile(r"(?<=\s)\$\S*")
-_DISCRETE_BOUNDS = {
-    "BV": "integer",
-    "LI": "integer",
-    "UI": "integer",
-    "SI": "integer",
-    "SC": "semi-continuous",
-}
+_INTEGER_BOUNDS = ("BV", "LI", "UI")
+_SEMI_CONTINUOUS_BOUNDS = ("SC", "SI")
 
 
 def read_mps(path: Path) -> Draft:
@@ -99,6 +94,7 @@ class _Reader:
         self.columns: dict[str, int] = {}
         self.undeclared: list[str] = []
         self.in_integer_block = False
+        self.integers: set[str] = set()
         self.entries: dict[tuple[str, str], float] = {}
         self.right_sides: dict[str, float] = {}
         self.ranges: dict[str, float] = {}
@@ -164,7 +160,7 @@ class _Reader:
         if "'SOSORG'" in rest:
             raise not_continuous("SOS sets")
         if self.in_integer_block:
-            raise not_continuous(f"integer variables, such as {name}")
+            self.integers.add(name)
         self.columns.setdefault(name, len(self.columns))
         for row, value in _pairs(rest):
             self.check_row(row)
@@ -183,12 +179,14 @@ class _Reader:
     def read_bound(self, fields: list[str]) -> None:
         kind = fields[0].upper()
         name, value = self.bounded_column(kind, fields[1:])
-        if kind in _DISCRETE_BOUNDS:
-            raise not_continuous(f"{_DISCRETE_BOUNDS[kind]} variables, such as {name}")
-        lower = {"LO": value, "FX": value, "FR": -math.inf, "MI": -math.inf}
-        upper = {"UP": value, "FX": value, "FR": math.inf, "PL": math.inf}
+        if kind in _SEMI_CONTINUOUS_BOUNDS:
+            raise not_continuous(f"semi-continuous variables, such as {name}")
+        if kind in _INTEGER_BOUNDS:
+            self.integers.add(name)
+        lower = {"LO": value, "LI": value, "FX": value, "BV": 0.0, "FR": -math.inf, "MI": -math.inf}
+        upper = {"UP": value, "UI": value, "FX": value, "BV": 1.0, "FR": math.inf, "PL": math.inf}
         if kind not in lower | upper:
-            raise InputError(f"{kind!r:.40} is no type of bound. Use LO, UP, FX, FR, MI or PL.")
+            raise InputError(f"{kind!r:.40} is no type of bound. Use LO, UP, FX, FR, MI, PL or BV.")
         self.column_number(name)
         if kind in lower:
             _put(self.lower, name, opened(lower[kind]), f"The lower bound of {name}")
@@ -197,7 +195,7 @@ class _Reader:
 
     def bounded_column(self, kind: str, fields: list[str]) -> tuple[str, float]:
         """Find the column and the value among the fields, before which a set's name may stand."""
-        needs_value = kind in ("LO", "UP", "FX")
+        needs_value = kind in ("LO", "LI", "UP", "UI", "FX")
         if len(fields) > 3 or (needs_value and len(fields) < 2):
             raise InputError("A bound needs a type, the name of a set, a column and a value.")
         if needs_value or len(fields) == 3:
@@ -266,6 +264,7 @@ class _Reader:
             row_lower=[low for low, _ in limits],
             row_upper=[high for _, high in limits],
             notes=[*notes, *self.notes(opened_below)],
+            integers=self.integers,
         )
 
     def check_symmetry(self) -> None:
