@@ -9,7 +9,7 @@ from circuits.drawing import symbols as shapes
 from circuits.drawing.canvas import NET, Canvas, width_of
 from circuits.drawing.ladder import MINUS, OUTPUT, PIN, LadderLayout, LadderWiring, lay_out
 from circuits.drawing.series import Series
-from circuits.drawing.symbols import LEFT, OPAMP_DROP, OPAMP_WIDTH, RIGHT, Symbol
+from circuits.drawing.symbols import LEFT, OPAMP_DROP, OPAMP_LEAD, OPAMP_WIDTH, RIGHT, Symbol
 
 # In pixels.
 _ROW_PITCH = 42
@@ -57,14 +57,14 @@ def draw_amplifier(
     feedback_wire = [Series(_FOLLOWER_INPUT, pin, ())] if is_follower else []
     ladder = _fit_ladder(others, feedback_wire, fixed_columns, foreign)
 
-    opamp_room = max([130 + width_of(opamp.label, 10), *(series.length + 90 for series in at_plus)])
+    opamp_room = max([140 + width_of(opamp.label, 10), *(series.length + 90 for series in at_plus)])
     xs = _column_positions(ladder, opamp_room)
     canvas = Canvas()
     _draw_ladder(canvas, ladder, xs, last_net)
     _draw_opamp(canvas, opamp, xs[MINUS], xs[PIN], at_plus)
 
     x = xs[fixed_columns[last_net]]
-    canvas.line((x, OPAMP_DROP), (x + 30, OPAMP_DROP))
+    canvas.wire((x, OPAMP_DROP), (x + 30, OPAMP_DROP))
     shapes.ending(canvas, last_net, x + 30, OPAMP_DROP, RIGHT)
     other_test_points = []
     for test_point in test_points:
@@ -162,7 +162,7 @@ def _draw_rail(canvas: Canvas, x: float, taps: list[float]) -> None:
     """An upright wire through the heights `taps`, with a dot wherever three wires meet."""
     top = min(taps)
     bottom = max(taps)
-    canvas.line((x, top), (x, bottom))
+    canvas.wire((x, top), (x, bottom))
     for y, wires in Counter(taps).items():
         if y > top:
             wires += 1
@@ -178,21 +178,21 @@ def _draw_opamp(
     """The triangle between its two rails, and under it what its + input is wired to."""
     x = left + _INPUT_LEAD
     shapes.opamp(canvas, opamp, x, 0)
-    canvas.line((left, 0), (x, 0))
-    canvas.line((x + OPAMP_WIDTH, OPAMP_DROP), (right, OPAMP_DROP))
+    canvas.wire((left, 0), (x - OPAMP_LEAD, 0))
+    canvas.wire((x + OPAMP_WIDTH + OPAMP_LEAD, OPAMP_DROP), (right, OPAMP_DROP))
 
     plus_net = opamp.pins[0].net
     plus_y = 2 * OPAMP_DROP
     rail_x = x - 22
     if not at_plus:
         bottom = plus_y + 26
-        canvas.line((x, plus_y), (rail_x, plus_y), (rail_x, bottom))
-        canvas.line((rail_x, bottom), (x - 10, bottom))
+        canvas.wire((x - OPAMP_LEAD, plus_y), (rail_x, plus_y), (rail_x, bottom))
+        canvas.wire((rail_x, bottom), (x - 10, bottom))
         shapes.ending(canvas, plus_net, x - 10, bottom, RIGHT)
         return
     rows = [plus_y + 8 + _ROW_PITCH * number for number in range(1, len(at_plus) + 1)]
     bottom = rows[-1]
-    canvas.line((x, plus_y), (rail_x, plus_y), (rail_x, bottom))
+    canvas.wire((x - OPAMP_LEAD, plus_y), (rail_x, plus_y), (rail_x, bottom))
     for series, y in zip(at_plus, rows):
         away = series.away_from(plus_net)
         shapes.chain(canvas, away.links, rail_x, rail_x + series.length, y)

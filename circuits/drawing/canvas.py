@@ -1,6 +1,7 @@
 """A drawing made of lines and text, in pixels, with y pointing down.
 
 SVG is written directly, and not through Matplotlib, so that the text on a sheet can be searched.
+A canvas also remembers which of its lines are wires and symbols, for a schematic editor's files.
 """
 
 from __future__ import annotations
@@ -8,10 +9,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from html import escape
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from circuits.drawing.symbols import Symbol
 
 FORMAT = 2
 
@@ -64,6 +67,46 @@ class Text(NamedTuple):
         return [(left, self.y - self.size / 2), (left + width, self.y + self.size / 2)]
 
 
+class PinPlace(NamedTuple):
+    """Where a wire meets a symbol's pin, from the symbol's origin."""
+
+    x: float
+    y: float
+    towards_body: Point
+    """From there to the other end of the pin's lead."""
+
+
+class PlacedSymbol(NamedTuple):
+    symbol: Symbol
+    x: float
+    y: float
+    outline: tuple[Line, ...]
+    """From its origin, before any mirroring."""
+    pins: tuple[PinPlace, ...]
+    """In the order of the symbol's pins, before any mirroring."""
+    label_centre: Point
+    """From its origin."""
+    mirrored: bool = False
+    """Left and right are swapped."""
+
+    def pin_ends(self) -> list[Point]:
+        direction = -1 if self.mirrored else 1
+        return [(self.x + direction * pin.x, self.y + pin.y) for pin in self.pins]
+
+
+class NetLabel(NamedTuple):
+    """A net's name, or the ground symbol, at the end of a wire."""
+
+    net: str
+    x: float
+    y: float
+    side: int
+    """-1 if it stands to the left of that end, and 1 if to the right."""
+
+
+_AtPoint = TypeVar("_AtPoint", Text, PlacedSymbol, NetLabel)
+
+
 def width_of(text: str, size: float = 11) -> float:
     return _LETTER_WIDTH * size * len(text)
 
@@ -79,6 +122,34 @@ class Canvas:
 
     lines: list[Line] = field(default_factory=list)
     texts: list[Text] = field(default_factory=list)
+    # What those show. The lines and the texts alone make the picture.
+    wires: list[tuple[Point, ...]] = field(default_factory=list)
+    symbols: list[PlacedSymbol] = field(default_factory=list)
+    labels: list[NetLabel] = field(default_factory=list)
+    captions: list[Text] = field(default_factory=list)
+
+    def wire(self, *points: Point) -> None:
+        self.line(*points)
+        self.wires.append(points)
+
+    def place(self, placed: PlacedSymbol) -> None:
+        """Draw a symbol's outline and the leads of its pins."""
+        direction = -1 if placed.mirrored else 1
+        leads = [
+            Line(((x, y), (x + dx, y + dy)), INK, "none")
+            for x, y, (dx, dy) in placed.pins
+            if dx or dy
+        ]
+        for line in (*placed.outline, *leads):
+            points = tuple((placed.x + direction * x, placed.y + y) for x, y in line.points)
+            self.lines.append(line._replace(points=points))
+        self.symbols.append(placed)
+
+    def caption(self, x: float, y: float, text: str, size: float, bold: bool = False) -> None:
+        """Text that belongs to no symbol and no wire."""
+        if text:
+            self.text(x, y, text, size, colour=INK if bold else FAINT, bold=bold)
+            self.captions.append(self.texts[-1])
 
     def line(self, *points: Point, colour: str = INK, fill: str = "none") -> None:
         self.lines.append(Line(points, colour, fill))
@@ -116,11 +187,19 @@ class Canvas:
         left, top, _, _ = other.bounds()
         dx = x - left
         dy = y - top
-        for line in other.lines:
-            moved = tuple((old_x + dx, old_y + dy) for old_x, old_y in line.points)
-            self.lines.append(line._replace(points=moved))
-        for text in other.texts:
-            self.texts.append(text._replace(x=text.x + dx, y=text.y + dy))
+
+        def moved_points(points: tuple[Point, ...]) -> tuple[Point, ...]:
+            return tuple((old_x + dx, old_y + dy) for old_x, old_y in points)
+
+        def moved(items: list[_AtPoint]) -> list[_AtPoint]:
+            return [item._replace(x=item.x + dx, y=item.y + dy) for item in items]
+
+        self.lines += [line._replace(points=moved_points(line.points)) for line in other.lines]
+        self.wires += map(moved_points, other.wires)
+        self.texts += moved(other.texts)
+        self.captions += moved(other.captions)
+        self.symbols += moved(other.symbols)
+        self.labels += moved(other.labels)
 
     def bounds(self) -> tuple[float, float, float, float]:
         """The left, top, right and bottom of all that is drawn."""

@@ -1,4 +1,4 @@
-"""Puts drawings on A3 sheets, each with a frame and a title."""
+"""Shares drawings among pages, and gives each page a frame and a title."""
 
 import re
 from collections import Counter
@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from circuits.drawing.canvas import FAINT, FORMAT, Canvas, shortened
 from circuits.drawing.stages import DrawnStage, draw_stage, shelved
 
-# In pixels, at 96 to the inch.
-_A3_WIDTH = 1587
-_A3_HEIGHT = 1122
+# In pixels. At 100 to the inch, such a page fits on A3 above a title block.
+_PAGE_WIDTH = 1500
+_PAGE_HEIGHT = 930
 _MARGIN = 14
 """From the edge of the sheet to its frame."""
 _INSET = 26
@@ -23,20 +23,28 @@ _LONGEST_TITLE = 74
 
 
 def lay_sheets(title: str, first: Canvas, stages: Sequence[DrawnStage]) -> list[Canvas]:
-    """`first` has a sheet to itself, and the stages follow. A sheet grows round a large drawing."""
-    border = 2 * (_MARGIN + _INSET)
-    usable_height = _A3_HEIGHT - border - _TITLE_HEIGHT
+    """`first` has a sheet to itself, and the stages follow."""
+    return framed(title, [first, *stage_pages(stages)])
+
+
+def stage_pages(stages: Sequence[DrawnStage]) -> list[Canvas]:
+    """The stages in rows. Each row goes on the first page that has room, or starts a new one."""
     shared = _shared_nets(stages)
     drawings = [draw_stage(stage, shared) for stage in stages]
-    pages = [first]
-    y = float(usable_height)
-    for shelf in shelved(drawings, _A3_WIDTH - border, _GAP):
+    pages: list[Canvas] = []
+    for shelf in shelved(drawings, _PAGE_WIDTH, _GAP):
         _, height = shelf.size()
-        if y + height > usable_height:
+        with_room = [page for page in pages if page.size()[1] + _GAP + height <= _PAGE_HEIGHT]
+        if with_room:
+            with_room[0].paste(shelf, 0, with_room[0].size()[1] + _GAP)
+        else:
             pages.append(Canvas())
-            y = 0
-        pages[-1].paste(shelf, 0, y)
-        y += height + _GAP
+            pages[-1].paste(shelf, 0, 0)
+    return pages
+
+
+def framed(title: str, pages: Sequence[Canvas]) -> list[Canvas]:
+    """Each page in a frame that fits it, with the title and its number."""
     return [_framed(page, title, number, len(pages)) for number, page in enumerate(pages, 1)]
 
 
@@ -62,15 +70,9 @@ def _shared_nets(stages: Sequence[DrawnStage]) -> set[str]:
 
 
 def _framed(drawing: Canvas, title: str, number: int, total: int) -> Canvas:
-    """The first sheet is only as large as its drawing. The others are at least A3."""
     width, height = drawing.size()
-    width += 2 * _INSET
-    height = height + 2 * _INSET + _TITLE_HEIGHT
-    if number == 1:
-        width = max(width, _NARROWEST_FRAME)
-    else:
-        width = max(width, _A3_WIDTH - 2 * _MARGIN)
-        height = max(height, _A3_HEIGHT - 2 * _MARGIN)
+    width = max(width + 2 * _INSET, _NARROWEST_FRAME)
+    height += 2 * _INSET + _TITLE_HEIGHT
 
     sheet = Canvas()
     title_top = _MARGIN + height - _TITLE_HEIGHT

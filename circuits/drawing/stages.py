@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from circuits.drawing import symbols as shapes
 from circuits.drawing.amplifier import draw_amplifier
-from circuits.drawing.canvas import FAINT, Canvas, shortened, width_of
+from circuits.drawing.canvas import Canvas, shortened, width_of
 from circuits.drawing.series import Series, in_series
 from circuits.drawing.symbols import GROUND, LEFT, RIGHT, Symbol
 
 # In pixels.
-_GAP = 26
+_GAP = 32
 _WIDEST = 1400
 
 _SHORTEST_CAPTION = 44
@@ -38,8 +38,8 @@ def draw_stage(stage: DrawnStage, shared: Collection[str]) -> Canvas:
     fitting_letters = int(body.size()[0] / width_of("x", 10))
     caption = shortened(stage.caption, max(fitting_letters, _SHORTEST_CAPTION))
     canvas = Canvas()
-    canvas.text(0, 0, stage.title, 13, bold=True)
-    canvas.text(0, 17, caption, 10, colour=FAINT)
+    canvas.caption(0, 0, stage.title, 13, bold=True)
+    canvas.caption(0, 17, caption, 10)
     canvas.paste(body, 0, 36)
     return canvas
 
@@ -95,6 +95,6 @@ def _lone_series(series: Series) -> Canvas:
 def _lone_test_point(symbol: Symbol) -> Canvas:
     canvas = Canvas()
     shapes.probe(canvas, symbol, 0, 0)
-    canvas.line((0, 0), (12, 0))
+    canvas.wire((0, 0), (12, 0))
     shapes.ending(canvas, symbol.pins[0].net, 12, 0, RIGHT)
     return canvas

@@ -37,7 +37,7 @@ def board(
     circuit : Circuit
         An op-amp circuit with nominal parts.
     out : path, optional
-        A folder for board.net, bom.csv, board.cir, the schematic and bringup.html.
+        A folder for the KiCad project, bom.csv, board.cir, the schematic and bringup.html.
     x0, starts, tolerance, settle_within, rng, workers
         As for `verify`.
     boards : int

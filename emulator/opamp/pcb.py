@@ -9,11 +9,12 @@ from circuits.circuit.interface import Circuit, checked
 from circuits.common import caps
 from circuits.common.quantities import count, percent
 from circuits.common.regions import survey
-from circuits.drawing.sheets import sheet_files
+from circuits.drawing.sheets import framed, sheet_files
+from circuits.technologies.opamp.export.schematic import sheet_title
 from circuits.technologies.opamp.pcb.bom import order_list
 from circuits.technologies.opamp.pcb.circuit import AssembledBoard
-from circuits.technologies.opamp.pcb.kicad import kicad_netlist
-from circuits.technologies.opamp.pcb.sheets import assembly_sheets
+from circuits.technologies.opamp.pcb.kicad.project import kicad_files
+from circuits.technologies.opamp.pcb.sheets import assembly_pages
 from emulator.checks.verify import Run, Verification, verify
 from emulator.engines.pool import worker_count
 from emulator.judge import ErrorBreakdown, Judge, distance
@@ -66,7 +67,7 @@ class BoardOrder:
     reset_time : float
     design : Design
     files : dict
-        The netlist, the deck and the schematic's sheets, by file name.
+        The deck, the schematic's sheets and the KiCad project, by file name.
     errors : ErrorBreakdown or None
         That of the run with the worst error.
     tolerances : dict or None
@@ -134,10 +135,7 @@ def check_pcb(
     shown = _run_to_show(pcb, verification.runs)
     exported, last_transient = _trimmed(pcb, shown, calibrate, rounds, workers)
     duration = _deck_duration(pcb, shown.trajectory, last_transient)
-    files = {
-        "board.net": kicad_netlist(problem.name, assembly.components),
-        "board.cir": exported.netlist(shown.x0, duration),
-    }
+    files = {"board.cir": exported.netlist(shown.x0, duration)} | _drawings(pcb)
     beyond = _beyond_the_bounds(pcb, verification.runs)
     most_beyond = float((beyond / problem.width).max())
     is_limited = bool((beyond <= judge.allowed_errors(problem)).all())
@@ -161,7 +159,7 @@ def check_pcb(
         test_points=probes(exported, shown.x0, duration, samples, workers),
         reset_time=pcb.reset_time,
         design=Design.of(exported),
-        files=files | sheet_files(assembly_sheets(pcb, assembly)),
+        files=files,
         errors=verification.errors,
         tolerances=verification.tolerances,
     )
@@ -252,3 +250,10 @@ def _message(
     if pcb.problem.inputs:
         sentences.append("The live inputs were held; verify and track try their range.")
     return " ".join(sentences)
+
+
+def _drawings(pcb: AssembledBoard) -> dict[str, str]:
+    """The SVG sheets and the KiCad project, which show the same pages."""
+    title = sheet_title(pcb)
+    pages = assembly_pages(pcb, pcb.assembly)
+    return sheet_files(framed(title, pages)) | kicad_files(title, pages, pcb.assembly.components)

@@ -24,6 +24,11 @@ PCB_FILES = (
     "testpoints.csv",
     "bringup.html",
     "schematic*.svg",
+    "board*.kicad_sch",
+    "board.kicad_pcb",
+    "board.kicad_pro",
+    "neurospice.kicad_sym",
+    "sym-lib-table",
 )
 
 
@@ -31,7 +36,7 @@ def prepare(folder: AnyPath, will_write: Iterable[str] = ()) -> Path:
     """Make the folder, and prove that it takes a megabyte.
 
     The folder is refused if a file in it matches one of the glob patterns in `will_write`, and was
-    read as an input.
+    read as an input, or holds the user's own work in KiCad.
     """
     path = Path(folder).expanduser()
     with writing(f"to the folder {path}"):
@@ -42,8 +47,21 @@ def prepare(folder: AnyPath, will_write: Iterable[str] = ()) -> Path:
                     f"{file} is an input, and the output would be written over it. "
                     "Choose another folder for the output, or rename that file."
                 )
+            for file in filter(saved_by_kicad, path.glob(pattern)):
+                raise InputError(
+                    f"{file} has been saved by KiCad, and the output would be written over that "
+                    "work. Choose another folder for the output, or delete that file."
+                )
         with _temporary_file(path, bytes(_TRIAL_BYTES)):
             return path
+
+
+def saved_by_kicad(file: Path) -> bool:
+    """Whether it is a schematic or a layout that no longer names neurospice as its generator."""
+    if file.suffix not in (".kicad_sch", ".kicad_pcb"):
+        return False
+    with file.open("rb") as stream:
+        return b'(generator "neurospice")' not in stream.readline()
 
 
 def write(path: AnyPath, content: str | bytes) -> Path:

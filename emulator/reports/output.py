@@ -1,7 +1,7 @@
 """Fills a folder with a result's report, or with the design files of a circuit."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from itertools import chain
 from pathlib import Path
 
@@ -16,7 +16,14 @@ from circuits.drawing.sheets import is_sheet, sheet_files
 from circuits.hardware.description import unit_of
 from emulator.engines.extension import extension_of
 from emulator.records.design import Design
-from emulator.records.files import REPORT_FILES, WAVEFORM_FILES, prepare, write, writing
+from emulator.records.files import (
+    REPORT_FILES,
+    WAVEFORM_FILES,
+    prepare,
+    saved_by_kicad,
+    write,
+    writing,
+)
 from emulator.reports import data
 from emulator.reports.drawing import render
 from emulator.reports.page import PageImage, page
@@ -25,7 +32,9 @@ from emulator.reports.store import save
 from emulator.reports.summary import UNIT_OF_ROW, Headline, Summary, SummaryTable
 
 _MOST_SHEETS_ON_THE_PAGE = 24  # the folder holds them all
-_SAFE_NAME = re.compile(r"\w[\w-]*\.(cir|csv|html|lib|net|png|svg)")
+_SAFE_NAME = re.compile(
+    r"\w[\w-]*\.(cir|csv|html|lib|net|png|svg|kicad_(pro|sch|pcb|sym))|sym-lib-table"
+)
 
 
 def report(result: object, folder: AnyPath, circuit: Circuit | None = None) -> Path:
@@ -156,7 +165,7 @@ def _publish(
 
     sheets = [name for name in files if is_sheet(name)]
     if sheets:
-        _remove_other_sheets(out, sheets)
+        _remove_other_sheets(out, files)
     for number, name in enumerate(sheets[:_MOST_SHEETS_ON_THE_PAGE], 1):
         caption = f"The schematic, sheet {number} of {len(sheets)}: {name}"
         images.append(PageImage(caption, files[name].encode("utf-8", "backslashreplace")))
@@ -167,12 +176,15 @@ def _publish(
     return write(out / "report.html", page(summary, design.notes, images))
 
 
-def _remove_other_sheets(out: Path, kept: list[str]) -> None:
+def _remove_other_sheets(out: Path, kept: Container[str]) -> None:
     """The last sheets of an earlier, longer schematic would pass for a part of this one."""
     with writing(out):
         for file in out.iterdir():
-            is_stale = is_sheet(file.name) and file.name not in kept
-            if is_stale and b"<desc>neurospice" in file.read_bytes():
+            if file.name in kept:
+                continue
+            is_our_drawing = is_sheet(file.name) and b"<desc>neurospice" in file.read_bytes()
+            is_our_kicad_sheet = file.match("board-*.kicad_sch") and not saved_by_kicad(file)
+            if is_our_drawing or is_our_kicad_sheet:
                 file.unlink()
 
 

@@ -74,7 +74,7 @@ def _facts(result: BoardOrder) -> dict[str, str]:
     facts["longest settling"] = show(result.settling_time, "s")
     if result.drawn_errors:
         facts["with mismatch"] = _mismatch(result)
-    facts["left to you"] = "placing and routing. No PCB has yet been built from such files."
+    facts["left to you"] = "routing. No PCB has yet been built from such files."
     return facts
 
 

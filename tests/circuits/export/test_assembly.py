@@ -17,32 +17,8 @@ from circuits.technologies.opamp.pcb.rules import violations
 from circuits.technologies.opamp.pcb.values import scale_stages, stock_values
 
 E96 = {round(100 * 10 ** (k / 96)) for k in range(96)}
-E24 = {
-    10,
-    11,
-    12,
-    13,
-    15,
-    16,
-    18,
-    20,
-    22,
-    24,
-    27,
-    30,
-    33,
-    36,
-    39,
-    43,
-    47,
-    51,
-    56,
-    62,
-    68,
-    75,
-    82,
-    91,
-}
+E24_TABLE = "10 11 12 13 15 16 18 20 22 24 27 30 33 36 39 43 47 51 56 62 68 75 82 91"
+E24 = set(map(int, E24_TABLE.split()))
 LIVE = {
     "bounds": {"x": (-2, 2), "y": (-2, 2)},
     "inputs": {"p": (-1, 1)},
@@ -194,7 +170,7 @@ def test_a_pin_is_never_guessed():
 
 
 def test_only_a_nominal_design_with_parts_is_assembled():
-    with refused("behavioural circuit has no parts"):
+    with refused("needs parts for a PCB"):
         AssembledBoard.of(example("camel"))
     with refused("nominal design"):
         AssembledBoard.of(example("camel", "precision").drawn(1))

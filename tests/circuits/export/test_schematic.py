@@ -1,16 +1,17 @@
-"""What a reader would check on the sheets, checked on their lines and text."""
+"""What a reader would check on the sheets, checked on their lines and text.
 
-from collections import defaultdict
+test_kicad.py follows the wires of the same drawing.
+"""
+
 from functools import cache
 from itertools import combinations, pairwise
 from xml.etree import ElementTree
 
 import pytest
-from scipy.cluster.hierarchy import DisjointSet
 from support import example
 
 from circuits import Problem, build
-from circuits.drawing.canvas import NET, Canvas
+from circuits.drawing.canvas import Canvas
 from circuits.technologies.opamp.export.overview import block_diagram
 from circuits.technologies.opamp.export.schematic import sheets
 from circuits.technologies.opamp.pcb.circuit import AssembledBoard
@@ -58,39 +59,6 @@ def test_every_part_and_shared_net_is_drawn():
 
 
 @pytest.mark.parametrize("form", [4, "flow"])
-def test_each_resistor_is_drawn_on_its_own_nets(form):
-    """Follow the wires from each end of a zigzag to the name that they carry."""
-    assembly, drawings = drawn(form)
-    ends_of = {
-        part.reference: {pin.net for pin in part.pins} for part in assembly.of_kind("resistor")
-    }
-    checked = 0
-    for sheet in drawings[1:]:
-        wires = [
-            [(round(x, 3), round(y, 3)) for x, y in line.points]
-            for line in sheet.lines
-            if len(line.points) < 4
-        ]
-        joined = DisjointSet(point for wire in wires for point in wire)
-        for a, b in (segment for wire in wires for segment in pairwise(wire)):
-            for point in joined:  # a wire's end that lies on another wire
-                if all(min(a[k], b[k]) <= point[k] <= max(a[k], b[k]) for k in (0, 1)):
-                    joined.merge(a, point)
-        names = defaultdict(set)
-        for text in (text for text in sheet.texts if text.colour == NET):
-            dx, dy = {"end": (4, 0), "start": (-4, 0), "middle": (0, -10)}[text.anchor]
-            if (point := (round(text.x + dx, 3), round(text.y + dy, 3))) in joined:
-                names[joined[point]].add(text.text)
-        assert all(len(found) == 1 for found in names.values())
-        for text in sheet.texts:
-            if ends := ends_of.get(text.text.split()[0]):
-                sides = [joined[round(text.x + dx, 3), round(text.y + 15, 3)] for dx in (-15, 15)]
-                assert names[sides[0]] | names[sides[1]] <= ends and sides[0] != sides[1]
-                checked += len(names[sides[0]] | names[sides[1]])
-    assert checked > len(ends_of)
-
-
-@pytest.mark.parametrize("form", [4, "flow"])
 def test_no_text_covers_another(form):
     for sheet in drawn(form)[1][1:]:
         boxes = [(text.text, Canvas(texts=[text]).bounds()) for text in sheet.texts]
@@ -114,6 +82,6 @@ def test_no_wire_passes_behind_a_box(name):
         )
 
 
-def test_the_first_sheet_shows_multipliers_and_live_inputs():
+def test_the_first_sheet_shows_dual_variables_and_live_inputs():
     texts, _ = words(sheets(constrained())[:1])
-    assert {"p0", "live input", "constraint's multiplier", "s2"} <= set(texts)
+    assert {"p0", "live input", "dual variable or other state", "s2"} <= set(texts)

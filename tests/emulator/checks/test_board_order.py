@@ -33,7 +33,9 @@ def test_the_camel_is_buildable_and_its_deck_finds_the_optimum(camel, tmp_path):
     assert order.error == pytest.approx(distance(problem, final), abs=1e-4)
     assert len(set(order.drawn_errors)) == 3 and order.error < max(order.drawn_errors) < 0.05
     assert emulator.load(folder).files["board.net"] == (folder / "board.net").read_text()
-    for name in ("board.net", "board.cir", "bringup.html", "schematic.svg", "schematic-02.svg"):
+    for name in ("board.net", "board.kicad_pro", "board.kicad_sch", "board.kicad_pcb"):
+        assert "format 3" in (folder / name).read_text()
+    for name in ("board.cir", "bringup.html", "schematic.svg", "schematic-02.svg"):
         assert "format 2" in (folder / name).read_text()
 
 

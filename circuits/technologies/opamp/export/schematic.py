@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from circuits.common.quantities import engineering
 from circuits.drawing.canvas import Canvas
-from circuits.drawing.sheets import lay_sheets
+from circuits.drawing.sheets import framed, stage_pages
 from circuits.drawing.stages import DrawnStage
 from circuits.drawing.symbols import Symbol, SymbolPin
 from circuits.technologies.opamp.export.overview import block_diagram, block_title
@@ -44,10 +44,18 @@ def sheets(circuit: OpAmpCircuit) -> list[Canvas]:
             symbols_of_stage[_CONVERTER_STAGE].append(_converter_symbol(part))
         elif part.kind != PartKind.NOISE:
             symbols_of_stage[part.block or _REFERENCE_STAGE].append(_symbol(circuit, part))
-    return sheets_of(circuit, symbols_of_stage, {_CONVERTER_STAGE: "", _REFERENCE_STAGE: ""})
+    pages = pages_of(circuit, symbols_of_stage, {_CONVERTER_STAGE: "", _REFERENCE_STAGE: ""})
+    return framed(sheet_title(circuit), pages)
 
 
-def sheets_of(
+def sheet_title(circuit: OpAmpCircuit) -> str:
+    """The hardware that `design` writes is named after its problem, which is then said once."""
+    if circuit.level_name.startswith(circuit.problem.name):
+        return circuit.level_name
+    return f"{circuit.problem.name} on {circuit.level_name} parts"
+
+
+def pages_of(
     circuit: OpAmpCircuit,
     symbols_of_stage: Mapping[str, Sequence[Symbol]],
     captions: Mapping[str, str],
@@ -62,8 +70,7 @@ def sheets_of(
     for name, caption in captions.items():
         if name in symbols_of_stage:
             stages.append(DrawnStage(name, name, caption, symbols_of_stage[name]))
-    title = f"{circuit.problem.name} on {circuit.level_name} parts"
-    return lay_sheets(title, block_diagram(circuit), stages)
+    return [block_diagram(circuit), *stage_pages(stages)]
 
 
 def _converter_symbol(part: Part) -> Symbol:

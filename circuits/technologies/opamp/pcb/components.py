@@ -52,6 +52,8 @@ class Component:
     """The maker's part number."""
     maker: str = ""
     remark: str = ""
+    beside: tuple[str, str] | None = None
+    """The reference and the number of the pin at which it must be placed, if there is one."""
 
     def pin(self, number: str) -> Pin:
         return next(pin for pin in self.pins if pin.number == number)

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from string import ascii_uppercase
 from typing import NamedTuple
 
@@ -51,7 +52,7 @@ _TEST_POINT_FOOTPRINT = "TestPoint:TestPoint_Keystone_5000-5004_Miniature"
 _SIGNAL_CAPACITORS = [
     _CapacitorBody(22e-9, "Capacitor_SMD:C_0805_2012Metric", "C0G"),
     _CapacitorBody(100e-9, "Capacitor_SMD:C_1206_3216Metric", "C0G"),
-    _CapacitorBody(470e-9, "Capacitor_SMD:C_2220_5650Metric", "C0G"),
+    _CapacitorBody(470e-9, "Capacitor_SMD:C_2220_5750Metric", "C0G"),
     _CapacitorBody(
         4.7e-6, "Capacitor_THT:C_Rect_L7.2mm_W7.2mm_P5.00mm_FKS2_FKP2_MKS2_MKP2", "film"
     ),
@@ -191,6 +192,7 @@ class Packer:
         for pin in pins:
             if pin.role == "power_in" and pin.net != GROUND:
                 self.bypass(pin.net, supply_stage(reference))
+                self.components[-1] = replace(self.components[-1], beside=(reference, pin.number))
 
     def _add_unorderable(self, part: Part) -> None:
         """Its pins are numbered only for the simulation. With no footprint, they reach no file."""

@@ -4,37 +4,44 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from circuits.drawing.canvas import Canvas
+from circuits.drawing.sheets import framed
 from circuits.drawing.symbols import Symbol, SymbolPin
 from circuits.technologies.opamp.circuit import OpAmpCircuit
-from circuits.technologies.opamp.export.schematic import sheets_of
+from circuits.technologies.opamp.export.schematic import pages_of, sheet_title
 from circuits.technologies.opamp.pcb.assembly import Assembly
 from circuits.technologies.opamp.pcb.components import Component
 from circuits.technologies.opamp.pcb.packing import SPARES, supply_stage
 
 _DRAWN_BY_UNIT = ("opamp", "switch")
 _TWO_TERMINAL = ("resistor", "capacitor", "diode", "zener")
+_UNNUMBERED = (*_TWO_TERMINAL, "test point")
 
 
 def assembly_sheets(circuit: OpAmpCircuit, assembly: Assembly) -> list[Canvas]:
+    return framed(sheet_title(circuit), assembly_pages(circuit, assembly))
+
+
+def assembly_pages(circuit: OpAmpCircuit, assembly: Assembly) -> list[Canvas]:
+    """The block diagram and then the stages, with no frames. KiCad's sheets show these too."""
     symbols_of_stage = defaultdict(list)
     captions = assembly.captions | {SPARES: "tied off"}
     for component in assembly.components:
         captions[supply_stage(component.reference)] = "place each capacitor at its pin"
         for stage, symbol in _symbols(component):
             symbols_of_stage[stage].append(symbol)
-    return sheets_of(circuit, symbols_of_stage, captions)
+    return pages_of(circuit, symbols_of_stage, captions)
 
 
 def _symbols(component: Component) -> Iterator[tuple[str, Symbol]]:
     """A component's symbols, each with the stage that it is drawn in."""
-    pins = {}
-    for pin in component.pins:
-        shown_number = pin.number if component.footprint else ""
-        pins[pin.number] = SymbolPin(pin.net, shown_number, pin.name)
-    blank = Symbol(component.kind, component.reference, component.value, pins=())
+    pins = {pin.number: SymbolPin(pin.net, pin.number, pin.name) for pin in component.pins}
+    shows_numbers = bool(component.footprint) and component.kind not in _UNNUMBERED
+    blank = Symbol(
+        component.kind, component.reference, component.value, pins=(), shows_numbers=shows_numbers
+    )
 
     if component.kind in _TWO_TERMINAL:
-        ends = tuple(SymbolPin(pins[number].net) for number in component.units[0].pins)
+        ends = tuple(pins[number] for number in component.units[0].pins)
         yield component.stage, blank._replace(pins=ends)
     elif component.kind in _DRAWN_BY_UNIT:
         for part, numbers, letter in component.units:

@@ -1,0 +1,1 @@
+"""A PCB as a KiCad project. Writing one needs no KiCad."""
