@@ -1,4 +1,7 @@
-"""The ideal equation from gradients written out by hand, integrated by SciPy. It shares no code with the product."""
+"""The ideal equation from gradients written out by hand, integrated by SciPy.
+
+It shares no code with the product.
+"""
 
 import numpy as np
 from scipy.integrate import solve_ivp

@@ -8,7 +8,8 @@ import subprocess
 
 import numpy as np
 
-# Each subcircuit's ports are the package's pins, from pin 1 on. An IC works only between its supply pins.
+# Each subcircuit's ports are the package's pins, from pin 1 on.
+# An IC works only between its supply pins.
 MODELS = """
 .model small D(is=2.5n n=1.75 cjo=2p)
 .subckt amplifier p n out vp vn params: c=16p
@@ -48,7 +49,7 @@ PINS = {"LM6172": 8, "AD734": 14, "ADG1211": 16, "REF5010": 8}
 
 
 def parse(text):
-    """The components as {reference: {field: text}}, and the nets as {name: [(reference, pin, pin type)]}."""
+    """Components as {reference: {field: text}}, and nets as {name: [(reference, pin, type)]}."""
     stack = [[]]
     for token in re.findall(r'"(?:[^"\\]|\\.)*"|[()]|[^\s()"]+', text):
         if token == "(":
@@ -76,7 +77,7 @@ def number(text):
 
 
 def simulate(text, order, folder, swap=None):
-    """Drive the connectors as the bring-up page says, and return the variables as its outputs give them.
+    """Drive the connectors as the bring-up page says, and return the variables at the outputs.
 
     `swap` is a reference and two of its pins. A run that ngspice gives up returns NaN.
     """
@@ -123,9 +124,8 @@ def simulate(text, order, folder, swap=None):
                 f"V{k} {node} 0 PWL(0 {held} {release} {held} {release + 1e-8} {3.3 - held})"
             )
         elif node != "0":
-            lines.append(
-                f"{'I' if row.apply.endswith('A') else 'V'}{k} {node} 0 PWL(0 0 1u {number(row.apply)})"
-            )
+            source = "I" if row.apply.endswith("A") else "V"
+            lines.append(f"{source}{k} {node} 0 PWL(0 0 1u {number(row.apply)})")
     end = release + 3 * order.settling_time
     lines += [
         ".options method=gear rshunt=1e10 abstol=1e-9",

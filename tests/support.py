@@ -86,7 +86,7 @@ def refused(pattern):
 
 
 def run_deck(deck, folder, label="final"):
-    """Run a deck alone in the ngspice program, and return the values that it prints under `label`."""
+    """Run a deck alone in the ngspice program, and return what it prints under `label`."""
     (folder / "deck.cir").write_text(deck)
     done = subprocess.run(
         ["ngspice", "-b", "deck.cir"], cwd=folder, capture_output=True, text=True, timeout=120
@@ -104,7 +104,10 @@ def wait_for(condition, seconds=90):
 
 
 def _grow(inner):
-    """Each term is text in our syntax, which is also NumPy code. All are smooth and defined everywhere."""
+    """Each term is text in our syntax, which is also NumPy code.
+
+    All are smooth and defined everywhere.
+    """
     unary = st.sampled_from(
         [
             *(

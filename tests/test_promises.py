@@ -20,7 +20,7 @@ def released(name):
 
 
 def test_released_calls_keep_their_arguments():
-    """A line holds a name, its positional arguments in order, and then its keywords, which start with *."""
+    """A line holds a name, its positional arguments in order, and its keywords, each after a *."""
     for name, *arguments in released("calls.txt"):
         found = resolve_name(name)
         if arguments:

@@ -139,10 +139,5 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return shown
 
 
-def said(*sentences: object) -> list[str]:
-    """The sentences that apply, given each as `condition and sentence`."""
-    return [sentence for sentence in sentences if isinstance(sentence, str) and sentence]
-
-
 class Detail(str):
     """A note on an automatic choice that needs no action. The terminal shows it with --verbose."""

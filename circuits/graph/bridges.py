@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits.common.regions import Region, survey
+from circuits.common.text import Detail
 from circuits.graph.core import Builder, Graph, Node, Value, apply, divide, remake
 from circuits.graph.ranges import Range, ranges, typical
 
@@ -54,8 +55,10 @@ def settle_choices(
         )
     if rewriter.widths:
         notes.append(
-            f"{len(rewriter.widths)} border(s) of pieces are blended by tanh(u/d), "
-            f"with d up to {max(rewriter.widths):.2g}."
+            Detail(
+                f"{len(rewriter.widths)} border(s) of pieces are blended by tanh(u/d), "
+                f"with d up to {max(rewriter.widths):.2g}."
+            )
         )
     return graph, notes
 
@@ -172,7 +175,7 @@ def bridge_zeros(graph: Graph, region: Region, amount: float) -> tuple[Graph, li
 
     sides = [values_at(side, lambda _, args: [args]) for side in (-1.0, 1.0)]
     values = values_at(0.0, lambda node, _: [[side[arg] for arg in node.args] for side in sides])
-    note = (
+    note = Detail(
         f"{len(orders)} division(s) are carried across a harmless zero, "
         f"over {100 * step:.2g} % of full scale."
     )

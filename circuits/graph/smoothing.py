@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits.common.regions import Region, survey
+from circuits.common.text import Detail
 from circuits.graph.bridges import analyse, blend_pieces, bridge_zeros, settle_choices
 from circuits.graph.core import Graph, Node, Value, apply, divide, remake
 from circuits.graph.pieces import live
@@ -50,15 +51,19 @@ def smooth(graph: Graph, region: Region, amount: float) -> tuple[Graph, list[str
     notes = [*piece_notes, *singularity_notes]
     if widths:
         notes.append(
-            f"{len(widths)} corner(s) of abs, min or max are rounded as sqrt(u^2 + d^2), "
-            f"with d up to {max(widths):.2g}."
+            Detail(
+                f"{len(widths)} corner(s) of abs, min or max are rounded as sqrt(u^2 + d^2), "
+                f"with d up to {max(widths):.2g}."
+            )
         )
     if shifts:
         functions = ", ".join(dict.fromkeys(shift.function for shift in shifts))
         largest = max(shift.distance for shift in shifts)
         notes.append(
-            f"{len(shifts)} argument(s) of {functions} are kept off a domain edge "
-            f"by up to {largest:.2g}."
+            Detail(
+                f"{len(shifts)} argument(s) of {functions} are kept off a domain edge "
+                f"by up to {largest:.2g}."
+            )
         )
     return blend_pieces(graph), notes
 

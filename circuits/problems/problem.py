@@ -266,7 +266,9 @@ class Problem(DropsCaches):
             With n columns, and a row for each inequality or equality.
         h, b : optional
             One value for each row of G or A, in any form that `c` takes.
-        maximize, subject_to, constraints, inputs, outputs, parameters, penalty, networks, name : optional
+        maximize, subject_to, constraints, inputs, outputs : optional
+            As for `from_expression`.
+        parameters, penalty, networks, name : optional
             As for `from_expression`.
 
         Returns

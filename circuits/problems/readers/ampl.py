@@ -78,7 +78,7 @@ def read_nl(path: Path) -> Draft:
             f"{path}: {_NOT_TEXT}, but a binary one. "
             "In AMPL, write it with g in front: write gmodel;"
         )
-    reader = _Reader(read_text(path))
+    reader = _NlReader(read_text(path))
     try:
         reader.read()
     except InputError as error:
@@ -118,7 +118,7 @@ def _read_names(path: Path, size: int) -> list[str]:
     return names if len(set(names)) == len(names) == size else []
 
 
-class _Reader:
+class _NlReader:
     def __init__(self, text: str) -> None:
         self.line = 0
         self.lines = self.split_lines(text)

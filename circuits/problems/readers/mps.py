@@ -22,7 +22,7 @@ from circuits.problems.readers.mps_sections import (
     NUMBER,
     QUADRATIC_SECTIONS,
     ROW_SECTIONS,
-    Section,
+    MpsSection,
     Splitter,
     fixed_fields,
     free_fields,
@@ -52,11 +52,11 @@ def read_mps(path: Path) -> Draft:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read_in_either_format(sections: list[Section]) -> _Reader:
+def _read_in_either_format(sections: list[MpsSection]) -> _MpsReader:
     """Nothing in a file says which format it has. If neither fits, the one that got further did."""
     failures = []
     for splitter in (free_fields, fixed_fields):
-        reader = _Reader(splitter)
+        reader = _MpsReader(splitter)
         try:
             reader.read(sections)
             return reader
@@ -66,7 +66,7 @@ def _read_in_either_format(sections: list[Section]) -> _Reader:
     raise InputError(f"line {line}: {error_there}")
 
 
-def _read_sense(sections: list[Section], text: str) -> tuple[bool, list[str]]:
+def _read_sense(sections: list[MpsSection], text: str) -> tuple[bool, list[str]]:
     """Whether to maximise, and notes on how that is known."""
     for section in sections:
         if section.keyword == "OBJSENSE" and section.value:
@@ -83,7 +83,7 @@ def _read_sense(sections: list[Section], text: str) -> tuple[bool, list[str]]:
     return False, []
 
 
-class _Reader:
+class _MpsReader:
     """Gathers a file's entries by the names of their rows and columns."""
 
     def __init__(self, splitter: Splitter) -> None:
@@ -102,7 +102,7 @@ class _Reader:
         self.upper: dict[str, float] = {}
         self.hessian: dict[tuple[int, int], float] = defaultdict(float)
 
-    def read(self, sections: list[Section]) -> None:
+    def read(self, sections: list[MpsSection]) -> None:
         for section in sections:
             if section.keyword == "OBJNAME":
                 self.objective = section.value
@@ -124,7 +124,7 @@ class _Reader:
                 return before
         return text
 
-    def read_line(self, section: Section, fields: list[str]) -> None:
+    def read_line(self, section: MpsSection, fields: list[str]) -> None:
         if len(fields) < 2:
             raise InputError(
                 f"{' '.join(fields)!r:.40} is no known section, and no line of {section.keyword}."
@@ -205,7 +205,7 @@ class _Reader:
             return fields[0], math.nan
         return fields[-1], math.nan
 
-    def read_quadratic(self, section: Section, fields: list[str]) -> None:
+    def read_quadratic(self, section: MpsSection, fields: list[str]) -> None:
         names_its_row = section.keyword in ("QSECTION", "QCMATRIX")
         if names_its_row and section.argument not in ("", self.objective):
             raise quadratic_constraints()

@@ -27,18 +27,18 @@ _DISCRETE_SECTIONS = {
 _KEYWORDS = {*_DATA_SECTIONS, *_ONE_WORD_SECTIONS, *_DISCRETE_SECTIONS, "ENDATA"}
 
 
-class Line(NamedTuple):
+class MpsLine(NamedTuple):
     number: int
     text: str
 
 
 @dataclass
-class Section:
+class MpsSection:
     keyword: str
     """In capitals."""
     argument: str
     """What follows the keyword on its line."""
-    lines: list[Line] = field(default_factory=list)
+    lines: list[MpsLine] = field(default_factory=list)
 
     @property
     def value(self) -> str:
@@ -50,9 +50,9 @@ Splitter = Callable[[str, str], list[str]]
 """Takes a section's keyword and a line, and gives the fields that are not empty."""
 
 
-def split_sections(text: str) -> list[Section]:
+def split_sections(text: str) -> list[MpsSection]:
     """Find the sections, and refuse those that state what a circuit cannot solve."""
-    sections = [Section("NAME", "")]
+    sections = [MpsSection("NAME", "")]
     for number, line in enumerate(text.split("\n"), 1):
         words = line.split()
         if not words or words[0].startswith("*") or words[0] == "$":
@@ -65,7 +65,7 @@ def split_sections(text: str) -> list[Section]:
                 "Put a * before a comment."
             )
         else:
-            sections[-1].lines.append(Line(number, line.rstrip()))
+            sections[-1].lines.append(MpsLine(number, line.rstrip()))
     # ENDATA is not always the first one: some collections put QMATRIX in a second block.
     if sections[-1].keyword != "ENDATA":
         raise InputError("It is no complete MPS file: it does not end with ENDATA. Write it again.")
@@ -86,13 +86,13 @@ def _is_heading(line: str, current: str) -> bool:
     return not any(map(NUMBER.fullmatch, words[1:])) or (keyword == "OBJNAME" and current == "NAME")
 
 
-def _open_section(words: list[str]) -> Section:
+def _open_section(words: list[str]) -> MpsSection:
     keyword = words[0].upper()
     if keyword in _DISCRETE_SECTIONS:
         raise not_continuous(_DISCRETE_SECTIONS[keyword])
     if keyword == "CSECTION":
         raise quadratic_constraints()
-    return Section("OBJSENSE" if keyword == "OBJSENS" else keyword, " ".join(words[1:]))
+    return MpsSection("OBJSENSE" if keyword == "OBJSENS" else keyword, " ".join(words[1:]))
 
 
 def free_fields(keyword: str, line: str) -> list[str]:

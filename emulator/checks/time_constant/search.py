@@ -33,7 +33,7 @@ class UsableLimit(NamedTuple):
     """The circuit fails just below it, and does not merely stop getting faster."""
 
 
-class _Ladder:
+class _EpsilonLadder:
     """The settling time at each rung, measured once. Rung k is an epsilon of 2^(k/32) seconds."""
 
     def __init__(self, settling_time: Callable[[float], float], guess: float) -> None:
@@ -55,7 +55,7 @@ def find_usable_limit(settling_time: Callable[[float], float], guess: float) -> 
     `settling_time` is infinite where the circuit fails. Since the curve is flat round its least
     value, the limit is put where it starts to rise.
     """
-    ladder = _Ladder(settling_time, guess)
+    ladder = _EpsilonLadder(settling_time, guess)
     candidates = (ladder.first + _OCTAVE * octaves for octaves in _OCTAVES_ABOVE_THE_GUESS)
     working = next((rung for rung in candidates if ladder.time(rung) < math.inf), None)
     if working is None:
@@ -73,7 +73,7 @@ def _seconds(rung: int) -> float:
     return 2.0 ** (rung / _OCTAVE)
 
 
-def _fastest_rung(ladder: _Ladder, start: int) -> int:
+def _fastest_rung(ladder: _EpsilonLadder, start: int) -> int:
     best = start
     above = start
     # The first dip may be a chance one, so climb until the circuit is clearly slower.
@@ -89,7 +89,7 @@ def _fastest_rung(ladder: _Ladder, start: int) -> int:
     return best
 
 
-def _faster_neighbour(ladder: _Ladder, rung: int, stride: int) -> int | None:
+def _faster_neighbour(ladder: _EpsilonLadder, rung: int, stride: int) -> int | None:
     to_beat = _CLEARLY_FASTER * ladder.time(rung)
     for neighbour in (rung - stride, rung + stride):
         if ladder.time(neighbour) < to_beat:
@@ -101,7 +101,7 @@ def _faster_neighbour(ladder: _Ladder, rung: int, stride: int) -> int | None:
     return None
 
 
-def _last_rung_within(ladder: _Ladder, allowed: float) -> int:
+def _last_rung_within(ladder: _EpsilonLadder, allowed: float) -> int:
     """The highest rung that settles within the allowed time: bracket it, and then bisect."""
 
     def slower_rungs_above(rung: int) -> list[int]:

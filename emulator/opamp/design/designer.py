@@ -193,7 +193,7 @@ def design(
         max_power=_optional_limit(max_power, "W", "max_power"),
     )
 
-    bar = _ProgressBar(progress)
+    bar = _DesignProgress(progress)
     bar.start_stage(0)
     references, input_rows = references_for(ideal, inputs, target, seed, _SAMPLED_INPUT_ROWS)
     for reference in references:
@@ -235,7 +235,7 @@ def _optional_limit(given: float | str | None, unit: str, name: str) -> float | 
 
 
 @dataclass
-class _ProgressBar:
+class _DesignProgress:
     """The work is not known beforehand, so each stage starts at a set share, and creeps on."""
 
     progress: Progress | None

@@ -26,7 +26,7 @@ def approximated(text, bounds, form=4, **changes):
 
 
 def test_fits_are_minimax():
-    """The known errors of the best odd quintic for a sine, and of the best quartic for an exponential."""
+    """The known errors of the best odd quintic for sin, and of the best quartic for exp."""
     assert fit("sin", -np.pi, np.pi, 1e-2).error == pytest.approx(0.0069, rel=0.03)
     assert fit("exp", -2, 2, 1e-2).error == pytest.approx(0.0027, rel=0.03)
     assert (fit("sin", -np.pi, np.pi, 1e-2).multipliers, fit("exp", -2, 2, 1e-2).multipliers) == (

@@ -84,7 +84,10 @@ def test_a_file_of_format_1_gets_the_new_figures(tmp_path):
     hardware = load(
         tmp_path, 'format = 1\npreset = "fast"\n[opamp]\ngbw = "300MHz"\n[adc]\npart = "LTC1412"\n'
     )
-    strays = "parasitics.node_capacitance opamp.input_capacitance diode.capacitance diode.recovery switch.capacitance"
+    strays = (
+        "parasitics.node_capacitance opamp.input_capacitance "
+        "diode.capacitance diode.recovery switch.capacitance"
+    )
     resistances = [
         f"{section}.output_resistance" for section in ("multiplier", "divider", "reference")
     ]

@@ -47,12 +47,17 @@ NUMPY = {
 }
 FORMS = """\
 -{}|{} + {}|{} - {}|{} * {}|{} / (2 + {}**2)|{}**2|{} @ {}|dot({}, {})|{}.T|len({})
-{}[0]|{}[-1]|{}[1:]|{}[:-1]|{}[::2]|{}[::-1]|{}[:, 1]|{}[1, :]|{}[1:, :1]|{}[1, 0]|{}[1:][0]|{}[0][1]|{}[:2][1]
-sum({})|prod({})|mean({})|min({})|max({})|norm({})|logsumexp({})|norm({}[:], 1)|norm({}[:], inf)|norm({}[:], 3)
-sum({}, axis=0)|mean({}, axis=-1)|max({}, axis=1)|prod({}, axis=0)|norm({}, axis=0)|logsumexp({}, axis=0)
-maximum({}, {})|minimum({}, {})|hypot({}, {})|logaddexp({}, {})|clip({}, -0.4, 0.6)|abs({})|sin({})|sign({} - 0.123)
+{}[0]|{}[-1]|{}[1:]|{}[:-1]|{}[::2]|{}[::-1]|{}[:, 1]
+{}[1, :]|{}[1:, :1]|{}[1, 0]|{}[1:][0]|{}[0][1]|{}[:2][1]
+sum({})|prod({})|mean({})|min({})|max({})|norm({})
+logsumexp({})|norm({}[:], 1)|norm({}[:], inf)|norm({}[:], 3)
+sum({}, axis=0)|mean({}, axis=-1)|max({}, axis=1)|prod({}, axis=0)
+norm({}, axis=0)|logsumexp({}, axis=0)
+maximum({}, {})|minimum({}, {})|hypot({}, {})|logaddexp({}, {})|clip({}, -0.4, 0.6)
+abs({})|sin({})|sign({} - 0.123)
 where({} > 0.123, {}, {})|({} <= 0.123) * {}|interp({}, [-1, 0.5, 2], v)|array([{}, {}])
-sum(r for r in {})|prod(r for r in {})|sum([r for r in {}])|array([2*r for r in {}])|{0} if x[0] < x[1] else -{0}"""
+sum(r for r in {})|prod(r for r in {})|sum([r for r in {}])
+array([2*r for r in {}])|{0} if x[0] < x[1] else -{0}"""
 FORMS = FORMS.replace("\n", "|").split("|")
 
 

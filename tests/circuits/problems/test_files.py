@@ -22,7 +22,10 @@ a = 10
 x = { size = "n", lower = -5.12, upper = 5.12 }
 y = [-2, 2]
 """
-HARDWARE = '# café\npreset = "budget"\n\n[opamp]\ngbw = "50 MHz"\noffset = "2µV"\n\n[tolerances.parts]\nRs0_f = "1%"\n'
+HARDWARE = (
+    '# café\npreset = "budget"\n\n[opamp]\ngbw = "50 MHz"\noffset = "2µV"\n\n'
+    '[tolerances.parts]\nRs0_f = "1%"\n'
+)
 BOXQP = "2\n1 -2.5\n4 1\n1 -6\n"
 SAVED_AS = {
     "plain": lambda text: (text, "utf-8"),
@@ -54,7 +57,10 @@ def test_keys_in_any_case(file):
 
 def test_ball_and_matrix_parameter(file):
     file("A.csv", "a;b\n1,5;2\n0;-1\n")
-    text = 'minimize = "sum(A @ x)"\n[parameters]\nA = { file = "A.csv" }\n[ball]\nradius = 2\ncenter = [1, 0]'
+    text = (
+        'minimize = "sum(A @ x)"\n[parameters]\nA = { file = "A.csv" }\n'
+        "[ball]\nradius = 2\ncenter = [1, 0]"
+    )
     problem = Problem.load(file("p.toml", text))
     assert problem.fun([2, 1]) == 4 and problem.lower.tolist() == [-1, -2]
 

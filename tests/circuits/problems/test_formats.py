@@ -278,7 +278,8 @@ def test_named_constraints_and_ranges_in_a_file(file):
             "p.toml",
             'minimize = "sum(x)"\n[subject_to]\nband = "9 >= 3*x[0] + x[1] >= 4"\n'
             '"each one" = "-1 <= x - p <= [1, 2]"\n'
-            'both = "x[0] >= p and x[1] == 1"\n[inputs]\np = [0, 2]\n[bounds]\nx = { size = 2, lower = 0 }',
+            'both = "x[0] >= p and x[1] == 1"\n[inputs]\np = [0, 2]\n'
+            "[bounds]\nx = { size = 2, lower = 0 }",
         )
     )
     assert problem.constraint_names == (

@@ -14,7 +14,10 @@ from circuits.common.tables import read_table
 from circuits.problems.input_tables import read_input_table
 
 POINTS = [[1, 2], [2, 4], [3, 6]]
-FIT = 'minimize = "sum((a*D[:, 0] + b - D[:, 1])^2)"\n[bounds]\na = [-9, 9]\nb = [-9, 9]\n[parameters]\nD = {{ {} }}'
+FIT = (
+    'minimize = "sum((a*D[:, 0] + b - D[:, 1])^2)"\n'
+    "[bounds]\na = [-9, 9]\nb = [-9, 9]\n[parameters]\nD = {{ {} }}"
+)
 INPUTS = Problem.from_expression(
     "(x - p)^2 + q[0]*x + q[1]",
     {"x": (-2, 2)},

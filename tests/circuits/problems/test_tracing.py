@@ -1,4 +1,7 @@
-"""Functions as people write them. Each is compared with itself, at points that the tracer's own check did not use."""
+"""Functions as people write them.
+
+Each is compared with itself, at points that the tracer's own check did not use.
+"""
 
 import builtins
 import sys

@@ -13,7 +13,7 @@ _NUMBER = r"(?<![\w.])\d+\.?\d*(?:e[+-]?\d+)?"
 @pytest.mark.parametrize("hardware", ["behavioral", "precision"])
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_stored_decks_are_current(name, hardware):
-    """Mend a failure with netlists/regenerate. The last digit of a number may differ between processors."""
+    """Mend a failure with netlists/regenerate. Last digits may differ between processors."""
     stored, fresh = (
         (ROOT / f"netlists/{name}.{hardware}.cir").read_text(),
         example(name, hardware).netlist(),

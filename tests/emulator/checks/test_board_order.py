@@ -1,4 +1,4 @@
-"""What is exported is what was simulated, and a stranger who builds it from the files gets the optimum."""
+"""What is exported is what was simulated, and a stranger who builds it gets the optimum."""
 
 import csv
 import json
@@ -66,8 +66,10 @@ def test_the_three_files_hold_the_same_parts(camel):
         r for r in components if r[0] in "RCD"
     }
     for ref in (ref for ref in components if ref[0] in "RC"):
-        value = re.sub("Meg|[kunp]", lambda m: {"Meg": "e6", "k": "e3", "u": "e-6", "n": "e-9", "p": "e-12"}[m[0]],
-                       components[ref]["value"])  # fmt: skip
+        exponents = {"Meg": "e6", "k": "e3", "u": "e-6", "n": "e-9", "p": "e-12"}
+        value = components[ref]["value"]
+        for prefix, exponent in exponents.items():
+            value = value.replace(prefix, exponent)
         assert lines[ref][:2] == [at[ref, "1"], at[ref, "2"]] and float(
             lines[ref][2]
         ) == pytest.approx(float(value), abs=0)
@@ -256,7 +258,10 @@ def test_a_refined_board_exports_its_trims(tmp_path):
 
 def test_a_users_part_number_stays_text(file, tmp_path):
     mpn = '=cmd|x!A1\\")) (comp (ref \\"U99\\") \\n.control <script>'
-    package = f'package = {{ pinout = "dual", mpn = "{mpn}", maker = "@µ \\\\", source = "its datasheet" }}'
+    package = (
+        f'package = {{ pinout = "dual", mpn = "{mpn}", '
+        'maker = "@µ \\\\", source = "its datasheet" }'
+    )
     hardware = file(
         "own.toml", f'[catalogue.opamp.MINE]\nlike = "LM6172"\n{package}\n[opamp]\npart = "MINE"\n'
     )

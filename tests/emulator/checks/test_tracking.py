@@ -267,7 +267,10 @@ def test_a_loop_whose_worker_dies_says_so():
 
 @pytest.mark.parametrize("level", ["behavioral", "precision", "vendor"])
 def test_the_subcircuit_closes_a_loop_round_an_rc_plant(level, file, tmp_path):
-    """u = clip(2 (r - y), 0, 1) and RC y' = u - y. Two copies run at once, for r = 0.6 and r = 2."""
+    """u = clip(2 (r - y), 0, 1) and RC y' = u - y.
+
+    Two copies run at once, for r = 0.6 and r = 2.
+    """
     problem = Problem.from_expression("(u - 2*e)^2", {"u": (0, 1)}, inputs={"e": (-2, 2)})
     hardware = parts(opamp__model=file("o.lib", OPAMP_MODEL)) if level == "vendor" else level
     file("controller.lib", build(problem, hardware, "2us").subcircuit([0.1], name="control"))

@@ -17,7 +17,7 @@ from emulator.transients.swings import ripple
     ids=["inside", "bound"],
 )
 def test_settling_time_against_the_closed_form(text, rate, end, hardware):
-    """Inside, the distance decays at the curvature's rate; against a bound, at the integrator's own."""
+    """The distance decays at the curvature's rate inside, and at the integrator's on a bound."""
     circuit = build(Problem.from_expression(text, {"x": (-1, 1)}), hardware, "10us")
     for band in (1e-2, 1e-3):
         (run,) = verify(circuit, [-0.5], band=band).runs
@@ -67,7 +67,7 @@ def test_himmelblau_oscillates_on_budget_parts_at_a_microsecond():
 
 
 def test_long_steps_cannot_hide_an_instability():
-    """Released at its equilibrium, a slightly unstable circuit looks still to an implicit integrator."""
+    """At its equilibrium, a slightly unstable circuit looks still to an implicit integrator."""
     board = build(
         Problem.from_expression("30*(x^4 + x^2)", {"x": (-1, 1)}),
         parts("budget", switch__charge=0, dac__bits=40),

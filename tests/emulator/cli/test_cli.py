@@ -91,7 +91,10 @@ def test_a_check_that_fails_is_status_1(cli):
 
 
 def test_a_sweep_takes_lists_in_any_option(cli):
-    words = f"sweep camel --epsilon 10u,20u --set adc.bits=8:12:2 --set opamp.gbw=50MHz --repeats 1 {QUICK} --json"
+    words = (
+        "sweep camel --epsilon 10u,20u --set adc.bits=8:12:2 "
+        f"--set opamp.gbw=50MHz --repeats 1 {QUICK} --json"
+    )
     _, result, _ = cli(*words.split())
     assert [(row["epsilon"], row["adc.bits"]) for row in result["rows"]] == [
         (1e-5, 8),
@@ -138,7 +141,10 @@ def test_bad_input_gets_one_message(cli, line, message):
 
 
 def test_help_loads_nothing_heavy():
-    script = "import sys, atexit; atexit.register(lambda: print('numpy' in sys.modules)); import emulator.__main__"
+    script = (
+        "import sys, atexit; atexit.register(lambda: print('numpy' in sys.modules)); "
+        "import emulator.__main__"
+    )
     done = subprocess.run([sys.executable, "-c", script, "--help"], capture_output=True, text=True)
     assert done.returncode == 0
     assert "solve" in done.stdout

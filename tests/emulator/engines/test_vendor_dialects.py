@@ -71,7 +71,8 @@ def probed(hardware, line, kind="opamp"):
         (".param unused={not_defined} c = 2 * half, half=10p\n" + AMP.replace("10p", "c"), 5),
         (
             adding(
-                "Q1 vn vp vp [vn] side 2\n.model side lpnp(bf=50)\n.model more ako:dd d(rs=1)\nD9 vn vp more"
+                "Q1 vn vp vp [vn] side 2\n.model side lpnp(bf=50)\n"
+                ".model more ako:dd d(rs=1)\nD9 vn vp more"
             ),
             10,
         ),
@@ -103,7 +104,8 @@ def test_a_model_means_what_its_author_meant(file, text, megahertz):
             1 / 3,
         ),
         (
-            "X1 p out half params: g=0.25\n.subckt half a b params: g=1\nE1 b 0 a 0 {g}\n.ends half",
+            "X1 p out half params: g=0.25\n"
+            ".subckt half a b params: g=1\nE1 b 0 a 0 {g}\n.ends half",
             0.25,
         ),
         ("V1 ns_vcc 0 4\nE1 out 0 ns_vcc 0 1", 4),
@@ -185,7 +187,8 @@ def test_ngspices_last_words_are_heard(file):
 @pytest.mark.parametrize(
     "header",
     [
-        "* 1 INVERTING INPUT\n* 2 NON-INVERTING INPUT\n* 3 OUTPUT\n* 4 POSITIVE POWER SUPPLY\n* 5 NEGATIVE SUPPLY\n",
+        "* 1 INVERTING INPUT\n* 2 NON-INVERTING INPUT\n* 3 OUTPUT\n"
+        "* 4 POSITIVE POWER SUPPLY\n* 5 NEGATIVE SUPPLY\n",
         "",
     ],
     ids=["comments", "trial"],
@@ -197,7 +200,10 @@ def test_the_pin_order_is_offered(file, header):
 
 
 def test_the_pins_of_an_ad734_are_offered(file):
-    header = "* X1 X2 U0 U1 U2 Y1 Y2 VN ER Z2 Z1 W DD VP\n.subckt ad734 1 2 3 4 5 6 7 8 9 10 11 12 13 14\n.ends"
+    header = (
+        "* X1 X2 U0 U1 U2 Y1 Y2 VN ER Z2 Z1 W DD VP\n"
+        ".subckt ad734 1 2 3 4 5 6 7 8 9 10 11 12 13 14\n.ends"
+    )
     with refused('multiplier.pins = "x1 x2 gnd gnd gnd y1 y2 v- nc z out out nc v[+]"'):
         parts(multiplier__model=file("m.lib", header))
 
@@ -232,9 +238,12 @@ def test_a_deck_tries_again_as_we_do(tmp_path):
 
 
 def test_the_users_settings_are_not_read(tmp_path):
-    """ngspice reads only the first .spiceinit that it finds, so ours keeps it from the home folder too."""
+    """ngspice reads only the first .spiceinit that it finds, so ours hides the home folder's."""
     (tmp_path / ".spiceinit").write_text(f"echo read > {tmp_path / 'hit'}\n")
-    script = "from emulator.engines.ngspice.session import current; s = current(); s.command('set'); print(s.log)"
+    script = (
+        "from emulator.engines.ngspice.session import current; "
+        "s = current(); s.command('set'); print(s.log)"
+    )
     env = os.environ | {
         "HOME": str(tmp_path),
         "SPICE_USERINIT_DIR": str(tmp_path),

@@ -30,8 +30,8 @@ def multipliers(result):
 @pytest.mark.parametrize(
     "name, minimum",
     {
-        "g06": -6961.81388, "g08": -0.09582504, "half_plane": 0.32, "hs23": 2, "hs39": -1, "hs7": -1.73205081,
-        "slack": 0, "spring": 0.01266523, "wide_box": -1.41421356,
+        "g06": -6961.81388, "g08": -0.09582504, "half_plane": 0.32, "hs23": 2,
+        "hs39": -1, "hs7": -1.73205081, "slack": 0, "spring": 0.01266523, "wide_box": -1.41421356,
     }.items(),
 )  # fmt: skip
 def test_published_minima(name, minimum):

@@ -161,7 +161,10 @@ def test_bad_searches(options, message):
 
 
 def test_smoothing_that_moves_the_optimum_is_reported():
-    """Bartels and Conn's function has its minimum of 1 at the origin. A wide box widens its first kink."""
+    """Bartels and Conn's function has its minimum of 1 at the origin.
+
+    A wide box widens its first kink.
+    """
     text = "abs(x^2 + y^2 + x*y) + abs(sin(x)) + abs(cos(y))"
     problem = Problem.from_expression(text, {"x": (-400, 500), "y": (-400, 500)})
     coarse, fine = (

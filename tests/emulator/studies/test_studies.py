@@ -7,7 +7,7 @@ from support import distance, example, parts, refused, run_deck
 
 from circuits import Problem, build
 from circuits.technologies.opamp.export.schedules import supply_power
-from circuits.technologies.opamp.parts.inventory import SPREADS
+from circuits.technologies.opamp.parts.tolerances import TOLERANCE_KEYS
 from emulator import budget, cost, minimize, sweep, transient, yield_study
 from emulator.studies.costs import runs_needed
 
@@ -17,7 +17,7 @@ ONE_RUN = {"networks": 1, "max_iter": 1}
 
 def only(**figures):
     """Parts whose only random errors are these."""
-    quiet = {figure: 0 for spread in SPREADS.values() for figure in spread.values()} | {
+    quiet = {figure: 0 for spread in TOLERANCE_KEYS.values() for figure in spread.values()} | {
         "opamp.noise": 0,
         "multiplier.noise": 0,
     }
@@ -27,7 +27,10 @@ def only(**figures):
 
 
 def test_the_spread_follows_from_resistors_and_offsets():
-    """Two inverting stages in a loop: u = -(s/2 + 0.2 ref), and s = -u. So each error at either output counts twice."""
+    """Two inverting stages in a loop: u = -(s/2 + 0.2 ref), and s = -u.
+
+    So each error at either output counts twice.
+    """
     circuit = build(BOWL, only(tolerances__resistor="0.3%", opamp__offset="15mV"), "10us")
     assert [(block.kind, block.gains) for block in circuit.blocks] == [
         ("summer", pytest.approx((0.5, 0.2))),
@@ -264,7 +267,7 @@ def test_studies_of_parts_need_parts(study):
 
 
 def test_a_parameter_that_does_not_matter_rules_no_part_out():
-    """The LM6172 has 60,000 times the TL072's bias current, and is the better part here all the same."""
+    """The LM6172 has 60,000 times the TL072's bias current, and is still the better part here."""
     found = budget(example("camel", "budget"), 0.005, boards=2)
     offset = next(row for row in found.rows if row["figure"] == "opamp.offset")
     assert not offset["met"]

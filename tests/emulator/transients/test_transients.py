@@ -155,7 +155,7 @@ def test_a_kink_narrower_than_the_search_tolerance(engine):
 
 @ENGINES
 def test_a_stiff_corner_late_in_a_run(engine):
-    """Bukin's sixth function leads along a cusp for hundreds of eps, and then into a kink at (-10, 1)."""
+    """Bukin's sixth function leads along a cusp for hundreds of eps, to a kink at (-10, 1)."""
     bukin = Problem.from_expression(
         "100*sqrt(abs(y - 0.01*x^2)) + 0.01*abs(x + 10)", {"x": (-15, -5), "y": (-3, 3)}
     )
@@ -199,7 +199,9 @@ from circuits import Problem, build
 from emulator import minimize
 
 circuit = build(Problem.load("himmelblau"))
-own = lambda: circuit.to_pyspice([1, 1]).simulator().transient(1e-8, 2e-5, use_initial_condition=True)
+def own():
+    simulator = circuit.to_pyspice([1, 1]).simulator()
+    return simulator.transient(1e-8, 2e-5, use_initial_condition=True)
 before = np.array(own()["s0"])[-1]
 found = minimize(circuit, rng=0, workers=2).fun
 print(6 * before, 6 * np.array(own()["s1"])[-1], found)

@@ -17,7 +17,6 @@ from collections.abc import Iterator
 
 from circuits.technologies.opamp.blocks import INVERTING, PINS, REFERENCES, Block, BlockKind
 from circuits.technologies.opamp.parts.part import Part, PartKind
-from circuits.technologies.opamp.parts.tolerances import TOLERANCE_KEYS, error_limits
 from circuits.technologies.opamp.passes.layout import Layout
 from circuits.technologies.opamp.passes.sizing import (
     Stage,
@@ -187,8 +186,3 @@ def _reset_resistance(block: Block, layout: Layout, is_variable: bool) -> float:
     in_parallel = layout.stages[block.name].bias - hardware.switch.resistance - allowed_mismatch
     resistors = 2 if is_variable else 1
     return stock_resistor(max(resistors * in_parallel, unit_resistance(hardware)), hardware)
-
-
-# Earlier names, until their last users have moved to tolerances.py.
-spreads = error_limits
-SPREADS = TOLERANCE_KEYS
