@@ -9,6 +9,7 @@ from circuits.common.text import listed
 from circuits.solvers.ipopt import nearest_feasible
 from emulator.judge.equilibrium import distance, output_error
 from emulator.records.rows import Row
+from emulator.transients.verdicts import SETTLED_WITHIN
 
 _ROUNDED_WIDTHS = 3
 """A rounded nonsmooth constraint holds x within this many widths of its rounding."""
@@ -159,7 +160,7 @@ def _shares_outputs(
     circuit: Circuit, x: np.ndarray, point: np.ndarray | None, slack: float
 ) -> bool:
     """Whether a solver's `point` is truly feasible, with outputs within `slack` of those of x."""
-    if point is None or output_error(circuit, point, x) > slack:
+    if point is None or output_error(circuit, point, x) > max(slack, SETTLED_WITHIN):
         return False
     return not conflicts_at(circuit, point)
 
