@@ -7,6 +7,8 @@ from dataclasses import replace
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, TypeVar
 
+from numpy.typing import ArrayLike
+
 from circuits.common.errors import InputError
 from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import positive
@@ -16,6 +18,7 @@ from circuits.hardware.registry import BEHAVIORAL, IDEAL, Technology, technology
 from circuits.networks.assembly import make_dynamics
 from circuits.networks.dynamics import Dynamics
 from circuits.networks.registry import DEFAULT_FORM
+from circuits.problems.input_tables import read_input_table
 from circuits.problems.problem import Problem
 
 if TYPE_CHECKING:
@@ -38,6 +41,7 @@ def build(
     form: int | str | None = None,
     gain: float | Sequence[float] | None = None,
     smoothing: float | None = None,
+    scale_to: ArrayLike | AnyPath | None = None,
 ) -> Circuit:
     """Compile a problem to a circuit.
 
@@ -52,12 +56,15 @@ def build(
     epsilon : float or str, optional
         The network's time constant, in seconds or as text such as "2us".
     form : int or str, optional
-        The network's equation, such as 4 (the default), 19 or "flow".
+        The network's equation, such as 4 (the default), 19, "flow" or "dual".
     gain : float or sequence of float, optional
         The step a in P(x - a grad f): one for all variables, or one for each.
     smoothing : float, optional
         The width over which a nonsmooth point is rounded, as a fraction of its argument's
         usual size.
+    scale_to : path, mapping or array_like, optional
+        A table of the live inputs. The signals are sized for its rows, and not for the inputs'
+        whole range. Inputs outside what the circuit was sized for are reported.
 
     Returns
     -------
@@ -86,11 +93,13 @@ def build(
     if technology.problem_check:
         resolve_name(technology.problem_check)(problem)
     form = DEFAULT_FORM if form is None else form
-    dynamics = make_dynamics(problem, form, gain, smoothing, real_parts=parts is not None)
+    table = None if scale_to is None else read_input_table(scale_to, problem.inputs).values
+    dynamics = make_dynamics(problem, form, gain, smoothing, parts is not None, table)
     warnings = warnings_on_use(parts, problem) if parts else []
     if warnings:
         dynamics = replace(dynamics, notes=(*warnings, *dynamics.notes))
     circuit = compile_dynamics(dynamics, parts, seconds)
+    circuit.check_readout()
     if seconds is not None:
         circuit.check_epsilon(seconds)
     return circuit

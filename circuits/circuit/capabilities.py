@@ -23,6 +23,8 @@ class Capability(StrEnum):
     """`linearisation` predicts stability and bandwidth."""
     FAST_MODEL = "a fast model"
     """The technology's extension runs the circuit for the `blocks` engine."""
+    READOUT = "readout nodes"
+    """For a network that computes its answer, the deck has a node y<i> for each variable."""
     SCHEMATIC = "a schematic"
     """`schematic` draws it."""
     PCB = "parts for a PCB"

@@ -3,6 +3,8 @@
 Every technology follows these conventions:
 
 - State i is the node s<i>, which carries `volts[i]` times the scaled state, against ground.
+- If the network computes its answer from its states, variable i is on a readout node, by default
+  y<i>. x is then read from those nodes, and is never computed from the states' readings.
 - Live input j is the node p<j>, which a source named Vp<j> drives.
 - A deck holds the circuit at its start for `reset_time`, and then releases it.
 
@@ -211,6 +213,7 @@ class Circuit(DropsCaches, ABC):
         form: int | str = _UNCHANGED,
         gain: float | Sequence[float] | None = _UNCHANGED,
         smoothing: float | None = _UNCHANGED,
+        scale_to: ArrayLike | AnyPath | None = _UNCHANGED,
     ) -> Circuit:
         """Return the same design, with other arguments of `build`.
 
@@ -226,6 +229,7 @@ class Circuit(DropsCaches, ABC):
             form=self.dynamics.form.name if form is _UNCHANGED else form,
             gain=self._gain_argument() if gain is _UNCHANGED else gain,
             smoothing=self.dynamics.smoothing if smoothing is _UNCHANGED else smoothing,
+            scale_to=self.dynamics.options.scale_to if scale_to is _UNCHANGED else scale_to,
         )
         return built.drawn(*self.seed) if self.seed else built
 
@@ -316,14 +320,37 @@ class Circuit(DropsCaches, ABC):
         return [f"s{i}" for i in range(self.dynamics.size)]
 
     @property
+    def readout_nodes(self) -> list[str]:
+        """One for each free variable if the network computes its answer, and otherwise none."""
+        if self.dynamics.has_direct_readout:
+            return []
+        return [f"y{i}" for i in range(len(self.dynamics.free))]
+
+    @property
+    def readout_volts(self) -> np.ndarray:
+        """The volts on each readout node for one unit of the scaled variable."""
+        return np.ones(len(self.readout_nodes))
+
+    @property
+    def answer_nodes(self) -> list[str]:
+        """The node that carries each free variable: its readout node, or else its state's."""
+        return self.readout_nodes or self.state_nodes[: len(self.dynamics.free)]
+
+    @property
+    def answer_volts(self) -> np.ndarray:
+        """The volts on each of `answer_nodes` for one unit of the scaled variable."""
+        return self.readout_volts if self.readout_nodes else self.volts[: len(self.dynamics.free)]
+
+    @property
     def monitored(self) -> Sequence[MonitoredNode[Labelled]]:
         """The nodes that are watched for overload and oscillation. With none, the states are."""
         return ()
 
     @cached_property
     def nodes(self) -> list[str]:
-        """The nodes that a run records: the states, and then the monitored ones."""
-        return [*self.state_nodes, *(monitored.node for monitored in self.monitored)]
+        """The nodes that a run records: the states, any readout nodes, and the monitored ones."""
+        monitored = [each.node for each in self.monitored]
+        return [*self.state_nodes, *self.readout_nodes, *monitored]
 
     @property
     def vendor_models(self) -> list[VendorModel]:
@@ -376,19 +403,46 @@ class Circuit(DropsCaches, ABC):
         """The scaled states, from the voltages of their nodes."""
         return volts / self.volts
 
+    def split(self, volts: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+        """Rows of volts on `nodes`, as the scaled states, any scaled readout, and the rest."""
+        size = self.dynamics.size
+        states, readout, others = np.hsplit(volts, [size, size + len(self.readout_nodes)])
+        scaled_readout = readout / self.readout_volts if self.readout_nodes else None
+        return self.states(states), scaled_readout, others
+
+    def start_volts(self, state: np.ndarray) -> np.ndarray:
+        """The volts on `nodes` at an ideal reset to `state`. The monitored ones stay at zero."""
+        known = state * self.volts
+        readout = self.dynamics.computed_readout(state)
+        if readout is not None:
+            known = np.append(known, readout * self.readout_volts)
+        return np.append(known, np.zeros(len(self.nodes) - len(known)))
+
+    def observed_at(self, x: np.ndarray) -> np.ndarray:
+        """What is observed while the answer is x: the scaled readout, or else the scaled states."""
+        if self.readout_nodes:
+            return self.dynamics.compiled.to_reduced(x)
+        return self.dynamics.to_state(x)
+
     def reading(self, states: np.ndarray) -> np.ndarray:
-        """The scaled states as the controller's ADCs report them."""
+        """The scaled states, or the scaled readout if there is one, as the ADCs report them."""
         return states
 
     def sampling(self, time: float) -> tuple[list[str], list[str]]:
-        """`reading` in a deck: commands that convert at `time`, and each read state's volts."""
-        read = self.dynamics.read_states
-        commands = [f"meas tran held{i} find v(s{i}) at={time:.15g}" for i in read]
-        return commands, [f"held{i}" for i in read]
+        """`reading` in a deck: commands that convert at `time`, and each answer node's volts."""
+        nodes = list(enumerate(self.answer_nodes))
+        commands = [f"meas tran held{i} find v({node}) at={time:.15g}" for i, node in nodes]
+        return commands, [f"held{i}" for i, _ in nodes]
+
+    def to_problem(self, observed: np.ndarray) -> np.ndarray:
+        """x on the circuit's own nodes, ahead of any ADC, from a waveform's `observed` values."""
+        if self.readout_nodes:
+            return self.dynamics.compiled.to_original(observed)
+        return self.dynamics.to_problem(observed)
 
     def answer(self, states: np.ndarray) -> np.ndarray:
-        """x as the controller reads it, at a state or at each row of states."""
-        return self.problem.region.project(self.dynamics.to_problem(self.reading(states)))
+        """x as the controller reads it, from one row or all of a waveform's `observed` values."""
+        return self.problem.region.project(self.to_problem(self.reading(states)))
 
     @property
     def adc_bits(self) -> int | None:
@@ -485,6 +539,12 @@ class Circuit(DropsCaches, ABC):
         """Refuse a time constant that was asked for, if the circuit's own is fixed at another."""
         if not np.isclose(wanted, self.epsilon, rtol=1e-9, atol=0):
             self.require(Capability.TIME_CONSTANT, "Choosing ε")
+
+    def check_readout(self) -> None:
+        """Refuse a network that computes its answer, if the technology builds no readout nodes."""
+        if self.readout_nodes:
+            purpose = f"The form {self.dynamics.form.name!r} computes its answer, and so"
+            self.require(Capability.READOUT, purpose)
 
     def supports(self, capability: Capability) -> bool:
         return capability in self.capabilities

@@ -28,7 +28,7 @@ _OVERRUN = 1e-6  # a run goes this fraction past its last reading, which `meas` 
 
 def netlist(circuit: Circuit, state: np.ndarray, duration: float) -> str:
     lines = [*circuit.body, "", "* start", *circuit.stimulus(state), *circuit.held_inputs, ""]
-    end_volts = [f"v(s{i})[last]" for i in circuit.dynamics.read_states]
+    end_volts = [f"v({node})[last]" for node in circuit.answer_nodes]
     control = decks.tried(circuit.attempts(duration), decks.report(circuit, "final", end_volts))
     return "\n".join([*decks.header(circuit), *lines, *control])
 
@@ -96,31 +96,38 @@ def subcircuit(circuit: Circuit, state: np.ndarray, name: str | None) -> str:
             f"{name!r:.60} cannot name a subcircuit. Use a letter, then letters, digits and _."
         )
     dynamics = circuit.dynamics
-    dynamics.require_direct_readout("A subcircuit")
     ranges = dynamics.frame.inputs
     input_names = circuit.problem.inputs.names
-    inputs = _pins("p", input_names, ranges.center, ranges.width / 2, circuit.input_scale)
-    outputs = _pins("s", dynamics.names, dynamics.center, dynamics.half_width, circuit.volts)
+    input_nodes = [f"p{j}" for j in range(len(input_names))]
+    inputs = _pins(input_nodes, input_names, ranges.center, ranges.width / 2, circuit.input_scale)
+    outputs = _pins(
+        circuit.answer_nodes,
+        dynamics.names,
+        dynamics.center,
+        dynamics.half_width,
+        circuit.answer_volts,
+    )
 
     lines = [*circuit.body, "", "* reset", *circuit.resettable(state)]
-    library = subcircuits.library(name, lines, inputs, outputs, dynamics.form.leaves_set)
+    may_leave_bounds = dynamics.form.leaves_set or not dynamics.has_direct_readout
+    library = subcircuits.library(name, lines, inputs, outputs, may_leave_bounds)
     settings = ["* The emulator runs it with", f"* {circuit.options(circuit.solver)}"]
     return "\n".join([*decks.header(circuit), *settings, *library])
 
 
 def _pins(
-    prefix: str,
+    nodes: list[str],
     names: tuple[str, ...] | list[str],
     centers: np.ndarray,
     half_widths: np.ndarray,
     full_scale_volts: np.ndarray,
 ) -> list[SubcircuitPin]:
-    """A pin on the node `prefix`<k> for each named quantity."""
+    """A pin on each node, for the named quantity that it carries."""
     pins = []
     for k, name in enumerate(names):
         volts = full_scale_volts[k]
         half_width = half_widths[k] or 1.0  # an input that has only one value still gets a pin
         pins.append(
-            SubcircuitPin(comment(name), f"{prefix}{k}", centers[k], half_width / volts, abs(volts))
+            SubcircuitPin(comment(name), nodes[k], centers[k], half_width / volts, abs(volts))
         )
     return pins

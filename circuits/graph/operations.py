@@ -260,6 +260,10 @@ _LIMITERS = {
     "stop": Operation(
         value=special.stop, spice=special.stop_in_spice, interval=intervals.at_corners
     ),
+    # The same between any two limits. One at zero must be accurate, and any other is only a rail.
+    "confine": Operation(
+        value=special.confine, spice=special.confine_in_spice, interval=intervals.at_corners
+    ),
 }
 
 OPERATIONS: dict[str, Operation] = _ARITHMETIC | _FUNCTIONS | _NONSMOOTH | _SMOOTHED | _LIMITERS

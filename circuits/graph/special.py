@@ -90,6 +90,19 @@ def stop_in_spice(state: str, rate: str, hardness: float) -> str:
     return f"({state}+min(max({rate},{least}),{most}))"
 
 
+def confine(
+    lib: ModuleType, state: Operand, rate: Operand, hardness: float, low: float, high: float
+) -> Operand:
+    """As `stop`, for a state that stops at `low` and at `high`."""
+    return state + lib.fmin(lib.fmax(rate, hardness * (low - state)), hardness * (high - state))
+
+
+def confine_in_spice(state: str, rate: str, hardness: float, low: float, high: float) -> str:
+    least = f"{literal(-hardness)}*({state}-({literal(low)}))"
+    most = f"{literal(-hardness)}*({state}-({literal(high)}))"
+    return f"({state}+min(max({rate},{least}),{most}))"
+
+
 def whole_power_in_spice(u: str, exponent: float) -> str:
     if exponent <= _LONGEST_PRODUCT:
         return "(" + "*".join([u] * int(exponent)) + ")"

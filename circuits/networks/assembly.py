@@ -1,11 +1,14 @@
 """From a problem to the equation of its network."""
 
+import numpy as np
+
 from circuits.networks.dynamics import Dynamics
 from circuits.networks.network import Network
 from circuits.networks.options import Gain, NetworkOptions
 from circuits.networks.registry import network_named
 from circuits.problems.problem import Problem
 from circuits.reductions.chain import compile_problem
+from circuits.reductions.operating_range import OperatingRange
 
 
 def make_dynamics(
@@ -14,9 +17,14 @@ def make_dynamics(
     gain: Gain | None,
     smoothing: float | str | None,
     real_parts: bool = False,
+    scale_to: np.ndarray | None = None,
 ) -> Dynamics:
     """Apply the reductions that the network asks for, and let it write its equation."""
     network = network_named(form)
-    options = NetworkOptions.checked(gain, smoothing, real_parts)
-    compiled = compile_problem(problem, network.reductions(options))
+    options = NetworkOptions.checked(gain, smoothing, real_parts, scale_to)
+    reductions = list(network.reductions(options))
+    if scale_to is not None:
+        # Every chain begins with the choice of the variables' range, which holds for all inputs.
+        reductions.insert(1, OperatingRange(scale_to))
+    compiled = compile_problem(problem, reductions)
     return network.dynamics(compiled, options)

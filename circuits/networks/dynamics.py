@@ -12,7 +12,7 @@ overrides them in a subclass, as the gradient networks do.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -32,14 +32,17 @@ from circuits.networks.classification import Classification, classify_by_eigenva
 from circuits.networks.equilibria import find_equilibria
 from circuits.networks.network import Network
 from circuits.networks.options import NetworkOptions
-from circuits.networks.states import NetworkState, direct_readout
+from circuits.networks.states import NetworkState, direct_readout, with_readout
 from circuits.problems.problem import Problem
 from circuits.reductions.chain import CompiledProblem
+from circuits.reductions.operating_range import OperatingRange
 from circuits.reductions.penalty import penalty_duals
 from circuits.reductions.scaling import Frame
 
 SURVEY_POINTS = 32
 """How many points of the range are enough to tell a typical size."""
+RAILED = 0.9
+"""The share of its rail from which a dual variable counts as on it. A diode's clamp is soft."""
 _READOUT_WEIGHT = 1e4
 """In fitting a state to an answer, how much more the answer counts than the rates."""
 
@@ -152,6 +155,25 @@ class Dynamics(DropsCaches):
         """Inputs in the problem's units, as the graph reads them."""
         return self.compiled.inputs_to_reduced(inputs)
 
+    def out_of_range(self) -> str:
+        """Why the circuit was not sized for the present inputs, or "" if it was."""
+        return self._beyond_table(range(len(self.inputs)))
+
+    def _beyond_table(self, watched: Iterable[int]) -> str:
+        """Names the first of these inputs that lies outside the range of `scale_to`."""
+        if self.options.scale_to is None:
+            return ""
+        inputs = self.problem.inputs
+        sized = OperatingRange(self.options.scale_to).range_within(self.problem)
+        for j in watched:
+            if not sized.lower[j] <= inputs.values[j] <= sized.upper[j]:
+                return (
+                    f"The input {inputs.names[j]} is {inputs.values[j]:.6g}, outside the range of "
+                    f"{sized.lower[j]:.6g} to {sized.upper[j]:.6g} that the circuit was sized for. "
+                    "Add this row to the table that it is scaled to."
+                )
+        return ""
+
     @property
     def known_optima(self) -> np.ndarray:
         """Rows of x, best first, that the presolve found. Only constraints call for one."""
@@ -205,6 +227,28 @@ class Dynamics(DropsCaches):
             return False
         return self.readout.graph == direct_readout(reduced, self.size, self.form.leaves_set)
 
+    @cached_property
+    def circuit_graph(self) -> Graph:
+        """All that a circuit computes. Its outputs are the targets, and any computed readout."""
+        if self.has_direct_readout:
+            return self.graph
+        return with_readout(self.graph, self.readout.graph)
+
+    @cached_property
+    def readout_range(self) -> np.ndarray:
+        """How far from zero each scaled variable of the readout usually goes, on its way too."""
+        graph = self.readout.graph
+        reach = np.concatenate([self.state_range, np.ones(len(self.inputs))])
+        bounds = ranges(graph, (-reach).tolist(), reach.tolist())
+        return np.abs([bounds[output] for output in graph.outputs]).max(axis=1, initial=1.0)
+
+    @cached_property
+    def started_variables(self) -> int:
+        """How many of the first states a reset loads with the variables: all of those, or none."""
+        count = self.compiled.reduced.n
+        leading = [state.variable for state in self.states[:count]]
+        return count if leading == list(range(count)) else 0
+
     def require_direct_readout(self, feature: str) -> None:
         """Refuse `feature` by name, unless each variable is on the node of a state."""
         if not self.has_direct_readout:
@@ -221,12 +265,17 @@ class Dynamics(DropsCaches):
     @cached_property
     def dual_scales(self) -> np.ndarray:
         """Each constraint's dual variable for one unit of its state; 0 if it has no state."""
-        return self._duals(np.ones(self.size))
+        return self._dual_sizes(np.ones(self.size))
 
     @cached_property
     def dual_limits(self) -> np.ndarray:
         """The most that each constraint's dual variable can reach; 0 if it has no state."""
-        return self._duals(self.state_range)
+        return self._dual_sizes(self.state_range)
+
+    def limit_name(self, state: int) -> str | None:
+        """The constraint whose dual variable this state holds, or None if it holds none."""
+        constraint = self.states[state].constraint
+        return None if constraint is None else self.compiled.reduced.constraint_names[constraint]
 
     def to_state(self, x: np.ndarray, multipliers: np.ndarray | None = None) -> np.ndarray:
         """The state that a reset to x leaves, for a point or for each row.
@@ -243,6 +292,19 @@ class Dynamics(DropsCaches):
     def to_problem(self, states: np.ndarray) -> np.ndarray:
         """The network's answer in the problem's units, for a state or for each row."""
         return self.compiled.to_original(self._read(states))
+
+    def computed_readout(
+        self, states: np.ndarray, inputs: np.ndarray | None = None
+    ) -> np.ndarray | None:
+        """What ideal readout nodes would carry at each row of states. None with a direct readout.
+
+        `inputs` has the scaled inputs for each row. By default they are the present ones.
+        """
+        if self.has_direct_readout:
+            return None
+        if inputs is None:
+            return self._read(states)
+        return self.readout.values(np.hstack([states, inputs]))
 
     def to_multipliers(self, states: np.ndarray) -> np.ndarray:
         """Each constraint's dual variable in the problem's units, at rows of states."""
@@ -295,7 +357,15 @@ class Dynamics(DropsCaches):
     def _duals(self, states: np.ndarray) -> np.ndarray:
         constraints, scales = self._dual_layout
         duals = np.zeros((*states.shape[:-1], len(self.compiled.reduced.lower_limits)))
-        duals[..., constraints] = states[..., self.dual_states] * scales
+        # The two sides of a range may have a state each.
+        np.add.at(duals.T, constraints, (states[..., self.dual_states] * scales).T)
+        return self.compiled.duals_to_original(duals)
+
+    def _dual_sizes(self, sizes: np.ndarray) -> np.ndarray:
+        """The magnitude of each constraint's dual variable, for this magnitude of each state."""
+        constraints, scales = self._dual_layout
+        duals = np.zeros(len(self.compiled.reduced.lower_limits))
+        np.maximum.at(duals, constraints, np.abs(sizes[self.dual_states] * scales))
         return self.compiled.duals_to_original(duals)
 
     # The equation
@@ -317,7 +387,7 @@ class Dynamics(DropsCaches):
     def terms(self) -> list[str]:
         """What each node computes, in the problem's own names. p' is p scaled to -1..1."""
         inputs = [f"{name}'" for name in self.problem.inputs.names]
-        return describe(self.graph, [*(state.symbol for state in self.states), *inputs])
+        return describe(self.circuit_graph, [*(state.symbol for state in self.states), *inputs])
 
     @cached_property
     def feature_size(self) -> float:
@@ -447,7 +517,7 @@ class Dynamics(DropsCaches):
         if not len(self.dual_states):
             return np.zeros(len(self.problem.lower_limits))
         seen = np.abs(self.likely_equilibria(4)[:, : self.size]).max(axis=0)
-        return 2 * self._duals(np.maximum(seen, np.minimum(self.state_range / 4, 1)))
+        return 2 * self._dual_sizes(np.maximum(seen, np.minimum(self.state_range / 4, 1)))
 
     @cached_property
     def _ceiling(self) -> float:

@@ -29,10 +29,16 @@ class NetworkOptions:
     """Which of "gain" and "smoothing" the user left open."""
     real_parts: bool
     """Real parts pay for stiffness and for headroom with speed or accuracy."""
+    scale_to: np.ndarray | None = None
+    """The operating points to size the signals for: rows of inputs, in the problem's units."""
 
     @classmethod
     def checked(
-        cls, gain: Gain | None, smoothing: float | str | None, real_parts: bool
+        cls,
+        gain: Gain | None,
+        smoothing: float | str | None,
+        real_parts: bool,
+        scale_to: np.ndarray | None = None,
     ) -> "NetworkOptions":
         given = {"gain": gain, "smoothing": smoothing}
         automatic = frozenset(name for name, value in given.items() if value is None)
@@ -41,7 +47,7 @@ class NetworkOptions:
         amount = positive(smoothing, "", "The smoothing")
         if not _LEAST_SMOOTHING <= amount <= _MOST_SMOOTHING:
             raise InputError(f"The smoothing is a fraction from 1e-12 to 0.5, not {amount:g}.")
-        return cls(gain, amount, automatic, real_parts)
+        return cls(gain, amount, automatic, real_parts, scale_to)
 
     def gains(self, n: int) -> np.ndarray | None:
         """The user's gain for each of the n free variables, or None if it was left open."""

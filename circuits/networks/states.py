@@ -26,6 +26,16 @@ class NetworkState(NamedTuple):
     """That dual variable, for one unit of state."""
     stops_after: float = 0.0
     """If it is a `TimeRamp`: the time, in units of eps, by which it has come to stand at 1."""
+    sign: int = 0
+    """1 or -1 if it stops at zero, and so keeps that sign. Its target then ends in `confine`."""
+
+    @property
+    def low(self) -> float:
+        return 0.0 if self.sign > 0 else -self.range
+
+    @property
+    def high(self) -> float:
+        return 0.0 if self.sign < 0 else self.range
 
 
 def variable_states(reduced: Problem, ranges: list[float] | None = None) -> list[NetworkState]:
@@ -42,3 +52,15 @@ def direct_readout(reduced: Problem, size: int, projected: bool) -> Graph:
     builder = Builder(size + len(reduced.inputs))
     answer = builder.inputs[: reduced.n]
     return builder.finish(project(answer, reduced.region) if projected else answer)
+
+
+def with_readout(targets: Graph, readout: Graph) -> Graph:
+    """One graph for both, which share what they have in common. The targets keep their indices."""
+    builder = Builder(targets.inputs)
+    for node in targets.nodes[targets.inputs :]:
+        builder.intern(node)
+    new_index = readout.walk(
+        range(readout.inputs), lambda _, node, args: builder.intern(node._replace(args=tuple(args)))
+    )
+    outputs = (*targets.outputs, *(new_index[output] for output in readout.outputs))
+    return Graph(targets.inputs, tuple(builder.nodes), outputs)

@@ -13,6 +13,7 @@ from circuits.graph.jacobian import Jacobian
 from circuits.problems.problem import Problem
 from circuits.reductions.bounds.choice import RangeChoice
 from circuits.reductions.guards import DomainGuards, presolve_constrained
+from circuits.reductions.operating_range import OperatingRange
 from circuits.reductions.penalty import QuadraticPenalty
 from circuits.reductions.reduction import Inverse, Reduction
 from circuits.reductions.scaling import Frame, Scaling
@@ -112,6 +113,7 @@ class CompiledProblem:
 def compile_problem(problem: Problem, reductions: Sequence[Reduction]) -> CompiledProblem:
     """Apply each reduction that accepts what the one before it gave."""
     reduced = problem
+    operating = problem
     inverses = []
     notes = list(problem.notes)
     for reduction in reductions:
@@ -123,8 +125,10 @@ def compile_problem(problem: Problem, reductions: Sequence[Reduction]) -> Compil
         if isinstance(reduction, RangeChoice):
             # Users see this range: it is the full scale of every error, and holds every start.
             problem = reduced
+        if isinstance(reduction, RangeChoice | OperatingRange):
+            operating = reduced
 
-    found = presolve_constrained(problem)
+    found = presolve_constrained(operating)
     jacobian = Jacobian(problem.graph, problem.n)
     compiled = CompiledProblem(problem, reduced, tuple(inverses), tuple(notes), found, jacobian)
     presolved = Presolve(*(_reduced_points(compiled, points) for points in found))

@@ -36,6 +36,10 @@ class Deckable(Protocol):
     def level_name(self) -> str: ...
     @property
     def volts(self) -> np.ndarray: ...
+    @property
+    def readout_nodes(self) -> list[str]: ...
+    @property
+    def answer_volts(self) -> np.ndarray: ...
 
 
 class DeckRun(NamedTuple):
@@ -72,7 +76,7 @@ def _description(circuit: Deckable) -> list[str]:
 
 
 def _node_legend(circuit: Deckable) -> list[str]:
-    """How each state and live input relates to a node's voltage."""
+    """How each state, readout and live input relates to a node's voltage."""
     dynamics = circuit.dynamics
     lines = []
     for i, state in enumerate(dynamics.states):
@@ -81,6 +85,11 @@ def _node_legend(circuit: Deckable) -> list[str]:
         else:
             value = f"{state.scale / circuit.volts[i]:.10g}"
         lines.append(f"{comment(state.name)} = {value} * v(s{i})")
+    for i, node in enumerate(circuit.readout_nodes):
+        value = (
+            f"{dynamics.center[i]:.10g} + {dynamics.half_width[i] / circuit.answer_volts[i]:.10g}"
+        )
+        lines.append(f"{comment(dynamics.names[i])} = {value} * v({node})")
     for j, name in enumerate(dynamics.problem.inputs.names):
         lines.append(f"v(p{j}) is the input {comment(name)}")
     return lines
@@ -89,16 +98,14 @@ def _node_legend(circuit: Deckable) -> list[str]:
 def report(circuit: Deckable, label: str, volts: list[str]) -> list[str]:
     """Commands that print x in the problem's units, as `label`_0, `label`_1, ...
 
-    `volts` has an expression for the voltage of each state that the answer reads.
+    `volts` has an expression for the voltage of each of the circuit's `answer_nodes`.
     """
     dynamics = circuit.dynamics
-    commands = [
-        f"let z{i} = {each}/{circuit.volts[i]:.15g}" for i, each in zip(dynamics.read_states, volts)
-    ]
+    commands = [f"let z{i} = {each}/{circuit.answer_volts[i]:.15g}" for i, each in enumerate(volts)]
+    if dynamics.form.leaves_set or not dynamics.has_direct_readout:
+        commands += _projection(len(volts), isinstance(dynamics.problem.region, Ball))
     if not dynamics.has_direct_readout:
         return commands + computed_answer(dynamics, label)
-    if dynamics.form.leaves_set:
-        commands += _projection(len(volts), isinstance(dynamics.problem.region, Ball))
 
     # A variable that is not free is fixed at its lower bound.
     values = [repr(value) for value in dynamics.problem.lower.tolist()]

@@ -76,6 +76,13 @@ class Waveform(NamedTuple):
     """It stopped sooner still, because its last points did not move. `capped` is then set too."""
     lost: bool = False
     """The fault is that the simulator crashed or hung, and has already been given another try."""
+    readout: np.ndarray | None = None
+    """The scaled variables on the circuit's readout nodes, if it has any. A row for each time."""
+
+    @property
+    def observed(self) -> np.ndarray:
+        """What `Circuit.answer` reads x from. Its first columns are the free variables."""
+        return self.states if self.readout is None else self.readout
 
     @property
     def worth_retrying(self) -> bool:
@@ -87,7 +94,11 @@ def joined(waves: Sequence[Waveform]) -> Waveform:
     """Make one waveform of several, each of which carries on where the one before it stopped."""
     starts = np.cumsum([0.0] + [wave.t[-1] for wave in waves])
     later_times = [start + wave.t[1:] for start, wave in zip(starts, waves)]
+    readout = None
+    if waves[0].readout is not None:
+        readout = np.vstack([waves[0].observed[:1], *(wave.observed[1:] for wave in waves)])
     return waves[-1]._replace(
+        readout=readout,
         t=np.concatenate([[0.0], *later_times]),
         states=np.vstack([waves[0].states[:1], *(wave.states[1:] for wave in waves)]),
         signals=np.vstack([waves[0].signals[:1], *(wave.signals[1:] for wave in waves)]),

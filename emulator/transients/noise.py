@@ -39,5 +39,5 @@ def noise_shift(
     )
     if any(wave.fault or wave.capped for wave in waves):
         return None
-    with_noise, without_noise = (dynamics.to_problem(wave.states[-1]) for wave in waves)
+    with_noise, without_noise = (circuit.to_problem(wave.observed[-1]) for wave in waves)
     return with_noise - without_noise

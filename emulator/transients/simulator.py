@@ -266,7 +266,8 @@ def _finished(procedure: Procedure, run: _Run, cut_tail: bool) -> Trajectory:
     wave = run.wave
     kept = len(wave.t)
     if cut_tail and run.judged.verdict in AT_EQUILIBRIUM:
-        still_from = settling_time(wave.t, wave.states / 2, procedure.stillness)
+        moving = np.hstack([wave.states, wave.observed])
+        still_from = settling_time(wave.t, moving / 2, procedure.stillness)
         kept = int(wave.t.searchsorted(max(still_from, circuit.epsilon))) + 1
     remarks = procedure.remarks(circuit, run.start, wave, run.judged.verdict)
     sentences = [run.judged.message, *remarks.sentences]
@@ -277,10 +278,10 @@ def _finished(procedure: Procedure, run: _Run, cut_tail: bool) -> Trajectory:
         duals = circuit.dynamics.to_multipliers(wave.states[:kept])
     return Trajectory(
         t=wave.t[:kept],
-        x=circuit.dynamics.to_problem(wave.states[:kept]),
+        x=circuit.to_problem(wave.observed[:kept]),
         verdict=run.judged.verdict,
         message=" ".join(sentences),
-        reading=circuit.answer(wave.states[-1]),
+        reading=circuit.answer(wave.observed[-1]),
         width=circuit.problem.width,
         outputs=output_columns(circuit.problem),
         engine=procedure.engine.name,

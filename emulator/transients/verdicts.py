@@ -8,7 +8,7 @@ from circuits.circuit.interface import Circuit
 from circuits.common.quantities import engineering
 from circuits.common.text import listed
 from circuits.networks.classification import Classification
-from circuits.networks.dynamics import Dynamics
+from circuits.networks.dynamics import RAILED, Dynamics
 from emulator.engines.protocol import Waveform
 from emulator.transients.trajectory import Verdict
 
@@ -16,8 +16,6 @@ SETTLED_WITHIN = 1e-4
 """A run has settled once it is within this fraction of full scale of where it is heading."""
 _TAIL_START = 0.9
 """The fraction of a run after which it must stand still."""
-_RAILED = 0.9
-"""The share of its rail from which a dual variable counts as on it. A diode's clamp is soft."""
 
 
 class Judgement(NamedTuple):
@@ -56,7 +54,8 @@ def judge_equilibrium(circuit: Circuit, wave: Waveform, by_velocity: bool) -> Ju
         )
         return Judgement(Verdict.SATURATED, message)
 
-    motion = (tail - tail[-1])[:, dynamics.read_states]
+    _, variables = window(wave.t, wave.observed[:, : len(dynamics.free)], _TAIL_START)
+    motion = variables - variables[-1]
     moved = 0.0 if wave.stalled else _in_full_scale(motion)
     is_moving = not moved <= SETTLED_WITHIN
     if is_moving and not by_velocity:
@@ -66,7 +65,7 @@ def judge_equilibrium(circuit: Circuit, wave: Waveform, by_velocity: bool) -> Ju
     found = dynamics.classify(tail[-1], velocity if by_velocity else None)
     if is_moving and found.face is not None:
         # Nothing holds real parts on a face of optima, so their offsets move them along it.
-        moved = _in_full_scale(_across(found.face[:, dynamics.read_states], motion))
+        moved = _in_full_scale(_across(_in_variables(dynamics, found.face, tail[-1]), motion))
     remaining = max(moved, found.remaining)
     if not remaining <= SETTLED_WITHIN:
         return _still_moving(wave, remaining)
@@ -76,13 +75,16 @@ def judge_equilibrium(circuit: Circuit, wave: Waveform, by_velocity: bool) -> Ju
 
 def _railed_constraints(dynamics: Dynamics, tail: np.ndarray) -> list[str]:
     """A dual variable that stays at its rail can push no harder, and has not met its constraint."""
-    names = []
-    for index in dynamics.dual_states.tolist():
-        state = dynamics.states[index]
-        assert state.constraint is not None
-        if np.abs(tail[:, index]).min() >= _RAILED * state.range:
-            names.append(dynamics.compiled.reduced.constraint_names[state.constraint])
-    return names
+    railed = np.flatnonzero(np.abs(tail).min(axis=0) >= RAILED * dynamics.state_range)
+    names = [dynamics.limit_name(index) for index in railed.tolist()]
+    return [name for name in names if name is not None]
+
+
+def _in_variables(dynamics: Dynamics, directions: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """How the scaled variables move along each row of directions, from `state`."""
+    if dynamics.has_direct_readout:
+        return directions[:, dynamics.read_states]
+    return directions @ dynamics.readout.dense(np.append(state, dynamics.inputs)).T
 
 
 def _in_full_scale(motion: np.ndarray) -> float:

@@ -53,7 +53,10 @@ HARDWARE_FILES = {}
 """For a technology with no preset: a hardware file that realises the example."""
 EXAMPLES = {}
 """For a network that cannot take QUADRATIC: another Example, by the network's name."""
-REFUSED = {("opamp", "averaging"): "needs each variable on a state's own node"}
+REFUSED = {
+    ("opamp", "averaging"): "needs each variable on a state's own node",
+    ("opamp", "dual"): "needs each variable on a state's own node",
+}
 """For each (technology, network) that cannot be built: a pattern that its refusal matches."""
 QUICK = {technologies.IDEAL, BARE.name, TOY.name}
 """The technologies whose costly tests also run without --slow."""
@@ -259,5 +262,7 @@ def test_replay_starts_each_cycle_afresh(technology, form, tmp_path):
     durations = np.array([circuit.horizon, 1e-3]) * circuit.epsilon
     deck = circuit.replay([[0.5, 0.5], START], durations)
     assert run_deck(deck, tmp_path, "read0") == optimum(form)
-    barely_moved = pytest.approx(circuit.answer(circuit.start(START)), abs=0.1)
+    barely_moved = pytest.approx(
+        circuit.problem.region.project(circuit.dynamics.to_problem(circuit.start(START))), abs=0.1
+    )
     assert run_deck(deck, tmp_path, "final") == barely_moved

@@ -44,7 +44,7 @@ class ToyHardware(BareHardware):
 
 
 class BareCircuit(Circuit):
-    capabilities = frozenset()
+    capabilities = frozenset({Capability.READOUT})
 
     @property
     def body(self):
@@ -76,7 +76,11 @@ class ToyCircuit(BareCircuit, TrimmableCircuit):
     offsets: np.ndarray | float = 0.0
     trims: np.ndarray | float = 0.0
 
-    capabilities = frozenset({Capability.TIME_CONSTANT, Capability.MISMATCH, Capability.TRIMMING})
+    capabilities = BareCircuit.capabilities | {
+        Capability.TIME_CONSTANT,
+        Capability.MISMATCH,
+        Capability.TRIMMING,
+    }
 
     @property
     def body(self):

@@ -33,7 +33,7 @@ class BehavioralCircuit(Circuit):
     """Each state is the voltage of an RC, into which controlled sources drive its target."""
 
     exact = True
-    capabilities = frozenset({Capability.TIME_CONSTANT, Capability.SCHEMATIC})
+    capabilities = frozenset({Capability.TIME_CONSTANT, Capability.READOUT, Capability.SCHEMATIC})
     solver = Solver(step_error=4e-8, newton=1e-5, method="gear")
     horizon = 1e4
 

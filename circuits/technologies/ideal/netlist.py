@@ -31,7 +31,7 @@ _EDGE_LAG = 1000  # ε over the time constant of the RC that follows such a tanh
 
 
 def netlist(dynamics: Dynamics, epsilon: float) -> list[str]:
-    """The subcircuits and elements. State i is the node s<i>."""
+    """The subcircuits and elements. State i is the node s<i>, and a computed variable y<i>."""
     signals = _Signals(dynamics)
     conductance = literal(1 / RESISTANCE)
     cells = []
@@ -43,6 +43,10 @@ def netlist(dynamics: Dynamics, epsilon: float) -> list[str]:
         else:
             cells.append(f"Gdrive{i} 0 s{i} {signals.on_node(target, f'u{i}')} 0 {conductance}")
         cells.append(f"Xint{i} s{i} integrator")
+    readouts = dynamics.circuit_graph.outputs[dynamics.size :]
+    for i, (name, index) in enumerate(zip(dynamics.names, readouts)):
+        cells += ["", f"* readout of {comment(name)}"]
+        cells.append(f"Eread{i} y{i} 0 {signals.on_node(index, f'w{i}')} 0 1")
     for index in signals.steep:
         cells += _edge_follower(index, signals.formulas[index], epsilon)
     return [
@@ -76,9 +80,10 @@ class _Signals:
     """Writes each node of the graph either into its readers' formulas, or onto a SPICE node."""
 
     def __init__(self, dynamics: Dynamics) -> None:
-        self._graph = graph = dynamics.graph
+        self._graph = graph = dynamics.circuit_graph
         self._terms = dynamics.terms()
         self._readers = Counter(arg for node in graph.nodes for arg in node.args)
+        self._readers.update(graph.outputs[dynamics.size :])
         self._has_duals = len(dynamics.dual_states) > 0
         self._samples = graph.values(dynamics.survey_points())
         far = [_TRIAL_VOLTS] * graph.inputs

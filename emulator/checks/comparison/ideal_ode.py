@@ -67,7 +67,9 @@ class IdealOde:
             for k in np.unique(piece_of):
                 elapsed = (t[piece_of == k] - corners[k]) / epsilon
                 states[piece_of == k] = pieces[k](np.minimum(elapsed, pieces[k].t_max)).T
-            return dynamics.to_problem(states)
+            inputs_then = Script(corners, inputs).at(t)
+            readout = dynamics.computed_readout(states, inputs_then)
+            return self.circuit.to_problem(states if readout is None else readout)
 
         steps = [start + epsilon * piece.ts for start, piece in zip(corners, pieces)]
         return IdealPath(np.concatenate(steps), x_at)

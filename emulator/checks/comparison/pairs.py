@@ -121,7 +121,9 @@ def played(
         seconds = None if hold is None else checked_hold(circuit, hold, "The hold")
         playback = player.rows(table.values, seconds)
         readings = [
-            TakenReading(circuit.at(row), circuit.answer(held.wave.states[-1]), held.judged.verdict)
+            TakenReading(
+                circuit.at(row), circuit.answer(held.wave.observed[-1]), held.judged.verdict
+            )
             for row, held in zip(table.values, playback.held)
         ]
     else:
@@ -159,7 +161,7 @@ def _readings_on_the_move(
     wave = playback.wave
     wait = sum(held.wave.t[-1] for held in playback.held)
     nearest = np.minimum(wave.t.searchsorted(times - times[0] + wait), len(wave.t) - 1)
-    points = circuit.answer(wave.states[nearest])
+    points = circuit.answer(wave.observed[nearest])
     return [TakenReading(circuit.at(row), x, Verdict.MOVING) for row, x in zip(rows, points)]
 
 

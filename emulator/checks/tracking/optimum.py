@@ -48,10 +48,9 @@ class RowJudge:
     exact: bool
     """Whether the readings come from ideal sources."""
 
-    def settled(self, inputs: np.ndarray, state: np.ndarray) -> JudgedReading:
-        """Judge the state at which the circuit settled."""
+    def settled(self, inputs: np.ndarray, x: np.ndarray) -> JudgedReading:
+        """Judge the reading at which the circuit settled."""
         circuit = self.circuit.at(inputs)
-        x = circuit.answer(state)
         assessment = self.judge.assess(circuit, x, exact=self.exact, resolution=SETTLED_WITHIN)
         return _reading(circuit, x, assessment)
 

@@ -21,7 +21,7 @@ def arrival_time(
     circuit: Circuit, wave: Waveform, optimum: np.ndarray, allowed: np.ndarray
 ) -> float | None:
     """When the reading last comes within the `allowed` errors. None if it ends outside them."""
-    excess = _excess(circuit, wave.states, optimum, allowed)
+    excess = _excess(circuit, wave.observed, optimum, allowed)
     outside = np.flatnonzero(excess > 1)
     if not len(outside):
         return 0.0
@@ -77,7 +77,7 @@ def _keeps_up(
         nonlocal missed
         optimum = optima[index]
         if index and optimum is not None:
-            missed |= bool(_excess(player.circuit, held.wave.states[-1], optimum, allowed) > 1)
+            missed |= bool(_excess(player.circuit, held.wave.observed[-1], optimum, allowed) > 1)
         return not missed
 
     playback = player.rows(rows, hold, go_on, first=first_hold)
@@ -85,7 +85,7 @@ def _keeps_up(
 
 
 def _excess(
-    circuit: Circuit, states: np.ndarray, optimum: np.ndarray, allowed: np.ndarray
+    circuit: Circuit, observed: np.ndarray, optimum: np.ndarray, allowed: np.ndarray
 ) -> np.ndarray:
-    """The worst variable's error over what it is allowed, at a state or at each row of states."""
-    return np.abs((circuit.answer(states) - optimum) / allowed).max(axis=-1)
+    """The worst variable's error over what it is allowed, at one moment or at each of several."""
+    return np.abs((circuit.answer(observed) - optimum) / allowed).max(axis=-1)

@@ -56,12 +56,12 @@ def held_rows(
     equilibria = {}
     for number, (held, values) in enumerate(zip(playback.held, inputs), 1):
         verdict = held.judged.verdict
-        state = held.wave.states[-1]
+        x = circuit.answer(held.wave.observed[-1])
         if verdict == Verdict.SETTLED:
-            equilibria[number] = state
-            reading = judge.settled(values, state)
+            equilibria[number] = held.wave.states[-1]
+            reading = judge.settled(values, x)
         else:
-            reading = judge.moving(values, circuit.answer(state))
+            reading = judge.moving(values, x)
         row = _row(number, reading, verdict)
         row.settling_time = _settling_time(circuit, held, reading, band)
         was_cut_short = hold is not None and verdict == Verdict.SLOW
@@ -91,9 +91,7 @@ def _settling_time(
     """A row that is cut short has settled only if it ends within the band round its optimum."""
     width = circuit.problem.output_width
     if held.judged.verdict in AT_EQUILIBRIUM:
-        return settling_time(
-            held.wave.t, circuit.dynamics.to_problem(held.wave.states) / width, band
-        )
+        return settling_time(held.wave.t, circuit.to_problem(held.wave.observed) / width, band)
     if held.judged.verdict == Verdict.SLOW and reading.optimum is not None:
         return arrival_time(circuit, held.wave, reading.optimum, band * width)
     return None
@@ -113,8 +111,8 @@ def moving_rows(player: InputPlayer, judge: RowJudge, table: InputTable, wait: b
         reached = max(int(t.searchsorted(wave.t[-1], "right")), 1)
         t = t[:reached]
         inputs = inputs[:reached]
-    states = np.column_stack([np.interp(t, wave.t, column) for column in wave.states.T])
-    readings = [judge.moving(values, x) for values, x in zip(inputs, circuit.answer(states))]
+    observed = np.column_stack([np.interp(t, wave.t, column) for column in wave.observed.T])
+    readings = [judge.moving(values, x) for values, x in zip(inputs, circuit.answer(observed))]
 
     rows = [
         _row(number, reading, Verdict.MOVING)

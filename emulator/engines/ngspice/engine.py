@@ -108,7 +108,6 @@ def _deck(circuit: Circuit, plan: Plan) -> Deck:
 def _waveform(launch: Launch, duration: float, deck: Deck, output: Output) -> Waveform:
     """Cut the reset off ngspice's output, and tell whether the run reached its end."""
     circuit, state = launch
-    size = len(state)
     points = output.data.T
     fault = ""
     if not np.isfinite(points).all():
@@ -125,11 +124,12 @@ def _waveform(launch: Launch, duration: float, deck: Deck, output: Output) -> Wa
     if released:  # the release is a breakpoint of a deck that has a reset
         start = points[released - 1, 1:]
     else:  # under `uic`, ngspice leaves t = 0 out
-        start = np.concatenate([state * circuit.volts, np.zeros(len(circuit.nodes) - size)])
+        start = circuit.start_volts(state)
     volts = np.vstack([start, points[released:, 1:]])
     t = np.concatenate([[0.0], t[released:]])
     if not fault and not capped:
         t[-1] = duration
-    states = circuit.states(volts[:, :size])
-    signals = volts[:, size:]
-    return Waveform(t, states, signals, fault, capped, output.seconds, output.stalled, output.lost)
+    states, readout, signals = circuit.split(volts)
+    return Waveform(
+        t, states, signals, fault, capped, output.seconds, output.stalled, output.lost, readout
+    )

@@ -41,7 +41,8 @@ class NgspiceTransient(OpenTransient):
         self._circuit = circuit
         self._plan = plan
         self._record = record
-        self._nodes = circuit.nodes if record else circuit.nodes[: circuit.dynamics.size]
+        needed = circuit.dynamics.size + len(circuit.readout_nodes)
+        self._nodes = circuit.nodes if record else circuit.nodes[:needed]
         self._grain = _GRAIN * (plan.max_step or plan.duration)
         self._pool = _spare_pools[record].pop() if _spare_pools[record] else Pool()
         self._finalizer = weakref.finalize(self, _give_back, self._pool, record)
@@ -55,8 +56,7 @@ class NgspiceTransient(OpenTransient):
         self._commands: list[str] = []
         self._corners: list[float] = []
         self.time = 0.0
-        self._volts = np.zeros(len(self._nodes))
-        self._volts[: len(state)] = state * circuit.volts
+        self._volts = circuit.at(inputs).start_volts(state)[: len(self._nodes)]
 
         self._deck = self._make_deck(state)
         output = self._call(paused.start, circuit.reseed(state))
@@ -91,8 +91,8 @@ class NgspiceTransient(OpenTransient):
         return self._resume([*ahead, end], max_points)
 
     def read(self) -> np.ndarray:
-        circuit = self._circuit
-        return circuit.answer(circuit.states(self._volts[: circuit.dynamics.size]))
+        states, readout, _ = self._circuit.split(self._volts[None])
+        return self._circuit.answer((states if readout is None else readout)[0])
 
     def close(self) -> None:
         self._finalizer()
@@ -154,11 +154,12 @@ class NgspiceTransient(OpenTransient):
             volts = np.vstack([volts, points[finite, 1:]])
         self.time = float(times[-1])
         self._volts = volts[-1].copy()
-        size = self._circuit.dynamics.size
+        states, readout, signals = self._circuit.split(volts)
         return Waveform(
             t=times - times[0],
-            states=self._circuit.states(volts[:, :size]),
-            signals=volts[:, size:],
+            states=states,
+            readout=readout,
+            signals=signals,
             fault=self.fault,
             capped=ended_early and not self.fault,
             seconds=seconds,

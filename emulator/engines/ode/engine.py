@@ -38,8 +38,10 @@ class Ode(Engine):
             started = time.perf_counter()
             runner = dense.runner_for(circuit.dynamics.target_jacobian) if compiled else None
             if runner:
-                return _waveform(runner(circuit, state, plan, called_off), started)
-            return _waveform(cvodes.run(circuit, state, plan), started)
+                solution = runner(circuit, state, plan, called_off)
+            else:
+                solution = cvodes.run(circuit, state, plan)
+            return _waveform(solution, circuit.dynamics.computed_readout(solution.states), started)
 
         if not compiled or min(workers, len(launches)) == 1:
             yield from enumerate(map(run_one, launches))
@@ -75,7 +77,7 @@ class OdeTransient(OpenTransient):
 
     def advance(self, until: float, max_points: int) -> Waveform:
         """Each straight piece has a fixed few samples, so `max_points` is never the limit."""
-        pieces = [Waveform(np.zeros(1), self._state[None], np.zeros((1, 0)), self.fault)]
+        pieces = [self._present()]
         corners = [corner for corner in self._corner_times.tolist() if corner < until]
         for end in (*corners, until):
             if end > self.time and not self.fault:
@@ -83,10 +85,16 @@ class OdeTransient(OpenTransient):
         return joined(pieces)
 
     def read(self) -> np.ndarray:
-        return self._circuit.answer(self._state)
+        return self._circuit.answer(self._present().observed[0])
 
     def close(self) -> None:
         """It holds nothing."""
+
+    def _present(self) -> Waveform:
+        """A waveform of one sample."""
+        states = self._state[None]
+        readout = self._circuit.dynamics.computed_readout(states, self._inputs_at(self.time)[None])
+        return Waveform(np.zeros(1), states, np.zeros((1, 0)), self.fault, readout=readout)
 
     def _inputs_at(self, moment: float) -> np.ndarray:
         columns = self._corner_inputs.T
@@ -96,7 +104,11 @@ class OdeTransient(OpenTransient):
         started = time.perf_counter()
         ramp = (self._inputs_at(self.time), self._inputs_at(end))
         plan = self._plan._replace(duration=end - self.time)
-        wave = _waveform(cvodes.run(self._circuit, self._state, plan, ramp), started)
+        solution = cvodes.run(self._circuit, self._state, plan, ramp)
+        first, last = ramp
+        inputs = first + np.outer(solution.t / plan.duration, last - first)
+        readout = self._circuit.dynamics.computed_readout(solution.states, inputs)
+        wave = _waveform(solution, readout, started)
         self.fault = wave.fault
         if not wave.fault:
             self.time = end
@@ -104,8 +116,10 @@ class OdeTransient(OpenTransient):
         return wave
 
 
-def _waveform(solution: OdeSolution, started: float) -> Waveform:
+def _waveform(solution: OdeSolution, readout: np.ndarray | None, started: float) -> Waveform:
     fault = f"the ODE solver gave up: {solution.cause}" if solution.cause else ""
     no_signals = np.zeros((len(solution.t), 0))
     seconds = time.perf_counter() - started
-    return Waveform(solution.t, solution.states, no_signals, fault, seconds=seconds)
+    return Waveform(
+        solution.t, solution.states, no_signals, fault, seconds=seconds, readout=readout
+    )

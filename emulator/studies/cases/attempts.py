@@ -126,7 +126,7 @@ def _read_out(
             verdict = Verdict.FAILED
             message = "The simulator gave up on the run with noise."
         elif shift.any():
-            x = circuit.answer(circuit.dynamics.to_state(run.x[-1] + shift))
+            x = circuit.answer(circuit.observed_at(run.x[-1] + shift))
             noise = float(np.abs(shift / circuit.problem.output_width).max())
 
     row = SearchRow.of(

@@ -125,10 +125,10 @@ class InputPlayer:
         remarks = self.procedure.remarks(circuit, self.state, wave, judged.verdict)
         return Trajectory(
             t=wave.t,
-            x=dynamics.to_problem(wave.states),
+            x=circuit.to_problem(wave.observed),
             verdict=judged.verdict,
             message=" ".join([judged.message, *remarks.sentences]),
-            reading=circuit.answer(wave.states[-1]),
+            reading=circuit.answer(wave.observed[-1]),
             width=circuit.problem.width,
             outputs=output_columns(circuit.problem),
             engine=self.procedure.engine.name,
@@ -259,7 +259,7 @@ class InputPlayer:
 
     def _clearly_moves(self, wave: Waveform) -> bool:
         """A quick look at the last tenth of a run, which spares most calls of the judge."""
-        variables = wave.states[:, self.circuit.dynamics.read_states]
+        variables = wave.observed[:, : len(self.circuit.dynamics.free)]
         _, tail = window(wave.t, variables, 0.9)
         return np.ptp(tail, axis=0).max() > 4 * SETTLED_WITHIN + 2 * self.procedure.engine.noise
 

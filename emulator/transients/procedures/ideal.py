@@ -121,7 +121,7 @@ class IdealRuns(Procedure):
         circuit, state = launch
         if self.rough or wave.fault or wave.capped or plan.duration <= _SHORT_RUN * circuit.epsilon:
             return wave
-        journey = np.abs(wave.states[-1] - state)[circuit.dynamics.read_states].max()
+        journey = np.abs(wave.states[-1] - state)[circuit.dynamics.read_states].max(initial=0.0)
         if journey < _LONG_JOURNEY * circuit.dynamics.feature_size:
             return wave
         # A power of two, since an engine keeps one deck for each cap.

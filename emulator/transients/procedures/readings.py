@@ -42,7 +42,7 @@ class ReadingRuns(Procedure):
 
     def judge(self, circuit: Circuit, wave: Waveform) -> Judgement:
         """It has settled if the readings of the second half of the run agree."""
-        late = wave.states[wave.t >= wave.t[-1] / 2][:, circuit.dynamics.read_states]
+        late = wave.observed[wave.t >= wave.t[-1] / 2, : len(circuit.dynamics.free)]
         if len(late) < _LEAST_READINGS:
             return Judgement(Verdict.SLOW, "there are too few readings to tell. Run longer.")
         spread = float(np.ptp(late, axis=0).max() / 2)

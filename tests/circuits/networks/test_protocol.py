@@ -65,9 +65,9 @@ def test_an_answer_that_is_computed_from_the_states(tmp_path):
     assert run_deck(circuit.netlist([2, 1]), tmp_path) == pytest.approx([0.5, -2], abs=1e-4)
 
 
-def test_what_needs_a_node_for_each_variable_refuses_a_computed_answer():
-    with refused("A subcircuit needs each variable on a state's own node"):
-        build(bowl(), form=AveragingNetwork()).subcircuit()
+def test_a_subcircuit_has_a_computed_answer_on_its_pins():
+    library = build(bowl(), form=AveragingNetwork()).subcircuit(name="bowl")
+    assert ".subckt bowl y0 y1 reset_pin vcc vee" in library
 
 
 def test_calibration_refuses_a_network_with_no_gradient():
