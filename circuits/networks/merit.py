@@ -43,7 +43,8 @@ def constraint_tolerances(compiled: CompiledProblem, x: np.ndarray, accuracy: fl
     # takes the nearest one that means something.
     size = np.clip(np.abs(x), 0.01 * np.minimum(problem.width, 1), problem.width)
     errors = np.maximum(share * size, max(accuracy, 1e-11) * problem.width)
-    errors = np.where(problem.region.width > 0, errors, 0.0)
+    can_err = (problem.region.width > 0) & ~problem.is_binary  # a bit is read exactly
+    errors = np.where(can_err, errors, 0.0)
     points = np.hstack([x, np.tile(problem.inputs.values, (len(x), 1))])
     rounding = 1e-13 * compiled.jacobian.norms(points, x, order=1) + 1e-14
     moved = compiled.jacobian.norms(points, errors, order=1)

@@ -32,7 +32,13 @@ def ideal_equilibrium(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
     """Where the ideal equation settles from x, or None if it cannot be followed that far.
 
     The state is not left on a saddle point, from which any disturbance would take it further.
+    Binary variables are rounded, as in a reading.
     """
+    end = _stable_end(circuit, x)
+    return None if end is None else circuit.problem.rounded(end)
+
+
+def _stable_end(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
     end, verdict = _follow(circuit, x)
     if end is None or verdict != Verdict.SADDLE:
         return end

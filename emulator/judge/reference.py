@@ -10,6 +10,9 @@ A plain local solve would often be unfair to the circuit, in three ways:
 - It stalls at a nonsmooth point. So those are rounded, and the rounding is narrowed in steps.
 
 Last, the true objective decides: a feasible start that is no worse than the result is kept.
+
+Binary variables are rounded and held while the others are solved for. They are then flipped, one at
+a time, for as long as that improves f.
 """
 
 from functools import lru_cache
@@ -25,6 +28,7 @@ from circuits.graph.numeric import symbolic
 from circuits.graph.smoothing import smooth
 from circuits.problems.problem import Problem
 from circuits.solvers.ipopt import nearest_feasible
+from emulator.judge.flips import best_flip, is_feasible_corner, with_binaries_fixed
 
 _SMOOTHINGS = (1e-3, 1e-5, 1e-7)
 """The widths of the rounding in turn. Each solve starts within reach of the next one's answer."""
@@ -66,6 +70,8 @@ def reference_optimum(problem: Problem, start: np.ndarray, smoothing: float) -> 
     `smoothing` is that of the circuit which gave the start. Wider rounding would only lead away.
     """
     start = problem.region.project(start)
+    if problem.is_binary.any():
+        return _binary_optimum(problem, problem.rounded(start), smoothing)
     narrower = [amount for amount in _SMOOTHINGS if amount < smoothing]
     amounts = narrower if narrower and is_nonsmooth(problem) else [_SMOOTHINGS[-1]]
     first = _feasible_start(problem, start)
@@ -79,6 +85,8 @@ def reference_optimum(problem: Problem, start: np.ndarray, smoothing: float) -> 
 
 def smoothed_optimum(problem: Problem, start: np.ndarray, smoothing: float) -> np.ndarray | None:
     """The same for the problem with its nonsmooth points rounded by `smoothing`."""
+    if problem.is_binary.any():
+        return reference_optimum(problem, start, smoothing)
     first = _feasible_start(problem, start)
     return None if first is None else _descend(problem, smoothing, first, start)
 
@@ -86,6 +94,24 @@ def smoothed_optimum(problem: Problem, start: np.ndarray, smoothing: float) -> n
 def is_nonsmooth(problem: Problem) -> bool:
     """Whether a circuit has to round anything in this problem."""
     return _smoothed(problem.graph, _domain(problem), _SMOOTHINGS[0])[1]
+
+
+def _binary_optimum(problem: Problem, start: np.ndarray, smoothing: float) -> np.ndarray | None:
+    optimum = None
+    trial: np.ndarray | None = start
+    while trial is not None:
+        continuous = with_binaries_fixed(problem, trial)
+        if continuous.region.width.any():
+            found = reference_optimum(continuous, trial, smoothing)
+        else:
+            found = trial if is_feasible_corner(problem, trial) else None
+        if found is None:
+            break
+        if optimum is not None and problem.sense * (problem.fun(found) - problem.fun(optimum)) >= 0:
+            break  # the flip's gain was lost in the continuous solve's tolerance
+        optimum = found
+        trial = best_flip(problem, optimum)
+    return optimum
 
 
 def _feasible_start(problem: Problem, start: np.ndarray) -> np.ndarray | None:

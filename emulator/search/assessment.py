@@ -25,6 +25,8 @@ _EXACT_FEASIBILITY = 1e-5
 """Of full scale. A search's loose runs on ideal sources meet their constraints this closely."""
 _CLEARLY_BETTER = 1e-3
 """Of the objective's size. A known optimum must beat the answer by this much to refute it."""
+_ROUNDING = 1e-10
+"""Of the objective's spread. Values at two corners that differ by less are equal."""
 _STATUS_OF = {
     FailureKind.INFEASIBLE: Status.INFEASIBLE,
     FailureKind.ARTIFICIAL_BOUND: Status.UNBOUNDED,
@@ -128,6 +130,7 @@ def conclude(
         offset=None if search_state.procedure.exact else _offset(circuit, winner.x, assessment),
         error=assessment.error,
         errors=assessment.errors,
+        hit_rate=search_state.hit_rate(_same_value_within(circuit, best.x)),
         minima=[Minimum(x, fun) for x, fun in zip(minima, problem.fun(minima).tolist())],
         history=search_state.history,
         run=winner.run,
@@ -141,6 +144,14 @@ def conclude(
         interrupted=interrupted,
         design=Design.of(circuit),
     )
+
+
+def _same_value_within(circuit: Circuit, x: np.ndarray) -> float:
+    """How far from f(x) a value may be, and count as the same. Binary readings are exact."""
+    problem = circuit.problem
+    if problem.is_binary[circuit.dynamics.free].all():
+        return _ROUNDING * circuit.dynamics.spread
+    return usual_tolerance(circuit, problem.fun(x))
 
 
 def _confirmed_winner(search_state: SearchState, goal: Goal) -> _Winner:

@@ -41,6 +41,8 @@ def retune(
     is_on_box = isinstance(network.problem.region, Box)
     if not network.exact or search_state.t_stop is not None or not is_on_box:
         return network, run
+    if network.problem.is_binary.any():  # a narrower range would cut off one of the two values
+        return network, run
     return revise(network, run, _Retuning(search_state))
 
 

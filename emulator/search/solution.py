@@ -68,6 +68,9 @@ class Solution(OptimizeResult):
         Each constraint's violation and dual variable at `x`.
     errors : ErrorBreakdown or None
         The distance from the problem's optimum, by source and by variable.
+    hit_rate : float
+        The share of the search's transients that settled at the best value that it found. Only
+        with the strategy "restart" are their starts independent.
     minima : list of Minimum
         The distinct optima that were found, best first.
     history : list of Iteration

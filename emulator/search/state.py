@@ -69,6 +69,8 @@ class SearchState:
 
         self.minima = Minima(self.problem.width, self.resolution)
         self.history: list[Iteration] = []
+        self._settled_merits: list[np.ndarray] = []
+        """For each iteration, the merit of each reading. It is inf where a run did not settle."""
         self.first_runs: list[Trajectory] = []
         self.best: Reading | None = None
         self.best_rank = ReadingRank(True, np.inf)
@@ -103,7 +105,8 @@ class SearchState:
 
         best = self._update_best(readings, runs, merit)
         has_settled = [verdict == Verdict.SETTLED for verdict in verdicts]
-        self.minima.add(ends, np.where(has_settled, merit, np.inf))
+        self._settled_merits.append(np.where(has_settled, merit, np.inf))
+        self.minima.add(ends, self._settled_merits[-1])
         # The networks run side by side, so an iteration takes as long as the slowest.
         self.circuit_time += self.circuit.reset_time + durations.max() + self.circuit.readout_time
         *values, best_fun = self.problem.fun(np.vstack([ends, best.x])).tolist()
@@ -115,11 +118,15 @@ class SearchState:
 
     def confirm(self, best: Reading) -> Trajectory:
         """Run the best reading's start again, at full accuracy."""
-        run = self._run_accurately(best.network, best.start)
+        dynamics = best.network.dynamics
+        run = self._run_accurately(best.network, dynamics.to_state(best.start))
         if np.abs((run.reading - best.x) / self.problem.width).max() <= self.resolution:
             return run
         # The start was on the edge of a basin, so the search's own run is carried on.
-        onward = self._run_accurately(best.network, best.x)
+        state = dynamics.to_state(best.x)
+        if dynamics.ramp_time:  # a reset would start the ramp again, and could lead elsewhere
+            state = dynamics.equilibrium_state(best.x)
+        onward = self._run_accurately(best.network, state)
         assert best is self.best and self._best_run is not None
         return one_after_another(self._best_run, onward)
 
@@ -140,6 +147,16 @@ class SearchState:
         """Whether a run that could not settle has passed a better point than x."""
         merit = self.dynamics.merit(x[None])[0]
         return bool(self._best_unstable_merit < merit - _TIE * self.dynamics.spread)
+
+    def hit_rate(self, tolerance: float) -> float:
+        """The share of readings that settled at the best one, or within `tolerance` of its f."""
+        assert self.best is not None
+        merits = np.concatenate(self._settled_merits)
+        ends = np.vstack([iteration.ends for iteration in self.history])
+        is_as_good = merits <= self.dynamics.merit(self.best.x[None])[0] + tolerance
+        distances = np.abs((ends - self.best.x) / self.problem.width).max(axis=1)
+        is_hit = np.isfinite(merits) & (is_as_good | (distances <= self.resolution))
+        return float(is_hit.mean())
 
     def progress(self) -> OptimizeResult:
         """What the user's callback is given."""
@@ -201,7 +218,7 @@ class SearchState:
         assert self.best is not None
         return self.best
 
-    def _run_accurately(self, network: Circuit, start: np.ndarray) -> Trajectory:
-        (run,) = Simulator(self.simulator.engine).run([network], start[None], self.t_stop)
+    def _run_accurately(self, network: Circuit, state: np.ndarray) -> Trajectory:
+        (run,) = Simulator(self.simulator.engine).release([network], state[None], self.t_stop)
         self.tally([run])
         return run

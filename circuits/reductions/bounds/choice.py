@@ -48,6 +48,10 @@ def _bounded(problem: Problem) -> Problem:
     padded = _padded(certain, chosen.width, box)
     overlap = Box(np.maximum(chosen.lower, padded.lower), np.minimum(chosen.upper, padded.upper))
     box = narrowed(box, overlap, WORTH_CHOOSING)
+    box = Box(  # a binary variable needs both of its bounds, or it could not be read
+        np.where(problem.is_binary, given.lower, box.lower),
+        np.where(problem.is_binary, given.upper, box.upper),
+    )
     if (box.width == given.width).all():
         return problem
     return replace(problem, region=box, given=given)
