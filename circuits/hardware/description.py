@@ -16,7 +16,7 @@ from circuits.hardware import registry
 from circuits.hardware.saving import write_hardware
 from circuits.hardware.sections import ROOM_TEMPERATURE, Choices, Controller, Section, dotted_keys
 from circuits.hardware.units import Unit
-from circuits.spice.vendor import VendorModel
+from circuits.spice.vendor import Subcircuit, VendorModel
 
 FORMAT = 3
 """Of hardware files. Format 3 added the key `technology`."""
@@ -107,7 +107,7 @@ class Hardware(BaseModel):
         for section in self.sections():
             for field, value in getattr(self, section):
                 if value is not None:
-                    is_model = isinstance(value, VendorModel)
+                    is_model = isinstance(value, Subcircuit)
                     parameters[f"{section}.{field}"] = str(value) if is_model else value
         return parameters
 

@@ -10,9 +10,17 @@ from circuits.common.errors import InputError
 from circuits.spice.vendor import VendorModel
 
 
-def write_hardware(file: Path, table: dict[str, Any], models: Mapping[str, VendorModel]) -> None:
-    """Write `table` as TOML, and copy each section's vendor model to a folder beside the file."""
-    lines_by_file = {}
+def write_hardware(
+    file: Path,
+    table: dict[str, Any],
+    models: Mapping[str, VendorModel],
+    beside: Mapping[Path, tuple[str, ...]] | None = None,
+) -> None:
+    """Write `table` as TOML, and copy each section's vendor model to a folder beside the file.
+
+    `beside` has the lines of further files, by their paths from the file's folder.
+    """
+    lines_by_file = {file.parent / path: lines for path, lines in (beside or {}).items()}
     for section, model in models.items():
         copy = Path(f"{file.stem}-models", section, Path(model.file).name)
         lines_by_file[file.parent / copy] = model.source
@@ -22,7 +30,7 @@ def write_hardware(file: Path, table: dict[str, Any], models: Mapping[str, Vendo
             "pins": " ".join(model.pins),
         }
         table = table | {section: table[section] | reference}
-    lines_by_file[file] = tuple(_toml_lines(table))
+    lines_by_file[file] = tuple(toml_lines(table))
     try:
         for target, lines in lines_by_file.items():
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -31,7 +39,7 @@ def write_hardware(file: Path, table: dict[str, Any], models: Mapping[str, Vendo
         raise InputError(f"Cannot write {file}: {error.strerror}. Choose another folder.") from None
 
 
-def _toml_lines(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[str]:
+def toml_lines(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[str]:
     """A table's own values, and then the tables within it. TOML has no null, so None is omitted."""
     inner = {key: value for key, value in table.items() if isinstance(value, Mapping)}
     values = {key: value for key, value in table.items() if key not in inner and value is not None}
@@ -41,7 +49,7 @@ def _toml_lines(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterato
     for key, value in values.items():
         yield f"{_toml_key(key)} = {_toml_value(value)}"
     for key, value in inner.items():
-        yield from _toml_lines(value, (*path, key))
+        yield from toml_lines(value, (*path, key))
 
 
 def _toml_key(key: str) -> str:

@@ -9,6 +9,7 @@ from circuits.graph.operations import literal
 SUPPLIES = {"ns_vcc": "vcc", "ns_vee": "vee"}
 """The pin that feeds each of a deck's global supply nodes."""
 _LONGEST_NAME = 40
+_HOLD = "Bhold hold 0 V=min(max(2.5*v(reset_pin)-0.75,0),1)"
 
 
 class SubcircuitPin(NamedTuple):
@@ -55,8 +56,8 @@ def library(
         *(f"* {p.node}: {p.name} = {p.center:.10g} + {p.per_volt:.10g} * volts" for p in pins),
         "",
         f".subckt {name} {nodes} reset_pin vcc vee",
-        "Bhold hold 0 V=min(max(2.5*v(reset_pin)-0.75,0),1)",
-        *(f"R{node}_idle {node} 0 1e12" for node in may_float),
+        _HOLD,
+        *_pull_downs(may_float),
         *_self_contained(name, lines),
         ".ends",
         "",
@@ -64,6 +65,46 @@ def library(
         *_in_problem_units(name, inputs, outputs, clip),
         "",
     ]
+
+
+def with_start_pins(
+    name: str,
+    lines: Sequence[str],
+    inputs: Sequence[SubcircuitPin],
+    outputs: Sequence[SubcircuitPin],
+) -> list[str]:
+    """A subcircuit that holds `lines`, which reset each variable to the node start<i>."""
+    input_nodes = [pin.node for pin in inputs]
+    starts = [f"start{i}" for i in range(len(outputs))]
+    nodes = " ".join([*input_nodes, *(pin.node for pin in outputs), *starts])
+    return [
+        "* Like the first, with a start pin for each output, on the same scale, before reset.",
+        f".subckt {name} {nodes} reset_pin vcc vee",
+        _HOLD,
+        *_pull_downs(["reset_pin", "vcc", "vee", *input_nodes, *starts]),
+        *_self_contained(name, lines),
+        ".ends",
+        "",
+    ]
+
+
+def supply_volts(lines: Sequence[str]) -> list[float]:
+    """What the pins vcc and vee need for these lines. It is 0 V if they draw on neither."""
+    volts = dict.fromkeys(SUPPLIES, 0.0)
+    for line in lines:
+        first, *words = line.split() or [""]
+        if _is_own_supply(first, words):
+            volts[words[0]] = float(words[-1])
+    return list(volts.values())
+
+
+def _is_own_supply(first: str, words: Sequence[str]) -> bool:
+    return first in ("Vcc", "Vee") and words[0] in SUPPLIES
+
+
+def _pull_downs(nodes: Sequence[str]) -> list[str]:
+    """With these, a pin may be left open."""
+    return [f"R{node}_idle {node} 0 1e12" for node in nodes]
 
 
 def _in_problem_units(
@@ -105,8 +146,7 @@ def _self_contained(name: str, lines: Sequence[str]) -> list[str]:
     kept = [f"V{pin} {node} {pin} 0" for node, pin in SUPPLIES.items() if node in global_nodes]
     for line in lines:
         first, *words = line.split() or [""]
-        is_own_supply = first in ("Vcc", "Vee") and words[0] in SUPPLIES
-        if first == ".global" or is_own_supply:
+        if first == ".global" or _is_own_supply(first, words):
             continue
         if first == ".subckt":
             line = " ".join([first, f"{name}_{words[0]}", *global_nodes, *words[1:]])

@@ -127,9 +127,10 @@ def _checked_value(hardware: Hardware | None, key: str, unit: str, given: AxisVa
 
     assert hardware is not None
     changed = hardware.set(hardware_changes({key: given}))
-    is_one_parts_tolerance = key.count(".") > 1  # as in tolerances.parts.R1
-    if is_one_parts_tolerance:
-        return quantity(given, "", key)
-    if key.endswith(".model"):  # the hardware holds the model itself, and a row needs its path
+    is_entry_of_table = key.count(".") > 1  # as in tolerances.parts.R1
+    if is_entry_of_table:
+        value = changed.get(key)
+        return quantity(given, "", key) if value is None else value
+    if key.endswith((".model", ".file")):  # the hardware holds its contents, and a row its path
         return str(given)
     return changed.get("adc.bits" if key == "bits" else key)

@@ -53,6 +53,8 @@ _STEPS_IN_A_CYCLE = 20  # at least, in a replay, so that no step passes over a r
 _BLOCKS_AT_FULL_TOLERANCE = 40
 _MOST_LOOSENING = 50
 
+_DRIVES_FROM_HOLD = ("Breset reset 0 V=max(2*v(hold)-1,0)", "Brun run 0 V=max(1-2*v(hold),0)")
+
 
 class Prediction(NamedTuple):
     """What the linear model says of one equilibrium."""
@@ -416,8 +418,13 @@ class OpAmpCircuit(TrimmableCircuit):
         return [f"alter @v{wire}[dc]={volts!r}" for wire, volts in wires] + self.input_commands
 
     def resettable(self, state: np.ndarray) -> list[str]:
-        drives = ["Breset reset 0 V=max(2*v(hold)-1,0)", "Brun run 0 V=max(1-2*v(hold),0)"]
-        return self._controller_sources(state) + drives
+        return [*self._controller_sources(state), *_DRIVES_FROM_HOLD]
+
+    def startable(self) -> list[str]:
+        """The reset stage inverts, so each start is inverted before it."""
+        starts = [f"Es{i}_dac s{i}_dac 0 start{i} 0 -1" for i in range(len(self.dynamics.free))]
+        trims = [f"Vt{i} t{i} 0 {volts!r}" for i, volts in enumerate(self.trim_volts.tolist())]
+        return [*starts, *trims, *_DRIVES_FROM_HOLD]
 
     def replay_deck(self, states: np.ndarray, durations: np.ndarray) -> str:
         """One transient, in which the switches and the DACs go through every cycle."""
