@@ -23,7 +23,6 @@ from circuits.technologies.opamp.parameters.sections import (
     OpAmpSections,
 )
 
-_FILE_FORMAT = 2  # op-amps are the default technology, so their files have gained nothing since
 _DRIFT_KEYS = {
     "opamp.offset": "opamp.drift",
     "multiplier.offset": "multiplier.drift",
@@ -53,9 +52,7 @@ class OpAmpHardware(OpAmpSections):
         return super().get(key.lower() if entry else key)
 
     def file_table(self) -> dict[str, Any]:
-        table = super().file_table()
-        del table["technology"]
-        return table | {"format": _FILE_FORMAT, "catalogue": self.added}
+        return super().file_table() | {"catalogue": self.added}
 
     @property
     def vendor_models(self) -> dict[str, VendorModel]:

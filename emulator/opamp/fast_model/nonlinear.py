@@ -27,7 +27,8 @@ def write_product(equations: Equations, block: Block) -> None:
     gain = 1 + equations.value(ic, "gain_error")
     x = _difference(equations, block, "x", block.polarity)
     y = _difference(equations, block, "y", 1.0)
-    pole = math.tau * part.bandwidth
+    delay, _ = part.lags
+    pole = 1 / delay  # one pole with the delay of the two, as for an op-amp's stage
 
     weight: Number
     denominator = None

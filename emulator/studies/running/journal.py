@@ -21,7 +21,7 @@ from circuits.common.errors import InputError
 from circuits.common.text import AnyPath, check_format
 from emulator.records.files import prepare, writing
 
-FORMAT = 2
+FORMAT = 3
 
 Cells = dict[str, Any]
 """A row as it is stored: plain JSON data, by column."""
@@ -30,6 +30,8 @@ Cells = dict[str, Any]
 class _JournalHeader(NamedTuple):
     version: int
     settings: dict[str, Any]
+    cases: list[str]
+    """Those whose rows follow it."""
 
 
 class Journal:
@@ -50,7 +52,9 @@ class Journal:
     rows : dict
         The rows that the file held when it was opened, by the name of their case.
     earlier : set of str
-        The cases whose rows are of an earlier format.
+        The cases whose rows are of format 1, or were made with other automatic settings.
+    first_format : int
+        That of the release that began the file.
     changed_defaults : list of str
         The automatic settings that had other values then.
 
@@ -67,6 +71,7 @@ class Journal:
         self.rows: dict[str, Cells] = {}
         self.earlier: set[str] = set()
         self.changed_defaults: list[str] = []
+        self.first_format = FORMAT
         header = json.dumps({"format": FORMAT, "settings": settings})
         self._unwritten_header = header.encode() + b"\n"
         with writing(self.path):
@@ -110,9 +115,15 @@ class Journal:
             return
 
         headers = self._read(complete)
+        self.first_format = headers[0].version
         for header in headers:
             may_differ = automatic if header.version < FORMAT else ()
-            self._check_settings(header.settings, settings, may_differ)
+            changed = self._changed_settings(header.settings, settings, may_differ)
+            self.changed_defaults += [key for key in changed if key not in self.changed_defaults]
+            if changed or header.version == 1:
+                self.earlier.update(header.cases)
+            else:
+                self.earlier.difference_update(header.cases)
         self.file.truncate(len(complete))
         # An earlier format's file gets its second header only when there is a row to add.
         if headers[-1].version == FORMAT:
@@ -129,10 +140,7 @@ class Journal:
                     headers.append(self._read_header(entry))
                     continue
                 self.rows[entry["case"]] = dict(entry["row"])
-                if headers[-1].version < FORMAT:
-                    self.earlier.add(entry["case"])
-                else:
-                    self.earlier.discard(entry["case"])
+                headers[-1].cases.append(entry["case"])
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, RecursionError):
@@ -143,13 +151,15 @@ class Journal:
         return headers
 
     def _read_header(self, entry: dict[str, Any]) -> _JournalHeader:
-        header = _JournalHeader(entry["format"], dict(entry["settings"]))
+        header = _JournalHeader(entry["format"], dict(entry["settings"]), cases=[])
         check_format(header.version, FORMAT, self.path)
         return header
 
-    def _check_settings(
+    def _changed_settings(
         self, stored: dict[str, Any], present: dict[str, Any], may_differ: Collection[str]
-    ) -> None:
+    ) -> list[str]:
+        """Those that had other values. One that may not differ is refused."""
+        changed = []
         # Only stored settings are compared, so one that a later release adds does not bar a resume.
         for key, value in stored.items():
             if value == present.get(key):
@@ -160,7 +170,8 @@ class Journal:
                     f"is now {present.get(key)!r:.80}. Restore that setting to resume the study, "
                     "or choose another folder."
                 )
-            self.changed_defaults.append(key)
+            changed.append(key)
+        return changed
 
     def _append(self, lines: bytes) -> None:
         remaining = self._unwritten_header + lines

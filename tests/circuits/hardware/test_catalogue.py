@@ -54,9 +54,8 @@ def test_there_are_op_amps_to_choose_from():
 
 
 def test_precision_has_pins_for_every_part_and_fast_guesses_none():
-    assert all(
-        Hardware.load("precision").package(section).source for section in PORTS.keys() - {"zener"}
-    )
+    for section in PORTS.keys() - {"zener", "schottky"}:
+        assert Hardware.load("precision").package(section).source
     assert Hardware.load("fast").package("multiplier") is None
     assert Hardware.load("budget").package("divider") is None
     assert zeners()[9.1].mpn == "BZT52B9V1" and zeners()[12].units == ({"1": "k", "2": "a"},)
@@ -130,7 +129,7 @@ def test_saving_keeps_everything(preset, tmp_path):
     hardware = Hardware.load(preset).set(changes)
     saved = hardware.save(tmp_path / "out" / "design.toml")
     (tmp_path / "amp.lib").unlink()
-    assert "format = 2" in saved.read_text()
+    assert "format = 3" in saved.read_text()
     assert Hardware.load(saved) == hardware == pickle.loads(pickle.dumps(hardware))
     with refused("Cannot write"):
         hardware.save(saved / "below.toml")

@@ -83,11 +83,12 @@ def test_outputs_give_way_to_a_load():
 @pytest.mark.parametrize(
     ("part", "denominator", "hertz"),
     [
-        ("AD734", 10, 10e6),
-        ("AD734", 1, 10e6),
-        ("AD734", 0.1, 2e6),
-        ("AD734", 0.01, 200e3),
-        ("MPY634", 1, 1e6),
+        # Where 1 / (1 + a s (1 + b s)) has fallen by 3 dB, with a = 19.7 ns and b = 13 ns
+        ("AD734", 10, 11.2e6),
+        ("AD734", 1, 11.2e6),
+        ("AD734", 0.1, 1.86e6),  # a is 5 times as long. The datasheet gives 2 MHz.
+        ("AD734", 0.01, 164e3),
+        ("MPY634", 1, 0.743e6),
     ],
 )
 def test_a_divider_slows_as_its_denominator_falls(part, denominator, hertz):
@@ -96,7 +97,20 @@ def test_a_divider_slows_as_its_denominator_falls(part, denominator, hertz):
     frequency, gain = np.abs(run(hardware, "divider", lines, "ac dec 40 1e3 1e9"))
     assert gain[0] == pytest.approx(10 / denominator, rel=1e-3)
     assert np.interp(-(0.5**0.5), -gain / gain[0], frequency) == pytest.approx(hertz, rel=0.02)
-    assert hardware.divider.bandwidth_at(denominator) == pytest.approx(hertz)
+
+
+@pytest.mark.parametrize(
+    ("part", "delay", "quadrature"), [("AD633", 164e-9, 1.62e6), ("AD734", 19.8e-9, 9.9e6)]
+)
+def test_a_multiplier_lags_as_its_makers_model_does(part, delay, quadrature):
+    """The delay, and the frequency of a 90 degree lag, were measured on Analog Devices' models."""
+    lines = ["Vx x 0 dc 0 ac 1", "Vy y 0 10", "X1 x 0 y 0 0 out multiplier_ic"]
+    hardware = parts(multiplier__part=part)
+    frequency, gain = np.abs(run(hardware, "multiplier", lines, "ac dec 100 1e3 1e9"))
+    # Two poles pass 1 / (2 damping) at their natural frequency, where they lag by 90 degrees.
+    natural_gain = np.interp(quadrature, frequency, gain)
+    assert natural_gain == pytest.approx(1 / (2 * np.pi * quadrature * delay), rel=0.03)
+    assert hardware.multiplier.lags[0] == pytest.approx(delay, rel=0.02)
 
 
 def test_the_log_amplifier_gives_half_a_volt_for_each_decade():

@@ -145,21 +145,25 @@ class SmallSignal(Layout):
         hardware = self.hardware
         if block.kind == BlockKind.ATTENUATOR:
             return self.stages[block.name].feedback * node_capacitance(hardware), 0.0, 0.0
+        if block.kind in (BlockKind.MULTIPLIER, BlockKind.DIVIDER):
+            delay, inner_lag = getattr(hardware, block.section).lags
+            delay /= self._speed(block, point)
+            return delay, delay * inner_lag, 0.0
         if block.kind not in INVERTING:
-            return 1 / (math.tau * self._bandwidth(block, point)), 0.0, 0.0
+            return 1 / (math.tau * getattr(hardware, block.section).bandwidth), 0.0, 0.0
         if block.kind == BlockKind.INTEGRATOR:  # `integrator_leak` holds the rest
             first, second = self.opamp_lags
             return first, first * second, 0.0
         volts = point.volts[block.name] if point else block.peak / 2
         return self._inverting_denominator(block, volts)
 
-    def _bandwidth(self, block: Block, point: Point | None) -> float:
-        """Of a nonlinear part, in hertz. A divider slows down as its denominator falls."""
+    def _speed(self, block: Block, point: Point | None) -> float:
+        """The share of its full speed that a part has. A divider's falls with its denominator."""
         if block.kind != BlockKind.DIVIDER:
-            return getattr(self.hardware, block.section).bandwidth
+            return 1.0
         wire = block.wire("y1")
         volts = point.volts[wire] if point else self.block_named.get(wire, block).peak / 2
-        return self.hardware.divider.bandwidth_at(max(volts, block.least_denominator))
+        return self.hardware.divider.speed_at(max(volts, block.least_denominator))
 
     def _inverting_denominator(self, block: Block, volts: float) -> tuple[float, float, float]:
         """Expand 1 + s Rf Cf + (noise_gain + s Rf (Cf + Cn)) / A(s).

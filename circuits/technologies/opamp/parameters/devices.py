@@ -32,6 +32,7 @@ THERMAL_VOLTAGE = 0.025865
 RATED_CURRENT = 1e-3
 """The amperes that a clamp's diode passes at the clamp's level."""
 _LEAST_SWING = 0.01  # of the rails. It keeps a swing positive on a very low supply.
+_USUAL_INPUT_HEADROOM = 3.0  # volts. It is assumed for a part that states none.
 
 
 class Powered(Section):
@@ -52,6 +53,10 @@ class Driver(Powered):
     power: Watts
     rated_supply: Offset = 0.0
     """The rails at which `swing` and `power` hold. 0 if they hold at any."""
+    max_current: Amperes = 0.0
+    """The most that its output can give. 0 if no more is known than `swing` into `min_load`."""
+    input_headroom: Offset = _USUAL_INPUT_HEADROOM
+    """The volts by which its inputs' common-mode range stops short of the rails."""
 
     def at_supply(self, rails: float) -> Self:
         """The part on other rails, keeping its headroom below them and its supply current.
@@ -95,6 +100,9 @@ class Multiplier(Driver):
     scale: Volts
     input_range: Volts
     bandwidth: Hertz
+    """Where its gain has fallen by 3 dB."""
+    damping: Annotated[float, *non_negative("", 100)] = 0.0
+    """The damping ratio of its two poles. 0 gives it one pole."""
     slew: Slew
     offset: Offset
     input_offset: Offset
@@ -120,9 +128,23 @@ class Multiplier(Driver):
         """The op-amps that it needs beside it to divide."""
         return 0 if self.division == "feedback" else 1
 
-    def bandwidth_at(self, denominator: float) -> float:
-        """Its bandwidth as a divider, in hertz, with a denominator of this many volts."""
-        return self.bandwidth * min(self.flat_gain * denominator / self.scale, 1.0)
+    @property
+    def lags(self) -> tuple[float, float]:
+        """The seconds (a, b) for which it passes 1 / (1 + a s (1 + b s)) of its DC gain.
+
+        Its output amplifier is an integrator, a, in a loop that also holds the lag b. So a is its
+        delay, the natural frequency is 1 / sqrt(a b), and the damping ratio is sqrt(a / b) / 2.
+        """
+        corner = math.tau * self.bandwidth
+        if not self.damping:
+            return 1 / corner, 0.0
+        peaking = 1 - 2 * self.damping**2
+        natural = corner / math.sqrt(peaking + math.hypot(peaking, 1))
+        return 2 * self.damping / natural, 1 / (2 * self.damping * natural)
+
+    def speed_at(self, denominator: float) -> float:
+        """The share of its speed that it keeps as a divider by this many volts."""
+        return min(self.flat_gain * denominator / self.scale, 1.0)
 
 
 class Function(Section):
@@ -152,6 +174,7 @@ class LogAmplifier(Powered):
     offset: Offset
     input_offset: Offset
     power: Watts
+    max_current: Amperes = 5e-3
 
 
 class Diode(Section):
@@ -186,6 +209,7 @@ class Reference(Powered):
     """Of each buffered reference wire."""
     drift: Fraction
     power: Watts
+    max_current: Amperes = 10e-3
 
 
 class Converter(Section):

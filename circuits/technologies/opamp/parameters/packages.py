@@ -19,13 +19,14 @@ PORTS = {
     "switch": ("a", "b", "control"),
     "diode": ("a", "k"),
     "zener": ("a", "k"),
+    "schottky": ("a", "k"),
     "reference": ("out",),
     "trim": ("out",),
 }
 """For each use of a part, its terminals, in the order of its macromodel's ports."""
 _SHARED = ("v+", "v-", "gnd", "logic", "unit", "open", "clock", "select", "data")
 """What a pin that belongs to no unit may be tied to."""
-_RAILS = {"diode": (), "zener": (), "reference": ("v+", "gnd"), "trim": ("gnd",)}
+_RAILS = {"diode": (), "zener": (), "schottky": (), "reference": ("v+", "gnd"), "trim": ("gnd",)}
 """The supply pins that a package must have, for the uses that do not need both rails."""
 _OWN_NETS = ("spare", "drive", "sense")
 """Nets that stay within one unit and the parts beside it."""

@@ -152,7 +152,10 @@ def multiplier(kind: PartKind, hardware: OpAmpHardware) -> list[str]:
         lines += [f"Rx x1 x2 {ohms}", f"Ry y1 y2 {ohms}", f"Rz z 0 {ohms}"]
     target = f"{result}+v(z)+{{vos}}"
     resistance = hardware.parasitic(f"{kind}.output_resistance")
-    lines += _follower(target, part.bandwidth, part.slew, part.swing, resistance, speed)
+    delay, inner_lag = part.lags
+    crossover = 1 / (math.tau * delay)
+    lines += _follower(target, crossover, part.slew, part.swing, resistance, speed)
+    lines += _capacitors_to_ground(inner_lag / _DRIVE_OHMS, "drive")
     return [*lines, ".ends"]
 
 
