@@ -17,7 +17,7 @@ from circuits.hardware.provenance import warnings_on_use
 from circuits.hardware.registry import BEHAVIORAL, IDEAL, Technology, technology_named
 from circuits.networks.assembly import make_dynamics
 from circuits.networks.dynamics import Dynamics
-from circuits.networks.registry import DEFAULT_FORM
+from circuits.networks.registry import BINARY_FORM, DEFAULT_FORM
 from circuits.problems.input_tables import read_input_table
 from circuits.problems.problem import Problem
 
@@ -42,6 +42,7 @@ def build(
     gain: float | Sequence[float] | None = None,
     smoothing: float | None = None,
     scale_to: ArrayLike | AnyPath | None = None,
+    anneal: float | None = None,
 ) -> Circuit:
     """Compile a problem to a circuit.
 
@@ -56,7 +57,8 @@ def build(
     epsilon : float or str, optional
         The network's time constant, in seconds or as text such as "2us".
     form : int or str, optional
-        The network's equation, such as 4 (the default), 19, "flow" or "dual".
+        The network's equation, such as 19, "flow" or "dual". The default is 4, and "anneal" for
+        a problem with binary variables.
     gain : float or sequence of float, optional
         The step a in P(x - a grad f): one for all variables, or one for each.
     smoothing : float, optional
@@ -65,6 +67,8 @@ def build(
     scale_to : path, mapping or array_like, optional
         A table of the live inputs. The signals are sized for its rows, and not for the inputs'
         whole range. Inputs outside what the circuit was sized for are reported.
+    anneal : float, optional
+        The length of the ramp of the form "anneal", in units of ε.
 
     Returns
     -------
@@ -92,9 +96,10 @@ def build(
     technology = _technology_of(parts)
     if technology.problem_check:
         resolve_name(technology.problem_check)(problem)
-    form = DEFAULT_FORM if form is None else form
+    if form is None:
+        form = BINARY_FORM if problem.is_binary.any() else DEFAULT_FORM
     table = None if scale_to is None else read_input_table(scale_to, problem.inputs).values
-    dynamics = make_dynamics(problem, form, gain, smoothing, parts is not None, table)
+    dynamics = make_dynamics(problem, form, gain, smoothing, parts is not None, table, anneal)
     warnings = warnings_on_use(parts, problem) if parts else []
     if warnings:
         dynamics = replace(dynamics, notes=(*warnings, *dynamics.notes))

@@ -41,6 +41,7 @@ from circuits.common.text import AnyPath, comment
 from circuits.graph.numeric import DropsCaches
 from circuits.hardware.registry import BEHAVIORAL
 from circuits.networks.dynamics import Dynamics
+from circuits.networks.registry import network_named
 from circuits.problems.problem import Problem
 from circuits.spice.options import Solver
 from circuits.spice.retries import ATTEMPTS
@@ -214,6 +215,7 @@ class Circuit(DropsCaches, ABC):
         gain: float | Sequence[float] | None = _UNCHANGED,
         smoothing: float | None = _UNCHANGED,
         scale_to: ArrayLike | AnyPath | None = _UNCHANGED,
+        anneal: float | None = _UNCHANGED,
     ) -> Circuit:
         """Return the same design, with other arguments of `build`.
 
@@ -222,6 +224,9 @@ class Circuit(DropsCaches, ABC):
         """
         if epsilon is _UNCHANGED:
             epsilon = self.epsilon if self.supports(Capability.TIME_CONSTANT) else None
+        if anneal is _UNCHANGED:
+            keeps_ramp = form in (_UNCHANGED, None) or network_named(form).anneals
+            anneal = self.dynamics.options.anneal if keeps_ramp else None
         built = build(
             self.problem if problem is _UNCHANGED else problem,
             self.hardware if hardware is _UNCHANGED else hardware,
@@ -230,6 +235,7 @@ class Circuit(DropsCaches, ABC):
             gain=self._gain_argument() if gain is _UNCHANGED else gain,
             smoothing=self.dynamics.smoothing if smoothing is _UNCHANGED else smoothing,
             scale_to=self.dynamics.options.scale_to if scale_to is _UNCHANGED else scale_to,
+            anneal=anneal,
         )
         return built.drawn(*self.seed) if self.seed else built
 
@@ -441,8 +447,12 @@ class Circuit(DropsCaches, ABC):
         return self.dynamics.to_problem(observed)
 
     def answer(self, states: np.ndarray) -> np.ndarray:
-        """x as the controller reads it, from one row or all of a waveform's `observed` values."""
-        return self.problem.region.project(self.to_problem(self.reading(states)))
+        """x as the controller reads it, from one row or all of a waveform's `observed` values.
+
+        A binary variable is read as a comparator would read it: exactly 0 or 1.
+        """
+        x = self.problem.region.project(self.to_problem(self.reading(states)))
+        return self.problem.rounded(x)
 
     @property
     def adc_bits(self) -> int | None:

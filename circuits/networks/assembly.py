@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from circuits.common.errors import InputError
 from circuits.networks.dynamics import Dynamics
 from circuits.networks.network import Network
 from circuits.networks.options import Gain, NetworkOptions
@@ -18,10 +19,16 @@ def make_dynamics(
     smoothing: float | str | None,
     real_parts: bool = False,
     scale_to: np.ndarray | None = None,
+    anneal: float | str | None = None,
 ) -> Dynamics:
     """Apply the reductions that the network asks for, and let it write its equation."""
     network = network_named(form)
-    options = NetworkOptions.checked(gain, smoothing, real_parts, scale_to)
+    options = NetworkOptions.checked(gain, smoothing, real_parts, scale_to, anneal)
+    if anneal is not None and not network.anneals:
+        raise InputError(
+            f"The form {network.name!r} has no annealing ramp, so its length cannot be set. "
+            "Leave it out, or choose the form anneal, which needs binary variables."
+        )
     reductions = list(network.reductions(options))
     if scale_to is not None:
         # Every chain begins with the choice of the variables' range, which holds for all inputs.

@@ -178,7 +178,15 @@ class Dynamics(DropsCaches):
     def known_optima(self) -> np.ndarray:
         """Rows of x, best first, that the presolve found. Only constraints call for one."""
         reduced = self.compiled.presolved.optima[:, : self.compiled.reduced.n]
-        return self.problem.region.project(self.compiled.to_original(reduced))
+        optima = self.problem.region.project(self.compiled.to_original(reduced))
+        if not (len(optima) and self.problem.is_binary.any()):
+            return optima
+        # The presolve lets a binary variable lie between its bounds.
+        corners = self.problem.rounded(optima)
+        feasible = corners[self.feasible(corners)]
+        if not len(feasible):
+            return feasible
+        return feasible[np.argsort(self.problem.sense * self.problem.fun(feasible), kind="stable")]
 
     # The states
 
@@ -505,6 +513,7 @@ class Dynamics(DropsCaches):
 
     def merit(self, x: np.ndarray) -> np.ndarray:
         """What the supervisor minimises at each row: the true objective, feasible points first."""
+        x = self.problem.rounded(x)
         if len(self.problem.lower_limits):
             values = merit.constrained_merit(self.compiled, x, self._weights, self._ceiling)
         else:

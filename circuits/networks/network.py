@@ -29,6 +29,8 @@ class Network(ABC):
     """Further names that `form` takes."""
     leaves_set: bool = False
     """The variables' states may leave the feasible set, and the answer is their projection."""
+    anneals: bool = False
+    """It has a ramp, whose length `anneal` sets."""
 
     def reductions(self, options: NetworkOptions) -> Sequence[Reduction]:
         """The steps from the user's problem to the one that `dynamics` is given.

@@ -8,6 +8,8 @@ from circuits.common.lazy import modules
 from circuits.networks.network import Network
 
 DEFAULT_FORM = 4
+BINARY_FORM = "anneal"
+"""The default for a problem with binary variables."""
 
 _added: list[Network] = []
 

@@ -23,6 +23,7 @@ _KEY_OF_OPTION = {
     "refine": "design.refine",
     "temperature": "environment.temperature",
     "networks": "networks",
+    "anneal": "anneal",
 }
 # A sweep's short names for hardware keys.
 _KEYS_OF_SHORT_NAME = {"ε": ["design.epsilon"], "bits": ["adc.bits", "dac.bits"]}

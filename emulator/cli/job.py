@@ -94,6 +94,7 @@ class Job:
             form=options.get("form"),
             gain=options.get("gain"),
             smoothing=options.get("smoothing"),
+            anneal=options.get("anneal"),
         )
         if "board" not in options:
             return circuit

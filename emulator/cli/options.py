@@ -49,8 +49,10 @@ OPTIONS: dict[str, Option] = {
     "form": Option(
         "NAME",
         "the network's equation: 4 or projection (the default), 19 or projected-output, "
-        "or flow (gradient flow, clamped at the bounds)",
+        "flow (gradient flow, clamped at the bounds), dual (for quadratic programs), "
+        "or anneal (the default for binary variables)",
     ),
+    "anneal": Option("T", "the length of the annealing ramp, in units of ε (default: automatic)"),
     "gain": Option("A", "the gain a on the gradient, in P(x - a grad f) (default: automatic)"),
     "smoothing": Option(
         "FRACTION",
@@ -118,6 +120,7 @@ CIRCUIT = (
     "form",
     "gain",
     "smoothing",
+    "anneal",
     "penalty",
     "input",
     "board",

@@ -128,7 +128,8 @@ def infeasibility(
     beyond_tolerance = [row for row in violated if not row.violation <= row.tolerance]
     nearest = nearest_feasible(circuit.problem, x)
     has_conflict = nearest is not None and conflicts_at(circuit, nearest)
-    witnesses = (nearest, optimum) if circuit.problem.output_names else ()
+    has_witnesses = circuit.problem.output_names and not circuit.problem.is_binary.any()
+    witnesses = (nearest, optimum) if has_witnesses else ()
     if any(_shares_outputs(circuit, x, point, slack) for point in witnesses):
         return ""
     reach = max(2 * slack, _NEAR_FEASIBLE)
@@ -139,6 +140,12 @@ def infeasibility(
     worst = max(broken, key=lambda row: row.violation / row.tolerance)
     miss = f"`{worst.name}` is violated by {worst.violation:.3g}"
     presolve_found_one = len(circuit.dynamics.known_optima) > 0 and not len(circuit.problem.inputs)
+    is_only_relaxed = circuit.problem.is_binary.any() and not presolve_found_one
+    if is_only_relaxed and nearest is not None and not has_conflict:
+        return (
+            f"The circuit did not settle on a feasible point: {miss}. The constraints can be met "
+            "between 0 and 1, but perhaps not by binary values. Check them, or try more starts."
+        )
     if not has_conflict and (nearest is not None or presolve_found_one):
         remedy = "Narrow the bounds, or try other starts."
         if circuit.problem.penalty:

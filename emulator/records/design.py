@@ -33,6 +33,8 @@ class Design:
         Every hardware parameter by its key, in SI units.
     board : int or None
         The seed of the Monte Carlo sample, or None for nominal parts.
+    anneal : float or None
+        The length of the annealing ramp in units of ε, if the user set it.
     """
 
     problem: Problem
@@ -44,6 +46,7 @@ class Design:
     notes: list[str]
     figures: dict[str, Any]
     board: int | None
+    anneal: float | None = None
 
     @classmethod
     def of(cls, circuit: Circuit) -> Self:
@@ -58,4 +61,5 @@ class Design:
             notes=list(circuit.notes),
             figures=circuit.hardware.figures() if circuit.hardware else {},
             board=circuit.seed[0] if circuit.seed else None,
+            anneal=dynamics.options.anneal,
         )

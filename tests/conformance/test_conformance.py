@@ -27,11 +27,11 @@ TOY_NETWORKS = [ToyNetwork(), AveragingNetwork()]
 
 ACCURACY = 0.02
 """Of full scale: what every nominal circuit must reach."""
-START = [-0.6, -0.3]
+START = [-0.6, 0.0]
 
 
 class Example(NamedTuple):
-    """A problem in two variables, from -1 to 1, with one live input p from -0.5 to 0.5."""
+    """A problem in two variables, within -1 to 1, with one live input p from -0.5 to 0.5."""
 
     problem: Problem
     optimum: object
@@ -51,7 +51,16 @@ QUADRATIC = Example(
 
 HARDWARE_FILES = {}
 """For a technology with no preset: a hardware file that realises the example."""
-EXAMPLES = {}
+EXAMPLES = {
+    "anneal": QUADRATIC._replace(
+        problem=Problem.from_expression(
+            "(x - p)^2 + 0.5*(y - 2)^2 + 0.2*x*y",
+            {"x": (-1, 1), "y": {"binary": True}},
+            inputs={"p": (-0.5, 0.5)},
+            networks=2,
+        ).at({"p": 0.4})
+    )
+}
 """For a network that cannot take QUADRATIC: another Example, by the network's name."""
 REFUSED = {
     ("opamp", "averaging"): "needs each variable on a state's own node",

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 # Options that a sweep varies when they are given a list or a range.
-_VARIABLE_OPTIONS = ("epsilon", "gain", "smoothing", "form", "networks")
+_VARIABLE_OPTIONS = ("epsilon", "gain", "smoothing", "form", "anneal", "networks")
 
 
 def run(job: Job) -> ExitStatus:

@@ -94,7 +94,10 @@ def structures(spec: Specification) -> list[Changes]:
         "approximation.error": approximation,
     }
     forms: list[tuple[str, float | None]] = [("flow", None)]  # the flow has no gain to choose
-    forms += [("4", gain) for gain in _gains(spec)]
+    if spec.problem.is_binary.any():
+        forms = [("anneal", None)]
+    else:
+        forms += [("4", gain) for gain in _gains(spec)]
 
     found = []
     for (form, gain), limiter in product(forms, ("precision", "diode")):

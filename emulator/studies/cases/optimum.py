@@ -217,7 +217,7 @@ class GlobalReference:
             return equilibrium
         exact = local_optimum(self.problem, equilibrium)
         if exact is not None and distance(self.ideal, exact, equilibrium) < _POLISHING_RANGE:
-            return exact
+            return self.problem.rounded(exact)
         return equilibrium
 
     def _best_known(self, rows: Sequence[Mapping[str, Any]]) -> np.ndarray:

@@ -241,6 +241,8 @@ def _circuit_settings(circuit: Circuit) -> dict[str, Any]:
     settings: dict[str, Any] = {"problem": digest, "hardware": design.hardware}
     for key in ("epsilon", "form", "gain", "smoothing", "board"):
         settings[key] = getattr(design, key)
+    if circuit.dynamics.form.anneals:
+        settings["anneal"] = design.anneal
     if problem.given:
         settings["range"] = [problem.lower, problem.upper]
     return plain(settings | design.figures)

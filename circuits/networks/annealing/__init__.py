@@ -1,0 +1,1 @@
+"""The sizing of the annealing network, whose equation is in `forms/anneal.py`."""

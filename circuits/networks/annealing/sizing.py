@@ -1,0 +1,192 @@
+"""Sizes the annealing network from the problem's slopes and curvatures. It solves nothing.
+
+A binary variable's state is a spin s, from -1 to 1. Each gain makes that spin's usual gradient
+step the same, so one ramp suits them all, whatever the problem's units and weights.
+
+docs/benchmarks.md gives the hit rates of these rules on graphs and on constrained problems.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from circuits.common.regions import survey
+from circuits.graph.core import Builder
+from circuits.graph.jacobian import Jacobian
+from circuits.networks.gradient.duals import DualVariables
+from circuits.networks.gradient.landscape import Landscape, modes
+from circuits.problems.problem import Problem
+from circuits.reductions.scaling import Frame
+
+# Gains
+_USUAL_STEP = 1.2
+"""In states: a spin's gradient step at a random corner. It then moves in about one eps."""
+_LEAST_SLOPE = 1e-6
+_LEAST_CONSTRAINED_SLOPE = 0.5
+"""Of the mean slope. A constraint shares one force between its variables, so theirs stay close."""
+
+# The ramp
+_SHARE_OF_CONVEX = 0.7
+"""Of the self-feedback that makes f convex. With all of it every start would take the same path,
+and on some graphs that path misses the optimum. With this share, some starts find it."""
+_FINAL_CONCAVITY = 0.05
+"""Of the usual step. It drives a spin to a bound even where f does not depend on it."""
+_TILT = 1e-3
+"""Of the usual step: a constant push, so that such a spin does not wait at the centre for good."""
+_SQUARED_SPINS_PER_EPS = 12
+"""The ramp lasts n^2 over this. Few spins gain more from varied ends than from a slow ramp."""
+_SHORTEST_RAMP = 15.0
+_SHORTEST_CONSTRAINED_RAMP = 30.0
+_LONGEST_RAMP = 400.0
+"""In eps. With constraints the ramp has further to fall. Beyond the longest, little is gained."""
+
+# Dual variables
+_DUAL_RATE = 0.5
+"""In 1/eps."""
+_BINARY_RAIL = 3.0
+"""The largest step that a constraint on spins can ask of one. That outweighs the objective."""
+_CONTINUOUS_RAIL = 20.0
+"""The same for a continuous variable, which its constraint must hold exactly."""
+
+# The effort
+_SAMPLES = 64
+_CURVATURE_WORK = 2e7
+"""Gradients that are evaluated for the spins' own curvatures, times the size of the graph."""
+_MOST_CURVATURE_SAMPLES = 16
+_HESSIAN_SAMPLES = 3
+
+
+class Sizing(NamedTuple):
+    """The numbers in the equation. Each array has an entry for each free variable."""
+
+    steps: np.ndarray
+    """The gain in states, which is a / half_width^2."""
+    own_curvatures: np.ndarray
+    """A spin's second derivative by itself, which is cancelled; 0 for a continuous variable."""
+    duals: DualVariables
+    first_feedback: float
+    last_feedback: float
+    """p at the release, and once the ramp has ended."""
+    tilt: float
+
+
+def ramp_length(reduced: Problem) -> float:
+    """The automatic length of the ramp, in units of eps."""
+    spins = int(reduced.is_binary.sum())
+    shortest = _SHORTEST_CONSTRAINED_RAMP if len(reduced.lower_limits) else _SHORTEST_RAMP
+    return float(np.clip(round(spins**2 / _SQUARED_SPINS_PER_EPS), shortest, _LONGEST_RAMP))
+
+
+def size_network(reduced: Problem, frame: Frame, given_steps: np.ndarray | None) -> Sizing:
+    """Size the network for a scaled minimisation. `given_steps` come from the user's gains."""
+    is_spin = reduced.is_binary
+    variables, inputs = np.hsplit(survey(frame.whole)[:_SAMPLES], [reduced.n])
+    builder = Builder(reduced.graph.inputs)
+    objective_graph = builder.finish(reduced.graph.replay(builder.inputs)[:1])
+    objective = Landscape.of(objective_graph, reduced.region).at(inputs)
+
+    sampled_curvatures = _own_curvatures(objective, variables, is_spin)
+    own_curvatures = sampled_curvatures.mean(axis=0)
+    corners = reduced.rounded(variables)
+    gradients = objective.gradients(corners) - own_curvatures * corners
+    jacobian = Jacobian(reduced.graph, reduced.n)
+    normals = _constraint_slopes(jacobian, np.hstack([corners, inputs]))
+    slopes = _with_floor(_root_mean_square(gradients), is_constrained=normals.sum(axis=0) > 0)
+    steps = _USUAL_STEP / slopes if given_steps is None else given_steps
+    usual_step = float(np.median((steps * slopes)[is_spin]))
+
+    # Once no spin is convex by itself, every minimum on the box lies at a corner.
+    uncancelled = steps * (sampled_curvatures.max(axis=0) - own_curvatures)
+    concavity = _FINAL_CONCAVITY * usual_step + float(uncancelled.max())
+    if normals[:, is_spin].any():
+        # In the end no dual variable may flip a spin, or the search for a feasible corner could
+        # go on for ever.
+        concavity += usual_step + _BINARY_RAIL
+    convex = _convexifying_feedback(objective, variables, own_curvatures, steps * is_spin)
+    return Sizing(
+        steps=steps,
+        own_curvatures=own_curvatures,
+        duals=_dual_variables(reduced, jacobian, normals, steps),
+        first_feedback=_SHARE_OF_CONVEX * convex,
+        last_feedback=-concavity,
+        tilt=_TILT * usual_step,
+    )
+
+
+def _root_mean_square(rows: np.ndarray) -> np.ndarray:
+    finite = np.where(np.isfinite(rows), rows, 0.0)
+    return np.sqrt((finite**2).mean(axis=0))
+
+
+def _with_floor(slopes: np.ndarray, is_constrained: np.ndarray) -> np.ndarray:
+    """Keep the gain finite for a variable on which the objective hardly depends."""
+    mean = float(_root_mean_square(slopes)) or 1.0
+    least = np.where(is_constrained, _LEAST_CONSTRAINED_SLOPE, _LEAST_SLOPE)
+    return np.maximum(slopes, least * mean)
+
+
+def _own_curvatures(objective: Landscape, points: np.ndarray, is_spin: np.ndarray) -> np.ndarray:
+    """At each of a few points, the mean second derivative of f as one spin goes from -1 to 1."""
+    spins = np.flatnonzero(is_spin)
+    rows = np.arange(len(spins))
+    graph_size = sum(len(node.args) + 1 for node in objective.graph.nodes)
+    count = int(np.clip(_CURVATURE_WORK // (len(spins) * graph_size), 1, _MOST_CURVATURE_SAMPLES))
+    curvatures = np.zeros((count, len(is_spin)))
+    for sample in range(count):
+        landscape = objective.at(objective.held[sample])
+        for side in (-1.0, 1.0):
+            moved = np.tile(points[sample], (len(spins), 1))
+            moved[rows, spins] = side
+            curvatures[sample, spins] += side * landscape.gradients(moved)[rows, spins] / 2
+    return np.where(np.isfinite(curvatures), curvatures, 0.0)
+
+
+def _convexifying_feedback(
+    objective: Landscape, points: np.ndarray, own_curvatures: np.ndarray, steps: np.ndarray
+) -> float:
+    """The least p that makes the spins' problem convex: minus the lowest rate of a mode."""
+    roots = np.sqrt(steps)
+
+    def lowest_rate(sample: int) -> float:
+        landscape = objective.at(objective.held[sample])
+
+        def times_hessian(rows: np.ndarray) -> np.ndarray:
+            scaled = roots * rows
+            products = landscape.hessian_times(points[sample], scaled)
+            return roots * (products - own_curvatures * scaled)
+
+        rates, _ = modes(times_hessian, len(steps))
+        return float(rates[0])
+
+    return max(-float(np.median([lowest_rate(k) for k in range(_HESSIAN_SAMPLES)])), 0.0)
+
+
+def _constraint_slopes(jacobian: Jacobian, points: np.ndarray) -> np.ndarray:
+    """The usual size of each constraint's slope by each variable, with a row for each."""
+    squares = np.zeros((len(jacobian.graph.outputs) - 1, jacobian.n))
+    if not len(squares):
+        return squares
+    for point in points:
+        slopes = jacobian.matrix(point)[1:].toarray()
+        squares += np.where(np.isfinite(slopes), slopes, 0.0) ** 2
+    return np.sqrt(squares / len(points))
+
+
+def _dual_variables(
+    reduced: Problem, jacobian: Jacobian, normals: np.ndarray, steps: np.ndarray
+) -> DualVariables:
+    """One unit of a dual variable's state gives a step of 1 to the variable that it moves most.
+
+    rho gives the constraint's penalty a curvature of 1 along the stiffest variable.
+    """
+    forces = steps * normals
+    largest = forces.max(axis=1)
+    largest = np.where(largest > 0, largest, 1.0)
+    stiffest = (forces * normals).max(axis=1)
+    rho = largest / np.where(stiffest > 0, stiffest, 1.0)
+
+    rails = np.full(len(normals), _BINARY_RAIL)
+    on_continuous = np.where(reduced.is_binary, 0.0, forces).max(axis=1)
+    is_mixed = on_continuous > 0
+    rails[is_mixed] = _CONTINUOUS_RAIL * largest[is_mixed] / on_continuous[is_mixed]
+    return DualVariables(reduced.lower_limits, jacobian, 1 / largest, rho, rails, _DUAL_RATE)
