@@ -91,6 +91,8 @@ class Circuit(DropsCaches, ABC):
 
     exact: ClassVar[bool] = False
     """It follows the network's equation exactly, with no lag, offset, rail or converter."""
+    shows_further_states: ClassVar[bool] = True
+    """Its runs give the states beyond the variables, such as the dual variables."""
     capabilities: ClassVar[frozenset[Capability]] = frozenset({Capability.TIME_CONSTANT})
     advice: ClassVar[Remedies] = Remedies()
     solver: ClassVar[Solver] = Solver(step_error=1e-7, newton=1e-4, method="gear", abstol=1e-9)
@@ -144,7 +146,9 @@ class Circuit(DropsCaches, ABC):
         lines = [*self.body, *sources, self.options(self.solver)]
         return make_circuit(comment(self.problem.name), lines)
 
-    def subcircuit(self, x0: ArrayLike | None = None, name: str | None = None) -> str:
+    def subcircuit(
+        self, x0: ArrayLike | None = None, name: str | None = None, *, start_pins: bool = False
+    ) -> str:
         """Return a SPICE library that holds this circuit as a ``.subckt``.
 
         Its pins are the live inputs, the variables, reset, vcc and vee.
@@ -155,8 +159,10 @@ class Circuit(DropsCaches, ABC):
             Where the reset pin holds it, in the problem's units.
         name : str, optional
             Of the subcircuit. The default is made from the problem's name.
+        start_pins : bool
+            Add the subcircuit `name`_start, which takes each variable's start from a further pin.
         """
-        return testbench.subcircuit(self, self.start(x0), name)
+        return testbench.subcircuit(self, self.start(x0), name, start_pins)
 
     def replay(self, starts: ArrayLike, durations: ArrayLike) -> str:
         """Return one deck that runs from each start in turn: reset, release, settle and read.
@@ -310,6 +316,13 @@ class Circuit(DropsCaches, ABC):
             f"Bhold{i} s{i} 0 I=1e4*v(hold)*(v(s{i})-({volts!r}))"
             for i, volts in enumerate(held_volts)
         ]
+
+    def startable(self) -> list[str] | None:
+        """Like `resettable`, with variable i held at the volts of the node start<i>.
+
+        None if the technology has no such reset. Its export then has no start pins.
+        """
+        return None
 
     @property
     def volts(self) -> np.ndarray:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from circuits.common.errors import InputError
 from circuits.common.quantities import positive
 from circuits.common.text import comment
+from circuits.hardware.saving import toml_lines
 from circuits.spice import decks
 from circuits.spice import subcircuit as subcircuits
 from circuits.spice.subcircuit import SubcircuitPin
@@ -88,13 +89,74 @@ def cycle_durations(durations: ArrayLike, cycles: int) -> np.ndarray:
     return np.broadcast_to([positive(value, "s", "A duration") for value in given], cycles)
 
 
-def subcircuit(circuit: Circuit, state: np.ndarray, name: str | None) -> str:
+def subcircuit(circuit: Circuit, state: np.ndarray, name: str | None, start_pins: bool) -> str:
     if name is None:
         name = subcircuits.name_for(circuit.problem.name)
     elif not re.fullmatch(r"[A-Za-z]\w{0,60}", str(name), re.ASCII):
         raise InputError(
             f"{name!r:.60} cannot name a subcircuit. Use a letter, then letters, digits and _."
         )
+    dynamics = circuit.dynamics
+    inputs, outputs = _signal_pins(circuit)
+    lines = [*circuit.body, "", "* reset", *circuit.resettable(state)]
+    may_leave_bounds = dynamics.form.leaves_set or not dynamics.has_direct_readout
+    library = subcircuits.library(name, lines, inputs, outputs, may_leave_bounds)
+    if start_pins:
+        lines = [*circuit.body, "", "* reset", *_startable(circuit)]
+        library += subcircuits.with_start_pins(f"{name}_start", lines, inputs, outputs)
+    settings = ["* The emulator runs it with", f"* {circuit.options(circuit.solver)}"]
+    return "\n".join([*decks.header(circuit), *settings, *library])
+
+
+def has_start_pins(circuit: Circuit) -> bool:
+    """Whether the circuit can be exported with a pin for each variable's start."""
+    return circuit.dynamics.has_direct_readout and circuit.startable() is not None
+
+
+def subcircuit_hardware(circuit: Circuit, library: str) -> str:
+    """A hardware file that reads the subcircuit with start pins back from the file `library`."""
+    from circuits.hardware.description import FORMAT  # pydantic is slow to import
+
+    dynamics = circuit.dynamics
+    inputs, outputs = _signal_pins(circuit)
+    input_roles = [f"input:{name}" for name in circuit.problem.inputs.names]
+    output_roles = [f"output:{name}" for name in dynamics.names]
+    start_roles = [f"start:{name}" for name in dynamics.names]
+    supplies = [f"supply:{volts:g}V" for volts in subcircuits.supply_volts(circuit.body)]
+    signals = dict(zip([*circuit.problem.inputs.names, *dynamics.names], [*inputs, *outputs]))
+    section = {
+        "file": library,
+        "name": f"{subcircuits.name_for(circuit.problem.name)}_start",
+        "pins": [*input_roles, *output_roles, *start_roles, "reset", *supplies],
+        "epsilon": circuit.epsilon,
+        "reset_time": circuit.reset_time or circuit.epsilon,
+        "loop_lag": circuit.loop_lag or None,
+        "abstol": decks.VENDOR_ABSTOL if circuit.vendor_models else None,
+        "scale": {name: float(1 / pin.per_volt) for name, pin in signals.items()},
+        "offset": {
+            name: float(-pin.center / pin.per_volt) for name, pin in signals.items() if pin.center
+        },
+    }
+    design: dict[str, str | float] = {"form": str(dynamics.form.name)}
+    if np.ptp(dynamics.gain) == 0:
+        design["gain"] = float(dynamics.gain[0])
+    table = {"format": FORMAT, "technology": "subcircuit", "subcircuit": section, "design": design}
+    return "\n".join(toml_lines(table)) + "\n"
+
+
+def _startable(circuit: Circuit) -> list[str]:
+    circuit.dynamics.require_direct_readout("A subcircuit with start pins")
+    lines = circuit.startable()
+    if lines is None:
+        raise InputError(
+            f"The hardware {circuit.level_name} cannot take its starts from pins. "
+            "Leave start_pins out."
+        )
+    return lines
+
+
+def _signal_pins(circuit: Circuit) -> tuple[list[SubcircuitPin], list[SubcircuitPin]]:
+    """Those of the live inputs, and those of the variables."""
     dynamics = circuit.dynamics
     ranges = dynamics.frame.inputs
     input_names = circuit.problem.inputs.names
@@ -107,12 +169,7 @@ def subcircuit(circuit: Circuit, state: np.ndarray, name: str | None) -> str:
         dynamics.half_width,
         circuit.answer_volts,
     )
-
-    lines = [*circuit.body, "", "* reset", *circuit.resettable(state)]
-    may_leave_bounds = dynamics.form.leaves_set or not dynamics.has_direct_readout
-    library = subcircuits.library(name, lines, inputs, outputs, may_leave_bounds)
-    settings = ["* The emulator runs it with", f"* {circuit.options(circuit.solver)}"]
-    return "\n".join([*decks.header(circuit), *settings, *library])
+    return inputs, outputs
 
 
 def _pins(

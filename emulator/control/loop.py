@@ -125,6 +125,11 @@ class Loop:
     def multipliers(self) -> np.ndarray:
         """Each constraint's dual variable now, in the problem's units, read from its integrator."""
         self._engine.require_waveforms("Loop.multipliers")
+        if not self.circuit.shows_further_states:
+            raise InputError(
+                f"Loop.multipliers reads the dual variables, and {self.circuit.level_name} has no "
+                "pins for them. Use a circuit that neurospice designs."
+            )
         return self.circuit.dynamics.at(self.inputs).to_multipliers(self._state[None])[0]
 
     def close(self) -> None:

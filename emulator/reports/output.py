@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from circuits.circuit.capabilities import Capability
 from circuits.circuit.datasheet import Illustration
 from circuits.circuit.interface import Circuit, checked
+from circuits.circuit.testbench import has_start_pins, subcircuit_hardware
 from circuits.common.errors import InputError
 from circuits.common.text import AnyPath
 from circuits.drawing.sheets import is_sheet, sheet_files
@@ -33,7 +34,7 @@ from emulator.reports.summary import UNIT_OF_ROW, Headline, Summary, SummaryTabl
 
 _MOST_SHEETS_ON_THE_PAGE = 24  # the folder holds them all
 _SAFE_NAME = re.compile(
-    r"\w[\w-]*\.(cir|csv|html|lib|net|png|svg|kicad_(pro|sch|pcb|sym))|sym-lib-table"
+    r"\w[\w-]*\.(cir|csv|html|lib|net|png|svg|toml|kicad_(pro|sch|pcb|sym))|sym-lib-table"
 )
 
 
@@ -116,7 +117,9 @@ def export(
     sheets = circuit.schematic() if circuit.supports(Capability.SCHEMATIC) else []
     files = {"circuit.cir": circuit.netlist(x0, t_stop)}
     if circuit.dynamics.has_direct_readout:
-        files["subcircuit.lib"] = circuit.subcircuit(x0)
+        files["subcircuit.lib"] = circuit.subcircuit(x0, start_pins=has_start_pins(circuit))
+    if has_start_pins(circuit):
+        files["subcircuit.toml"] = subcircuit_hardware(circuit, "subcircuit.lib")
     for listing in datasheet.listings:
         files[f"{listing.name}.csv"] = data.table_csv(listing.rows)
     files |= sheet_files(sheets)

@@ -274,7 +274,7 @@ def _finished(procedure: Procedure, run: _Run, cut_tail: bool) -> Trajectory:
     if run.retried_after:
         sentences.append(f"Retried with other solver settings after: {run.retried_after}")
     duals = None
-    if len(circuit.problem.lower_limits):
+    if len(circuit.problem.lower_limits) and circuit.shows_further_states:
         duals = circuit.dynamics.to_multipliers(wave.states[:kept])
     return Trajectory(
         t=wave.t[:kept],

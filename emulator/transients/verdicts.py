@@ -62,7 +62,10 @@ def judge_equilibrium(circuit: Circuit, wave: Waveform, by_velocity: bool) -> Ju
         return _still_moving(wave, moved)
 
     velocity = (tail[-1] - tail[0]) * circuit.epsilon / (t[-1] - t[0])
-    found = dynamics.classify(tail[-1], velocity if by_velocity else None)
+    state = tail[-1]
+    if not circuit.shows_further_states and len(dynamics.further_states):
+        state = _likely_state(circuit, circuit.to_problem(wave.observed[-1]))
+    found = dynamics.classify(state, velocity if by_velocity else None)
     if is_moving and found.face is not None:
         # Nothing holds real parts on a face of optima, so their offsets move them along it.
         moved = _in_full_scale(_across(_in_variables(dynamics, found.face, tail[-1]), motion))
@@ -71,6 +74,18 @@ def judge_equilibrium(circuit: Circuit, wave: Waveform, by_velocity: bool) -> Ju
         return _still_moving(wave, remaining)
     verdict, message = _kind_of_equilibrium(found, by_velocity)
     return Judgement(verdict, message, remaining)
+
+
+def judge_steady_reading(circuit: Circuit, x: np.ndarray) -> Judgement:
+    """The kind of equilibrium at x, for a circuit whose variables are known to stand still."""
+    state = _likely_state(circuit, x)
+    found = circuit.dynamics.classify(state, np.zeros(len(state)))
+    return Judgement(*_kind_of_equilibrium(found, real_parts=True), remaining=0.0)
+
+
+def _likely_state(circuit: Circuit, x: np.ndarray) -> np.ndarray:
+    """The states that cannot be seen, such as dual variables, are inferred from x."""
+    return circuit.dynamics.equilibrium_state(circuit.problem.region.project(x))
 
 
 def _railed_constraints(dynamics: Dynamics, tail: np.ndarray) -> list[str]:

@@ -48,6 +48,11 @@ class BehavioralCircuit(Circuit):
         starts = [f"alter @c.xint{i}.c1[ic]={value!r}" for i, value in enumerate(state.tolist())]
         return starts + self.input_commands
 
+    def startable(self) -> list[str]:
+        n = len(self.dynamics.free)
+        following = [f"Bhold{i} s{i} 0 I=1e4*v(hold)*(v(s{i})-v(start{i}))" for i in range(n)]
+        return following + self.resettable(self.start())[n:]
+
     def analysis(
         self, duration: float, max_step: float | None = None, from_zero: bool = False
     ) -> str:

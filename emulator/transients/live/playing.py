@@ -123,6 +123,7 @@ class InputPlayer:
         wave = playback.wave
         judged = _overall(playback)
         remarks = self.procedure.remarks(circuit, self.state, wave, judged.verdict)
+        has_duals = len(dynamics.dual_states) > 0 and circuit.shows_further_states
         return Trajectory(
             t=wave.t,
             x=circuit.to_problem(wave.observed),
@@ -135,7 +136,7 @@ class InputPlayer:
             peaks=remarks.peaks,
             retried=playback.retried,
             solver_seconds=wave.seconds,
-            multipliers=dynamics.to_multipliers(wave.states) if len(dynamics.dual_states) else None,
+            multipliers=dynamics.to_multipliers(wave.states) if has_duals else None,
         )
 
     def deck(self, playback: Playback, readings: np.ndarray) -> str:
