@@ -75,6 +75,14 @@ class ScheduledSum(NamedTuple):
 Element = LimitedSum | ScheduledSum
 
 
+class StateClamp(NamedTuple):
+    """Holds a state's rate, target - s, from hardness * (low - s) to hardness * (high - s)."""
+
+    hardness: float
+    low: float = -1.0
+    high: float = 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class PiecewiseLinear:
     """An equation as sums and elements. Make one with `split`."""
@@ -84,11 +92,10 @@ class PiecewiseLinear:
     elements: tuple[Element, ...]
     targets: tuple[WeightedSum, ...]
     """One for each state."""
-    clamps: dict[int, float]
-    """The states whose integrators stop at -1 and 1, as in the flow, each with its hardness.
-
-    Such a state's rate, target - s, is held from hardness * (-1 - s) to hardness * (1 - s).
-    """
+    readouts: tuple[WeightedSum, ...]
+    """One for each variable if the network computes its answer, and otherwise none."""
+    clamps: dict[int, StateClamp]
+    """By the index of each state whose integrator stops at limits, as those of the flow do."""
     clocks: frozenset[int]
     """The signals that depend on time alone."""
 
@@ -108,20 +115,22 @@ class PiecewiseLinear:
         """Every target, with its clamp, at each row of states and scaled inputs."""
         signals = self.signals(points)
         values = np.column_stack([target.value(signals) for target in self.targets])
-        for index, hardness in self.clamps.items():
+        for index, (hardness, low, high) in self.clamps.items():
             state = points[:, index]
-            least = state + hardness * (-1 - state)
-            most = state + hardness * (1 - state)
+            least = state + hardness * (low - state)
+            most = state + hardness * (high - state)
             values[:, index] = np.clip(values[:, index], least, most)
         return values
 
 
 def split(dynamics: Dynamics, hardware_name: str, *, multipliers: bool = False) -> PiecewiseLinear:
-    """Split the network's targets, or refuse by name each term that has no place in the result.
+    """Split the targets and any readout, or refuse by name each term that has no place in them.
 
     With `multipliers`, the hardware can also scale a sum by a function of time, as annealing does.
     """
-    splitter = _Splitter(dynamics.graph, _clock_states(dynamics), multipliers)
+    splitter = _Splitter(
+        dynamics.circuit_graph, dynamics.size, _clock_states(dynamics), multipliers
+    )
     if splitter.refused:
         raise _refusal(dynamics, splitter.refused, hardware_name)
     return splitter.result()
@@ -178,26 +187,29 @@ def _combined(
 class _Splitter:
     """Walks a graph, and gives each node its value as a sum of signals."""
 
-    def __init__(self, graph: Graph, clock_states: set[int], multipliers: bool) -> None:
+    def __init__(self, graph: Graph, size: int, clock_states: set[int], multipliers: bool) -> None:
         self._graph = graph
+        self._size = size
         self._multipliers = multipliers
         self._readers = Counter(arg for node in graph.nodes for arg in node.args)
         self._readers.update(graph.outputs)
         self._clocks = set(clock_states)
         self._elements: list[Element] = []
         self._element_of_node: dict[int, int] = {}
-        self._clamps: dict[int, float] = {}
+        self._clamps: dict[int, StateClamp] = {}
         self.refused: list[int] = []
         """The first nodes on each path that are neither a sum nor an element."""
         sources: list[WeightedSum | None] = [WeightedSum({i: 1.0}) for i in range(graph.inputs)]
         self._values = graph.walk(sources, self._visit)
 
     def result(self) -> PiecewiseLinear:
-        targets = [self._values[output] for output in self._graph.outputs]
+        values = [self._values[output] for output in self._graph.outputs]
+        outputs = tuple(value for value in values if value is not None)
         return PiecewiseLinear(
             sources=self._graph.inputs,
             elements=tuple(self._elements),
-            targets=tuple(target for target in targets if target is not None),
+            targets=outputs[: self._size],
+            readouts=outputs[self._size :],
             clamps=self._clamps,
             clocks=frozenset(self._clocks),
         )
@@ -229,7 +241,7 @@ class _Splitter:
             case "max":  # max(a, b) = max(a - b, 0) + b
                 excess = self._limiter(index, _combined(args, [1.0, -1.0], 0.0), 0.0, math.inf)
                 return _combined([excess, args[1]], [1.0, 1.0], 0.0)
-            case "stop":
+            case "stop" | "confine":
                 return self._clamped(index, node, args)
             case "mul":
                 return self._product(index, args[0], args[1])
@@ -259,10 +271,10 @@ class _Splitter:
     def _clamped(self, index: int, node: Node, args: list[WeightedSum]) -> WeightedSum | None:
         """A clamp can be built only as the target of the state that it stops."""
         state = node.args[0]
-        outputs = self._graph.outputs
-        if state >= len(outputs) or outputs[state] != index or self._readers[index] > 1:
+        is_its_target = state < self._size and self._graph.outputs[state] == index
+        if not is_its_target or self._readers[index] > 1:
             return None
-        self._clamps[state] = node.params[0]
+        self._clamps[state] = StateClamp(*node.params)
         return _combined(args, [1.0, 1.0], 0.0)
 
     def _added(self, element: Element, is_clock: bool) -> WeightedSum:

@@ -1,0 +1,1 @@
+"""What crossbars need from the engines: their fast model."""
