@@ -96,6 +96,8 @@ class InputResponse(NamedTuple):
     own: Callable[[complex], np.ndarray]
     drive: np.ndarray
     volts: np.ndarray
+    readout: np.ndarray | None = None
+    """The matrix from v to the scaled variables, if readout nodes are among its rows."""
 
 
 class Linearisation(Protocol):

@@ -180,10 +180,10 @@ def _scales(pcb: AssembledBoard, start: np.ndarray) -> dict[str, _Scale]:
     upper = dynamics.center + dynamics.half_width
     states = dynamics.compiled.to_reduced(start)
     for i, name in enumerate(dynamics.names):
-        volts = pcb.volts[i]
-        scales[f"s{i}"] = _linear(name, lower[i], upper[i], volts)
-        # The reset stage inverts.
-        scales[f"s{i}_dac"] = _linear(f"the start of {name}", lower[i], upper[i], -volts, states[i])
+        scales[pcb.answer_nodes[i]] = _linear(name, lower[i], upper[i], pcb.answer_volts[i])
+    for i, name in enumerate(dynamics.names[: dynamics.started_variables]):
+        volts = -pcb.volts[i]  # the reset stage inverts
+        scales[f"s{i}_dac"] = _linear(f"the start of {name}", lower[i], upper[i], volts, states[i])
     trims = zip(dynamics.state_names, pcb.model.source_volts("t"), pcb.trim_volts)
     for i, (name, volts_per_unit, trim) in enumerate(trims):
         most = pcb.level / volts_per_unit

@@ -59,6 +59,8 @@ def measure_errors(circuit: OpAmpCircuit, minimisers: np.ndarray) -> ErrorModel:
 
     # Rounding moves a reading by up to half a step of the ADC, which spans the state's range.
     variable_ranges = circuit.dynamics.state_range[: len(circuit.dynamics.free)]
+    if circuit.readout_nodes:
+        variable_ranges = circuit.level / np.abs(circuit.readout_volts)
     found = {"adc.bits": float(variable_ranges.max()) / 2}
     for key, value in (("opamp.gain", opamp.gain), ("opamp.bias", max(opamp.bias, _TEST_BIAS))):
         shifts = _equilibria(circuit, minimisers, ideal | {key: value}) - ideal_equilibria

@@ -62,10 +62,7 @@ EXAMPLES = {
     )
 }
 """For a network that cannot take QUADRATIC: another Example, by the network's name."""
-REFUSED = {
-    ("opamp", "averaging"): "needs each variable on a state's own node",
-    ("opamp", "dual"): "needs each variable on a state's own node",
-}
+REFUSED = {}
 """For each (technology, network) that cannot be built: a pattern that its refusal matches."""
 QUICK = {technologies.IDEAL, BARE.name, TOY.name}
 """The technologies whose costly tests also run without --slow."""

@@ -14,7 +14,7 @@ from circuits.networks.dual.program import RowProgram
 _SAMPLES = 400
 _HEADROOM = 1.5
 """A dual variable's full scale, over the most that it needs at any operating point."""
-_LEAST_SHARE = 1.0
+_LEAST_SHARE = 0.5
 """Of the largest full scale."""
 _LEAST_PUSH = 0.5
 """In half-widths: how far a dual variable at full scale can move x, even if no point needs it."""

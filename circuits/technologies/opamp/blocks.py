@@ -82,6 +82,7 @@ class Block:
         summer, inverter  -sum(gains * inputs)
         rectifier         the same, where that has the sign `polarity`, and otherwise 0
         integrator        eps dv/dt = -leak * v - sum(gains * inputs)
+                          if it is `one_sided`, v keeps the sign `polarity`, and stops at 0
         attenuator        sum(gains * inputs), from resistors alone
         multiplier        polarity * (x1 - x2) * (y1 - y2) / U + z
         divider           polarity * U * x1 / y1
@@ -116,6 +117,13 @@ class Block:
     """The gain from its output back to its summing node. Only an integrator's differs from 1."""
     pins: tuple[str, ...] = ()
     """For each input of a multiplier or a divider, its pin: one of PINS."""
+    one_sided: bool = False
+    """An integrator that is built as a rectifier, with its capacitor as the feedback."""
+
+    @property
+    def rectifies(self) -> bool:
+        """Whether its output is behind a diode, and floats while that is off."""
+        return self.kind == BlockKind.RECTIFIER or self.one_sided
 
     @property
     def section(self) -> str:

@@ -69,7 +69,6 @@ class Prediction(NamedTuple):
 def compile_circuit(
     dynamics: Dynamics, hardware: OpAmpHardware, epsilon: float | None
 ) -> OpAmpCircuit:
-    dynamics.require_direct_readout("An op-amp circuit")
     if any(state.start for state in dynamics.states):
         raise InputError(
             f"An op-amp circuit resets further states to zero, and the form {dynamics.form.name!r} "
@@ -115,6 +114,7 @@ class OpAmpCircuit(TrimmableCircuit):
             Capability.TRIMMING,
             Capability.LINEAR_MODEL,
             Capability.FAST_MODEL,
+            Capability.READOUT,
             Capability.SCHEMATIC,
             Capability.PCB,
         }
@@ -143,6 +143,15 @@ class OpAmpCircuit(TrimmableCircuit):
     @property
     def volts(self) -> np.ndarray:
         return self.model.volts
+
+    @property
+    def readout_nodes(self) -> list[str]:
+        return list(self.model.readouts)
+
+    @cached_property
+    def readout_volts(self) -> np.ndarray:
+        """It is negative where that saves an inverter."""
+        return np.array([1 / self.block_named[wire].scale for wire in self.model.readouts])
 
     @property
     def amplifiers(self) -> int:
@@ -330,19 +339,23 @@ class OpAmpCircuit(TrimmableCircuit):
     @cached_property
     def banks(self) -> dict[str, Bank]:
         """The converters of each kind."""
-        kinds = ("dac", "adc", "input", "trim")
-        return {kind: Bank.of(kind, self.parts, self.hardware, self.level) for kind in kinds}
+        kinds = ("dac", "input", "trim")
+        banks = {kind: Bank.of(kind, self.parts, self.hardware, self.level) for kind in kinds}
+        banks["adc"] = Bank.of("adc", self.parts, self.hardware, self.level, self.answer_nodes)
+        return banks
 
     def dac_volts(self, state: np.ndarray) -> np.ndarray:
         """What the start DACs give for the variables of `state`. The reset stage inverts it."""
-        n = len(self.dynamics.free)
+        n = self.dynamics.started_variables
         return -self.banks["dac"].volts(state[..., :n] * self.volts[:n])
 
     def reading(self, states: np.ndarray) -> np.ndarray:
         """Only the variables have ADCs."""
         n = len(self.dynamics.free)
         read = states.astype(float)
-        read[..., :n] = self.banks["adc"].read(states[..., :n] * self.volts[:n]) / self.volts[:n]
+        read[..., :n] = (
+            self.banks["adc"].read(states[..., :n] * self.answer_volts) / self.answer_volts
+        )
         return read
 
     def sampling(self, time: float) -> tuple[list[str], list[str]]:
@@ -422,7 +435,9 @@ class OpAmpCircuit(TrimmableCircuit):
 
     def startable(self) -> list[str]:
         """The reset stage inverts, so each start is inverted before it."""
-        starts = [f"Es{i}_dac s{i}_dac 0 start{i} 0 -1" for i in range(len(self.dynamics.free))]
+        starts = [
+            f"Es{i}_dac s{i}_dac 0 start{i} 0 -1" for i in range(self.dynamics.started_variables)
+        ]
         trims = [f"Vt{i} t{i} 0 {volts!r}" for i, volts in enumerate(self.trim_volts.tolist())]
         return [*starts, *trims, *_DRIVES_FROM_HOLD]
 

@@ -133,9 +133,11 @@ def _most_accurate_model(
     approximated = analysis.dynamics.target_jacobian if is_approximated else None
 
     def model_with(options: MappingOptions) -> LinearModel:
-        blocks, scales = map_graph(analysis, hardware, level, options)
+        blocks, scales, readouts = map_graph(analysis, hardware, level, options)
         stages = size_stages(blocks, hardware)
-        return LinearModel(dynamics, hardware, blocks, stages, level, scales, approximated)
+        return LinearModel(
+            dynamics, hardware, blocks, stages, level, scales, approximated, readouts
+        )
 
     plain = model_with(MappingOptions(trims))
     plain_error = _gain_error(plain, analysis.equilibria)

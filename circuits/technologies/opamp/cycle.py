@@ -70,7 +70,9 @@ def reset_ohms(layout: Layout, parts: Sequence[Part]) -> np.ndarray:
     """The resistance through which each integrator's capacitor is reset."""
     resistors = _values(parts, [f"R{block.name}_reset" for block in layout.integrators])
     switches = np.full(len(resistors), layout.hardware.switch.resistance)
-    switches[: len(layout.dynamics.free)] *= 2  # these also carry the current of the start DAC
+    switches[: layout.dynamics.started_variables] *= (
+        2  # these also carry the current of the start DAC
+    )
     return resistors + switches
 
 
@@ -83,7 +85,7 @@ def dual_starts(layout: Layout, parts: Sequence[Part]) -> list[str]:
 
     The real circuit has none, and resets its dual variables to zero.
     """
-    names = [block.name for block in layout.integrators[len(layout.dynamics.free) :]]
+    names = [block.name for block in layout.integrators[layout.dynamics.started_variables :]]
     resistances = _values(parts, [f"R{name}_reset" for name in names]).tolist()
     return [
         f"G{name}_start 0 {name}_r {name}_dac 0 {1 / ohms:.10g}"

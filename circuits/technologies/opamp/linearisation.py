@@ -58,4 +58,5 @@ class OpAmpLinearisation:
             leaks = np.array([model.integrator_leak(block, s) for block in model.integrators])
             return np.append(lags[:-size], rate * (1 + lags[-size:]) + leaks)
 
-        return InputResponse(model.coupling(point), own, drive, model.volts)
+        answer = 2 * model.readout(point).T.toarray() if model.readouts else None
+        return InputResponse(model.coupling(point), own, drive, model.volts, answer)

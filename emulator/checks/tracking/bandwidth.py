@@ -24,7 +24,7 @@ _FREQUENCIES = np.concatenate(
 _LEAST_GAIN = 1e-5
 """An input that moves x by less than this has no effect here."""
 _STEP = 1e-7
-"""Of a state, for the finite differences of the readout."""
+"""Of a state or an input, for the finite differences of the readout."""
 
 
 class Response(NamedTuple):
@@ -44,18 +44,30 @@ def response(circuit: Circuit, state: np.ndarray) -> Response | None:
         linear = circuit.linearisation.input_response(state)
     else:
         return None
-    dynamics = circuit.dynamics
-    size = len(state)
-    moved = dynamics.to_problem(state + _STEP * np.eye(size)) - dynamics.to_problem(state)
-    x_per_volt = (moved / circuit.problem.output_width / _STEP).T / linear.volts
+    x_per_volt, x_per_input = _readout(circuit, state, linear)
     powers = []
     for frequency in _FREQUENCIES:
         system = sparse.csc_array(linear.matrix + sparse.diags_array(linear.own(1j * frequency)))
-        state_volts = splu(system).solve(linear.drive.astype(complex))[-size:]
-        powers.append((np.abs(x_per_volt @ state_volts) ** 2).sum(axis=0))
+        volts = splu(system).solve(linear.drive.astype(complex))[-x_per_volt.shape[1] :]
+        powers.append((np.abs(x_per_volt @ volts + x_per_input) ** 2).sum(axis=0))
     corners = np.array([_half_power_frequency(power) for power in np.transpose(powers)])
     # A scaled input runs from -1 to 1, so its range is 2.
     return Response(2 * np.sqrt(powers[0]), corners / (math.tau * circuit.epsilon))
+
+
+def _readout(
+    circuit: Circuit, state: np.ndarray, linear: InputResponse
+) -> tuple[np.ndarray, np.ndarray | float]:
+    """How x moves, in full scales: with the last of the model's volts, and with the inputs."""
+    dynamics = circuit.dynamics
+    if linear.readout is not None:
+        return linear.readout[circuit.problem.is_output[dynamics.free]] / 2, 0.0
+    size = len(state)
+    point = np.append(state, dynamics.inputs)
+    values = dynamics.readout.values(np.vstack([point, point + _STEP * np.eye(len(point))]))
+    x = dynamics.compiled.to_original(values)
+    slopes = ((x[1:] - x[0]) / circuit.problem.output_width / _STEP).T
+    return slopes[:, :size] / linear.volts, slopes[:, size:]
 
 
 def _ideal_equations(circuit: Circuit, state: np.ndarray) -> InputResponse:

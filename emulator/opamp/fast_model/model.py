@@ -61,13 +61,14 @@ class BlockModel:
         size = circuit.dynamics.size
         self.integrators = slice(monitored - size, monitored)
         self.capacitors = slice(monitored, monitored + size)
+        self.readouts = [equations.index[wire] for wire in circuit.readout_nodes]
         self.error_scales = np.full(len(equations.states), _LAG_SLACK * circuit.level / 3)
         self.error_scales[self.capacitors] /= _LAG_SLACK
 
         # What is monitored is a rectifier's op-amp, a diode's drop further out than its output.
         beyond = 1 / (1 - circuit.hardware.diode.drop() / circuit.hardware.opamp.rail)
         self.output_to_pin = np.array(
-            [beyond if each.block.kind == "rectifier" else 1.0 for each in circuit.monitored]
+            [beyond if each.block.rectifies else 1.0 for each in circuit.monitored]
         )
 
 
@@ -110,7 +111,7 @@ class ModelInstance:
         model = self.model
         held = self.held.copy()
         reset_dacs = held[-1 - len(state) : -1]  # a view
-        variables = len(circuit.dynamics.free)
+        variables = circuit.dynamics.started_variables
         reset_dacs[:variables] = circuit.dac_volts(state)
         if circuit.brief_reset:
             reset_dacs[variables:] = -(state * circuit.volts)[variables:]
@@ -121,7 +122,8 @@ class ModelInstance:
         t, volts, fault, capped = integrate_fast_model(system, circuit, plan)
         states = volts[:, model.integrators] / circuit.volts
         signals = volts[:, : len(model.output_to_pin)] * model.output_to_pin
-        return Waveform(t, states, signals, fault, capped)
+        readout = volts[:, model.readouts] / circuit.readout_volts if model.readouts else None
+        return Waveform(t, states, signals, fault, capped, readout=readout)
 
 
 _instances: WeakKeyDictionary[OpAmpCircuit, ModelInstance] = WeakKeyDictionary()

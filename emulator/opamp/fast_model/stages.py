@@ -19,6 +19,8 @@ from emulator.opamp.fast_model.equations import Equations, OutputLimits, Weighte
 
 _IDEAL_STOP = 1e4
 """The stiffness, in 1/eps, with which an ideal limiter stops an integrator."""
+_FAR_VOLTS = 1e4
+"""So far that a state which decays towards it is never slowed."""
 _BUFFER_LOADS = 4
 """A reference drives at most this many of an op-amp's heaviest loads. More get further buffers."""
 
@@ -134,8 +136,25 @@ def write_integrator(equations: Equations, block: Block) -> None:
             across = [(capacitor, 1.0)]
             current = equations.writer.add(kernel.DIODES, across, -equations.offset(block), diodes)
             terms.append((current, -per_ampere))
-    equations.rates[f"C{name}"] = equations.writer.add(op, terms, constant, params, capacitor)
+    rate = equations.writer.add(op, terms, constant, params, capacitor)
+    if block.one_sided:
+        rate = _stopped_at_zero(equations, block, rate, per_ampere)
+    equations.rates[f"C{name}"] = rate
     _write_start(equations, block, reset, farads)
+
+
+def _stopped_at_zero(equations: Equations, block: Block, rate: int, per_ampere: Number) -> int:
+    """The diode can only charge the capacitor, which discharges no faster than through its load.
+
+    It ends where the output floats, between the summing nodes that it feeds.
+    """
+    load = equations.loads[block.name]
+    floating = equations.back_currents[block.name] / load
+    capacitor = [(equations.index[f"C{block.name}"], 1.0)]
+    # A stop acts on two sides. This shift puts one at the floating output, and one out of reach.
+    shifted = equations.writer.add(kernel.SUM, capacitor, -floating - block.polarity * _FAR_VOLTS)
+    params = (per_ampere * load, _FAR_VOLTS)
+    return equations.writer.add(kernel.STOP, [(rate, 1.0)], 0.0, params, shifted)
 
 
 def _write_start(equations: Equations, block: Block, reset: Feed, farads: Number) -> None:

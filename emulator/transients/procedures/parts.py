@@ -122,7 +122,7 @@ def _reset_miss(circuit: Circuit, start: np.ndarray, wave: Waveform) -> float:
     missed = np.abs(wave.states[0] - start) / 2
     # A variable's full scale is the box, which in form (19) is far narrower than its state's
     # range. That of any further state, such as a dual variable, is its range.
-    further = circuit.dynamics.further_states
+    further = np.arange(circuit.dynamics.started_variables, len(start))
     missed[further] /= circuit.dynamics.state_range[further]
     return float(missed.max())
 

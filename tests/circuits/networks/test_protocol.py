@@ -110,6 +110,7 @@ def test_a_slow_mode_is_not_taken_for_an_equilibrium():
     assert found.remaining == pytest.approx(0.05)
 
 
-def test_op_amps_refuse_a_computed_answer():
-    with refused("An op-amp circuit needs each variable on a state's own node"):
-        build(bowl(), "precision", form=AveragingNetwork())
+def test_op_amps_give_a_computed_answer_a_summer_and_an_adc():
+    circuit = build(bowl(), "precision", form=AveragingNetwork())
+    assert [part.nodes[0] for part in circuit.parts if part.kind == "adc"] == circuit.readout_nodes
+    assert transient(circuit, [2, 1]).reading == pytest.approx([0.5, -2], abs=0.02)

@@ -52,6 +52,8 @@ def block_title(block: Block) -> str:
         return f"{block.law.op} module"
     if block.clamp and block.kind != BlockKind.INTEGRATOR:
         return f"clamped {block.kind}"
+    if block.one_sided:
+        return "one-sided integrator"
     return block.kind
 
 
@@ -89,8 +91,10 @@ def _state_index(integrator: Block) -> int:
 
 def _role(circuit: OpAmpCircuit, block: Block) -> _Role:
     if block.kind == BlockKind.INTEGRATOR:
-        is_variable = _state_index(block) < len(circuit.dynamics.free)
+        is_variable = _state_index(block) < circuit.dynamics.started_variables
         return _Role.VARIABLE if is_variable else _Role.OTHER_STATE
+    if block.name in circuit.model.readouts:
+        return _Role.VARIABLE
     if block.limiting:
         return _Role.LIMITER
     if block.kind in (BlockKind.MULTIPLIER, BlockKind.DIVIDER):

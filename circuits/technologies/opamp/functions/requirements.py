@@ -11,7 +11,19 @@ from circuits.graph.operations import OPERATIONS
 from circuits.graph.ranges import Range
 from circuits.technologies.opamp.spec import OpAmpHardware
 
-BUILT_DIRECTLY = ("input", "sum", "mul", "ipow", "div", "ramp", "clip", "guard", "rail", "stop")
+BUILT_DIRECTLY = (
+    "input",
+    "sum",
+    "mul",
+    "ipow",
+    "div",
+    "ramp",
+    "clip",
+    "guard",
+    "rail",
+    "stop",
+    "confine",
+)
 """The operations that op-amps, multipliers and dividers compute as they are."""
 RECTIFIED = ("softabs", "softsign")
 """The functions that are piecewise linear outside a rounded corner, so rectifiers make them."""

@@ -158,11 +158,11 @@ def _source_shift(
     return volts * per_volt
 
 
-def _reading_shift(model: SmallSignal, point: Point, integrator: Block, value: str) -> np.ndarray:
+def _reading_shift(model: SmallSignal, point: Point, block: Block, value: str) -> np.ndarray:
     """An ADC is outside the loop, so its error moves the reading of its own variable alone."""
-    volts = point.volts[integrator.name] if value == "gain_error" else model.level
+    volts = point.volts[block.name] if value == "gain_error" else model.level
     shifts = np.zeros(len(model.dynamics.free))
-    shifts[int(integrator.name.removeprefix("s"))] = volts * integrator.scale / 2
+    shifts[model.answer_blocks.index(block)] = volts * block.scale / 2
     return shifts
 
 

@@ -20,6 +20,8 @@ _ON_BOUND = 0.998
 The states here are solved equilibria, so this is far tighter than in the range analysis, which
 must allow for equilibria that it has not seen.
 """
+_CUT_OFF = 1e-3
+"""Of the signal level. The output of a one-sided integrator that is off floats within this."""
 _DIFFERENCE_STEP = 1e-7
 """Of the signal level, for the slope of a nonlinear block by central differences."""
 _LEAST_RECTIFIER_OUTPUT = 0.01
@@ -67,7 +69,7 @@ class SmallSignal(Layout):
 
         # At an equilibrium, a variable that is off its bounds has an idle limiter. A rough state
         # may have a gradient step large enough to trip the limiter, which is therefore ignored.
-        is_inside = np.abs(state[: len(self.dynamics.free)]) < _ON_BOUND
+        is_inside = np.abs(state[: self.dynamics.started_variables]) < _ON_BOUND
         idle: set[str] = set()
         for limiter, inside in zip(self._limiters, is_inside):
             if inside:
@@ -79,7 +81,7 @@ class SmallSignal(Layout):
             output, slopes[block.name] = self._respond(block, volts, block.name in idle)
             if block.kind != BlockKind.INTEGRATOR:
                 volts[block.name] = output
-            elif _presses_on_clamp(block, volts[block.name], drive=output):
+            elif _is_held(block, volts[block.name], output, self.level):
                 clamped.add(block.name)
         return Point(volts, slopes, clamped)
 
@@ -256,17 +258,17 @@ class SmallSignal(Layout):
         leak = _REGULARISATION * abs(coupling).sum(axis=1) + 1e-300
         return splu(sparse.csc_array(coupling + sparse.diags_array(leak)))
 
-    def readout(self, point: Point) -> sparse.dia_array:
+    def readout(self, point: Point) -> sparse.csc_array:
         """Shaped (blocks, variables): the answer's change for each volt, in full scales."""
-        variables = self.integrators[: len(self.dynamics.free)]
         weights = []
-        for block in variables:
+        for block in self.answer_blocks:
             # Where the answer is the state's projection, a state beyond a bound does not move it.
             state = point.volts[block.name] * block.scale
             is_beyond = self.dynamics.form.leaves_set and abs(state) > 1
             weights.append(0.0 if is_beyond else block.scale / 2)
-        first = len(self.blocks) - self.dynamics.size
-        return sparse.diags_array(weights, offsets=-first, shape=(len(self.blocks), len(variables)))
+        row_of = {block.name: row for row, block in enumerate(self.blocks)}
+        places = ([row_of[block.name] for block in self.answer_blocks], range(len(weights)))
+        return sparse.csc_array((weights, places), shape=(len(self.blocks), len(weights)))
 
     def influence(self, point: Point) -> dict[str, np.ndarray]:
         """For each block, how far a volt of error at its output moves each variable."""
@@ -288,6 +290,13 @@ def _stage_response(block: Block, volts: dict[str, float], idle: bool) -> Respon
 
     is_linear = not is_rectifier if idle else output == unlimited
     return output, [sign * gain if is_linear else 0.0 for gain in block.gains]
+
+
+def _is_held(integrator: Block, volts: float, drive: float, level: float) -> bool:
+    """Whether diodes hold an integrator: at its clamp or, if it is one-sided, at zero."""
+    if integrator.one_sided and volts * integrator.polarity <= _CUT_OFF * level:
+        return True
+    return _presses_on_clamp(integrator, volts, drive)
 
 
 def _presses_on_clamp(integrator: Block, volts: float, drive: float) -> bool:

@@ -31,15 +31,37 @@ class Bank(NamedTuple):
     """Of one conversion, in seconds."""
     gain_error: np.ndarray
     offset_error: np.ndarray
+    wires: tuple[str, ...]
+    """The wire that each drives or reads."""
 
     @classmethod
-    def of(cls, kind: str, parts: Sequence[Part], hardware: OpAmpHardware, level: float) -> "Bank":
-        """The converters of this kind among `parts`. A nominal part has no errors."""
+    def of(
+        cls,
+        kind: str,
+        parts: Sequence[Part],
+        hardware: OpAmpHardware,
+        level: float,
+        wires: Sequence[str] = (),
+    ) -> "Bank":
+        """The converters of this kind among `parts`. A nominal part has no errors.
+
+        They are in the order of the parts, or of `wires` if those are given.
+        """
         parameters = converter(kind, hardware, level)
-        values = [part.values for part in parts if part.kind == kind]
+        members = [part for part in parts if part.kind == kind]
+        if wires:
+            members.sort(key=lambda part: wires.index(part.nodes[0]))
+        values = [part.values for part in members]
         gain_error = np.array([each.get("gain_error", 0.0) for each in values])
         offset_error = np.array([each.get("offset_error", 0.0) for each in values])
-        return cls(level, parameters.bits, parameters.time, gain_error, offset_error)
+        return cls(
+            level,
+            parameters.bits,
+            parameters.time,
+            gain_error,
+            offset_error,
+            tuple(part.nodes[0] for part in members),
+        )
 
     def volts(self, wanted: np.ndarray) -> np.ndarray:
         """The volts that DACs give for the codes nearest to the `wanted` volts."""
@@ -58,14 +80,14 @@ class Bank(NamedTuple):
         return code * 2 / top_code - 1
 
     def commands(self, time: float) -> tuple[list[str], list[str]]:
-        """`read` for ngspice: commands that convert each state at `time`, and each reading."""
+        """`read` for ngspice: commands that convert each wire at `time`, and each reading."""
         top_code = 2**self.bits - 1
         commands = []
         readings = []
         for i, (gain, offset) in enumerate(zip(self.gain_error, self.offset_error)):
             share = f"(held*{(1 + gain) / self.level:.15g} + {1 + offset:.15g})/2"
             commands += [
-                f"meas tran held find v(s{i}) at={time:.10g}",
+                f"meas tran held find v({self.wires[i]}) at={time:.10g}",
                 f"let code{i} = min(max(floor({share}*{top_code} + 0.5),0),{top_code})",
             ]
             readings.append(f"(2*code{i}/{top_code} - 1)*{self.level!r}")

@@ -3,7 +3,7 @@
 The nodes inside a block named b are:
 
     b_n, b_p    its op-amp's inputs
-    b_o         a rectifier's op-amp output, ahead of the diode
+    b_o         the op-amp's output, ahead of the diode of a rectifier or a one-sided integrator
     b_j         where an integrator's resistors meet, ahead of the run switch
     b_r, b_dac  the middle of an integrator's reset network, and the output of its DAC
     b_t1, ...   the middle of an input's T
@@ -38,18 +38,21 @@ _LEAST_GROUND_CONDUCTANCE = 1e-7
 def make_parts(layout: Layout, epsilon: float) -> tuple[Part, ...]:
     """Every part at its nominal value, for a time constant in seconds: sources, and then blocks."""
     parts = list(_sources(layout))
-    variables = {block.name for block in layout.integrators[: len(layout.dynamics.free)]}
+    variables = {block.name for block in layout.integrators[: layout.dynamics.started_variables]}
+    answers = {block.name for block in layout.answer_blocks}
     for block in layout.blocks:
         parts += _parts_of(block, layout)
         if block.kind == BlockKind.INTEGRATOR:
             parts.append(_integrating_capacitor(block, layout, epsilon))
-            parts += _reset_and_readout(block, layout, is_variable=block.name in variables)
+            parts += _reset(block, layout, is_variable=block.name in variables)
+        if block.name in answers:
+            parts.append(Part(f"ADC{block.name}", PartKind.ADC, block.name, (block.name,)))
     return tuple(parts)
 
 
 def output_pin(block: Block) -> str:
     """The node at which the block's active part can saturate."""
-    return f"{block.name}_o" if block.kind == BlockKind.RECTIFIER else block.name
+    return f"{block.name}_o" if block.rectifies else block.name
 
 
 def _sources(layout: Layout) -> Iterator[Part]:
@@ -113,7 +116,7 @@ def _inverting_stage(block: Block, stage: Stage, hardware: OpAmpHardware) -> Ite
     yield Part(f"X{out}", PartKind.OPAMP, out, (plus, minus, pin), {"cn": stray})
     if block.clamp:
         yield Part(f"X{out}_clamp", PartKind.CLAMP, out, (out, minus), {"level": block.clamp})
-    if block.kind == BlockKind.RECTIFIER:
+    if block.rectifies:
         # The first diode passes the wanted sign. The second closes the loop for the other sign.
         for k, (anode, cathode) in enumerate([(pin, out), (minus, pin)], 1):
             nodes = (anode, cathode) if block.polarity > 0 else (cathode, anode)
@@ -160,7 +163,7 @@ def _integrating_capacitor(block: Block, layout: Layout, epsilon: float) -> Part
     return _capacitor(f"C{block.name}", block, block.name, f"{block.name}_n", snap(farads, series))
 
 
-def _reset_and_readout(block: Block, layout: Layout, is_variable: bool) -> Iterator[Part]:
+def _reset(block: Block, layout: Layout, is_variable: bool) -> Iterator[Part]:
     """During a reset, a variable's integrator is an inverter of its DAC. Any other goes to zero."""
     out = block.name
     minus = f"{out}_n"
@@ -174,8 +177,6 @@ def _reset_and_readout(block: Block, layout: Layout, is_variable: bool) -> Itera
     charge = {"charge": layout.hardware.switch.charge}
     yield Part(f"X{out}_reset", PartKind.SWITCH, out, (middle, minus, "reset"), charge)
     yield Part(f"X{out}_run", PartKind.SWITCH, out, (f"{out}_j", minus, "run"))
-    if is_variable:
-        yield Part(f"ADC{out}", PartKind.ADC, out, (out,))
 
 
 def _reset_resistance(block: Block, layout: Layout, is_variable: bool) -> float:

@@ -8,8 +8,10 @@ mapping         from the graph's nodes to blocks, with the help of:
     products    multiplier ICs
     nonlinear   dividers, log amplifiers and function modules
     limiters    what keeps a state within its bounds
+    readout     the summers that carry a computed answer
     trim        the range of the trim DACs
 polarity        the sign of each wire, and the inverters
+pairs           one inverter for the two sides of a limit
 sizing, bias    resistors and capacitors
 layout          the result
 """

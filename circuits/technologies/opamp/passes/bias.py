@@ -51,7 +51,7 @@ def _summing_node_resistances(
     """The volts at each summing node for one ampere into all of them, with the rectifiers off."""
     # The unknowns are the summing nodes, and then the rectifiers' floating outputs.
     summing = {block.name: k for k, block in enumerate(amplifiers)}
-    rectifiers = [block.name for block in amplifiers if block.kind == BlockKind.RECTIFIER]
+    rectifiers = [block.name for block in amplifiers if block.rectifies]
     floating = {name: len(summing) + k for k, name in enumerate(rectifiers)}
 
     conductances = []  # as (row, column, siemens)
@@ -59,7 +59,7 @@ def _summing_node_resistances(
         in_parallel = stages[name].feedback / stages[name].noise_gain
         conductances.append((node, node, 1 / in_parallel))
     for name, output in floating.items():
-        feedback = 1 / stages[name].feedback
+        feedback = stages[name].leak / stages[name].feedback
         conductances += [(output, output, feedback), (output, summing[name], -feedback)]
     for block in amplifiers:
         # A dual variable's integrator reads only rectifiers, and matters only while they conduct.

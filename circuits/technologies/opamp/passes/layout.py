@@ -33,6 +33,8 @@ class Layout:
     """What one volt stands for: a scaled input on a live input, a gradient step on a trim DAC."""
     approximated: Jacobian | None = None
     """The integrators' targets as the blocks compute them, if functions were approximated."""
+    readouts: tuple[str, ...] = ()
+    """The summer that carries each variable, if the network computes its answer."""
 
     @cached_property
     def block_named(self) -> dict[str, Block]:
@@ -42,6 +44,12 @@ class Layout:
     def integrators(self) -> Sequence[Block]:
         """One for each state: the variables, and then the dual variables."""
         return self.blocks[-self.dynamics.size :]
+
+    @cached_property
+    def answer_blocks(self) -> Sequence[Block]:
+        """The block that an ADC reads for each variable: its summer, or else its integrator."""
+        summers = [self.block_named[wire] for wire in self.readouts]
+        return summers or self.integrators[: len(self.dynamics.free)]
 
     @cached_property
     def volts(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from circuits.technologies.opamp.functions import takes_log_amplifier
 from circuits.technologies.opamp.passes.range_analysis import RangeAnalysis
 from circuits.technologies.opamp.spec import OpAmpHardware
 
-_PIECEWISE_LINEAR = {"input", "sum", "clip", "guard", "ramp", "rail", "stop"}
+_PIECEWISE_LINEAR = {"input", "sum", "clip", "guard", "ramp", "rail", "stop", "confine"}
 """The operations that need only op-amps, resistors and diodes."""
 _OPAMP_HEADROOM = 1.3
 """The op-amp's swing over the level. A limiter's coarse clamp must fit between the two."""

@@ -6,7 +6,7 @@ becomes the inputs of an integrator, whose own summing node serves as the last s
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from circuits.common.errors import InputError
@@ -15,9 +15,11 @@ from circuits.technologies.opamp.passes import nonlinear
 from circuits.technologies.opamp.passes.level import section_of, sections_in
 from circuits.technologies.opamp.passes.limiters import Limiters
 from circuits.technologies.opamp.passes.operands import Operands
+from circuits.technologies.opamp.passes.pairs import find_pairs, with_shared_inverters
 from circuits.technologies.opamp.passes.polarity import assign_polarity
 from circuits.technologies.opamp.passes.products import Products
 from circuits.technologies.opamp.passes.range_analysis import RangeAnalysis
+from circuits.technologies.opamp.passes.readout import readout_summer
 from circuits.technologies.opamp.passes.trim import trim_range
 from circuits.technologies.opamp.passes.wiring import LinearForm, Wiring, minus, plus
 from circuits.technologies.opamp.spec import OpAmpHardware
@@ -29,7 +31,7 @@ _UNBOUNDED = 1e60
 """A node that can grow beyond this has no real bound, as beside a pole."""
 _FAINT_LEAK = 0.01
 """Of an integrator's total gain. A fainter leak is wired like any input, since it may need a T."""
-_STATE_LIMITERS = ("clip", "stop")
+_STATE_LIMITERS = ("clip", "stop", "confine")
 """A target may end in one of these operations, whose last argument is what it limits."""
 
 
@@ -51,6 +53,8 @@ class Mapped(NamedTuple):
     """In signal order, with the integrators s0, s1, ... last."""
     scales: dict[str, float]
     """What one volt stands for: a scaled input on a live input, a gradient step on a trim DAC."""
+    readouts: tuple[str, ...]
+    """The summer that carries each variable, if the network computes its answer."""
 
 
 def map_graph(
@@ -108,20 +112,45 @@ class _Mapper:
                 self.ramp_rails |= dict.fromkeys(self._ramps_in(node.args[0]), node.params[1])
 
     def run(self) -> Mapped:
-        for index in range(self.analysis.graph.inputs, len(self.nodes)):
-            self.operands.forms.append(self._form(index))
+        graph = self.analysis.graph
+        variables_at = defaultdict(list)
+        for variable, index in enumerate(graph.outputs[self.analysis.dynamics.size :]):
+            variables_at[index].append(variable)
+        readouts = {}
+        for index in range(len(self.nodes)):
+            if index >= graph.inputs:
+                self.operands.forms.append(self._form(index))
+            for variable in variables_at[index]:
+                readouts[variable] = self._readout(variable, index)
+        readout_wires = tuple(readouts[variable] for variable in sorted(readouts))
         integrators = [self._integrator(state) for state in range(self.analysis.dynamics.size)]
         inner = list(self.wiring.blocks.values())
 
         # The converters fix the variables' signs, and their parts fix those of roots and logs.
         keep_sign = [block.name for block in integrators[: self.analysis.variables]]
         keep_sign += [b.name for b in inner if b.law and b.kind != BlockKind.FUNCTION]
-        signed = assign_polarity([*self.sources, *inner, *integrators], keep_sign)
+        blocks = [*self.sources, *inner, *integrators]
+        pairs = find_pairs(blocks)
+        keep_sign += [*pairs, *pairs.values()]
+        signed = with_shared_inverters(assign_polarity(blocks, keep_sign, readout_wires), pairs)
 
         # A source that nothing reads was dropped, but the controller still drives its wire.
         scales = {source.name: source.scale for source in self.sources}
         scales |= {block.name: block.scale for block in signed if block.kind == BlockKind.SOURCE}
-        return Mapped([block for block in signed if block.kind != BlockKind.SOURCE], scales)
+        built = [block for block in signed if block.kind != BlockKind.SOURCE]
+        return Mapped(built, scales, readout_wires)
+
+    def _readout(self, variable: int, index: int) -> str:
+        """The summer for a variable of a computed answer, which is node `index`."""
+        dynamics = self.analysis.dynamics
+        reach = float(dynamics.readout_range[variable])
+        term = f"{dynamics.names[variable]}'"
+        form = readout_summer(self.wiring, self.operands.forms[index], reach, term)
+        if self.nodes[index].op == "guard":
+            # The rates then read the very wire that the ADC does, so the loop corrects its errors.
+            self.operands.forms[index] = form
+        (wire,) = form.weights
+        return wire
 
     def _add_source(self, wire: str, term: str, scale: float) -> None:
         self.sources.append(Block(wire, BlockKind.SOURCE, term, scale, self.level, ()))
@@ -138,7 +167,7 @@ class _Mapper:
         operands = self.operands
         node = self.nodes[index]
         size = operands.size(index)
-        if size > _UNBOUNDED and node.op != "stop":
+        if size > _UNBOUNDED and node.op not in ("stop", "confine"):
             raise InputError(
                 f"No finite scale fits {operands.terms[index]}, which grows without limit within "
                 "the bounds. Narrow the bounds, or raise the smoothing."
@@ -188,6 +217,7 @@ class _Mapper:
         if leak <= _FAINT_LEAK * self.wiring.total_weight(rate):
             leak = 0.0
         inputs, gains = self.wiring.gains(plus(rate, LinearForm({name: leak})), scale)
+        sign = self.analysis.dynamics.states[state].sign
         return Block(
             name,
             BlockKind.INTEGRATOR,
@@ -198,6 +228,8 @@ class _Mapper:
             gains,
             clamp=clamp,
             leak=leak / scale,
+            one_sided=sign != 0,
+            polarity=float(sign or 1),
         )
 
     def _rate(self, state: int) -> tuple[LinearForm, float]:
@@ -208,6 +240,8 @@ class _Mapper:
         unlimited = node.args[-1] if node.op in _STATE_LIMITERS else target
         form, trim = self._with_trim(self.operands.forms[unlimited], state)
 
+        if node.op == "confine":  # diodes stop it at zero, and the clamp is its rail
+            return form, self.level
         if node.op == "stop":  # whose argument is the rate itself
             return self.limiters.stop(form, state, unlimited, trim)
         if node.op == "clip":

@@ -19,6 +19,7 @@ class Operands:
         self.bounds = analysis.bounds
         self.terms = analysis.dynamics.terms()
         self.readers = Counter(arg for node in self.nodes for arg in node.args)
+        self.readers.update(analysis.graph.outputs[analysis.dynamics.size :])  # by the readout
 
         # The graph's first nodes are the states and the live inputs. The mapper appends the rest.
         level = wiring.level

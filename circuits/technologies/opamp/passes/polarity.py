@@ -25,12 +25,15 @@ _MOST_PAIRED_INPUTS = 8
 """Of one block. These two limits keep the cost of the local search linear in the blocks."""
 
 
-def assign_polarity(blocks: Sequence[Block], keep_sign: Sequence[str]) -> list[Block]:
+def assign_polarity(
+    blocks: Sequence[Block], keep_sign: Sequence[str], readouts: Sequence[str] = ()
+) -> list[Block]:
     """The blocks with positive gains, and with their inverters, in signal order.
 
-    The wires in `keep_sign` carry their terms as they are. Blocks that nothing reads are dropped.
+    The wires in `keep_sign` carry their terms as they are. Blocks that nothing reads are dropped,
+    apart from the `readouts`.
     """
-    blocks = _in_use(blocks)
+    blocks = _in_use(blocks, readouts)
     signs = _Signs(blocks)
     for name in keep_sign:
         signs.choose(name, 1.0)
@@ -52,8 +55,9 @@ def assign_polarity(blocks: Sequence[Block], keep_sign: Sequence[str]) -> list[B
     return result
 
 
-def _in_use(blocks: Sequence[Block]) -> list[Block]:
+def _in_use(blocks: Sequence[Block], readouts: Sequence[str]) -> list[Block]:
     used = {block.name for block in blocks if block.kind == BlockKind.INTEGRATOR}
+    used.update(readouts)
     for block in reversed(blocks):
         if block.name in used:
             used.update(block.inputs)
@@ -180,7 +184,7 @@ def _signed(block: Block, signs: dict[str, float]) -> Block:
         inputs=tuple(inputs),
         gains=tuple(map(abs, block.gains)),
         scale=sign * block.scale,
-        polarity=sign if block.gains else sign * input_sign,
+        polarity=sign * block.polarity if block.gains else sign * input_sign,
         law=law,
         least_denominator=abs(block.least_denominator),
     )

@@ -15,7 +15,7 @@ from circuits.technologies.opamp.blocks import BlockKind
 from circuits.technologies.opamp.passes.operands import Operands
 from circuits.technologies.opamp.passes.wiring import POOR_FILL, LinearForm, Signal, combine, minus
 
-_READS_FORMS = ("sum", "ramp", "clip", "rail", "stop")
+_READS_FORMS = ("sum", "ramp", "clip", "rail", "stop", "confine")
 """The operations that have a summing node, and so need no argument on a wire of its own."""
 _MOST_ATTENUATOR_GAIN = 0.95
 """The sum of an attenuator's gains. The rest is its resistor to ground."""

@@ -68,12 +68,12 @@ class RangeAnalysis:
 
     @property
     def graph(self) -> Graph:
-        return self.dynamics.graph
+        return self.dynamics.circuit_graph
 
     @property
     def variables(self) -> int:
-        """How many of the states are variables. The rest are dual variables."""
-        return len(self.dynamics.free)
+        """How many of the states are variables. The rest are further states."""
+        return self.dynamics.started_variables
 
     @property
     def _is_on_ball(self) -> bool:
@@ -180,7 +180,7 @@ class RangeAnalysis:
             else:
                 target = node.args[0] if node.op == "clip" else output
                 steps.append(values[target] - points[:, i])
-        return np.nan_to_num(np.transpose(steps))
+        return np.nan_to_num(np.reshape(steps, (self.variables, len(points))).T)
 
     def _latching(self) -> np.ndarray:
         """The faces beyond which a state could stay for good, once a soft clamp has let it out."""

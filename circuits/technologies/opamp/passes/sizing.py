@@ -129,7 +129,7 @@ def diode_capacitance(block: Block, hardware: OpAmpHardware, volts: float = 0.0)
         return hardware.parasitic("diode.capacitance") / thinning
 
     farads = 0.0
-    if block.kind == BlockKind.RECTIFIER:
+    if block.rectifies:
         farads += junction(abs(volts) + _IDLE_DIODE_BIAS)
     if block.clamp and hardware.limiter.kind != "ideal":
         bias = block.clamp - hardware.diode.drop()

@@ -103,11 +103,12 @@ class AssembledBoard(OpAmpCircuit):
 
     @cached_property
     def nodes(self) -> list[str]:
-        """A state that has an ADC is recorded beyond its connector."""
+        """A node that has an ADC is recorded beyond its connector."""
         converted = {port.wire for port in self.assembly.ports if not port.incoming}
-        states = [bench_node(node) if node in converted else node for node in self.state_nodes]
+        wires = [*self.state_nodes, *self.readout_nodes]
+        recorded = [bench_node(wire) if wire in converted else wire for wire in wires]
         others = self.recorded or [monitored.node for monitored in self.monitored]
-        return [*states, *others]
+        return [*recorded, *others]
 
     def stimulus(self, state: np.ndarray) -> list[str]:
         return self._on_the_bench(super().stimulus(state))
