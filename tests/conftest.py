@@ -9,6 +9,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def own_cache(tmp_path_factory):
+    """The tests neither read nor fill the user's cache of measurements."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NEUROSPICE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture
 def cli(capsys):
     """Runs a command in this process, and gives its status, its output and its messages."""

@@ -546,6 +546,11 @@ class Circuit(DropsCaches, ABC):
         watts = self.power_by_kind
         return sum(watts.values()) if watts else None
 
+    @property
+    def area(self) -> float | None:
+        """The square metres of chip that one network takes. None if it is not known."""
+        return None
+
     # Reports and export folders
 
     def datasheet(self) -> Datasheet:
@@ -597,6 +602,10 @@ class Circuit(DropsCaches, ABC):
     def is_mismatch_key(self, key: str) -> bool:
         """Whether a hardware key sizes a random error, and so leaves a nominal circuit alone."""
         return key.startswith("tolerances.")
+
+    def sets_matching(self, key: str) -> bool:
+        """Whether a hardware key changes the mismatch, so that a sweep of it must draw samples."""
+        return self.is_mismatch_key(key)
 
     def approximated_equilibrium(self, x: np.ndarray) -> np.ndarray | None:
         """Where the equilibrium x moves to when functions are replaced by their approximations.

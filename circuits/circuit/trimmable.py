@@ -14,7 +14,8 @@ class TrimmableCircuit(Circuit):
     """A circuit in which the controller can add a constant to each state's rate, ε ds/dt.
 
     Trims are in units of the scaled state. Refinement needs only the abstract members.
-    Calibration also needs `held` and `hold_stiffness`.
+    Calibration also needs `held` and `hold_stiffness`, or else `shorted`, `nulling_time` and
+    `with_trim_settings`.
     """
 
     @property
@@ -68,6 +69,23 @@ class TrimmableCircuit(Circuit):
     def time_constants(self) -> np.ndarray:
         """Each integrator's own ε as designed, in seconds."""
         return np.full(self.dynamics.size, self.epsilon)
+
+    @property
+    def shorted(self) -> TrimmableCircuit | None:
+        """The circuit with every signal at zero, if it is calibrated by nulling.
+
+        Each of its monitored nodes then shows the offset of one sum, which has a trim DAC.
+        """
+        return None
+
+    @property
+    def nulling_time(self) -> float:
+        """Seconds in which the shorted circuit follows a change of its trims."""
+        return self.trim_time + self.reset_time
+
+    def with_trim_settings(self, settings: np.ndarray) -> TrimmableCircuit:
+        """The circuit with the trim DAC of each monitored node at a setting from -1 to 1."""
+        raise NotImplementedError(f"{self.level_name} can be shorted, and cannot set its trims.")
 
     def _cannot_hold(self) -> InputError:
         return InputError(

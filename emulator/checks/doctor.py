@@ -9,6 +9,7 @@ from importlib import metadata
 
 from circuits.common.errors import NeurospiceError, SimulatorError
 from circuits.spice.library import UNPACKED, find_library, install_command
+from emulator.engines.extension import extensions
 
 _PACKAGES = (
     "numpy",
@@ -67,6 +68,8 @@ def doctor() -> Diagnosis:
         ("ngspice program", _find_program, ngspice),
         ("Dask, for --scheduler", partial(metadata.version, "distributed"), f"{pip} distributed"),
     ]
+    for extension in extensions():
+        optional += extension.optional_parts()
     checks += [_check(name, probe, remedy, required=False) for name, probe, remedy in optional]
     return Diagnosis(all(check.ok for check in checks if check.required), checks)
 

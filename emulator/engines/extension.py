@@ -6,10 +6,10 @@ Most technologies need none. One that does subclasses `Extension`, and names the
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cache
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from circuits.hardware.registry import technologies, technology_named
 
@@ -20,6 +20,16 @@ if TYPE_CHECKING:
     from circuits.common.text import AnyPath
     from circuits.hardware.description import Hardware
     from emulator.engines.protocol import Plan, Waveform
+
+
+class OptionalPart(NamedTuple):
+    """Something that only some users need to install, for `doctor`."""
+
+    name: str
+    probe: Callable[[], str]
+    """It says what it found, or raises a `NeurospiceError`."""
+    remedy: str
+    """The command that installs it."""
 
 
 class Extension:
@@ -38,6 +48,10 @@ class Extension:
     def measurements(self, circuit: Circuit) -> dict[str, str]:
         """Facts for the circuit's datasheet that take a simulation to find."""
         return {}
+
+    def optional_parts(self) -> list[OptionalPart]:
+        """What `doctor` looks for on the technology's behalf, such as a foundry's models."""
+        return []
 
     def run_fast_model(self, circuit: Circuit, state: np.ndarray, plan: Plan) -> Waveform:
         """One transient from `state`, for a circuit that has `Capability.FAST_MODEL`."""

@@ -16,6 +16,7 @@ from circuits.circuit.interface import Circuit
 from circuits.circuit.trimmable import TrimmableCircuit
 from circuits.common.quantities import count
 from emulator.judge import distance
+from emulator.search.nulling import null_offsets
 from emulator.search.offsets import measure_offsets
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory
@@ -65,10 +66,13 @@ def _has_errors(circuit: Circuit, simulator: Simulator) -> bool:
 
 
 def calibrate(circuit: Circuit, simulator: Simulator) -> Calibration:
-    """Cancel the offsets of the circuit's gradient, measured with its states held."""
+    """Cancel the offsets of the circuit's gradient, measured with its states held or shorted."""
     if not _has_errors(circuit, simulator):
         return Calibration(circuit)
     trimmable = circuit.trimmable
+    if trimmable.shorted is not None:
+        nulled = null_offsets(trimmable, trimmable.shorted, simulator)
+        return Calibration(nulled.circuit, 0, nulled.transients, nulled.circuit_time)
     offsets = measure_offsets(trimmable, simulator)
     calibrated = trimmable.trimmed(trimmable.trim - offsets.rates)
     return Calibration(calibrated, offsets.gradients, offsets.transients, offsets.circuit_time)

@@ -35,6 +35,7 @@ from emulator.transients.trajectory import Verdict
 # On the Pareto front, metrics are compared to two digits, and errors below this share of full
 # scale are equal. Otherwise the simulator's own noise would decide.
 _NEGLIGIBLE_ERROR = 1e-6
+_SQUARE_MILLIMETRE = 1e-6
 
 
 class SweepRow(Row):
@@ -52,6 +53,8 @@ class SweepRow(Row):
         The mean seconds of a search.
     power : float or None
         Of all networks together, in watts.
+    area_mm2 : float or None
+        Their estimated area, in square millimetres. Only a chip's rows have this column.
     outcome, verdict, message : str
         Of the first search that did not succeed, or else of the first.
     failed_runs, unstable_runs : int
@@ -66,6 +69,7 @@ class SweepRow(Row):
     settling_time: float | None
     circuit_time: float | None
     power: float | None
+    area_mm2: float | None
     outcome: str
     verdict: str
     failed_runs: int
@@ -197,7 +201,7 @@ def sweep(
     cases = [dict(zip(keys, values)) for values in product(*(axis.values for axis in axes))]
 
     reference = GlobalReference.of(circuit.problem, target)
-    with_mismatch = any(circuit.is_mismatch_key(key) for key in keys)
+    with_mismatch = any(circuit.sets_matching(key) for key in keys)
     context = _SweepContext(circuit, search, reference, seeds, with_mismatch)
     settings = {
         "study": "sweep",
@@ -267,6 +271,7 @@ def _run_case(context: _SweepContext, case: SweepCase) -> Cells:
     return {
         "epsilon": circuit.epsilon,
         "power": None if circuit.power is None else search.copies * circuit.power,
+        "area": None if circuit.area is None else search.copies * circuit.area,
         "time": float(np.mean(times)),
         "attempts": searches,
     }
@@ -303,6 +308,8 @@ def _summarise(case: SweepCase, stored: Cells, searches: list[SearchRow]) -> Swe
     row.settling_time = float(np.median(settling_times)) if settled else None
     row.circuit_time = stored.get("time") if settled else None
     row.power = stored.get("power")
+    if stored.get("area") is not None:
+        row.area_mm2 = stored["area"] / _SQUARE_MILLIMETRE
     row.outcome = shown.get("outcome", Outcome.FAILED)
     row.verdict = shown.get("verdict", Verdict.FAILED)
     row.failed_runs = sum(search.failed_runs for search in searches)
@@ -316,7 +323,7 @@ def _mark_pareto_front(rows: list[SweepRow]) -> None:
 
     def costs(row: SweepRow) -> list[float]:
         error = max(row.error or 0, _NEGLIGIBLE_ERROR)
-        metrics = (-row.success, error, row.circuit_time, row.power or 0)
+        metrics = (-row.success, error, row.circuit_time, row.power or 0, row.area_mm2 or 0)
         return [float(f"{metric:.2g}") for metric in metrics]
 
     for row in rows:
@@ -338,7 +345,9 @@ def _describe(rows: list[SweepRow], context: _SweepContext, judge: Judge) -> lis
     elif context.search.simulates_parts(context.circuit) and not context.circuit.seed:
         sentences.append("The parts have their nominal values, with no mismatch.")
     if best:
+        has_area = any(row.area_mm2 for row in rows)
+        costs = "time, power and area" if has_area else "time and power"
         sentences.append(
-            f"No other case beats the {best} marked `best` in success, error, time and power."
+            f"No other case beats the {best} marked `best` in success, error, {costs}."
         )
     return sentences + context.search.trimming_notes(context.circuit)

@@ -33,11 +33,17 @@ _COLUMNS = (
     "settling_time",
     "circuit_time",
     "power",
+    "area_mm2",
     "outcome",
     "unstable_runs",
     "best",
 )
-_LABELS = {"error": "median error", "circuit_time": "search time", "best": "Pareto-optimal"}
+_LABELS = {
+    "error": "median error",
+    "circuit_time": "search time",
+    "area_mm2": "area (mm²)",
+    "best": "Pareto-optimal",
+}
 # The metrics that a report plots, and the label of each one's axis.
 _AXIS_LABELS = {
     "error": f"median error {IN_PERCENT}",
