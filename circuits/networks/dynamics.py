@@ -15,7 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -66,6 +66,10 @@ class Dynamics(DropsCaches):
     """The gain a of each free variable."""
     notes: tuple[str, ...]
     """Every automatic choice, and why it was made."""
+
+    is_known_to_converge: ClassVar[bool] = True
+    """A theorem says that it settles, and on optima. Otherwise its runs are watched for orbits,
+    and the judge takes more care over where they end."""
 
     @classmethod
     def of(
@@ -424,10 +428,14 @@ class Dynamics(DropsCaches):
             readout = self.readout.dense(np.append(state, self.inputs))
             return np.vstack([_READOUT_WEIGHT * readout, self.jacobian(state)])
 
-        start = self._with_time_stopped(self.to_state(x))
+        start = self._nearly_steady(x)
         if not np.isfinite(misfit(start)).all():
             return start
         return least_squares(misfit, start, derivatives, method="lm", max_nfev=50).x
+
+    def _nearly_steady(self, x: np.ndarray) -> np.ndarray:
+        """The state from which `equilibrium_state` sets out."""
+        return self._with_time_stopped(self.to_state(x))
 
     def residual(self, x: np.ndarray) -> float:
         """How far x is from solving the network's own equation, as a fraction of full scale."""

@@ -7,6 +7,17 @@ from circuits.networks.network import project
 from circuits.problems.problem import Problem
 
 
+class StateLimits(NamedTuple):
+    """A range, in the problem's units, that nothing in the equation keeps a state within."""
+
+    lower: float
+    upper: float
+    key: str
+    """Under which the user can set it, in the [states] of a network file."""
+    is_declared: bool
+    """The user gave it. Otherwise it comes from runs of the ideal equation."""
+
+
 class NetworkState(NamedTuple):
     """One integrator. Its value has no unit, and is of the order of 1."""
 
@@ -23,9 +34,13 @@ class NetworkState(NamedTuple):
     constraint: int | None = None
     """The constraint of the reduced problem whose dual variable it holds, if any."""
     scale: float = 1.0
-    """That dual variable, for one unit of state."""
+    """That dual variable, or other quantity, for one unit of state."""
     stops_after: float = 0.0
     """If it is a `TimeRamp`: the time, in units of eps, by which it has come to stand at 1."""
+    origin: float = 0.0
+    """What a state of zero stands for. With the `scale`, it gives a user's state its units."""
+    limits: StateLimits | None = None
+    """A run that passes them is reported."""
     sign: int = 0
     """1 or -1 if it stops at zero, and so keeps that sign. Its target then ends in `confine`."""
 

@@ -232,6 +232,9 @@ def _difference_report(pairs: list[Pair], limit: float | None) -> list[str]:
     )
     if limit is not None and largest > limit:
         sentences.append(f"That is above the limit of {percent(limit)}.")
+    range_warnings = [pair.trajectory.range_warning for pair in pairs]
+    if any(range_warnings) and not unsettled:
+        sentences.append(next(filter(None, range_warnings)))
     strays = sum(not pair.same_basin for pair in pairs)
     if strays:
         sentences.append(f"{strays} of {len(pairs)} runs reach another basin.")

@@ -436,6 +436,9 @@ def _warnings(circuit: Circuit, judged: list[_Judged], accuracy: float) -> list[
     overloads = [peak for each in others for peak in each.run.trajectory.peaks if peak.overloaded]
     if overloads:
         warnings.append(f"Overload: {overloads[0]}.")
+    range_warnings = [each.run.trajectory.range_warning for each in others]
+    if any(range_warnings) and named != FailureKind.UNSETTLED:
+        warnings.append(next(filter(None, range_warnings)))
     reset_error = max(each.run.reset_error or 0 for each in judged)
     if reset_error > accuracy and named != FailureKind.MISSED_START:
         warnings.append(missed_start(reset_error, circuit))

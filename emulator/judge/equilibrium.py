@@ -56,7 +56,8 @@ def _stable_end(circuit: Circuit, x: np.ndarray) -> np.ndarray | None:
 
 def _follow(circuit: Circuit, x: np.ndarray) -> tuple[np.ndarray | None, str]:
     """Integrate over ever longer spans. Returns the end point, if it is still, and the verdict."""
-    simulator = Simulator("ode", rough=True)
+    # A rough run keeps only its end, which shows no orbit.
+    simulator = Simulator("ode", rough=circuit.dynamics.is_known_to_converge)
     procedure = simulator.procedure(circuit)
     ideal = circuit.ideal
     state = circuit.dynamics.equilibrium_state(x)

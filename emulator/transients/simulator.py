@@ -18,6 +18,7 @@ from emulator.transients.procedures.blocks import BlockRuns
 from emulator.transients.procedures.ideal import IdealRuns
 from emulator.transients.procedures.parts import PartRuns
 from emulator.transients.procedures.readings import ReadingRuns
+from emulator.transients.state_ranges import range_passed
 from emulator.transients.trajectory import (
     AT_EQUILIBRIUM,
     Trajectory,
@@ -271,6 +272,9 @@ def _finished(procedure: Procedure, run: _Run, cut_tail: bool) -> Trajectory:
         kept = int(wave.t.searchsorted(max(still_from, circuit.epsilon))) + 1
     remarks = procedure.remarks(circuit, run.start, wave, run.judged.verdict)
     sentences = [run.judged.message, *remarks.sentences]
+    range_warning = range_passed(circuit.dynamics, wave.states)
+    if range_warning and run.judged.verdict != Verdict.SATURATED:
+        sentences.append(range_warning)
     if run.retried_after:
         sentences.append(f"Retried with other solver settings after: {run.retried_after}")
     duals = None
@@ -290,4 +294,5 @@ def _finished(procedure: Procedure, run: _Run, cut_tail: bool) -> Trajectory:
         solver_seconds=wave.seconds,
         reset_error=remarks.reset_error,
         multipliers=duals,
+        range_warning=range_warning or None,
     )

@@ -114,6 +114,8 @@ class Trajectory:
         The wall time inside the simulator.
     multipliers : ndarray, shape (len(t), constraints), or None
         The dual variables in the problem's units, from the voltages on their integrators.
+    range_warning : str or None
+        Says which state of a user's network left its range on the way, if one did.
     reset_error : float or None
         How far from its start a circuit of real parts began, as a fraction of full scale.
     outputs : list of int or None
@@ -133,6 +135,7 @@ class Trajectory:
     multipliers: np.ndarray | None = field(default=None, repr=False)
     reset_error: float | None = field(default=None, repr=False)
     outputs: list[int] | None = field(default=None, repr=False)
+    range_warning: str | None = None
 
     @property
     def output_width(self) -> np.ndarray:

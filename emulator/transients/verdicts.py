@@ -10,6 +10,7 @@ from circuits.common.text import listed
 from circuits.networks.classification import Classification
 from circuits.networks.dynamics import RAILED, Dynamics
 from emulator.engines.protocol import Waveform
+from emulator.transients.state_ranges import range_passed
 from emulator.transients.trajectory import Verdict
 
 SETTLED_WITHIN = 1e-4
@@ -53,6 +54,8 @@ def judge_equilibrium(circuit: Circuit, wave: Waveform, by_velocity: bool) -> Ju
             "so no feasible point is near."
         )
         return Judgement(Verdict.SATURATED, message)
+    if outside := range_passed(dynamics, tail, throughout=True):
+        return Judgement(Verdict.SATURATED, outside)
 
     _, variables = window(wave.t, wave.observed[:, : len(dynamics.free)], _TAIL_START)
     motion = variables - variables[-1]

@@ -87,7 +87,7 @@ def released(
 ) -> ComparedRun:
     """Set a run from `start` beside the ideal ODE's."""
     circuit = ode.circuit
-    forever = max(TIME_LIMIT * circuit.epsilon, run.t[-1])
+    forever = max(_time_to_follow(circuit, start), run.t[-1])
     path = ode.solve(circuit.dynamics.to_state(start), forever)
     whole = path.at(path.steps)
     if until_settled and run.verdict in AT_EQUILIBRIUM:
@@ -135,7 +135,7 @@ def played(
     path = IdealOde(circuit).solve(player.state, max(end, circuit.epsilon), script)
     ideal_end = path.at(run.t[-1:])[0]
     at_last_row = IdealOde(circuit.at(script.values[-1]))
-    forever = TIME_LIMIT * circuit.epsilon
+    forever = _time_to_follow(at_last_row.circuit, ideal_end)
     own_equilibrium = at_last_row.equilibrium(run.reading, forever)
     basin_gap = own_equilibrium - at_last_row.equilibrium(ideal_end, forever)
 
@@ -153,6 +153,16 @@ def played(
         return again.trajectory(again.path(script, end))
 
     return ComparedRun(pair, path, readings, repeat)
+
+
+def _time_to_follow(circuit: Circuit, start: np.ndarray) -> float:
+    """Seconds after which the ideal ODE has settled from `start`. One ε if it never does."""
+    if not circuit.dynamics.is_known_to_converge:
+        starts = circuit.problem.region.project(start)[None]
+        (run,) = Simulator("ode", rough=True).run([circuit.ideal], starts)
+        if run.verdict not in AT_EQUILIBRIUM:
+            return circuit.epsilon
+    return TIME_LIMIT * circuit.epsilon
 
 
 def _readings_on_the_move(

@@ -13,6 +13,7 @@ from circuits.common import caps
 from circuits.graph.jacobian import Jacobian
 from circuits.spice.retries import RETRIES
 from emulator.engines.protocol import Accuracy, Launch, Plan, Waveform, joined
+from emulator.transients.orbits import orbit
 from emulator.transients.procedures.base import Advanced, Procedure, final_samples
 from emulator.transients.trajectory import AT_EQUILIBRIUM, Verdict
 from emulator.transients.verdicts import Judgement, judge_equilibrium
@@ -21,6 +22,8 @@ from emulator.transients.verdicts import Judgement, judge_equilibrium
 TIME_LIMIT = 1e7
 """The longest that a run is followed."""
 _FIRST_HORIZON = 1e4
+_ORBIT_HORIZON = 200
+"""An orbit takes many steps, so a network that may have one is first looked at after this."""
 _SHORT_RUN = 100
 """A run up to this long gives the solver no time to ring, or to add up errors of timing."""
 
@@ -54,6 +57,13 @@ def _known_minima(equation: Jacobian, inputs: bytes) -> dict[bytes, Judgement]:
     return {}
 
 
+def _judged(circuit: Circuit, wave: Waveform) -> Judgement:
+    judged = judge_equilibrium(circuit, wave, by_velocity=False)
+    may_orbit = judged.verdict == Verdict.SLOW and not circuit.dynamics.is_known_to_converge
+    swing = orbit(circuit, wave) if may_orbit else ""
+    return Judgement(Verdict.OSCILLATING, swing) if swing else judged
+
+
 class IdealRuns(Procedure):
     """With no lag in the loop, the curvature tells whether an equilibrium is stable: no probe."""
 
@@ -67,12 +77,16 @@ class IdealRuns(Procedure):
         return super().accuracy(circuit, duration)
 
     def plans(self, circuit: Circuit) -> Iterator[Plan]:
-        for horizon in (_FIRST_HORIZON, TIME_LIMIT):
+        dynamics = circuit.dynamics
+        horizons = [_FIRST_HORIZON, TIME_LIMIT]
+        if not dynamics.is_known_to_converge:
+            horizons.insert(0, 2 * dynamics.ramp_time + _ORBIT_HORIZON)
+        for horizon in horizons:
             yield Plan(
                 horizon * circuit.epsilon,
                 max_points=_SEARCH_POINTS if self.rough else caps.TIME_POINTS,
                 until_settled=True,
-                end_only=self.rough,
+                end_only=self.rough and dynamics.is_known_to_converge,
             )
 
     def advance(
@@ -97,7 +111,7 @@ class IdealRuns(Procedure):
         """A search finds the same minima again and again, and judges each of them only once."""
         late = final_samples(wave.t, wave.states, 0.9)
         if not self.rough or np.abs(late - late[-1]).max() > _SAME_EQUILIBRIUM:
-            return judge_equilibrium(circuit, wave, by_velocity=False)
+            return _judged(circuit, wave)
         known = _known_minima(circuit.dynamics.target_jacobian, circuit.dynamics.inputs.tobytes())
         cell = np.rint(late[-1] / _SAME_EQUILIBRIUM) + 0.0  # adding zero turns -0.0 into 0.0
         place = cell.tobytes()

@@ -105,7 +105,7 @@ def _section(name: str, present: Fields, given: Fields, added: AddedParts, folde
     if vendor:
         given["model"] = read_model(name, folder, **vendor)
     values = present | _with_second_pole(present, given)
-    return SECTIONS[name].validated(values, name, if_missing=_IF_MISSING)
+    return SECTIONS[name].validated(values, name, folder, if_missing=_IF_MISSING)
 
 
 def _with_second_pole(present: Fields, given: Fields) -> Fields:

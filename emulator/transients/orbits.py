@@ -1,0 +1,58 @@
+"""Finds an oscillation that belongs to the equation itself, in a run of ideal sources."""
+
+import numpy as np
+
+from circuits.circuit.interface import Circuit
+from circuits.common.quantities import engineering, percent
+from circuits.networks.dynamics import Dynamics
+from circuits.networks.equilibria import find_equilibrium
+from emulator.engines.protocol import Waveform
+from emulator.transients.swings import ripple
+from emulator.transients.verdicts import SETTLED_WITHIN, window
+
+_NOT_GROWING = 1.05
+"""From the third quarter of a run to the last. A swing that grows may yet escape, and settle."""
+_SUSTAINED = 0.98
+"""The same, for a swing that does not die away in a long run. The solver damps a little itself."""
+_LONG_RUN = 1e4
+"""In eps."""
+
+
+def orbit(circuit: Circuit, wave: Waveform) -> str:
+    """Describe a swing that will never die away. Empty if there is none, or it is too soon to say.
+
+    It never will if the equilibrium that it circles has no damping. Any other is a limit cycle
+    only if it keeps its size through a long run.
+    """
+    dynamics = circuit.dynamics
+    length = wave.t[-1] / circuit.epsilon
+    if length < 2 * dynamics.ramp_time:  # the equation was still changing in its second half
+        return ""
+    fractions = wave.states / (2 * dynamics.state_range)
+    late = ripple(*window(wave.t, fractions, 0.75))
+    worst = int(late.size.argmax())
+    size = late.size[worst]
+    if size <= SETTLED_WITHIN:
+        return ""
+
+    earlier_size = ripple(*window(wave.t, fractions, 0.5, 0.75)).span[worst]
+    is_long = wave.capped or length >= _LONG_RUN
+    if size <= _NOT_GROWING * earlier_size and _circles_undamped(dynamics, wave):
+        cause = "round an equilibrium that does not attract"
+    elif is_long and size >= _SUSTAINED * earlier_size:
+        cause = f"and still does after {engineering(wave.t[-1], 's')}"
+    else:
+        return ""
+    return (
+        f"`{dynamics.state_names[worst]}` swings over {percent(size)} of its range at about "
+        f"{engineering(late.frequency[worst], 'Hz', 2)}, {cause}. The equation itself does that, "
+        "so no other parts or ε would help. Give the network more damping."
+    )
+
+
+def _circles_undamped(dynamics: Dynamics, wave: Waveform) -> bool:
+    t, states = window(wave.t, wave.states, 0.5)
+    mean = np.trapezoid(states, t, axis=0) / np.ptp(t)
+    center = find_equilibrium(dynamics.target_jacobian, np.append(mean, dynamics.inputs))
+    found = dynamics.classify(center[: dynamics.size])
+    return found.oscillates and found.remaining <= SETTLED_WITHIN
