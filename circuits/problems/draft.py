@@ -14,6 +14,7 @@ from circuits.graph.core import Builder, Graph, Value
 from circuits.problems.constraints import Constraint, each_between
 from circuits.problems.expressions import statements
 from circuits.problems.matrices import matrix_times
+from circuits.problems.plant import Plant
 from circuits.problems.tracing.calls import with_arguments
 from circuits.problems.tracing.trace import trace
 from circuits.problems.variables import Variables
@@ -41,6 +42,7 @@ class Draft:
     notes: tuple[str, ...] = ()
     outputs: object = None
     """The names of the variables that are read out, as the user gave them. None means all."""
+    plant: Plant | None = None
 
     @property
     def x(self) -> list[Value]:

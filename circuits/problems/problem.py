@@ -20,6 +20,7 @@ from circuits.graph.numeric import DropsCaches, Rows
 from circuits.problems.domain import check_domain, limits_near_poles
 from circuits.problems.draft import Draft
 from circuits.problems.inputs import NO_INPUTS, Inputs
+from circuits.problems.plant import Plant
 from circuits.problems.readers.files import read
 from circuits.problems.readers.python import (
     read_expression,
@@ -69,6 +70,8 @@ class Problem(DropsCaches):
         The variables that may only be 0 or 1. None if all are continuous.
     output_names : tuple of str or None
         The variables that are read out and judged, as `outputs` named them. None means all.
+    plant : Plant or None
+        For a predictive controller, what it controls. `emulator.closed_loop` needs it.
 
     Examples
     --------
@@ -96,6 +99,7 @@ class Problem(DropsCaches):
     given: Box | None = None
     notes: tuple[str, ...] = ()
     output_names: tuple[str, ...] | None = None
+    plant: Plant | None = None
     binary_names: tuple[str, ...] | None = None
 
     @classmethod
@@ -288,6 +292,94 @@ class Problem(DropsCaches):
         return cls._from_draft(replace(draft, outputs=outputs), name)
 
     @classmethod
+    def mpc(
+        cls,
+        A: Any,
+        B: ArrayLike | None = None,
+        Q: ArrayLike | None = None,
+        R: ArrayLike | None = None,
+        horizon: int | None = None,
+        *,
+        x0: Any,
+        u: Any = None,
+        x: Any = None,
+        continuous: bool | None = None,
+        sample_time: float | str | None = None,
+        delay: float | str | None = None,
+        reference: Any = None,
+        C: ArrayLike | None = None,
+        disturbance: Any = None,
+        E: ArrayLike | None = None,
+        terminal: ArrayLike | None = None,
+        subject_to: Any = (),
+        outputs: str | Sequence[str] | None = None,
+        name: str | None = None,
+    ) -> Problem:
+        """State the model predictive control of a linear plant, whose next x is A x + B u + E d.
+
+        The variables are u[0], u[1], ..., move by move, and the outputs are the first move. The
+        live inputs are x0, then `reference` and `disturbance` if they have ranges, and with a delay
+        `u_last`. The cost is the sum of x'Qx and u'Ru, both measured from the steady state that
+        meets the reference, with the Riccati solution on the last state.
+
+        Parameters
+        ----------
+        A, B : array_like
+            Or, in place of both, a state-space object of SciPy or python-control.
+        Q, R : array_like
+            The weights of one sample: a matrix, its diagonal, or one number.
+        horizon : int
+            The number of moves.
+        x0 : pair or mapping
+            The range of the measured state, as (lower, upper) or {"lower": ..., "upper": ...}.
+            Each side is one number, or one for each entry, in the plant's units.
+        u, x : pair or mapping, optional
+            Limits on each move, and on each predicted state, in the same form.
+        continuous : bool, default False
+            Whether A x + B u + E d is dx/dt, with u held over each sample.
+        sample_time : float or str, optional
+            In seconds, or as in "5us". A continuous plant and a closed loop need it.
+        delay : float or str, optional
+            Seconds from a sample until its move takes effect, up to the sample time.
+        reference : array_like or mapping, optional
+            What C x should become: constant values, or {"lower": ..., "upper": ...} for a live
+            input. The default is zero.
+        C : array_like, optional
+            By default that of the state-space object, or else the reference is a state.
+        disturbance, E : optional
+            The measured disturbance d, in the same form as the reference, and its matrix.
+        terminal : array_like, optional
+            The weight of the last state, in place of the Riccati solution.
+        subject_to, outputs, name : optional
+            As for `from_expression`. Further constraints may use u and the live inputs.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If the shapes do not agree, or no controller can stabilise the plant.
+
+        Examples
+        --------
+        >>> problem = Problem.mpc([[1, 1], [0, 1]], [0.5, 1], 1, 0.1, 4, x0=(-5, 5), u=(-1, 1))
+        >>> problem.output_names, problem.inputs.names
+        (('u[0]',), ('x0[0]', 'x0[1]'))
+        """
+        from circuits.problems.readers.mpc import read_mpc  # SciPy's linalg is slow to import
+
+        model = {"A": A, "B": B, "C": C, "E": E, "continuous": continuous}
+        timing = {"sample_time": sample_time, "delay": delay, "horizon": horizon}
+        weights = {"Q": Q, "R": R, "terminal": terminal}
+        ranges = {"x0": x0, "u": u, "x": x, "reference": reference, "disturbance": disturbance}
+        draft = read_mpc(model | timing | weights | ranges).subject_to(subject_to)
+        if outputs is not None:
+            draft = replace(draft, outputs=outputs)
+        return cls._from_draft(draft, name)
+
+    @classmethod
     def _from_draft(cls, draft: Draft, name: str | None = None) -> Problem:
         """Check what a reader found, and freeze it."""
         variables = draft.variables
@@ -325,6 +417,7 @@ class Problem(DropsCaches):
             inputs=inputs,
             notes=(*draft.notes, *notes),
             output_names=read_outputs(draft.outputs, variables),
+            plant=draft.plant,
             binary_names=variables.binary or None,
         )
 

@@ -60,7 +60,7 @@ def read_parameters(table: Mapping[str, Any] | None) -> dict[str, Operand]:
     parameters: dict[str, Operand] = {}
     for key, given in table.items():
         name = _checked_name(key, parameters)
-        value = _read_constant(given, parameters, f"The values of {name}")
+        value = read_constant(given, parameters, f"The values of {name}")
         if not np.isfinite(value).all():
             raise InputError(f"The parameter {name} is not finite. Give it a number.")
         parameters[canonical(name)] = value.astype(object) if value.ndim else float(value)
@@ -100,7 +100,7 @@ def read_ball(table: object, parameters: Parameters) -> Variables:
     if not isinstance(center, Mapping):
         center = {"x": center}
     sizes, (coordinates,) = _read_declarations(center, ("center",), parameters)
-    radius = _read_constant(ball["radius"], parameters, "The radius").tolist()
+    radius = read_constant(ball["radius"], parameters, "The radius").tolist()
     return Variables(sizes, Ball(np.array(coordinates), radius))
 
 
@@ -200,13 +200,13 @@ def _checked_name(key: object, taken: Collection[str]) -> str:
     return name
 
 
-def _read_constant(given: object, parameters: Parameters, what: str, depth: int = 0) -> np.ndarray:
+def read_constant(given: object, parameters: Parameters, what: str, depth: int = 0) -> np.ndarray:
     """Read a number or an array, in which any entry may be a formula of the parameters."""
     if isinstance(given, str):
         is_infinity = given.strip().lower().lstrip("+-") in ("inf", "infinity")
         return np.asarray(float(given) if is_infinity else evaluate(given, parameters))
     if isinstance(given, list | tuple) and depth < _DEEPEST_LIST:
-        return numbers([_read_constant(item, parameters, what, depth + 1) for item in given], what)
+        return numbers([read_constant(item, parameters, what, depth + 1) for item in given], what)
     if isinstance(given, bool):
         raise InputError(f"{what} must be numbers, not {given}.")
     return numbers(given, what)
@@ -241,7 +241,7 @@ def _read_declarations(
         taken.add(canonical(name))
         entry = _entry_by_field(name, given, fields)
         values = [
-            _read_constant(_with_default(entry, field), parameters, f"The bounds of {name}")
+            read_constant(_with_default(entry, field), parameters, f"The bounds of {name}")
             for field in fields
         ]
         size = _read_size(name, entry.get("size"), values, parameters)
@@ -284,7 +284,7 @@ def _read_size(
     """The one length on which a stated size and the fields' lists agree; None for a scalar."""
     lengths = {len(value) for value in values if value.ndim}
     if stated is not None:
-        size = _read_constant(stated, parameters, f"The size of {name}").tolist()
+        size = read_constant(stated, parameters, f"The size of {name}").tolist()
         lengths.add(count(size, f"The size of {name}", caps.VARIABLES))
     if len(lengths) > 1 or 0 in lengths or any(value.ndim > 1 for value in values):
         raise InputError(

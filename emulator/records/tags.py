@@ -9,12 +9,19 @@ from typing import TypeVar
 
 from circuits.common.regions import Ball, Box
 from circuits.problems.inputs import Inputs
+from circuits.problems.plant import Plant
 from circuits.problems.problem import Problem
 
 Record = TypeVar("Record")
 
 # `circuits` knows nothing of stored results, so the tags of its classes are given here.
-_CLASS_OF_TAG: dict[str, type] = {"Ball": Ball, "Box": Box, "Inputs": Inputs, "Problem": Problem}
+_CLASS_OF_TAG: dict[str, type] = {
+    "Ball": Ball,
+    "Box": Box,
+    "Inputs": Inputs,
+    "Plant": Plant,
+    "Problem": Problem,
+}
 _TAG_OF_CLASS: dict[type, str] = {record: tag for tag, record in _CLASS_OF_TAG.items()}
 
 

@@ -25,7 +25,7 @@ def read_expression(
     objective: str, bounds: object, parameters: Mapping[str, Any] | None, inputs: object = None
 ) -> Draft:
     """The problem of minimising a formula in text."""
-    draft = _declare(bounds, parameters, inputs)
+    draft = declare(bounds, parameters, inputs)
     return replace(draft, objective=statements.evaluate(objective, draft.scope()))
 
 
@@ -33,7 +33,7 @@ def read_function(
     fun: Callable[..., Any], bounds: object, args: object, inputs: object = None
 ) -> Draft:
     """The problem of minimising `fun(x, *args)`."""
-    draft = _declare(bounds, None, inputs)
+    draft = declare(bounds, None, inputs)
     values = draft.traced(fun, args)
     if len(values) != 1:
         raise InputError(f"The function returns {len(values)} values. Return the objective alone.")
@@ -51,7 +51,7 @@ def read_quadratic(
     """The problem of minimising x'Qx/2 + c'x. With no bounds, every variable is free."""
     matrix = as_matrix(Q, "Q")
     n = matrix.shape[-1]
-    draft = _declare([(None, None)] if bounds is None else bounds, parameters, inputs, n)
+    draft = declare([(None, None)] if bounds is None else bounds, parameters, inputs, n)
     linear = _read_vector(c, "c", draft)
     if matrix.shape != (n, n) or not n == len(linear) == len(draft.x):
         raise InputError(
@@ -104,7 +104,7 @@ def with_linear_constraints(draft: Draft, statement: str, matrix: object, limits
     return replace(draft, constraints=constraints)
 
 
-def _declare(
+def declare(
     bounds: object, parameters: Mapping[str, Any] | None, inputs: object, size: int | None = None
 ) -> Draft:
     """A draft that has its parameters, variables and live inputs, and as yet no objective."""

@@ -19,7 +19,8 @@ FORMAT = 3
 
 _MAXIMIZES = {"minimize": False, "minimise": False, "maximize": True, "maximise": True}
 _OPTIONS = ("outputs", "penalty", "networks", "name")
-_KEYS = ("format", *_MAXIMIZES, "subject_to", *_OPTIONS, "parameters", "inputs", "bounds", "ball")
+_DECLARATIONS = ("inputs", "bounds", "ball")
+_KEYS = ("format", *_MAXIMIZES, "mpc", "subject_to", *_OPTIONS, "parameters", *_DECLARATIONS)
 _TABLE_KEYS = ("file", "header", "columns", "column", "sheet", "key")
 
 
@@ -27,6 +28,8 @@ def from_table(given: dict[str, Any], path: Path) -> Draft:
     """Read the parsed TOML of the file at `path`, beside which its tables lie."""
     table = known_keys(given, _KEYS, "the problem file")
     check_format(table.get("format", FORMAT), FORMAT, "It")
+    if "mpc" in table:
+        return _from_mpc_table(table, path)
     senses = [sense for sense in _MAXIMIZES if sense in table]
     if len(senses) != 1:
         raise InputError(
@@ -54,6 +57,34 @@ def from_table(given: dict[str, Any], path: Path) -> Draft:
         networks=table.get("networks"),
         notes=notes,
         outputs=table.get("outputs"),
+    )
+
+
+def _from_mpc_table(table: dict[str, Any], path: Path) -> Draft:
+    """A predictive controller, whose matrices may name files as parameters do."""
+    from circuits.problems.readers.mpc import MATRIX_KEYS, read_mpc  # SciPy is slow to import
+
+    allowed = ("format", "mpc", "subject_to", "parameters", *_OPTIONS)
+    for key in table:
+        if key not in allowed:
+            raise InputError(
+                f"[mpc] gives the objective, the variables and the live inputs. Remove `{key}`."
+            )
+    parameters, notes = _load_tables(table.get("parameters", {}), path.parent)
+    controller = table["mpc"]
+    if isinstance(controller, Mapping):
+        matrices = {key: value for key, value in controller.items() if key in MATRIX_KEYS}
+        matrices, matrix_notes = _load_tables(matrices, path.parent)
+        controller = {**controller, **matrices}
+        notes += matrix_notes
+    draft = read_mpc(controller, parameters).subject_to(table.get("subject_to", ()))
+    return replace(
+        draft,
+        name=table.get("name", path.stem),
+        penalty=table.get("penalty"),
+        networks=table.get("networks"),
+        notes=(*notes, *draft.notes),
+        outputs=table.get("outputs", draft.outputs),
     )
 
 
