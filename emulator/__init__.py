@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from emulator.opamp.ordering import board
     from emulator.reports.output import export, report
     from emulator.reports.store import load, save
+    from emulator.search.rounds import Round, Strategy
     from emulator.search.strategies import Paper
     from emulator.search.supervisor import minimize
     from emulator.studies.costs import cost
@@ -36,6 +37,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Loop",
     "Paper",
+    "Round",
+    "Strategy",
     "Trajectory",
     "board",
     "budget",
@@ -63,6 +66,8 @@ __getattr__ = exporter(
     {
         "Loop": "control.loop",
         "Paper": "search.strategies",
+        "Round": "search.rounds",
+        "Strategy": "search.rounds",
         "Trajectory": "transients.trajectory",
         "board": "opamp.ordering",
         "budget": "opamp.error_budget",

@@ -31,6 +31,10 @@ class InputError(NeurospiceError, ValueError):
     """
 
 
+class ProposalError(InputError):
+    """The user's own strategy proposed starts that cannot be used. It ends a whole study."""
+
+
 class SimulatorError(NeurospiceError):
     """ngspice is missing or broken.
 

@@ -21,7 +21,7 @@ from emulator.opamp.error_sources import measure_errors
 from emulator.records.design import Design
 from emulator.records.rows import Row
 from emulator.records.tags import stored_as
-from emulator.search.strategies import Paper
+from emulator.search.strategies import AnyStrategy
 from emulator.studies.cases.grading import chosen_range_notes, describe_limits, strictest_accuracy
 from emulator.studies.cases.optimum import GlobalReference, Optimum
 from emulator.studies.cases.outcomes import SearchRow
@@ -128,7 +128,7 @@ def budget(
     rng: int = 0,
     networks: int | None = None,
     max_iter: int | None = None,
-    strategy: str | Paper = "scout",
+    strategy: AnyStrategy = "scout",
     time_shared: bool = False,
     engine: str = "ngspice",
     x0: ArrayLike | None = None,

@@ -1,8 +1,9 @@
 """What a strategy sees, which is only starts, readings and their merit, and when it stops."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from circuits.common.regions import Region
@@ -22,23 +23,62 @@ _STALLED_RUNS = 400
 _LEVEL = 1e3
 """In ties: minima that differ by less are of one height."""
 
+# With binary variables, new minima never run out, so only runs with no better one are counted.
+_RUNS_TIMES_BITS = 4800
+_FEWEST_BINARY_RUNS = 90
+_MOST_BINARY_RUNS = 400
+"""Few bits are annealed quickly, and the best of many runs counts. Many are annealed slowly."""
+_RUNS_PER_CORNER = 10
+"""A tiny problem needs no more than this many runs for each of its corners."""
+
 
 class Round(NamedTuple):
-    """One iteration of the group. Each array has a row for each network."""
+    """One iteration of a search, as a `Strategy` is given it. Points are in the problem's units.
+
+    Attributes
+    ----------
+    starts, ends : ndarray, shape (networks, variables)
+        Where each network was released, and what was read from it.
+    merit : ndarray, shape (networks,)
+        Of each end, lower being better: f, or -f for a maximum. An infeasible end ranks behind
+        every feasible one. It is inf where the run came to no usable point.
+    start_merit : ndarray or None
+        The merit of each start, in the first iteration of a search. It is None in the others.
+    lower, upper : ndarray, shape (variables,)
+        The range that the circuit is built for. It is finite.
+    rng : numpy.random.Generator
+        The search's own. A strategy that draws only from it gives one result for one seed.
+    """
 
     starts: np.ndarray
     ends: np.ndarray
     merit: np.ndarray
-    """Of each end, lower being better. It is infinite where the run came to no usable point."""
     start_merit: np.ndarray | None
-    """Of each start, in the first iteration."""
+    lower: np.ndarray = np.zeros(0)
+    upper: np.ndarray = np.zeros(0)
+    rng: np.random.Generator = np.random.default_rng(0)
 
 
-class SearchStrategy(Protocol):
-    """Picks the starts of one search."""
+@runtime_checkable
+class Strategy(Protocol):
+    """A supervisor of your own, as the `strategy` of `minimize` or of a study.
 
-    def propose(self, last: Round) -> np.ndarray | None:
-        """The next starts, or None if the strategy's own stopping rule is met."""
+    Any object with this one method will do. `minimize` calls the object itself. A study gives each
+    of its searches a fresh copy of it.
+
+    Examples
+    --------
+    >>> class NearTheBest:
+    ...     def propose(self, last):
+    ...         steps = last.rng.normal(0, 0.2, last.starts.shape) * (last.upper - last.lower)
+    ...         return last.ends[last.merit.argmin()] + steps
+    """
+
+    def propose(self, last: Round) -> ArrayLike | None:
+        """The next starts, shaped as `last.starts` is, or None to end the search.
+
+        A start outside the bounds is moved onto them.
+        """
 
 
 class SearchSetting(NamedTuple):
@@ -55,6 +95,8 @@ class SearchSetting(NamedTuple):
     persist: bool
     """A target was given, so stalling is no reason to stop."""
     constrained: bool = False
+    bits: int = 0
+    """The number of binary variables."""
 
 
 class Minima:
@@ -118,6 +160,8 @@ class StoppingRule:
         self._count(last)
         if self.setting.persist and len(self.minima):
             return False
+        if self.setting.bits:
+            return self.runs_since_better >= _binary_patience(self.setting.bits)
         variables = min(len(self.setting.width), _MOST_VARIABLES_COUNTED)
         patience = _PATIENCE + _PATIENCE_PER_VARIABLE * variables
         if self.runs_since_new >= patience + _PATIENCE_PER_MINIMUM * len(self.minima):
@@ -140,3 +184,9 @@ class StoppingRule:
             self.iterations_since_better += 1
             self.runs_since_better += len(is_new)
         self.runs_since_new = 0 if is_new.any() else self.runs_since_new + len(is_new)
+
+
+def _binary_patience(bits: int) -> int:
+    """The number of runs with no better minimum after which a search ends."""
+    runs = max(_RUNS_TIMES_BITS // bits, _FEWEST_BINARY_RUNS)
+    return min(runs, _MOST_BINARY_RUNS, _PATIENCE + _RUNS_PER_CORNER * 2**bits)

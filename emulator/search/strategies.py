@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circuits.common.errors import choose
-from emulator.search.rounds import Round, SearchSetting, SearchStrategy, StoppingRule
+from circuits.common.errors import InputError, ProposalError, choose
+from emulator.search.rounds import Round, SearchSetting, StoppingRule, Strategy
 from emulator.search.scout import ScoutSearch
 
 STRATEGIES = ("scout", "paper", "restart")
@@ -91,16 +91,76 @@ class RestartSearch:
         return self.setting.region.sample(self.setting.rng, len(last.starts))
 
 
-def strategy_named(strategy: str | Paper | None) -> str | Paper:
-    """Check the user's `strategy`, and give its name as STRATEGIES spells it."""
-    if isinstance(strategy, Paper):
+class OwnSearch:
+    """One search by the user's strategy, whose proposals are checked."""
+
+    def __init__(self, setting: SearchSetting, strategy: Strategy) -> None:
+        self.setting = setting
+        self.strategy = strategy
+
+    def propose(self, last: Round) -> np.ndarray | None:
+        region = self.setting.region
+        # These are copies, so that a strategy that works in place cannot change the history.
+        shown = Round(
+            starts=last.starts.copy(),
+            ends=last.ends.copy(),
+            merit=last.merit.copy(),
+            start_merit=last.start_merit,
+            lower=region.lower.copy(),
+            upper=region.upper.copy(),
+            rng=self.setting.rng,
+        )
+        proposal = self.strategy.propose(shown)
+        return None if proposal is None else self._checked(proposal, last.starts.shape)
+
+    def _checked(self, proposal: object, shape: tuple[int, ...]) -> np.ndarray:
+        method = f"{type(self.strategy).__name__}.propose"
+        try:
+            starts = np.array(proposal, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            raise ProposalError(
+                f"{method} returned {proposal!r:.60}. The starts must be numbers, in rows of "
+                "equal length."
+            ) from None
+        if starts.shape != shape:
+            raise ProposalError(
+                f"{method} returned the shape {starts.shape}. Return the shape {shape}, with a row "
+                "for each network and a column for each variable, or None to end the search."
+            )
+        if not np.isfinite(starts).all():
+            row, column = np.argwhere(~np.isfinite(starts))[0]
+            raise ProposalError(
+                f"{method} returned {starts[row, column]} in row {row}, column {column}. Every "
+                "start must be finite. Note that a merit is inf where a run found no usable point."
+            )
+        return starts
+
+
+AnyStrategy = str | Paper | Strategy
+"""What the argument `strategy` takes."""
+
+
+def strategy_named(strategy: AnyStrategy | None) -> AnyStrategy:
+    """Check the user's `strategy`. A name is given back as STRATEGIES spells it."""
+    if isinstance(strategy, type):
+        name = strategy.__name__
+        raise InputError(f"The strategy is the class {name}. Give an instance, as in {name}().")
+    if isinstance(strategy, Paper) or callable(getattr(strategy, "propose", None)):
+        assert strategy is not None
         return strategy
+    if strategy is not None and not isinstance(strategy, str):
+        raise InputError(
+            f"{strategy!r:.60} is no strategy. Give {', '.join(STRATEGIES)}, a Paper, or an object "
+            "with the method propose(last), as emulator.Strategy describes."
+        )
     if strategy in (None, "default"):
         return "scout"
     return choose("strategy", strategy, STRATEGIES)
 
 
-def make_search(strategy: str | Paper, setting: SearchSetting) -> SearchStrategy:
+def make_search(
+    strategy: AnyStrategy, setting: SearchSetting
+) -> PaperSearch | ScoutSearch | RestartSearch | OwnSearch:
     """The strategy, ready for the first round of one search."""
     match strategy_named(strategy):
         case Paper() as paper:
@@ -109,5 +169,7 @@ def make_search(strategy: str | Paper, setting: SearchSetting) -> SearchStrategy
             return PaperSearch(setting, Paper())
         case "scout":
             return ScoutSearch(setting)
-        case _:
+        case str():
             return RestartSearch(setting)
+        case own:
+            return OwnSearch(setting, own)

@@ -15,7 +15,7 @@ from circuits.hardware.description import Hardware
 from circuits.networks.registry import network_named
 from emulator.studies.cases.settings import SearchSettings
 
-BUILD_KEYS = ("epsilon", "gain", "smoothing", "form")
+BUILD_KEYS = ("epsilon", "gain", "smoothing", "form", "anneal")
 """The arguments of `build` that a sweep can vary."""
 _PLAIN_KEYS = (*BUILD_KEYS, "networks", "bits")  # any other key is the hardware's, and has a dot
 

@@ -26,7 +26,7 @@ from emulator.records.design import Design
 from emulator.records.rows import Row
 from emulator.records.tags import stored_as
 from emulator.search import trimming
-from emulator.search.strategies import Paper
+from emulator.search.strategies import AnyStrategy
 from emulator.studies.baselines import libraries
 from emulator.studies.baselines.program import ScaledProgram
 from emulator.studies.baselines.solves import Solves
@@ -42,6 +42,8 @@ from emulator.transients.simulator import Simulator
 _RISK = 0.01  # of no success within the time to solution
 _IPOPT_STARTS = 10  # for each of the circuit's searches, since one local solve often misses
 _BEST_DESCENTS = 8  # this many of the compiled solver's answers may improve the reference optimum
+
+_EXACT_RUNS = 100  # an exact solver always succeeds, and after so many successes one run suffices
 
 
 class TimeBasis(StrEnum):
@@ -133,7 +135,7 @@ def cost(
     rng: int = 0,
     networks: int | None = None,
     max_iter: int | None = None,
-    strategy: str | Paper = "scout",
+    strategy: AnyStrategy = "scout",
     time_shared: bool = False,
     engine: str = "ngspice",
     x0: ArrayLike | None = None,
@@ -146,7 +148,8 @@ def cost(
     """Compare the circuit's time and energy to solution with those of digital solvers.
 
     The circuit's time is simulated, and the digital solvers' is measured on this machine. Every
-    solver stops by its own rule, and is held to the same limits.
+    solver stops by its own rule, and is held to the same limits. With binary variables, the
+    digital solvers are compiled simulated annealing and, for a linear program, HiGHS.
 
     Parameters
     ----------
@@ -194,7 +197,8 @@ def cost(
         context = (calibration.circuit, search, reference)
         stored = runner.run_all(one_by_one(_search), context, seeds, "search")
 
-    baselines = _Baselines(reference, seeds, seed)
+    solvers = _BinaryBaselines if circuit.problem.is_binary.any() else _Baselines
+    baselines = solvers(reference, seeds, seed)
     grader = Grader(reference, reference.optimum([*stored, *baselines.basins()]), judge)
     searches = [grader.grade(row) for row in stored]
     circuit_rows = _circuit_rows(trimmable, search, searches)
@@ -306,6 +310,39 @@ class _Baselines:
             row("scipy.optimize.dual_annealing", count_successes(self.annealing), self.annealing),
             row("multistart IPOPT", count_successes(self.ipopt), self.ipopt),
             min(compiled, key=_time_to_solution),
+        ]
+
+
+class _BinaryBaselines:
+    """The same for binary variables, which a local solver would leave between their bounds."""
+
+    def __init__(self, reference: GlobalReference, seeds: list[int], seed: int) -> None:
+        from emulator.studies.baselines.simulated_annealing import SimulatedAnnealing
+
+        self.reference = reference
+        annealing = SimulatedAnnealing(ScaledProgram.of(reference.problem), seed)
+        self.trials = {"compiled simulated annealing": list(annealing.trials())}
+        exact = libraries.branch_and_bound(reference.problem, _EXACT_RUNS)
+        if exact:
+            self.trials["branch and bound of HiGHS"] = [exact]
+
+    def basins(self) -> list[dict[str, list[float]]]:
+        """The basins of the best answers, as rows for `GlobalReference.optimum`."""
+        answers = [solves.x for trials in self.trials.values() for solves in trials]
+        ends = np.unique(np.vstack(answers), axis=0)
+        best_ends = ends[np.argsort(self.reference.merits(ends))[:_BEST_DESCENTS]]
+        return [{"basin": self.reference.basin(x)} for x in best_ends]
+
+    def rows(self, grader: Grader) -> list[CostRow]:
+        """A row for each solver, with the settings that serve it best."""
+
+        def row(name: str, solves: Solves) -> CostRow:
+            successes = grader.count_successes(solves.x)
+            return _cost_row(name, TimeBasis.MEASURED, successes, len(solves.x), solves.seconds)
+
+        return [
+            min((row(name, solves) for solves in trials), key=_time_to_solution)
+            for name, trials in self.trials.items()
         ]
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from circuits.circuit.interface import Circuit
 from circuits.common import caps
-from circuits.common.errors import InputError
+from circuits.common.errors import InputError, ProposalError
 from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import count
 from circuits.common.text import AnyPath
@@ -19,7 +19,7 @@ from emulator.judge import Judge, Tolerance
 from emulator.records.design import Design
 from emulator.records.rows import Row
 from emulator.records.tags import stored_as
-from emulator.search.strategies import Paper
+from emulator.search.strategies import AnyStrategy
 from emulator.studies.axes import BUILD_KEYS, SweepCase, hardware_changes, read_axes
 from emulator.studies.cases.attempts import copies_of, run_search
 from emulator.studies.cases.grading import Grader, chosen_range_notes, describe_limits
@@ -144,7 +144,7 @@ def sweep(
     rng: int = 0,
     networks: int | None = None,
     max_iter: int | None = None,
-    strategy: str | Paper = "scout",
+    strategy: AnyStrategy = "scout",
     time_shared: bool = False,
     engine: str = "ngspice",
     x0: ArrayLike | None = None,
@@ -162,7 +162,8 @@ def sweep(
         The design to vary. If it chose its own time constant, so does each case.
     vary : mapping
         The values of each key. A key is a hardware key such as "opamp.gbw", or one of "epsilon",
-        "gain", "smoothing", "form", "networks" and "bits". Values are a list, or text: "1u,2u,5u",
+        "gain", "smoothing", "form", "anneal",
+        "networks" and "bits". Values are a list, or text: "1u,2u,5u",
         "8:16:5" (from, to, count), or "1u:1m:4:log" for equal ratios.
     repeats : int
         The number of searches for each combination. All combinations use the same seeds.
@@ -265,6 +266,8 @@ def _run_case(context: _SweepContext, case: SweepCase) -> Cells:
             sample = seed if context.with_mismatch else None
             copies = copies_of(circuit, search, sample)
             searches.append(run_search(copies, search, context.reference, seed, noise_seed=sample))
+    except ProposalError:
+        raise
     except InputError as error:
         return {"message": str(error)}
     times = [row.shared_time if search.time_shared else row.circuit_time for row in searches]

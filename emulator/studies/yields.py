@@ -13,7 +13,7 @@ from circuits.hardware.sections import ROOM_TEMPERATURE
 from emulator.judge import Judge, Tolerance
 from emulator.records.design import Design
 from emulator.records.tags import stored_as
-from emulator.search.strategies import Paper
+from emulator.search.strategies import AnyStrategy
 from emulator.studies.cases.grading import Grader, chosen_range_notes, describe_limits
 from emulator.studies.cases.optimum import Optimum, references_for
 from emulator.studies.cases.outcomes import Outcome, SearchRow
@@ -118,7 +118,7 @@ def yield_study(
     rng: int = 0,
     networks: int | None = None,
     max_iter: int | None = None,
-    strategy: str | Paper = "scout",
+    strategy: AnyStrategy = "scout",
     time_shared: bool = False,
     engine: str = "ngspice",
     x0: ArrayLike | None = None,

@@ -9,6 +9,7 @@ docs/benchmarks.md gives the hit rates of these rules on graphs and on constrain
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from circuits.common.regions import survey
 from circuits.graph.core import Builder
@@ -26,7 +27,7 @@ _LEAST_CONSTRAINED_SLOPE = 0.5
 """Of the mean slope. A constraint shares one force between its variables, so theirs stay close."""
 
 # The ramp
-_SHARE_OF_CONVEX = 0.7
+_SHARE_OF_CONVEX = 0.75
 """Of the self-feedback that makes f convex. With all of it every start would take the same path,
 and on some graphs that path misses the optimum. With this share, some starts find it."""
 _FINAL_CONCAVITY = 0.05
@@ -50,6 +51,7 @@ _CONTINUOUS_RAIL = 20.0
 
 # The effort
 _SAMPLES = 64
+_MOST_CORNERS = 1024
 _CURVATURE_WORK = 2e7
 """Gradients that are evaluated for the spins' own curvatures, times the size of the graph."""
 _MOST_CURVATURE_SAMPLES = 16
@@ -87,10 +89,10 @@ def size_network(reduced: Problem, frame: Frame, given_steps: np.ndarray | None)
 
     sampled_curvatures = _own_curvatures(objective, variables, is_spin)
     own_curvatures = sampled_curvatures.mean(axis=0)
-    corners = reduced.rounded(variables)
+    corners = _balanced_corners(variables, is_spin)
     gradients = objective.gradients(corners) - own_curvatures * corners
     jacobian = Jacobian(reduced.graph, reduced.n)
-    normals = _constraint_slopes(jacobian, np.hstack([corners, inputs]))
+    normals = _constraint_slopes(jacobian, np.hstack([reduced.rounded(variables), inputs]))
     slopes = _with_floor(_root_mean_square(gradients), is_constrained=normals.sum(axis=0) > 0)
     steps = _USUAL_STEP / slopes if given_steps is None else given_steps
     usual_step = float(np.median((steps * slopes)[is_spin]))
@@ -111,6 +113,21 @@ def size_network(reduced: Problem, frame: Frame, given_steps: np.ndarray | None)
         last_feedback=-concavity,
         tilt=_TILT * usual_step,
     )
+
+
+def _balanced_corners(points: np.ndarray, is_spin: np.ndarray) -> np.ndarray:
+    """The points over and over, with the spins at the rows of a Hadamard matrix.
+
+    Its columns are orthogonal, so the mean square of a linear gradient is exact. With random
+    corners each gain would err by several percent, which is enough to lose the optimum of a graph.
+    """
+    spins = int(is_spin.sum())
+    count = int(np.clip(2 ** spins.bit_length(), _SAMPLES, _MOST_CORNERS))
+    columns = 1 + np.arange(spins) % (count - 1)  # the first column is constant
+    signs = np.random.default_rng(0).choice([-1, 1], spins)
+    corners = np.resize(points, (count, len(is_spin)))
+    corners[:, is_spin] = hadamard(count)[:, columns] * signs
+    return corners
 
 
 def _root_mean_square(rows: np.ndarray) -> np.ndarray:

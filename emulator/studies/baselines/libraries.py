@@ -5,15 +5,18 @@ from collections.abc import Callable
 
 import casadi
 import numpy as np
-from scipy.optimize import dual_annealing
+from scipy.optimize import Bounds, LinearConstraint, dual_annealing, milp
 
 from circuits.common.regions import Ball
 from circuits.graph.numeric import Rows
+from circuits.problems.problem import Problem
 from emulator.studies.baselines.program import ScaledProgram
 from emulator.studies.baselines.solves import Solves
 
 # An L1 penalty is exact once its weight exceeds every dual variable. Scaling keeps those near 1.
 _EXACT_PENALTY = 100.0
+_MOST_SECONDS = 60.0
+"""Branch and bound then answers with its best point so far."""
 _QUIET_IPOPT = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -61,6 +64,30 @@ def ipopt(program: ScaledProgram, seeds: list[int]) -> Solves:
         return solution["x"].full().ravel()
 
     return _timed(program, solve, seeds)
+
+
+def branch_and_bound(problem: Problem, runs: int) -> Solves | None:
+    """Solve a mixed-integer linear program with HiGHS. None for any other problem, or if it fails.
+
+    It is not random, so its one answer stands for all `runs`.
+    """
+    program = problem.quadratic_program
+    if program is None or program.P.count_nonzero():
+        return None
+    inputs = problem.inputs.values
+    rows = LinearConstraint(program.A, program.lower.at(inputs), program.upper.at(inputs))
+    started = time.process_time()
+    result = milp(
+        program.q.at(inputs),
+        integrality=problem.is_binary,
+        bounds=Bounds(problem.lower, problem.upper),
+        constraints=rows if program.A.shape[0] else None,
+        options={"time_limit": _MOST_SECONDS, "mip_rel_gap": 0},
+    )
+    elapsed = time.process_time() - started
+    if result.x is None:
+        return None
+    return Solves(np.tile(problem.rounded(result.x), (runs, 1)), elapsed)
 
 
 def _timed(program: ScaledProgram, solve: Callable[[int], np.ndarray], seeds: list[int]) -> Solves:

@@ -67,6 +67,11 @@ class Grader:
         minimisers = self.optimum.minimisers
         if not len(minimisers):
             return 0
+        problem = self.reference.problem
+        if problem.is_binary[problem.region.width > 0].all():
+            # Such an answer has no error, and there may be more optimal corners than are listed.
+            best_merit = self.reference.merit_of(self.optimum) + self.reference.tie
+            return int((self.reference.merits(answers) <= best_merit).sum())
         limit_used = cdist(answers / self._allowed, minimisers / self._allowed, "chebyshev")
         misses = answers[limit_used.min(axis=1) > 1]
         if len(minimisers) < FACE_POINTS or not len(misses):

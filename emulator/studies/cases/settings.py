@@ -12,8 +12,9 @@ from circuits.common import caps
 from circuits.common.errors import InputError
 from circuits.common.quantities import count, positive
 from emulator.engines.choice import engine_named
-from emulator.search.strategies import Paper, strategy_named
+from emulator.search.strategies import AnyStrategy, Paper, strategy_named
 from emulator.search.trimming import trimming_of
+from emulator.studies.cases.own_strategy import FrozenStrategy
 
 _DEFAULT_ITERATIONS = 100
 # The fast model finishes a sample so soon that sending them to a worker one by one would dominate.
@@ -26,7 +27,7 @@ class SearchSettings:
 
     networks: int
     max_iter: int
-    strategy: str | Paper
+    strategy: str | Paper | FrozenStrategy
     time_shared: bool
     engine: str
     x0: list[list[float]] | None
@@ -40,7 +41,7 @@ class SearchSettings:
         circuit: Circuit,
         networks: int | None = None,
         max_iter: int | None = None,
-        strategy: str | Paper = "scout",
+        strategy: AnyStrategy = "scout",
         time_shared: bool = False,
         engine: str = "ngspice",
         x0: ArrayLike | None = None,
@@ -55,10 +56,11 @@ class SearchSettings:
         if max_iter is None:
             max_iter = _DEFAULT_ITERATIONS
         calibrates, rounds = trimming_of(circuit, calibrate, refine)
+        named = strategy_named(strategy)
         return cls(
             networks=count(networks, "networks", caps.NETWORKS),
             max_iter=count(max_iter, "max_iter", caps.ITERATIONS),
-            strategy=strategy_named(strategy),
+            strategy=named if isinstance(named, str | Paper) else FrozenStrategy.of(named),
             time_shared=bool(time_shared),
             engine=engine_named(engine).name,
             x0=None if x0 is None else problem.starts(x0).tolist(),
@@ -66,6 +68,12 @@ class SearchSettings:
             calibrate=calibrates,
             refine=rounds,
         )
+
+    def fresh_strategy(self) -> AnyStrategy:
+        """The strategy for one search. It remembers nothing of any other."""
+        if isinstance(self.strategy, FrozenStrategy):
+            return self.strategy.fresh()
+        return self.strategy
 
     @property
     def modelled(self) -> bool:
