@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from circuits.circuit.interface import Circuit
     from circuits.common.regions import Ball
     from circuits.hardware.description import Hardware
+    from circuits.networks.network import Network
     from circuits.problems.problem import Problem
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "Circuit",
     "Hardware",
     "InputError",
+    "Network",
     "NeurospiceError",
     "Problem",
     "SimulatorError",
@@ -34,6 +36,7 @@ __getattr__ = exporter(
         "Circuit": "circuit.interface",
         "build": "building",
         "Hardware": "hardware.description",
+        "Network": "networks.network",
         "Problem": "problems.problem",
     },
 )

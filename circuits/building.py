@@ -17,6 +17,7 @@ from circuits.hardware.provenance import warnings_on_use
 from circuits.hardware.registry import BEHAVIORAL, IDEAL, Technology, technology_named
 from circuits.networks.assembly import make_dynamics
 from circuits.networks.dynamics import Dynamics
+from circuits.networks.network import Network
 from circuits.networks.registry import BINARY_FORM, DEFAULT_FORM
 from circuits.problems.input_tables import read_input_table
 from circuits.problems.problem import Problem
@@ -38,7 +39,7 @@ def build(
     hardware: AnyPath | Hardware | None = "behavioral",
     epsilon: float | str | None = None,
     *,
-    form: int | str | None = None,
+    form: int | AnyPath | Network | None = None,
     gain: float | Sequence[float] | None = None,
     smoothing: float | None = None,
     scale_to: ArrayLike | AnyPath | None = None,
@@ -56,9 +57,9 @@ def build(
         "behavioral" for ideal sources, a preset such as "precision", or a hardware file.
     epsilon : float or str, optional
         The network's time constant, in seconds or as text such as "2us".
-    form : int or str, optional
+    form : int, str, path or Network, optional
         The network's equation, such as 19, "flow" or "dual". The default is 4, and "anneal" for
-        a problem with binary variables.
+        a problem with binary variables. Your own is the path of a network file, or a `Network`.
     gain : float or sequence of float, optional
         The step a in P(x - a grad f): one for all variables, or one for each.
     smoothing : float, optional

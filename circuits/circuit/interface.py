@@ -41,6 +41,7 @@ from circuits.common.text import AnyPath, comment
 from circuits.graph.numeric import DropsCaches
 from circuits.hardware.registry import BEHAVIORAL
 from circuits.networks.dynamics import Dynamics
+from circuits.networks.network import Network
 from circuits.networks.registry import network_named
 from circuits.problems.problem import Problem
 from circuits.spice.options import Solver
@@ -217,7 +218,7 @@ class Circuit(DropsCaches, ABC):
         problem: Problem = _UNCHANGED,
         hardware: AnyPath | Hardware | None = _UNCHANGED,
         epsilon: float | str | None = _UNCHANGED,
-        form: int | str = _UNCHANGED,
+        form: int | AnyPath | Network = _UNCHANGED,
         gain: float | Sequence[float] | None = _UNCHANGED,
         smoothing: float | None = _UNCHANGED,
         scale_to: ArrayLike | AnyPath | None = _UNCHANGED,
@@ -237,7 +238,7 @@ class Circuit(DropsCaches, ABC):
             self.problem if problem is _UNCHANGED else problem,
             self.hardware if hardware is _UNCHANGED else hardware,
             epsilon,
-            form=self.dynamics.form.name if form is _UNCHANGED else form,
+            form=self.dynamics.form if form is _UNCHANGED else form,
             gain=self._gain_argument() if gain is _UNCHANGED else gain,
             smoothing=self.dynamics.smoothing if smoothing is _UNCHANGED else smoothing,
             scale_to=self.dynamics.options.scale_to if scale_to is _UNCHANGED else scale_to,

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo
 
 from circuits.common.errors import InputError
 from circuits.hardware.units import Celsius, Delay, Ratio, Seconds, non_negative, whole
-from circuits.networks.registry import network_named
+from circuits.networks.registry import is_path, reference_to
 
 ROOM_TEMPERATURE = 25.0
 """In degrees Celsius. Datasheets state their limits here."""
@@ -51,8 +51,12 @@ class Controller(Section):
     """The time that the digital controller takes between a reading and its next command."""
 
 
-def _form_name(value: object) -> str:
-    return str(network_named(value).name)
+def _form_name(value: object, info: ValidationInfo) -> str:
+    """A network's usual name; or the whole path of its file, which lies beside the hardware's."""
+    if is_path(value):
+        folder = (info.context or {}).get("folder", Path())
+        value = (folder / Path(str(value)).expanduser()).absolute()
+    return str(reference_to(value))
 
 
 class Choices(Section):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from circuits.common.errors import InputError
+from circuits.common.text import AnyPath
 from circuits.networks.dynamics import Dynamics
 from circuits.networks.network import Network
 from circuits.networks.options import Gain, NetworkOptions
@@ -14,7 +15,7 @@ from circuits.reductions.operating_range import OperatingRange
 
 def make_dynamics(
     problem: Problem,
-    form: int | str | Network,
+    form: int | AnyPath | Network,
     gain: Gain | None,
     smoothing: float | str | None,
     real_parts: bool = False,
@@ -28,6 +29,11 @@ def make_dynamics(
         raise InputError(
             f"The form {network.name!r} has no annealing ramp, so its length cannot be set. "
             "Leave it out, or choose the form anneal, which needs binary variables."
+        )
+    if problem.field and not network.takes_field:
+        raise InputError(
+            f"The form {network.name!r} needs an objective, and this problem has a field. "
+            "Choose the form 4, 19 or flow, or a network of your own."
         )
     reductions = list(network.reductions(options))
     if scale_to is not None:

@@ -1,15 +1,22 @@
-"""Finds networks by name. A module in `forms/` that defines NETWORK is one."""
+"""Finds networks by name. A module in `forms/` that defines NETWORK is one, and so is a file."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
 
-from circuits.common.errors import choose
+from circuits.common.errors import InputError, choose
 from circuits.common.lazy import modules
 from circuits.networks.network import Network
+from circuits.networks.user.loading import examples, load_network
 
 DEFAULT_FORM = 4
 BINARY_FORM = "anneal"
 """The default for a problem with binary variables."""
+
+_PATH = re.compile(r"[/\\]|\.[A-Za-z]")
+"""A path has a folder or an extension, and a name has neither."""
 
 _added: list[Network] = []
 
@@ -21,14 +28,36 @@ def networks() -> list[Network]:
 
 
 def network_named(name: object) -> Network:
-    """The network with this name or alias, in any letter case. A Network stands for itself."""
+    """The network with this name or alias, in any letter case, or in the file at this path.
+
+    A Network stands for itself.
+    """
     if isinstance(name, Network):
         return name
+    if is_path(name):
+        return load_network(Path(str(name).strip()))
     by_name = {
         str(known): network for network in networks() for known in (network.name, *network.aliases)
     }
     shortest_first = sorted(by_name, key=lambda known: (len(known), known))
-    return by_name[choose("network form", name, shortest_first)]
+    chosen = choose("network form", name, [*shortest_first, *examples()])
+    return by_name[chosen] if chosen in by_name else load_network(chosen)
+
+
+def is_path(form: object) -> bool:
+    """Whether a value of `form` names a file."""
+    return isinstance(form, PathLike) or (isinstance(form, str) and bool(_PATH.search(form)))
+
+
+def reference_to(form: object) -> int | str:
+    """The name or the path of a network, for a place that can hold only text."""
+    network = network_named(form)
+    if network.reference is None:
+        raise InputError(
+            f"The network {network.name!r} is in no file, and only a name or a path can be given "
+            "here. Write it as a network file, or build the circuit with it."
+        )
+    return network.reference
 
 
 @contextmanager

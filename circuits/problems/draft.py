@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,8 +33,8 @@ class Draft:
     variables: Variables
     objective: Value = 0.0
     name: str = "problem"
-    constraints: list[Constraint] = field(default_factory=list)
-    parameters: dict[str, Any] = field(default_factory=dict)
+    constraints: list[Constraint] = dataclasses.field(default_factory=list)
+    parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
     maximize: bool = False
     penalty: float | None = None
     networks: int | None = None
@@ -43,6 +44,8 @@ class Draft:
     outputs: object = None
     """The names of the variables that are read out, as the user gave them. None means all."""
     plant: Plant | None = None
+    field: list[Value] | None = None
+    """The F of a variational inequality, whose natural residual is then the objective."""
 
     @property
     def x(self) -> list[Value]:

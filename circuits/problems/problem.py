@@ -19,11 +19,13 @@ from circuits.graph.core import Graph
 from circuits.graph.numeric import DropsCaches, Rows
 from circuits.problems.domain import check_domain, limits_near_poles
 from circuits.problems.draft import Draft
+from circuits.problems.fields import check_field
 from circuits.problems.inputs import NO_INPUTS, Inputs
 from circuits.problems.plant import Plant
 from circuits.problems.readers.files import read
 from circuits.problems.readers.python import (
     read_expression,
+    read_field,
     read_function,
     read_quadratic,
     with_linear_constraints,
@@ -66,6 +68,8 @@ class Problem(DropsCaches):
         The user's bounds, where `region` is another range that a circuit was built for.
     notes : tuple of str
         What reading the problem left in doubt.
+    field : Graph or None
+        The F of a variational inequality. f is then its natural residual |x - P(x - F(x))|.
     binary_names : tuple of str or None
         The variables that may only be 0 or 1. None if all are continuous.
     output_names : tuple of str or None
@@ -101,6 +105,8 @@ class Problem(DropsCaches):
     output_names: tuple[str, ...] | None = None
     plant: Plant | None = None
     binary_names: tuple[str, ...] | None = None
+    field: Graph | None = None
+    """It reads the same as `graph`, and has an output for each variable."""
 
     @classmethod
     def load(cls, source: AnyPath) -> Problem:
@@ -233,6 +239,52 @@ class Problem(DropsCaches):
         draft = draft.subject_to([subject_to, constraints])
         draft = replace(draft, maximize=maximize, penalty=penalty, networks=networks)
         return cls._from_draft(replace(draft, outputs=outputs), name)
+
+    @classmethod
+    def from_field(
+        cls,
+        field: str | Sequence[str] | Callable[..., Any],
+        bounds: Any,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        args: Any = (),
+        inputs: Mapping[str, Any] | None = None,
+        outputs: str | Sequence[str] | None = None,
+        networks: int | None = None,
+        name: str | None = None,
+    ) -> Problem:
+        """State a variational inequality: find x such that F(x)'(y - x) >= 0 for all y in the set.
+
+        For a game, F holds the slope of each player's cost by that player's own variables. The
+        problem's f is the natural residual |x - P(x - F(x))|, which is zero at a solution.
+
+        Parameters
+        ----------
+        field : list of str, str or callable
+            F, in the order of the variables: formulas that give one value or a vector each, or a
+            NumPy function `field(x, *args)`.
+        bounds, parameters, inputs, outputs, networks, name
+            As for `from_expression`.
+        args : tuple, optional
+            Further arguments of a function, which stay constant.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If F has not one entry for each variable, or has no value at some point of the set.
+
+        Examples
+        --------
+        >>> game = Problem.from_field(["2*x + y - 1", "2*y - x"], {"x": (0, 1), "y": (0, 1)})
+        >>> round(game.fun([0.4, 0.2]), 12)
+        0.0
+        """
+        draft = read_field(field, bounds, parameters, inputs, args)
+        return cls._from_draft(replace(draft, networks=networks, outputs=outputs), name)
 
     @classmethod
     def quadratic(
@@ -398,6 +450,11 @@ class Problem(DropsCaches):
             inputs = Inputs(draft.inputs.names, ranges.lower, ranges.upper, ranges.center)
         lower_limits = [float(row.lower_limit) for row in constraints]
         graph, notes = check_domain(graph, variables.region, variables.names, inputs, lower_limits)
+        field = None
+        if draft.field is not None:
+            check_field(draft)
+            field = draft.builder.finish(draft.field)
+            field, notes = check_domain(field, variables.region, variables.names, inputs, ())
 
         penalty = None if draft.penalty is None else positive(draft.penalty, "", "The penalty")
         networks = draft.networks
@@ -419,10 +476,13 @@ class Problem(DropsCaches):
             output_names=read_outputs(draft.outputs, variables),
             plant=draft.plant,
             binary_names=variables.binary or None,
+            field=field,
         )
 
     def __repr__(self) -> str:
         goal = "maximize" if self.maximize else "minimize"
+        if self.field:
+            goal = "a field"
         return f"<Problem {self.name!r}: {goal} over {self.n} variables>"
 
     @property

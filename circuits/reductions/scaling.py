@@ -38,6 +38,7 @@ class Scaling:
             region=frame.unit,
             given=None,
             graph=frame.restate(problem.graph),
+            field=frame.restate_field(problem.field) if problem.field else None,
             inputs=replace(problem.inputs, lower=-ones, upper=ones, values=values),
         )
         return Reduced(scaled, frame)
@@ -108,6 +109,10 @@ class Frame(Inverse):
         for scaled, index in zip(builder.inputs, varying):
             point[index] += scaled * float(widths[index] / 2)
         return builder.finish(graph.replay(point))
+
+    def restate_field(self, field: Graph) -> Graph:
+        """The same for a field, of which the free variables' entries stay, in their own units."""
+        return self.restate(replace(field, outputs=tuple(field.outputs[i] for i in self.free)))
 
 
 def cube(size: int) -> Box:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from circuits.common.regions import Box, Region
+from circuits.graph.core import Builder
 from circuits.graph.smoothing import smooth
 from circuits.problems.problem import Problem
 from circuits.reductions.reduction import Reduced
@@ -21,6 +22,11 @@ class Smoothing:
         return True
 
     def apply(self, problem: Problem) -> Reduced:
+        if problem.field:
+            # The network follows the field. The residual only judges it, and is left behind.
+            field, notes = smooth(problem.field, with_inputs(problem), self.amount)
+            no_objective = Builder(field.inputs).finish([0.0])
+            return Reduced(replace(problem, field=field, graph=no_objective), notes=tuple(notes))
         graph, notes = smooth(problem.graph, with_inputs(problem), self.amount)
         return Reduced(replace(problem, graph=graph), notes=tuple(notes))
 

@@ -19,6 +19,7 @@ from circuits.graph.jacobian import Jacobian, median_sizes
 from circuits.graph.numeric import symbolic
 from circuits.graph.smoothing import ROUGH, smooth
 from circuits.problems.problem import Problem
+from circuits.solvers.variational import field_solution
 
 _MOST_STRIDES = 30
 """Of a solve that has to move in short strides, so as not to lose the feasible set."""
@@ -206,8 +207,10 @@ def local_optimum(
     """The optimum that IPOPT reaches from x0, at the problem's present inputs.
 
     It is None if nothing feasible is found. `width` is each variable's full scale, where the
-    problem's own bounds give none.
+    problem's own bounds give none. For a field, it is a solution of the variational inequality.
     """
+    if problem.field:
+        return field_solution(problem, np.asarray(x0, float), width)
     solver, start, units = _prepared(problem, x0, width)
     found = solver.optimum(start, units)
     if found is None:

@@ -8,6 +8,7 @@ import numpy as np
 from circuits.common.regions import Box
 from circuits.problems.problem import Problem
 from circuits.solvers.ipopt import LocalSolver, NonlinearProgram, solver_for
+from circuits.solvers.variational import solution_from
 
 _WORK = 20_000
 """Starts times the size of the graph, so that a large problem gets few starts."""
@@ -32,7 +33,24 @@ def presolve(problem: Problem, starts: Box, inputs: Box) -> Presolve:
     """
     lower = np.append(starts.lower, inputs.lower)
     upper = np.append(starts.upper, inputs.upper)
+    if problem.field:
+        return _solutions_of_field(problem, Box(lower, upper))
     return _presolve(NonlinearProgram.of(problem), tuple(lower.tolist()), tuple(upper.tolist()))
+
+
+def _solutions_of_field(problem: Problem, box: Box) -> Presolve:
+    """The solutions of a variational inequality, which are all equally good."""
+    n = problem.n
+    starts = box.sample(np.random.default_rng(0), _MOST_STARTS)
+    extremes = np.where(starts > box.center, box.upper, box.lower)
+    starts[1::2, n:] = extremes[1::2, n:]
+    width = np.where(box.width > 0, box.width, 1.0)[:n]
+    solutions = []
+    for x, inputs in zip(*np.hsplit(starts, [n])):
+        found = solution_from(problem, x, inputs, width)
+        if found is not None:
+            solutions.append(np.append(found, inputs))
+    return Presolve(starts, np.reshape(solutions, (-1, len(box.lower))))
 
 
 @lru_cache(maxsize=32)

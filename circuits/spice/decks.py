@@ -11,6 +11,7 @@ from circuits.common.regions import Ball
 from circuits.common.text import comment
 from circuits.graph.describe import describe
 from circuits.networks.dynamics import Dynamics
+from circuits.problems.problem import Problem
 from circuits.spice.readout import computed_answer
 
 FORMAT = 2
@@ -66,13 +67,20 @@ def header(circuit: Deckable) -> list[str]:
 def _description(circuit: Deckable) -> list[str]:
     dynamics = circuit.dynamics
     problem = dynamics.problem
-    formulas = describe(problem.graph, [*problem.names, *problem.inputs.names])
     gain = "chosen for each variable" if np.ptp(dynamics.gain) else f"{dynamics.gain[0]:g}"
     return [
         f"{dynamics.form.equation}, with eps = {plain(circuit.epsilon, 's')} and a = {gain}",
-        f"{'maximize' if problem.maximize else 'minimize'} {formulas[problem.graph.outputs[0]]}",
+        _goal(problem),
         *(note.replace("µ", "u").replace("ε", "eps") for note in circuit.notes),
     ]
+
+
+def _goal(problem: Problem) -> str:
+    graph = problem.field or problem.graph
+    formulas = describe(graph, [*problem.names, *problem.inputs.names])
+    if problem.field:
+        return f"grad f stands for the field {'; '.join(formulas[k] for k in graph.outputs)}"
+    return f"{'maximize' if problem.maximize else 'minimize'} {formulas[graph.outputs[0]]}"
 
 
 def _node_legend(circuit: Deckable) -> list[str]:
@@ -84,6 +92,8 @@ def _node_legend(circuit: Deckable) -> list[str]:
             value = f"{dynamics.center[i]:.10g} + {dynamics.half_width[i] / circuit.volts[i]:.10g}"
         else:
             value = f"{state.scale / circuit.volts[i]:.10g}"
+            if state.origin:
+                value = f"{state.origin:.10g} + {value}"
         lines.append(f"{comment(state.name)} = {value} * v(s{i})")
     for i, node in enumerate(circuit.readout_nodes):
         value = (

@@ -14,6 +14,7 @@ from circuits.problems.problem import Problem
 from circuits.reductions.bounds.artificial import artificial_sides
 from emulator.engines.choice import ENGINES
 from emulator.judge.bounds import artificial_bound, optimum_beyond
+from emulator.judge.confirmation import confirmed_optimum
 from emulator.judge.constraints import (
     ConstraintRow,
     allowed_slack,
@@ -264,7 +265,7 @@ def _references(
     problem = circuit.problem
     smoothing = circuit.dynamics.smoothing
     if exact:
-        optimum = reference_optimum(problem, x, smoothing)
+        optimum = confirmed_optimum(circuit, x, smoothing)
         if optimum is None:
             return x, None
         if distance(circuit, x, optimum) <= SETTLED_WITHIN:
@@ -276,7 +277,7 @@ def _references(
     equilibrium = ideal_equilibrium(circuit, x)
     if equilibrium is None:
         return None, None
-    return equilibrium, reference_optimum(problem, equilibrium, smoothing)
+    return equilibrium, confirmed_optimum(circuit, equilibrium, smoothing)
 
 
 def _unknown_error(equilibrium: np.ndarray | None) -> str:
@@ -285,7 +286,7 @@ def _unknown_error(equilibrium: np.ndarray | None) -> str:
             "The ideal equation does not settle from this reading, so its error is unknown. "
             "Only the parts' errors may hold it there."
         )
-    return "No feasible point was found near this reading's equilibrium, so its error is unknown."
+    return "No feasible optimum was found near this reading's equilibrium, so its error is unknown."
 
 
 def _pairs(tolerance: Tolerance) -> list[tuple[str, object]]:

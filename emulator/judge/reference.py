@@ -12,7 +12,8 @@ A plain local solve would often be unfair to the circuit, in three ways:
 Last, the true objective decides: a feasible start that is no worse than the result is kept.
 
 Binary variables are rounded and held while the others are solved for. They are then flipped, one at
-a time, for as long as that improves f.
+a time, for as long as that improves f. For a field, the reference is the nearest zero of the
+natural residual.
 """
 
 from functools import lru_cache
@@ -28,6 +29,7 @@ from circuits.graph.numeric import symbolic
 from circuits.graph.smoothing import smooth
 from circuits.problems.problem import Problem
 from circuits.solvers.ipopt import nearest_feasible
+from circuits.solvers.variational import field_solution
 from emulator.judge.flips import best_flip, is_feasible_corner, with_binaries_fixed
 
 _SMOOTHINGS = (1e-3, 1e-5, 1e-7)
@@ -70,6 +72,8 @@ def reference_optimum(problem: Problem, start: np.ndarray, smoothing: float) -> 
     `smoothing` is that of the circuit which gave the start. Wider rounding would only lead away.
     """
     start = problem.region.project(start)
+    if problem.field:
+        return field_solution(problem, start)
     if problem.is_binary.any():
         return _binary_optimum(problem, problem.rounded(start), smoothing)
     narrower = [amount for amount in _SMOOTHINGS if amount < smoothing]
@@ -93,7 +97,7 @@ def smoothed_optimum(problem: Problem, start: np.ndarray, smoothing: float) -> n
 
 def is_nonsmooth(problem: Problem) -> bool:
     """Whether a circuit has to round anything in this problem."""
-    return _smoothed(problem.graph, _domain(problem), _SMOOTHINGS[0])[1]
+    return _smoothed(problem.field or problem.graph, _domain(problem), _SMOOTHINGS[0])[1]
 
 
 def _binary_optimum(problem: Problem, start: np.ndarray, smoothing: float) -> np.ndarray | None:

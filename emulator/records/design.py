@@ -35,6 +35,8 @@ class Design:
         The seed of the Monte Carlo sample, or None for nominal parts.
     anneal : float or None
         The length of the annealing ramp in units of ε, if the user set it.
+    network : dict or None
+        A user's own network, as the keys of its file. `Network.load` makes it again from them.
     """
 
     problem: Problem
@@ -47,6 +49,7 @@ class Design:
     figures: dict[str, Any]
     board: int | None
     anneal: float | None = None
+    network: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, circuit: Circuit) -> Self:
@@ -62,4 +65,5 @@ class Design:
             figures=circuit.hardware.figures() if circuit.hardware else {},
             board=circuit.seed[0] if circuit.seed else None,
             anneal=dynamics.options.anneal,
+            network=dynamics.form.table,
         )

@@ -35,6 +35,8 @@ def plain(value: Any) -> Any:
             described["outputs"] = list(value.output_names)
         if value.binary_names is not None:
             described["binary"] = list(value.binary_names)
+        if value.field is not None:
+            described["field"] = True
         return described
     if hasattr(type(value), "brief"):
         return plain(value.brief())
@@ -74,8 +76,9 @@ def _encode_problem(problem: Problem) -> dict[str, Any]:
         for field in dataclasses.fields(problem)
         if getattr(problem, field.name) is not field.default
     }
-    graph = problem.graph
-    fields["graph"] = {"inputs": graph.inputs, "nodes": graph.nodes, "outputs": graph.outputs}
+    for key, graph in {"graph": problem.graph, "field": problem.field}.items():
+        if graph is not None:
+            fields[key] = {"inputs": graph.inputs, "nodes": graph.nodes, "outputs": graph.outputs}
     return {"$type": tag_of(Problem)} | encode(fields)
 
 

@@ -154,6 +154,11 @@ def _decode_problem(fields: dict[str, Any]) -> Problem:
     if graph.inputs != len(fields["names"]) + len(inputs):
         raise ValueError("the problem's variables do not match")
     fields["graph"] = graph
+    if "field" in fields:
+        field = _decode_graph(fields["field"])
+        if (field.inputs, len(field.outputs)) != (graph.inputs, len(fields["names"])):
+            raise ValueError("the problem's field does not match its variables")
+        fields["field"] = field
     if inputs:
         fields["inputs"] = dataclasses.replace(
             inputs, names=tuple(inputs.names), pinned=tuple(inputs.pinned)

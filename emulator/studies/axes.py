@@ -12,7 +12,7 @@ from circuits.common import caps
 from circuits.common.errors import InputError, choose
 from circuits.common.quantities import count, positive, quantity
 from circuits.hardware.description import Hardware
-from circuits.networks.registry import network_named
+from circuits.networks.registry import reference_to
 from emulator.studies.cases.settings import SearchSettings
 
 BUILD_KEYS = ("epsilon", "gain", "smoothing", "form", "anneal")
@@ -121,7 +121,7 @@ def _checked_value(hardware: Hardware | None, key: str, unit: str, given: AxisVa
     if key == "networks":
         return count(quantity(given, "", key), key, caps.NETWORKS)
     if key == "form":
-        return network_named(given).name
+        return reference_to(given)
     if key in BUILD_KEYS:
         return positive(given, unit, key)
 

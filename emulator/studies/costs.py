@@ -232,6 +232,11 @@ def runs_needed(successes: int, trials: int) -> float:
 
 
 def _check_costable(circuit: Circuit, search: SearchSettings) -> None:
+    if circuit.problem.field:
+        raise InputError(
+            "cost sets the circuit against digital minimisers, and this problem has a field and no "
+            "objective. Use `solve` for the circuit's time alone."
+        )
     search.require_parts(circuit, "Time and energy to solution")
     if search.modelled:
         raise InputError(

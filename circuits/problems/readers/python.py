@@ -10,10 +10,12 @@ import numpy as np
 
 from circuits.common.errors import InputError
 from circuits.common.regions import numbers
+from circuits.common.text import listed
 from circuits.graph.core import Builder, Expr, Value
 from circuits.problems.constraints import between, numbered
 from circuits.problems.draft import Draft
 from circuits.problems.expressions import statements
+from circuits.problems.fields import natural_residual
 from circuits.problems.matrices import as_matrix, matrix_times, nonzeros, quadratic_form
 from circuits.problems.variables import read_bounds, read_inputs, read_parameters
 
@@ -39,6 +41,32 @@ def read_function(
         raise InputError(f"The function returns {len(values)} values. Return the objective alone.")
     name = getattr(fun, "__name__", "function").strip("<>")
     return replace(draft, objective=values[0], name=name)
+
+
+def read_field(
+    field: Any,
+    bounds: object,
+    parameters: Mapping[str, Any] | None,
+    inputs: object = None,
+    args: object = (),
+) -> Draft:
+    """The variational inequality whose F is a formula, a list of formulas, or a function."""
+    draft = declare(bounds, parameters, inputs)
+    if callable(field):
+        entries = draft.traced(field, args)
+    else:
+        entries = []
+        for formula in field if isinstance(field, list | tuple) else [field]:
+            is_number = isinstance(formula, int | float) and not isinstance(formula, bool)
+            entries += statements.entries(str(formula) if is_number else formula, draft.scope())
+    names = draft.variables.names
+    if len(entries) != len(names):
+        raise InputError(
+            f"The field has {len(entries)} entries, and there are {len(names)} variables. Give one "
+            f"for each of {listed(names)}, in that order."
+        )
+    residual = natural_residual(draft.x, entries, draft.variables.region)
+    return replace(draft, objective=residual, field=entries, name="field")
 
 
 def read_quadratic(

@@ -12,15 +12,17 @@ from circuits.common.errors import InputError
 from circuits.common.tables import read_table
 from circuits.common.text import check_format, known_keys
 from circuits.problems.draft import Draft
-from circuits.problems.readers.python import read_expression
+from circuits.problems.readers.python import read_expression, read_field
 from circuits.problems.variables import read_ball, read_parameters
 
 FORMAT = 3
 
 _MAXIMIZES = {"minimize": False, "minimise": False, "maximize": True, "maximise": True}
+_FIELD = "field"
+_GOALS = (*_MAXIMIZES, _FIELD)
 _OPTIONS = ("outputs", "penalty", "networks", "name")
 _DECLARATIONS = ("inputs", "bounds", "ball")
-_KEYS = ("format", *_MAXIMIZES, "mpc", "subject_to", *_OPTIONS, "parameters", *_DECLARATIONS)
+_KEYS = ("format", *_GOALS, "mpc", "subject_to", *_OPTIONS, "parameters", *_DECLARATIONS)
 _TABLE_KEYS = ("file", "header", "columns", "column", "sheet", "key")
 
 
@@ -30,10 +32,11 @@ def from_table(given: dict[str, Any], path: Path) -> Draft:
     check_format(table.get("format", FORMAT), FORMAT, "It")
     if "mpc" in table:
         return _from_mpc_table(table, path)
-    senses = [sense for sense in _MAXIMIZES if sense in table]
+    senses = [sense for sense in _GOALS if sense in table]
     if len(senses) != 1:
         raise InputError(
-            'Give exactly one of minimize = "..." and maximize = "...", above the first [table].'
+            'Give exactly one of minimize = "...", maximize = "..." and field = ["...", ...], '
+            "above the first [table]."
         )
     (sense,) = senses
     has_one_region = ("bounds" in table) != ("ball" in table)
@@ -47,12 +50,13 @@ def from_table(given: dict[str, Any], path: Path) -> Draft:
         bounds = read_ball(table["ball"], read_parameters(parameters))
     else:
         bounds = table["bounds"]
-    draft = read_expression(table[sense], bounds, parameters, table.get("inputs"))
+    read = read_field if sense == _FIELD else read_expression
+    draft = read(table[sense], bounds, parameters, table.get("inputs"))
     draft = draft.subject_to(table.get("subject_to", ()))
     return replace(
         draft,
         name=table.get("name", path.stem),
-        maximize=_MAXIMIZES[sense],
+        maximize=_MAXIMIZES.get(sense, False),
         penalty=table.get("penalty"),
         networks=table.get("networks"),
         notes=notes,

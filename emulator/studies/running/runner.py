@@ -243,6 +243,8 @@ def _circuit_settings(circuit: Circuit) -> dict[str, Any]:
         settings[key] = getattr(design, key)
     if circuit.dynamics.form.anneals:
         settings["anneal"] = design.anneal
+    if design.network:
+        settings["network"] = design.network
     if problem.given:
         settings["range"] = [problem.lower, problem.upper]
     return plain(settings | design.figures)
