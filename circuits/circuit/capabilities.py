@@ -15,6 +15,8 @@ class Capability(StrEnum):
     """`rebuilt` takes another epsilon."""
     MISMATCH = "a model of mismatch"
     """`drawn` gives Monte Carlo samples."""
+    CORNERS = "process corners"
+    """`corners` gives the circuit at the extremes of process, supply and temperature."""
     NOISE = "a model of noise"
     """`noisy` adds the devices' noise."""
     TRIMMING = "trim DACs"

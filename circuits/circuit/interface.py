@@ -56,6 +56,7 @@ if TYPE_CHECKING:
 
 LARGEST_SEED = 2**63
 _UNCHANGED: Any = ...
+_PRESET_WITH = {Capability.CORNERS: "cmos"}  # for a capability that op-amps lack
 
 # Time steps
 _FIRST_STEP = 1e-3  # in ε: short enough to catch the fastest mode that leaves the start
@@ -588,7 +589,7 @@ class Circuit(DropsCaches, ABC):
         lacking = "a behavioural circuit" if self.exact else f"the hardware {self.level_name}"
         return InputError(
             f"{purpose} needs {capability}, and {lacking} has none. "
-            "Give other hardware, such as precision."
+            f"Give other hardware, such as {_PRESET_WITH.get(capability, 'precision')}."
         )
 
     def with_mismatch(self, seed: int, network: int) -> Self:
@@ -607,6 +608,10 @@ class Circuit(DropsCaches, ABC):
     def sets_matching(self, key: str) -> bool:
         """Whether a hardware key changes the mismatch, so that a sweep of it must draw samples."""
         return self.is_mismatch_key(key)
+
+    def corners(self) -> dict[str, Circuit]:
+        """The same design at each corner of process, supply and temperature, by its name."""
+        raise self.refusal(Capability.CORNERS, "A check at corners")
 
     def approximated_equilibrium(self, x: np.ndarray) -> np.ndarray | None:
         """Where the equilibrium x moves to when functions are replaced by their approximations.

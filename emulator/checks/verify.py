@@ -11,6 +11,7 @@ from circuits.common.errors import InputError
 from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import engineering, percent, positive, quantity
 from emulator.checks.basins import Basins, map_basins
+from emulator.checks.corners import corner_report, corners_of, worst_run
 from emulator.checks.measurements import measure_response
 from emulator.engines.choice import as_engine
 from emulator.engines.pool import worker_count
@@ -78,6 +79,8 @@ class Run:
         The reading after refinement. `error` and `settling_time` are then those of this answer.
     errors : ErrorBreakdown or None
         The error's parts, and each variable's error in the problem's units.
+    corner : str or None
+        With `corners`, the process corner, supply and temperature, as in "ss, 2.97 V, 125 °C".
     """
 
     x0: np.ndarray
@@ -97,6 +100,7 @@ class Run:
     inputs: np.ndarray | None = None
     refined: np.ndarray | None = None
     errors: ErrorBreakdown | None = field(default=None, repr=False)
+    corner: str | None = None
 
 
 @stored_as("Verification")
@@ -128,6 +132,8 @@ class Verification:
         That of the run with the worst error.
     tolerances : dict or None
         The limits on single variables, in the problem's units.
+    worst_corner : str or None
+        With `corners`, that of the worst run.
     """
 
     passed: bool
@@ -143,6 +149,7 @@ class Verification:
     gradients: int | None = None
     errors: ErrorBreakdown | None = field(default=None, repr=False)
     tolerances: dict[str, float] | None = None
+    worst_corner: str | None = None
 
     bulky = ("basins",)
 
@@ -174,6 +181,7 @@ def verify(
     inputs: Any = None,
     calibrate: bool | None = None,
     refine: int | None = None,
+    corners: bool = False,
     basins: bool = False,
     engine: str | Engine = "ngspice",
     rng: Any = 0,
@@ -206,6 +214,9 @@ def verify(
     calibrate : bool, optional
     refine : int, optional
         The trimming to apply. Both default to the hardware's design.
+    corners : bool
+        Repeat every run at each corner of process, supply and temperature. Any calibration is
+        made again at each. Only hardware that has corners, such as cmos, takes it.
     basins : bool
         Also map which minimum each start leads to, for a problem of two variables.
     engine : str or Engine
@@ -244,26 +255,37 @@ def verify(
         raise _no_headroom()
 
     calibrate, rounds = trimming.trimming_of(circuit, calibrate, refine)
-    calibration = trimming.Calibration(circuit)
+    variants = {"": circuit}
+    if corners:
+        in_ngspice = simulator.engine_name == "ngspice"
+        variants = corners_of(circuit, simulates_devices=in_ngspice)
+    calibrations = [trimming.Calibration(variant) for variant in variants.values()]
     if calibrate:
-        calibration = trimming.calibrate(circuit, simulator)
+        calibrations = trimming.calibrate_all(list(variants.values()), simulator)
+    calibration, *further = calibrations
     cases = input_cases(calibration.circuit, inputs, rows_for(len(points)), rng)
     networks, points = cases.paired(points, each=x0 is not None)
+    corner_names = [name or None for name in variants for _ in networks]
+    networks += [_at_inputs(each.circuit, network) for each in further for network in networks]
+    points = np.tile(points, (len(variants), 1))
     trajectories = simulator.run(networks, points, t_stop)
     _rule_out_ringing(networks, simulator, points, trajectories, t_stop)
     answers = trimming.refine_all(networks, trajectories, rounds, simulator)
     judged = [
-        _judge_run(start, trajectory, answer, judge, band, limits)
-        for start, trajectory, answer in zip(points, trajectories, answers)
+        _judge_run(start, trajectory, answer, judge, band, limits, corner)
+        for start, trajectory, answer, corner in zip(points, trajectories, answers, corner_names)
     ]
 
     runs = [each.run for each in judged]
-    gradients = calibration.gradients + sum(answer.gradients for answer in answers)
+    gradients = sum(each.gradients for each in calibrations)
+    gradients += sum(answer.gradients for answer in answers)
     sentences = [
         _verdict(judged, band),
         *_error_report(judged),
         *_warnings(circuit, judged, accuracy),
     ]
+    if corners:
+        sentences += corner_report(runs)
     if gradients:
         sentences.append(f"The controller evaluated {gradients} gradient(s) to trim the circuit.")
     elif exact and (calibrate or rounds):
@@ -287,7 +309,13 @@ def verify(
         gradients=gradients or None,
         errors=worst,
         tolerances=judge.tolerances or None,
+        worst_corner=worst_run(runs).corner,
     )
+
+
+def _at_inputs(circuit: Circuit, other: Circuit) -> Circuit:
+    """The circuit with the live inputs of `other`."""
+    return circuit.at(other.problem.inputs.values) if other.problem.inputs else circuit
 
 
 def _checked_limits(**given: float | str | None) -> dict[str, float]:
@@ -337,6 +365,7 @@ def _judge_run(
     judge: Judge,
     band: float,
     limits: dict[str, float],
+    corner: str | None,
 ) -> _Judged:
     """Measure the first transient, and judge the reading that any refinement then led to."""
     circuit = answer.circuit
@@ -358,6 +387,7 @@ def _judge_run(
         inputs=circuit.problem.inputs.values if circuit.problem.inputs else None,
         refined=reading if answer.gradients else None,
         errors=assessment.errors,
+        corner=corner,
     )
     run.failures.extend(_exceeded_limits(run, limits))
     return _Judged(run, answer, assessment)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import emulator
 from emulator.cli.command import Command, ExitStatus, Group
-from emulator.cli.options import CIRCUIT, RUNS, TRIMMING, limit
+from emulator.cli.options import CIRCUIT, RUNS, TRIMMING, limit, switch
 from emulator.records.files import REPORT_FILES, WAVEFORM_FILES
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ COMMAND = Command(
     run=run,
     shared=(*CIRCUIT, *RUNS, *TRIMMING, "inputs", "tolerance"),
     own={
+        "corners": switch("repeat the check at each corner of process, supply and temperature"),
         "settle-within": limit("TIME", "fail a run that settles later"),
         "max-error": limit(
             "FRACTION", "fail a run that ends further from an optimum (default: 5% of full scale)"

@@ -66,7 +66,7 @@ def run_rows(runs: Sequence[Run]) -> list[Cells]:
 def _summary(result: Verification) -> Summary:
     problem = result.design.problem
     rows = run_rows(result.runs)
-    starts = ["x0", *filled(rows, "inputs")]
+    starts = [*filled(rows, "corner"), "x0", *filled(rows, "inputs")]
     ends = ["x", *filled(rows, "refined")]
     tables = [
         SummaryTable(
@@ -98,6 +98,8 @@ def _summary(result: Verification) -> Summary:
         result.tolerances,
     )
     facts |= _worst_metrics(result)
+    if result.worst_corner:
+        facts["worst corner"] = result.worst_corner
     details = error_details(result.errors)
     if result.gradients:
         details["gradients evaluated"] = str(result.gradients)
