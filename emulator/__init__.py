@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from emulator.checks.verify import verify
     from emulator.control.loop import Loop
     from emulator.engines.extension import characterise
+    from emulator.engines.instrument.protocol import Instrument
     from emulator.opamp.design.designer import design
     from emulator.opamp.error_budget import budget
     from emulator.opamp.ordering import board
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from emulator.transients.trajectory import Trajectory
 
 __all__ = [
+    "Instrument",
     "Loop",
     "Paper",
     "Round",
@@ -64,6 +66,7 @@ __all__ = [
 __getattr__ = exporter(
     __name__,
     {
+        "Instrument": "engines.instrument.protocol",
         "Loop": "control.loop",
         "Paper": "search.strategies",
         "Round": "search.rounds",

@@ -13,6 +13,7 @@ from circuits.common.errors import InputError, SimulatorError
 from circuits.common.quantities import engineering
 from circuits.spice.retries import ATTEMPTS
 from emulator.engines.choice import as_engine
+from emulator.engines.instrument.protocol import Instrument
 from emulator.engines.protocol import Engine, OpenTransient, Plan
 from emulator.search import trimming
 from emulator.transients.live.playing import longest_step
@@ -37,8 +38,8 @@ class Loop:
     calibrate : bool, optional
         Whether to cancel the circuit's offsets through its trim DACs first. By default, as the
         hardware's `design.calibrate` says.
-    engine : str or Engine
-        "ngspice" or "ode", or an engine itself.
+    engine : str, Engine or Instrument
+        "ngspice" or "ode", an engine itself, or the converters round a real circuit.
 
     Attributes
     ----------
@@ -59,11 +60,11 @@ class Loop:
         x0: ArrayLike | None = None,
         *,
         calibrate: bool | None = None,
-        engine: str | Engine = "ngspice",
+        engine: str | Engine | Instrument = "ngspice",
     ) -> None:
         self._engine = as_engine(engine)
         self._state = checked(circuit).start(x0)
-        self.circuit = _trimmed(circuit, calibrate, self._engine)
+        self.circuit = _trimmed(self._engine.as_seen(circuit), calibrate, self._engine)
         self.time = 0.0
         self._subject = self._engine.subject(self.circuit)
         self._inputs = circuit.problem.inputs
@@ -109,8 +110,9 @@ class Loop:
                 f"one step needs over {caps.TIME_POINTS:,} time points, "
                 "as when a circuit oscillates"
             )
+            remedy = "Check the bench." if self._engine.fault else "Try `verify`."
             raise SimulatorError(
-                f"The loop stopped after {engineering(transient.time, 's')}: {cause}. Try `verify`."
+                f"The loop stopped after {engineering(transient.time, 's')}: {cause}. {remedy}"
             )
         self.time += seconds
         self._state = wave.states[-1]

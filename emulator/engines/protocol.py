@@ -50,6 +50,8 @@ class Plan(NamedTuple):
     end_only: bool = False
     """Only the end matters, so the engine may keep few samples, and give up sooner."""
     attempt: Retry = FIRST_ATTEMPT
+    read_at: tuple[float, ...] = ()
+    """The fractions of the run that matter. An engine without waveforms reads x there."""
 
     def retried(self, attempt: Retry) -> "Plan":
         """The same plan on another rung of the ladder of attempts."""
@@ -152,8 +154,19 @@ class Engine(ABC):
     """It sees every state and monitored node at all times, and not only readings of x."""
     modelled: bool = False
     """It runs a model of the parts, and not their deck, so ngspice must check what it finds."""
+    side_by_side: bool = True
+    """The networks of a search run at the same time, and do not take turns on one circuit."""
     noise: float = 0.0
     """How far readings of one steady state may lie apart, as a fraction of full scale."""
+
+    @property
+    def fault(self) -> str:
+        """Why it can run nothing more, as when an instrument has failed. Empty if it can."""
+        return ""
+
+    def as_seen(self, circuit: Circuit) -> Circuit:
+        """The circuit as a supervisor knows it. On the bench, that is not the simulated one."""
+        return circuit
 
     def subject(self, circuit: Circuit) -> Circuit:
         """The circuit as this engine runs it. An `InputError` says why, if it cannot."""
@@ -183,6 +196,10 @@ class Engine(ABC):
             f"The {self.name} engine cannot change a circuit's inputs while it runs. "
             "Use the ngspice engine."
         )
+
+    def require_trimming(self, calibration: bool) -> None:
+        """Refuse calibration, or else refinement, if this engine cannot set trims and switches."""
+        self.require_waveforms("calibration" if calibration else "refinement")
 
     def require_waveforms(self, purpose: str) -> None:
         """Refuse `purpose`, such as "verify", if this engine gives only readings."""

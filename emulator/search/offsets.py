@@ -28,6 +28,7 @@ _HOLD_LOOP_LAGS = 30
 _READ_AT = [0, 0.7, 1]  # of the hold: the start, a check that it has settled, and the end
 _STILL = 1e-3  # of a scaled state: the most that the last two readings may differ
 _DRIFT_TIME = 20  # in ε, with the integrators cut off
+_DRIFT_READ_AT = 2.0 ** np.arange(-9, 1)  # of that time
 _MOST_TIME_POINTS = 5000
 
 _DUAL_ITERATIONS = 30  # far more than their fixed point needs, since the hold is stiff
@@ -55,8 +56,9 @@ def measure_offsets(circuit: TrimmableCircuit, simulator: Simulator) -> Offsets:
     cases, starts = _gentle_points(circuit)
     launches = [(case.held, start) for case, start in zip(cases, starts)]
     waves = simulator.waveforms(
-        launches, hold_time, max_points=_MOST_TIME_POINTS, full_accuracy=True
+        launches, hold_time, max_points=_MOST_TIME_POINTS, full_accuracy=True, read_at=_READ_AT[1:]
     )
+    still = _STILL + simulator.procedure(circuit).engine.noise
 
     steps = np.zeros((len(cases), n))
     errors = np.zeros((len(cases), n))
@@ -64,7 +66,7 @@ def measure_offsets(circuit: TrimmableCircuit, simulator: Simulator) -> Offsets:
         start, nearly_held, held = _read(circuit, wave, _READ_AT)
         dynamics = require_gradient(case.dynamics, "Calibration")
         steps[k], is_unlimited = _exact_step(dynamics, held, stiffness)
-        has_settled = not wave.fault and np.abs(held - nearly_held).max() <= _STILL
+        has_settled = not wave.fault and np.abs(held - nearly_held).max() <= still
         measured_step = stiffness[:n] * (held - start)
         errors[k] = np.where(is_unlimited & has_settled, measured_step - steps[k], np.nan)
 
@@ -78,7 +80,11 @@ def measure_offsets(circuit: TrimmableCircuit, simulator: Simulator) -> Offsets:
         drift_time = _DRIFT_TIME * circuit.epsilon
         launch = (circuit.idle, np.zeros(circuit.dynamics.size))
         (wave,) = simulator.waveforms(
-            [launch], drift_time, max_points=_MOST_TIME_POINTS, full_accuracy=True
+            [launch],
+            drift_time,
+            max_points=_MOST_TIME_POINTS,
+            full_accuracy=True,
+            read_at=_DRIFT_READ_AT.tolist(),
         )
         rates[:n] += _drift_rates(circuit, wave, drift_time)
         seconds = seconds + drift_time + overhead
@@ -161,7 +167,7 @@ def _drift_rates(circuit: TrimmableCircuit, wave: Waveform, duration: float) -> 
     """
     if wave.fault:
         return np.zeros(len(circuit.dynamics.free))
-    fractions = 2.0 ** np.arange(-9, 1)
+    fractions = _DRIFT_READ_AT
     readings = _read(circuit, wave, fractions.tolist())
     variables = np.arange(readings.shape[1])
     # Take the last reading before a clamp or a rail, and the one at a quarter of its time.

@@ -15,6 +15,7 @@ from circuits.circuit.capabilities import Capability
 from circuits.circuit.interface import Circuit
 from circuits.circuit.trimmable import TrimmableCircuit
 from circuits.common.quantities import count
+from emulator.engines.protocol import Engine
 from emulator.judge import distance
 from emulator.search.nulling import null_offsets
 from emulator.search.offsets import measure_offsets
@@ -60,6 +61,14 @@ def trimming_of(circuit: Circuit, calibrate: bool | None, refine: int | None) ->
     return bool(calibrate), rounds
 
 
+def check_engine(engine: Engine, calibrate: bool, rounds: int) -> None:
+    """Refuse, before any run, the trimming that the engine cannot carry out."""
+    if calibrate:
+        engine.require_trimming(calibration=True)
+    if rounds:
+        engine.require_trimming(calibration=False)
+
+
 def _has_errors(circuit: Circuit, simulator: Simulator) -> bool:
     """The ideal equation has nothing to trim, whether ideal sources or an ODE solver follow it."""
     return not simulator.procedure(circuit).exact
@@ -69,6 +78,7 @@ def calibrate(circuit: Circuit, simulator: Simulator) -> Calibration:
     """Cancel the offsets of the circuit's gradient, measured with its states held or shorted."""
     if not _has_errors(circuit, simulator):
         return Calibration(circuit)
+    check_engine(simulator.procedure(circuit).engine, calibrate=True, rounds=0)
     trimmable = circuit.trimmable
     if trimmable.shorted is not None:
         nulled = null_offsets(trimmable, trimmable.shorted, simulator)

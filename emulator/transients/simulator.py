@@ -12,6 +12,7 @@ from circuits.common.errors import InputError
 from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import positive
 from emulator.engines.choice import as_engine
+from emulator.engines.instrument.protocol import Instrument
 from emulator.engines.protocol import Accuracy, Engine, Launch, Plan, Waveform
 from emulator.transients.procedures.base import Procedure
 from emulator.transients.procedures.blocks import BlockRuns
@@ -37,7 +38,7 @@ def transient(
     circuit: Circuit,
     x0: ArrayLike,
     t_stop: float | str | None = None,
-    engine: str | Engine = "ngspice",
+    engine: str | Engine | Instrument = "ngspice",
     *,
     max_step: float | str | None = None,
 ) -> Trajectory:
@@ -52,8 +53,8 @@ def transient(
     t_stop : float or str, optional
         The length of the run, in seconds or as in "20us". By default it runs until it has
         settled, or has reached the time limit.
-    engine : str or Engine
-        "ngspice", "ode" or "blocks", or an engine itself.
+    engine : str, Engine or Instrument
+        "ngspice", "ode" or "blocks", an engine itself, or the converters round a real circuit.
     max_step : float or str, optional
         A cap on the time step, in seconds. It needs a `t_stop`.
 
@@ -71,7 +72,7 @@ def transient(
     if len(starts) != 1:
         raise InputError(f"transient takes one start, not {len(starts)}. Use verify for several.")
     step = None if max_step is None else positive(max_step, "s", "max_step")
-    return Simulator(engine, max_step=step).run([circuit], starts, t_stop)[0]
+    return Simulator(as_engine(engine), max_step=step).run([circuit], starts, t_stop)[0]
 
 
 @dataclass
@@ -167,12 +168,15 @@ class Simulator:
         max_step: float | None = None,
         tighten: float = 1.0,
         full_accuracy: bool = False,
+        read_at: Sequence[float] = (),
     ) -> list[Waveform]:
         """Run each (circuit, state) for `duration` seconds, with retries but with no verdict.
 
         A rough simulator runs at a search's accuracy, unless it is asked for `full_accuracy`.
+        If only x at some fractions of the run is needed, `read_at` lists them.
         """
-        self._engine.require_waveforms("a measurement inside the circuit")
+        if not read_at:
+            self._engine.require_waveforms("a measurement inside the circuit")
         is_loose = self.rough and not full_accuracy
         plan = Plan(
             duration,
@@ -181,6 +185,7 @@ class Simulator:
             max_points=max_points,
             max_step=max_step,
             end_only=self.rough,
+            read_at=tuple(read_at),
         )
         procedure = self.procedure(launches[0][0])
         advanced = procedure.advance(launches, [None] * len(launches), plan)
@@ -278,7 +283,8 @@ def _finished(procedure: Procedure, run: _Run, cut_tail: bool) -> Trajectory:
     if run.retried_after:
         sentences.append(f"Retried with other solver settings after: {run.retried_after}")
     duals = None
-    if len(circuit.problem.lower_limits) and circuit.shows_further_states:
+    shows_duals = circuit.shows_further_states and procedure.engine.has_waveforms
+    if len(circuit.problem.lower_limits) and shows_duals:
         duals = circuit.dynamics.to_multipliers(wave.states[:kept])
     return Trajectory(
         t=wave.t[:kept],

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from conformance.toy_network import AveragingNetwork, ToyNetwork
 from conformance.toy_technology import BARE, TOY
+from conformance.users_own import as_users_own
 from support import refused, run_deck
 
 import emulator
@@ -49,8 +50,8 @@ QUADRATIC = Example(
     lambda p: [p - 0.1, 1.0],
 )
 
-HARDWARE_FILES = {}
-"""For a technology with no preset: a hardware file that realises the example."""
+HARDWARE_MAKERS = {"subcircuit": lambda problem, form: as_users_own(build(problem, form=form))}
+"""For a technology with no preset: hardware that realises a problem with a network."""
 EXAMPLES = {
     "anneal": QUADRATIC._replace(
         problem=Problem.from_expression(
@@ -62,7 +63,10 @@ EXAMPLES = {
     )
 }
 """For a network that cannot take QUADRATIC: another Example, by the network's name."""
-REFUSED = {}
+REFUSED = {
+    ("subcircuit", "averaging"): "needs each variable on a state's own node",
+    ("subcircuit", "dual"): "needs each variable on a state's own node",
+}
 """For each (technology, network) that cannot be built: a pattern that its refusal matches."""
 QUICK = {technologies.IDEAL, BARE.name, TOY.name}
 """The technologies whose costly tests also run without --slow."""
@@ -105,8 +109,10 @@ every_pairing_costly = pytest.mark.parametrize(("technology", "form"), list(pair
 @cache
 def built(technology, form):
     known = technologies.technology_named(technology)
-    hardware = HARDWARE_FILES.get(technology) or known.default_preset or known.presets[0]
-    return build(EXAMPLES.get(form, QUADRATIC).problem, hardware, form=form)
+    problem = EXAMPLES.get(form, QUADRATIC).problem
+    if technology in HARDWARE_MAKERS:
+        return build(problem, HARDWARE_MAKERS[technology](problem, form), form=form)
+    return build(problem, known.default_preset or known.presets[0], form=form)
 
 
 @cache
@@ -125,7 +131,7 @@ def naming(capability):
 
 def test_every_technology_has_hardware_to_test():
     for technology in technologies.technologies():
-        assert technology.presets or technology.name in HARDWARE_FILES
+        assert technology.presets or technology.name in HARDWARE_MAKERS
 
 
 def test_every_pairing_is_built_or_refused_by_name():

@@ -63,7 +63,8 @@ def held_rows(
         else:
             reading = judge.moving(values, x)
         row = _row(number, reading, verdict)
-        row.settling_time = _settling_time(circuit, held, reading, band)
+        if player.procedure.engine.has_waveforms:  # a few noisy readings do not resolve it
+            row.settling_time = _settling_time(circuit, held, reading, band)
         was_cut_short = hold is not None and verdict == Verdict.SLOW
         if reading.feasible and verdict != Verdict.SETTLED and not was_cut_short:
             row.failure = f"Its verdict is {verdict}: {held.judged.message}"

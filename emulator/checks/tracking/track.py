@@ -16,6 +16,8 @@ from emulator.checks.tracking.optimum import RowJudge
 from emulator.checks.tracking.rate import shortest_hold
 from emulator.checks.tracking.result import TrackedRow, Tracking
 from emulator.checks.tracking.rows import TrackedRun, held_rows, moving_rows
+from emulator.engines.choice import as_engine
+from emulator.engines.instrument.protocol import Instrument
 from emulator.engines.protocol import Engine
 from emulator.judge import ACCURACY, Judge, Tolerance
 from emulator.records.design import Design
@@ -49,7 +51,7 @@ def track(
     band: float | str = BAND,
     calibrate: bool | None = None,
     update_rate: bool = True,
-    engine: str | Engine = "ngspice",
+    engine: str | Engine | Instrument = "ngspice",
 ) -> Tracking:
     """Play a table of inputs into one transient, with no reset between the rows.
 
@@ -75,8 +77,8 @@ def track(
         It defaults to the hardware's design. Refinement needs a reset, so it is never applied.
     update_rate : bool
         Whether to find the highest rate of rows, which plays them a few times more.
-    engine : str or Engine
-        "ngspice" or "ode", or an engine itself.
+    engine : str, Engine or Instrument
+        "ngspice" or "ode", an engine itself, or the converters round a real circuit.
 
     Returns
     -------
@@ -88,6 +90,8 @@ def track(
     limits = _checked_limits(table, hold, max_error, settle_within)
     judge = Judge.checked(problem, limits.get("error"), tolerance)
     seconds = None if hold is None else checked_hold(circuit, hold, "The hold")
+    engine = as_engine(engine)
+    circuit = engine.as_seen(circuit)
     simulator = Simulator(engine)
     procedure = simulator.procedure(circuit)
     if table.times is not None:
@@ -125,6 +129,9 @@ def track(
         accuracy = (settled.max_error or 0.0) + band if max_error is None else judge.accuracy
         if max_error is not None or accuracy <= ACCURACY:
             rate = _update_rate(player, settled, replace(judge, accuracy=accuracy))
+    if engine.fault and not run.playback.stop:
+        rate = None
+        notes.append(f"The search for the update rate stopped, since {engine.fault}.")
 
     only_local = [
         row.row
@@ -135,7 +142,7 @@ def track(
     overloads = [f"Overload: {peak}." for peak in trajectory.peaks if peak.overloaded]
     sentences = _failure_report(run) + _error_report(problem, run, limits, only_local)
     return Tracking(
-        passed=not run.playback.stop and not any(row.failure for row in run.rows),
+        passed=not (run.playback.stop or engine.fault) and not any(row.failure for row in run.rows),
         message=" ".join([*sentences, *overloads[:1], *notes, *table.notes]),
         max_error=run.max_error,
         settling_time=_longest_settling_time(run.rows),

@@ -1,0 +1,1 @@
+"""Runs a real circuit, through converters whose driver the user has written."""

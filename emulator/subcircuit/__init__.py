@@ -1,0 +1,1 @@
+"""What the user's own subcircuit needs from the engines: a test of how its pins are described."""
