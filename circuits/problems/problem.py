@@ -457,9 +457,9 @@ class Problem(DropsCaches):
             field, notes = check_domain(field, variables.region, variables.names, inputs, ())
 
         penalty = None if draft.penalty is None else positive(draft.penalty, "", "The penalty")
-        networks = draft.networks
-        if networks is None:
-            networks = _default_networks(len(variables.names))
+        networks = _default_networks(len(variables.names))
+        if draft.networks is not None:
+            networks = count(draft.networks, "The number of networks", caps.NETWORKS)
         return cls(
             name=str(draft.name if name is None else name),
             names=variables.names,
@@ -468,7 +468,7 @@ class Problem(DropsCaches):
             equalities=tuple(limit == 0 for limit in lower_limits),
             maximize=bool(draft.maximize),
             penalty=penalty,
-            networks=count(networks, "The number of networks", caps.NETWORKS),
+            networks=networks,
             labels=tuple(row.name for row in constraints),
             ranged=tuple((k, limit) for k, limit in enumerate(lower_limits) if -np.inf < limit < 0),
             inputs=inputs,
@@ -558,6 +558,21 @@ class Problem(DropsCaches):
         return lower_limits
 
     @property
+    def networks_were_set(self) -> bool:
+        """Whether the user gave `networks`. Otherwise a convex problem is solved by one network."""
+        return not isinstance(self.networks, _DefaultCount)
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether it is proved convex, on the user's bounds and for all values of the live inputs.
+
+        The proof comes from the formulas, and never from samples. False means that none was found.
+        """
+        from circuits.problems.convexity import is_convex  # it needs SciPy's sparse matrices
+
+        return is_convex(self)
+
+    @property
     def quadratic_program(self) -> QuadraticProgram | None:
         """The problem's matrices if it is a linear or quadratic program, and else None.
 
@@ -604,10 +619,10 @@ class Problem(DropsCaches):
             If a name is unknown, or a value is outside its input's range.
         """
         held = replace(self, inputs=self.inputs.at(inputs))
-        # Neither depends on the inputs' values, and both are costly to make.
+        # None of these depends on the inputs' values, and all are costly to make.
         vars(held)["_outputs"] = self._outputs
-        if "_quadratic" in vars(self):
-            vars(held)["_quadratic"] = self._quadratic
+        for name in vars(self).keys() & {"_quadratic", "convex"}:
+            vars(held)[name] = vars(self)[name]
         return held
 
     def fun(self, x: ArrayLike) -> Any:
@@ -732,6 +747,10 @@ class Problem(DropsCaches):
         return find_quadratic_program(self)
 
 
+class _DefaultCount(int):
+    """A number that the user left open. It is stored as any other."""
+
+
 def _default_networks(variables: int) -> int:
     """More variables need more starts, but each network is more hardware."""
-    return min(max(10 + variables, 12), 30)
+    return _DefaultCount(min(max(10 + variables, 12), 30))

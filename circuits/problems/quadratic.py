@@ -109,7 +109,7 @@ def find_quadratic_program(problem: Problem) -> QuadraticProgram | NotQuadratic:
     return _matrices(problem, graph)
 
 
-def _degrees(graph: Graph) -> list[float]:
+def polynomial_degrees(graph: Graph) -> list[float]:
     """Each node's degree as a polynomial in the variables and inputs; inf if it is none."""
 
     def degree(_: int, node: Node, args: list[float]) -> float:
@@ -127,7 +127,7 @@ def _degrees(graph: Graph) -> list[float]:
 
 def _first_excess(graph: Graph) -> tuple[int, int] | None:
     """The first output whose degree is too high, and the innermost node that makes it so."""
-    degrees = _degrees(graph)
+    degrees = polynomial_degrees(graph)
     for position, index in enumerate(graph.outputs):
         allowed = 2 if position == 0 else 1
         if degrees[index] <= allowed:
@@ -178,8 +178,8 @@ def _simplified(problem: Problem) -> Graph:
 def _matrices(problem: Problem, graph: Graph) -> QuadraticProgram:
     n = problem.n
     one = graph.inputs  # the column of z that holds the one
-    rows = _affine_rows(graph)
-    hessian = sparse.csr_array(problem.sense * _hessian(graph, rows))
+    rows = affine_rows(graph)
+    hessian = sparse.csr_array(problem.sense * hessian_of(graph, rows, {graph.outputs[0]: 1.0}))
     hessian.eliminate_zeros()
 
     gaps = _stack([rows[output] for output in graph.outputs[1:]], one + 1)
@@ -196,7 +196,7 @@ def _matrices(problem: Problem, graph: Graph) -> QuadraticProgram:
     )
 
 
-def _affine_rows(graph: Graph) -> dict[int, Row]:
+def affine_rows(graph: Graph) -> dict[int, Row]:
     """The row of each node that is affine."""
     one = graph.inputs
     rows: dict[int, Row] = {index: {index: 1.0} for index in range(graph.inputs)}
@@ -210,13 +210,13 @@ def _affine_rows(graph: Graph) -> dict[int, Row]:
     return rows
 
 
-def _hessian(graph: Graph, rows: dict[int, Row]) -> sparse.csr_array:
-    """The symmetric matrix H for which the objective is z'Hz/2."""
+def hessian_of(graph: Graph, rows: dict[int, Row], terms: dict[int, float]) -> sparse.csr_array:
+    """The symmetric matrix H for which a weighted sum of quadratic nodes is z'Hz/2."""
     constant_one: Row = {graph.inputs: 1.0}
     products: list[tuple[float, Row, Row]] = []
     # Hand each sum's weight down to its arguments, until it reaches a product or an affine node.
-    weights: dict[int, float] = defaultdict(float, {graph.outputs[0]: 1.0})
-    for index in range(graph.outputs[0], -1, -1):
+    weights: dict[int, float] = defaultdict(float, terms)
+    for index in range(max(terms), -1, -1):
         if index not in weights:
             continue
         weight = weights[index]

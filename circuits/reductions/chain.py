@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from circuits.graph.jacobian import Jacobian
 from circuits.problems.problem import Problem
 from circuits.reductions.bounds.choice import RangeChoice
+from circuits.reductions.equilibration import Equilibrated, Equilibration
 from circuits.reductions.guards import DomainGuards, presolve_constrained
 from circuits.reductions.operating_range import OperatingRange
 from circuits.reductions.penalty import QuadraticPenalty
@@ -22,10 +23,11 @@ from circuits.reductions.standard_form import StandardForm
 from circuits.solvers.presolve import Presolve
 
 
-def usual_reductions(smoothing: float) -> list[Reduction]:
+def usual_reductions(smoothing: float, equilibrate: bool = False) -> list[Reduction]:
     """The chain that gives a smooth minimisation on the unit box or ball."""
     return [
         RangeChoice(),
+        *([Equilibration()] if equilibrate else []),
         DomainGuards(),
         Scaling(),
         Smoothing(smoothing),
@@ -62,6 +64,12 @@ class CompiledProblem:
         """The scaling of the variables and inputs, which every chain must hold once."""
         (frame,) = [inverse for inverse in self.inverses if isinstance(inverse, Frame)]
         return frame
+
+    @property
+    def column_scales(self) -> np.ndarray | None:
+        """Each free variable's natural unit, if the program was equilibrated."""
+        found = (inverse.columns for inverse in self.inverses if isinstance(inverse, Equilibrated))
+        return next(found, None)
 
     @property
     def has_smoothed_constraints(self) -> bool:

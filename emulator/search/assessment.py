@@ -108,6 +108,12 @@ def conclude(
 
     # A second circuit may have a narrower range, and the residual is a fraction of the first one's.
     narrowing = float((winner.network.problem.width / problem.width).max())
+    residual = winner.network.dynamics.residual(winner.x) * narrowing
+    if success and problem.convex:
+        reason += (
+            " The problem is convex, so this optimum is global. "
+            f"Its KKT residual is {percent(residual)} of full scale."
+        )
     minima = search_state.minima.points
     return Solution(
         x=winner.x,
@@ -124,7 +130,8 @@ def conclude(
         retries=search_state.retries,
         overloads=winner.overloads,
         missed_better=search_state.missed_better(winner.x),
-        kkt_residual=winner.network.dynamics.residual(winner.x) * narrowing,
+        convex=problem.convex,
+        kkt_residual=residual,
         violation=max((row.violation for row in assessment.constraints), default=0.0),
         constraints=assessment.constraints,
         offset=None if search_state.procedure.exact else _offset(circuit, winner.x, assessment),

@@ -61,7 +61,9 @@ class Solution(OptimizeResult):
         The true objective at `x`.
     success : bool
         Whether the winner settled, is feasible and accurate, and meets any target. It is no proof
-        of a global optimum.
+        of a global optimum, unless `convex` is true.
+    convex : bool
+        Whether the problem is proved convex. Then every optimum is global.
     message : str
         Any failure, why the search ended, and any warning.
     constraints : list of ConstraintRow
@@ -108,3 +110,9 @@ class Solution(OptimizeResult):
             "wall_time",
         )
         return repr(OptimizeResult({key: self[key] for key in shown if key in self}))
+
+
+def add_costs(solution: Solution, earlier: Solution) -> None:
+    """Charge a search's result with what an earlier search for the same answer has cost."""
+    for cost in ("nfev", "gradients", "transients", "circuit_time", "wall_time", "solver_time"):
+        solution[cost] += earlier[cost]

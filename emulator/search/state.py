@@ -117,7 +117,10 @@ class SearchState:
         return Round(starts, ends, np.where(is_usable, merit, np.inf), start_merit)
 
     def confirm(self, best: Reading) -> Trajectory:
-        """Run the best reading's start again, at full accuracy."""
+        """Run the best reading's start again, at full accuracy, unless it was so run."""
+        assert best is self.best and self._best_run is not None
+        if not self.simulator.rough:
+            return self._best_run
         dynamics = best.network.dynamics
         run = self._run_accurately(best.network, dynamics.to_state(best.start))
         if np.abs((run.reading - best.x) / self.problem.width).max() <= self.resolution:
@@ -127,7 +130,6 @@ class SearchState:
         if dynamics.ramp_time:  # a reset would start the ramp again, and could lead elsewhere
             state = dynamics.equilibrium_state(best.x)
         onward = self._run_accurately(best.network, state)
-        assert best is self.best and self._best_run is not None
         return one_after_another(self._best_run, onward)
 
     def tally(self, runs: list[Trajectory]) -> None:

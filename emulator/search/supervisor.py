@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from enum import StrEnum
 from typing import Any
 
@@ -19,7 +20,7 @@ from emulator.judge import Judge, Tolerance
 from emulator.search import trimming
 from emulator.search.assessment import Goal, conclude, usual_tolerance
 from emulator.search.rounds import SearchSetting
-from emulator.search.solution import Solution
+from emulator.search.solution import Solution, add_costs
 from emulator.search.state import SearchState
 from emulator.search.strategies import Paper, make_search
 from emulator.search.widening import FinishedSearch, search_until_inside
@@ -30,6 +31,14 @@ _DEFAULT_ITERATIONS = 100
 _TIE = 1e-9
 """The share of the objective's spread that a new minimum must gain, to count as progress."""
 
+# Ideal sources end on their equilibrium whatever the step, so a convex problem's one run needs
+# only the care that its settling time does. These are shares of a verification's care.
+_MOST_CARE = 0.02
+_LEAST_CARE = 1e-3
+"""About that of a search."""
+_FEW_STATES = 12
+"""Beyond this, the care falls: among many states one is always at a limiter's corner."""
+
 
 class StopReason(StrEnum):
     """Why a search ended, as the result's message says it."""
@@ -37,6 +46,7 @@ class StopReason(StrEnum):
     TARGET = "The target was reached."
     STALLED = "The best point stopped improving."
     ITERATION_LIMIT = "The iteration limit was reached."
+    CONVEX = "One run was made."
     CALLBACK = "The callback stopped the search."
     INTERRUPTED = "Interrupted; this is the best point so far."
 
@@ -65,6 +75,9 @@ def minimize(
 
     In each iteration every network settles from a start, and the strategy picks the next starts
     from the readings. Ctrl-C stops the search, and the result then has `interrupted` set.
+
+    A problem that is proved convex gets one network and one iteration, unless that run fails, or
+    the call or the problem sets the size of the group.
 
     Parameters
     ----------
@@ -123,27 +136,26 @@ def minimize(
     goal = Goal(target, target_tolerance, judge, refinements)
     simulator = Simulator(engine, worker_count(workers), rough=True)
     random = generator(rng)
+    problem = copies[0].problem
+    size_is_set = networks is not None or problem.networks_were_set
+    one_run_suffices = not size_is_set and circuit is copies[0] and problem.convex
 
     def stop(search_state: SearchState) -> StopReason | None:
         if callback and _asks_to_stop(callback, search_state.progress()):
             return StopReason.CALLBACK
         return StopReason.TARGET if goal.reached(search_state) else None
 
-    def search(group: Sequence[Circuit]) -> FinishedSearch:
-        if calibrates:
-            search_state = _calibrated(group, simulator, t_stop)
-        else:
-            search_state = SearchState(list(group), simulator, t_stop)
+    def finished(search_state: SearchState, reseeds: bool) -> FinishedSearch:
         try:
             reason = explore(
                 search_state,
                 random,
-                networks=networks,
+                networks=networks if reseeds else 1,
                 max_iter=max_iter,
                 strategy=strategy,
                 x0=x0,
                 persist=target is not None,
-                stop=stop,
+                stop=stop if reseeds else lambda state: stop(state) or StopReason.CONVEX,
             )
             solution = conclude(search_state, goal, reason)
             return FinishedSearch(solution, was_stopped=reason is StopReason.CALLBACK)
@@ -152,6 +164,23 @@ def minimize(
                 raise
             solution = conclude(search_state, goal, StopReason.INTERRUPTED, interrupted=True)
             return FinishedSearch(solution, was_stopped=True)
+
+    def search(group: Sequence[Circuit]) -> FinishedSearch:
+        if calibrates:
+            search_state = _calibrated(group, simulator, t_stop)
+        else:
+            search_state = SearchState(list(group), simulator, t_stop)
+        if not one_run_suffices:
+            return finished(search_state, reseeds=True)
+
+        search_state.simulator = _for_one_run(simulator, group[0])
+        first = finished(search_state, reseeds=False)
+        if first.solution.success or first.was_stopped or first.needs_more_range:
+            return first
+        second = finished(SearchState(search_state.copies, simulator, t_stop), reseeds=True)
+        add_costs(second.solution, first.solution)
+        second.solution.message += " The problem is convex, but one run alone did not solve it."
+        return second
 
     return search_until_inside(copies, search)
 
@@ -219,6 +248,14 @@ def _checked_target(
     if tolerance is None:
         return target, usual_tolerance(circuit, target or 0)
     return target, positive(tolerance, "", "target_tolerance")
+
+
+def _for_one_run(simulator: Simulator, circuit: Circuit) -> Simulator:
+    """The run is not repeated to confirm it, so it is made with care, and probed for stability."""
+    if not simulator.procedure(circuit).exact:
+        return replace(simulator, rough=False)
+    care = _MOST_CARE * min(_FEW_STATES / circuit.dynamics.size, 1.0) ** 2
+    return replace(simulator, rough=False, tighten=max(care, _LEAST_CARE))
 
 
 def _calibrated(

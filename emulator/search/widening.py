@@ -8,13 +8,11 @@ from circuits.circuit.interface import Circuit
 from circuits.problems.problem import Problem
 from circuits.reductions.bounds.artificial import binding_sides, widened
 from emulator.search.rebuilding import revise
-from emulator.search.solution import Solution, Status
+from emulator.search.solution import Solution, Status, add_costs
 from emulator.transients.trajectory import Verdict
 
 _FACTORS = (10.0, 100.0, 1e3, 1e4)
 """By how many ranges a bound moves out, each time. After the last, the problem looks unbounded."""
-_COSTS = ("nfev", "gradients", "transients", "circuit_time", "wall_time", "solver_time")
-"""The fields of a result that add up over the searches."""
 
 
 class FinishedSearch(NamedTuple):
@@ -70,8 +68,7 @@ class _Widening:
         solution = finished.solution
         if solution.verdict == Verdict.FAILED and not finished.was_stopped:
             return None
-        for cost in _COSTS:
-            solution[cost] += result.solution[cost]
+        add_costs(solution, result.solution)
         solution.message += (
             f" The range was widened {done + 1} time(s), "
             "since the answer lay on a bound that was not yours."

@@ -17,11 +17,12 @@ from circuits.networks.gradient.duals import DualVariables
 from circuits.networks.gradient.dynamics import GradientDynamics
 from circuits.networks.gradient.gain import choose_gain
 from circuits.networks.gradient.landscape import Landscape
-from circuits.networks.gradient.tuning import tuned, tuning_for
+from circuits.networks.gradient.tuning import EQUILIBRATED, equilibrated_steps, tuned, tuning_for
 from circuits.networks.network import Network, project
 from circuits.networks.options import NetworkOptions
 from circuits.networks.states import direct_readout, variable_states
-from circuits.reductions.chain import CompiledProblem
+from circuits.reductions.chain import CompiledProblem, usual_reductions
+from circuits.reductions.reduction import Reduction
 
 Descent = Callable[[Sequence[Value]], list[Value]]
 """Gives the gradient step a * grad f at given states."""
@@ -43,6 +44,10 @@ class GradientNetwork(Network):
 
     targets: Targets = field(kw_only=True)
 
+    def reductions(self, options: NetworkOptions) -> Sequence[Reduction]:
+        """An equilibrated network is very stiff, which only ideal sources can afford."""
+        return usual_reductions(options.smoothing, equilibrate=not options.real_parts)
+
     def dynamics(self, compiled: CompiledProblem, options: NetworkOptions) -> GradientDynamics:
         reduced = compiled.reduced
         # In states, a gain of a gives a gradient step of a / half_width^2.
@@ -53,6 +58,13 @@ class GradientNetwork(Network):
         if len(duals):
             tuning = tuning_for(options.real_parts, has_inputs=bool(len(reduced.inputs)))
             given_steps = None if gains is None else gains / squares
+            if compiled.column_scales is not None:
+                tuning = EQUILIBRATED
+                if given_steps is None:
+                    units = compiled.column_scales / compiled.frame.half_width
+                    given_steps = equilibrated_steps(
+                        duals, reduced.region, compiled.presolved, units
+                    )
             duals, steps = tuned(duals, reduced.region, compiled.presolved, given_steps, tuning)
             if gains is None:
                 gains = steps * squares

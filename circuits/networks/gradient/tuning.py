@@ -61,6 +61,22 @@ def tuning_for(real_parts: bool, has_inputs: bool) -> DualTuning:
     return DualTuning(False, (30, 300, 3000), 0.3, 0.15, headroom)
 
 
+EQUILIBRATED = DualTuning(False, (1000,), 1e-3, 0.0, 1000.0)
+"""Among many constraints, fast dual variables wind up while the start is still infeasible, and then
+swing through one active set after another. With b rho = 1 they only correct a penalty's optimum."""
+
+
+def equilibrated_steps(
+    unscaled: DualVariables, region: Region, presolved: Presolve, units: np.ndarray
+) -> np.ndarray:
+    """One step for all variables, when each is measured in its natural unit, given in states.
+
+    The usual gradient step is then as long as the range, which balances the primal and the dual.
+    """
+    gradient = _usual_gradient(unscaled, region, presolved.samples, units)
+    return units**2 * np.linalg.norm(1 / units) / gradient
+
+
 class _KktPoint(NamedTuple):
     """An optimum of the presolve, in the problem's units of f and g."""
 
@@ -102,7 +118,9 @@ def tuned(
     return best
 
 
-def _usual_gradient(unscaled: DualVariables, region: Region, samples: np.ndarray) -> float:
+def _usual_gradient(
+    unscaled: DualVariables, region: Region, samples: np.ndarray, units: np.ndarray | float = 1.0
+) -> float:
     """The size of the objective's gradient, near the feasible set.
 
     The set itself may be a single point, at which the objective is flat.
@@ -111,7 +129,7 @@ def _usual_gradient(unscaled: DualVariables, region: Region, samples: np.ndarray
     nearby = samples.copy()
     offsets = 0.01 * np.resize(survey(region), (len(samples), n))
     nearby[:, :n] = region.project(samples[:, :n] + offsets)
-    return float(median_sizes(unscaled.jacobian.norms(nearby))[0])
+    return float(median_sizes(unscaled.jacobian.norms(nearby, units))[0])
 
 
 def _kkt_point(
@@ -240,7 +258,7 @@ def _without_soft_rho(
     Ideal sources can afford to rule that out.
     """
     n = len(steps)
-    if tuning.real_parts or n > DENSE_UP_TO:
+    if tuning.real_parts or n > DENSE_UP_TO or len(tuning.rho_choices) == 1:
         return tuning
     hessians = landscape.at_inputs(samples[:, n:]).hessians(samples[:, :n])
     hessians = np.nan_to_num(hessians, posinf=0, neginf=0)
@@ -260,7 +278,7 @@ def _with_best_rho(
     linearised = [
         _linearised(duals, optimum, steps, region)
         for optimum in optima
-        if optimum.hessian is not None
+        if optimum.hessian is not None and len(tuning.rho_choices) > 1
     ]
     best = tuning.rho_choices[0]
     best_score = -np.inf

@@ -63,7 +63,8 @@ def _candidates(problem: Problem, given: Box, x: np.ndarray) -> list[np.ndarray]
     nearby = local_optimum(stated, x, problem.width)
     if nearby is not None:
         points.append(nearby)
-    if not len(problem.inputs):
+    is_global = nearby is not None and problem.convex and problem.quadratic_program is not None
+    if not len(problem.inputs) and not is_global:
         no_inputs = Box(np.zeros(0), np.zeros(0))
         points += list(presolve(stated, given.closed(FAR_REACH), no_inputs).optima[:1])
     return points

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 DEFAULT_EPSILON = 1e-6
 """In seconds. Ideal sources behave alike at any time constant."""
 _ABSTOL_FACTOR = 1e-9  # keeps ngspice's absolute tolerance out of the step control
+_STIFF_PIVOT = 1e-4  # an equilibrated program's rates span many decades
 _MOST_NODES_FOR_CAREFUL_PIVOTS = 5000  # in a larger graph, their fill-in costs too much
 
 
@@ -68,6 +69,8 @@ class BehavioralCircuit(Circuit):
     @cached_property
     def _pivot(self) -> float:
         """The gain of a rounded nonsmooth point spans many decades, and needs careful pivots."""
+        if self.dynamics.compiled.column_scales is not None:
+            return _STIFF_PIVOT
         graph = self.dynamics.graph
         is_small = len(graph.nodes) <= _MOST_NODES_FOR_CAREFUL_PIVOTS
         return CAREFUL_PIVOT if is_small and graph.has("softsign") else SPARSE_PIVOT

@@ -49,9 +49,10 @@ def _summary(result: Solution) -> Summary:
         facts["worst violation"] = f"{result.violation:.3g}"
     if problem.given:
         facts["range built for"] = _ranges(problem)
-    facts["local optima found"] = (
-        f"{len(result.minima)}, in {result.nit} iteration(s); a search may miss a better one"
-    )
+    if not result.get("convex"):
+        facts["local optima found"] = (
+            f"{len(result.minima)}, in {result.nit} iteration(s); a search may miss a better one"
+        )
 
     verdicts = ", ".join(
         f"{count} {verdict}" for verdict, count in result.verdicts.items() if count

@@ -1,8 +1,9 @@
 """Finds the global optimum that a study measures its answers from. It never changes an answer.
 
 Searches on the ideal equation find the candidates, and the study's own answers may add better ones.
-The judge then decides whether the best is an optimum of the problem as the user stated it. That is
-done once, so grading each of a study's thousands of answers takes only a distance.
+A convex problem needs only one digital solve. The judge then decides whether the best is an optimum
+of the problem as the user stated it. That is done once, so grading each of a study's thousands of
+answers takes only a distance.
 """
 
 from collections.abc import Mapping, Sequence
@@ -38,6 +39,7 @@ _NEAR_MINIMISER = 0.02  # within this, a steady rise from a minimiser shows that
 _POINTS_ON_THE_RISE = 12
 
 _SEARCHES = 4
+_STARTS_TO_FIND_A_FACE = 3
 _MINIMA_PER_SEARCH = 200
 # Objective values within this share of their usual variation are equal. Constraints hold less
 # exactly than an unconstrained minimum is found.
@@ -49,6 +51,7 @@ _SEARCHED = (
     "the best point that searches on the ideal equation or this study's own answers led to, "
     "which is no proof"
 )
+_SOLVED = "that of a digital solve, and global, since the problem is convex"
 _INFEASIBLE = "no search found a feasible point"
 _ON_CHOSEN_BOUND = "the best point lies on a bound that is not yours"
 
@@ -178,13 +181,16 @@ class GlobalReference:
         if shortfall > tolerance:
             return Optimum(self.target, points[:0], "the given target, which no search reached")
         if shortfall < -tolerance:
-            return replace(optimum, source=f"{_SEARCHED}; it beats the given target")
+            return replace(optimum, source=f"{self._source}; it beats the given target")
         return replace(optimum, source="the given target")
 
     @cached_property
     def _minima(self) -> Minima:
         """The best minima of a few searches on the ideal equation."""
         minima = Minima(self.problem.width, SAME_MINIMUM)
+        if self._convex_optimum is not None:
+            minima.add(self._convex_optimum[None], self.merits(self._convex_optimum[None]))
+            return minima
         for seed in range(_SEARCHES):
             state = SearchState([self.ideal], Simulator("ode", rough=True), None)
             explore(state, seed)
@@ -201,6 +207,26 @@ class GlobalReference:
             if len(state.minima) <= 1 and (is_confirmed or self.problem.inputs):
                 break
         return minima
+
+    @cached_property
+    def _convex_optimum(self) -> np.ndarray | None:
+        """From one digital solve. None unless the problem is convex, and has no other optimum."""
+        if not self.problem.convex:
+            return None
+        found = local_optimum(self.problem, self.problem.region.center)
+        if found is None:
+            return None
+        # Answers are compared with the ideal equation's equilibrium, which smoothing may move.
+        optimum = self._polished(self._equilibrium(found))
+        # On a face of optima, other starts end elsewhere. The searches then map that face.
+        for start in self.problem.region.sample(np.random.default_rng(0), _STARTS_TO_FIND_A_FACE):
+            if distance(self.ideal, self._equilibrium(start), optimum) > SAME_MINIMUM:
+                return None
+        return optimum
+
+    @property
+    def _source(self) -> str:
+        return _SEARCHED if self._convex_optimum is None else _SOLVED
 
     @property
     def _best_merit(self) -> float:
@@ -255,7 +281,7 @@ class GlobalReference:
                 minimisers.append(point)
         if minimisers:
             value = self.problem.fun(minimisers[0])
-            return Optimum(value, np.array(minimisers), _SEARCHED, shift=shift or None)
+            return Optimum(value, np.array(minimisers), self._source, shift=shift or None)
         kind, message = objections[0]
         reason = _ON_CHOSEN_BOUND if kind == FailureKind.ARTIFICIAL_BOUND else _INFEASIBLE
         return Optimum(np.nan, equilibria[:0], reason, objection=message)
