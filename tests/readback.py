@@ -12,6 +12,7 @@ import numpy as np
 # An IC works only between its supply pins.
 MODELS = """
 .model small D(is=2.5n n=1.75 cjo=2p)
+.model power D(is=2u n=1.05 rs=0.05)
 .subckt amplifier p n out vp vn params: c=16p
 B1 0 x I=1e-2*tanh(v(p,n)/2) - 0.02*(max(v(x,vp)+2,0) + min(v(x,vn)-2,0))
 R1 x 0 20meg
@@ -45,6 +46,7 @@ B1 inner ground V=min(max(v(vin,ground)-0.2,0),10)
 R1 inner vout 0.05
 .ends
 """
+DIODES = {"1N4148": "small", "B340A-13-F": "power"}
 PINS = {"LM6172": 8, "AD734": 14, "ADG1211": 16, "REF5010": 8}
 
 
@@ -96,11 +98,11 @@ def simulate(text, order, folder, swap=None):
         if ref[0] in "RC":
             lines.append(f"{ref} {at[ref, '1']} {at[ref, '2']} {value}")
         elif ref[0] == "D":  # KiCad's diodes have the cathode on pad 1
-            volts = value.removeprefix("BZT52B").replace("V", ".")
-            lines.append(
-                f"{ref} {at[ref, '2']} {at[ref, '1']} {'small' if value == '1N4148' else 'z' + ref}"
-            )
-            lines += [f".model z{ref} D(bv={volts} ibv=5m rs=10)"] * (value != "1N4148")
+            model = DIODES.get(value, f"z{ref}")
+            lines.append(f"{ref} {at[ref, '2']} {at[ref, '1']} {model}")
+            if value not in DIODES:
+                volts = value.removeprefix("BZT52B").replace("V", ".")
+                lines.append(f".model {model} D(bv={volts} ibv=5m rs=10)")
         elif ref[0] == "U":
             ends = [
                 at.get((ref, str(pin)), f"open_{ref}_{pin}") for pin in range(1, PINS[value] + 1)

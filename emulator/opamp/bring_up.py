@@ -74,7 +74,8 @@ def probes(
 
     expected = dict(zip(signals, zip(held, spread, settled)))
     for net, volts in assembly.supplies.items():
-        expected[net] = (volts, _SUPPLY_TOLERANCE * abs(volts), volts)
+        when_held, _, when_settled = expected.get(net, (volts, 0.0, volts))
+        expected[net] = (when_held, _SUPPLY_TOLERANCE * abs(volts), when_settled)
     captions = assembly.captions | {
         block.name: f"{block.term}, at {block.scale:.5g} per volt" for block in pcb.blocks
     }
@@ -139,13 +140,15 @@ def connections(pcb: AssembledBoard, start: np.ndarray) -> Iterator[Connection]:
     for net, members in nets(assembly.of_kind("connector")).items():
         connector, pin = members[0]
         pin_of[net] = f"{connector.reference}.{pin.number}"
-    for net, volts in assembly.supplies.items():
+    for rail in assembly.supplies:
+        feed = assembly.feeds.get(rail)
+        net = feed.net if feed else GROUND
         yield Connection(
             pin=pin_of[net],
             net=net_name(net),
             direction="in",
             signal="supply",
-            apply=f"{volts:g} V",
+            apply=f"{feed.volts if feed else 0:g} V",
         )
     scales = _scales(pcb, start)
     for port in assembly.ports:

@@ -7,6 +7,7 @@ from circuits.common.interrupts import keeping_interrupts
 from circuits.common.text import AnyPath
 from emulator.judge import Judge, Tolerance
 from emulator.opamp.pcb import BoardOrder, check_pcb
+from emulator.opamp.signoff import STARTS
 from emulator.records.files import prepare
 from emulator.reports.output import report
 
@@ -20,11 +21,12 @@ def board(
     out: AnyPath | None = None,
     *,
     x0: Any = None,
-    starts: int = 4,
+    starts: int = STARTS,
     boards: int = 12,
     accuracy: float | str = _ACCURACY,
     tolerance: Tolerance = None,
     settle_within: float | str | None = None,
+    inputs: Any = None,
     calibrate: bool | None = None,
     refine: int | None = None,
     rng: Any = 0,
@@ -44,6 +46,9 @@ def board(
         The number of Monte Carlo samples that show how far the answer and the test points stray.
     accuracy : float or str
         The limit on the error, as a fraction of full scale.
+    inputs : path or array_like, optional
+        A table of the live inputs. Without one, those that are not set are tried over their whole
+        range, its ends included.
     calibrate : bool, optional
     refine : int, optional
         Both default to the hardware's design. Either adds a connector for trim DACs.
@@ -60,6 +65,7 @@ def board(
         x0=x0,
         starts=starts,
         samples=boards,
+        inputs=inputs,
         settle_within=settle_within,
         calibrate=calibrate,
         refine=refine,

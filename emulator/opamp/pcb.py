@@ -1,35 +1,57 @@
 """Turns a design into a PCB's parts, and runs those very parts in ngspice."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from circuits.circuit.interface import Circuit, checked
 from circuits.common import caps
-from circuits.common.quantities import count, percent
-from circuits.common.regions import survey
+from circuits.common.quantities import count
 from circuits.drawing.sheets import framed, sheet_files
 from circuits.technologies.opamp.export.schematic import sheet_title
+from circuits.technologies.opamp.pcb.assembly import Assembly
 from circuits.technologies.opamp.pcb.bom import order_list
 from circuits.technologies.opamp.pcb.circuit import AssembledBoard
 from circuits.technologies.opamp.pcb.kicad.project import kicad_files
+from circuits.technologies.opamp.pcb.ratings import Stress
 from circuits.technologies.opamp.pcb.sheets import assembly_pages
-from emulator.checks.verify import Run, Verification, verify
+from emulator.checks.verify import Run
 from emulator.engines.pool import worker_count
-from emulator.judge import ErrorBreakdown, Judge, distance
+from emulator.judge import ErrorBreakdown, Judge, output_error
 from emulator.opamp.bring_up import Connection, Probe, connections, probes
+from emulator.opamp.signoff import at_inputs_of, best_run_at_each_row, sign_off, usual_starts
 from emulator.records.design import Design
+from emulator.records.rows import Row
 from emulator.records.tags import stored_as
 from emulator.search import trimming
 from emulator.transients.simulator import Simulator
-from emulator.transients.starts import given_or_spread
-from emulator.transients.trajectory import BAND, Trajectory, Verdict
+from emulator.transients.trajectory import Trajectory, Verdict
 
-_COARSE_POINTS = 32
-"""The best of this many points is added to the starts."""
 _DECK_MARGIN = 2
 """board.cir runs this many times as long as the run that it repeats."""
+
+
+class RatingRow(Row):
+    """The most that one part meets of one stress, and its rating for that, both in `unit`."""
+
+    stress: str
+    part: str
+    worst: float
+    rating: float
+    unit: str
+    passed: bool
+
+
+class SupplyRow(Row):
+    """What one pin of the power connector takes, in volts and amperes."""
+
+    net: str
+    volts: float
+    current: float
+    """With every signal in the middle of its range."""
+    peak: float
+    """With every signal at its worst."""
 
 
 @stored_as("BoardOrder")
@@ -40,7 +62,8 @@ class BoardOrder:
     Attributes
     ----------
     passed : bool
-        Whether the PCB is buildable, and every run of its deck is within the limits.
+        Whether the PCB is buildable, every run of its deck is within the limits, every part is
+        within its ratings, and it works after a power-up and an overload.
     message : str
     buildable : bool
     missing : list of str
@@ -52,8 +75,8 @@ class BoardOrder:
     settling_time : float or None
         Of the slowest run. None if one does not settle.
     drawn_errors : list
-        The error of each Monte Carlo sample, released at `x`, or None if it does not settle.
-        They are for information, and fail nothing.
+        The worst error of each Monte Carlo sample over the rows of inputs, or None if it does not
+        settle. They are for information, and fail nothing.
     limits : dict
     x0, x : ndarray
         The start of board.cir and of the bring-up page, and where that run ends.
@@ -72,6 +95,13 @@ class BoardOrder:
         That of the run with the worst error.
     tolerances : dict or None
         The limits on single variables, in the problem's units.
+    ratings : list of RatingRow or None
+        Each rating that is exceeded, and of each kind the one with the least margin.
+    supplies : list of SupplyRow or None
+    powers_up : bool or None
+        Whether it finds an answer after a power-up from zero and a reset. None if not tried.
+    recovery_time : float or None
+        From the end of an overload to an answer, with no reset. None if it needs one.
     """
 
     passed: bool
@@ -95,6 +125,10 @@ class BoardOrder:
     files: dict[str, str] = field(repr=False)
     errors: ErrorBreakdown | None = field(default=None, repr=False)
     tolerances: dict[str, float] | None = None
+    ratings: list[RatingRow] | None = field(default=None, repr=False)
+    supplies: list[SupplyRow] | None = field(default=None, repr=False)
+    powers_up: bool | None = None
+    recovery_time: float | None = None
 
     bulky = ("files",)
 
@@ -106,6 +140,7 @@ def check_pcb(
     x0: Any,
     starts: int,
     samples: int,
+    inputs: Any,
     settle_within: float | str | None,
     calibrate: bool | None,
     refine: int | None,
@@ -119,39 +154,40 @@ def check_pcb(
     pcb = AssembledBoard.of(circuit)
     if calibrate or rounds:
         pcb = pcb.trimmable
-    problem = pcb.problem
     assembly = pcb.assembly
-    verification = verify(
-        pcb.at(problem.inputs.values) if problem.inputs else pcb,
-        _starts(pcb, x0, starts, rng),
-        max_error=judge.accuracy,
-        tolerance=judge.tolerances,
+    signed = sign_off(
+        pcb,
+        judge,
+        usual_starts(pcb, x0, starts, rng),
+        inputs=inputs,
         settle_within=settle_within,
         calibrate=calibrate,
-        refine=rounds,
+        rounds=rounds,
         workers=workers,
     )
-
-    shown = _run_to_show(pcb, verification.runs)
-    exported, last_transient = _trimmed(pcb, shown, calibrate, rounds, workers)
-    duration = _deck_duration(pcb, shown.trajectory, last_transient)
+    verification = signed.verification
+    shown = signed.shown
+    exported = signed.exported
+    duration = _deck_duration(pcb, shown.trajectory, signed.last_transient)
     files = {"board.cir": exported.netlist(shown.x0, duration)} | _drawings(pcb)
-    beyond = _beyond_the_bounds(pcb, verification.runs)
-    most_beyond = float((beyond / problem.width).max())
-    is_limited = bool((beyond <= judge.allowed_errors(problem)).all())
-    times = [run.settling_time for run in verification.runs if run.settling_time is not None]
+    best_runs = best_run_at_each_row(pcb, verification.runs)
+    sample_errors = _sample_errors(pcb, best_runs, samples, workers)
+    sentences = [f"It cannot be ordered yet: {reason}" for reason in assembly.missing[:1]]
+    sentences += [signed.message, *_coverage(pcb, inputs, len(best_runs))]
+    if signed.passed and not (calibrate or rounds):
+        sentences += _sample_warning(sample_errors, judge.accuracy)
     return BoardOrder(
-        passed=verification.passed and not assembly.missing and is_limited,
-        message=_message(pcb, verification, most_beyond, is_limited),
+        passed=signed.passed and not assembly.missing,
+        message=" ".join(sentences),
         buildable=not assembly.missing,
         missing=list(assembly.missing),
         packages=assembly.packages,
-        error=None if verification.max_error is None else max(verification.max_error, most_beyond),
-        settling_time=max(times) if len(times) == len(verification.runs) else None,
-        drawn_errors=_sample_errors(pcb, shown, samples, workers),
+        error=signed.error,
+        settling_time=signed.settling_time,
+        drawn_errors=sample_errors,
         limits=verification.limits,
         x0=shown.x0,
-        x=last_transient.x[-1],
+        x=signed.last_transient.x[-1],
         runs=verification.runs,
         approximations=[asdict(row) for row in pcb.approximations],
         bom=order_list(assembly.components),
@@ -162,94 +198,86 @@ def check_pcb(
         files=files,
         errors=verification.errors,
         tolerances=verification.tolerances,
+        ratings=_rating_rows(assembly),
+        supplies=_supply_rows(assembly),
+        powers_up=signed.upsets.powers_up,
+        recovery_time=signed.upsets.recovery_time,
     )
-
-
-def _starts(pcb: AssembledBoard, x0: Any, size: int, rng: Any) -> np.ndarray:
-    """A spread of starts gets one more, in case none of it leads to the global optimum."""
-    points = given_or_spread(pcb.problem, x0, size, rng)
-    if x0 is not None:
-        return points
-    coarse = survey(pcb.problem.region)[:_COARSE_POINTS]
-    best = coarse[np.argmin(pcb.dynamics.merit(coarse))]
-    first_corner = (len(points) + 1) // 2
-    return np.insert(points, first_corner, best, axis=0)
-
-
-def _run_to_show(pcb: AssembledBoard, runs: list[Run]) -> Run:
-    """The first run that settles where the best one does.
-
-    Starts at corners come last among the runs. They drive the clamps, so they show less.
-    """
-    settled = [run for run in runs if run.verdict == Verdict.SETTLED] or runs
-    ends = pcb.problem.region.project(np.array([run.x for run in settled]))
-    best = ends[np.argmin(pcb.dynamics.merit(ends))]
-    return next(run for run, end in zip(settled, ends) if not distance(pcb, end, best) > BAND)
-
-
-def _trimmed(
-    pcb: AssembledBoard, shown: Run, calibrate: bool, rounds: int, workers: int
-) -> tuple[AssembledBoard, Trajectory]:
-    """The PCB with the trims that the controller leaves after that run, and its last transient."""
-    if not (calibrate or rounds):
-        return pcb, shown.trajectory
-    simulator = Simulator(workers=workers)
-    calibrated = trimming.calibrate(pcb, simulator).circuit if calibrate else pcb
-    answer = trimming.refine(calibrated, shown.trajectory, rounds, simulator)
-    note = (
-        "The trim DACs hold the codes that the controller's digital trimming found "
-        "for nominal parts."
-    )
-    return replace(AssembledBoard.of(answer.circuit), notes=(*pcb.notes, note)), answer.run
 
 
 def _deck_duration(pcb: AssembledBoard, *runs: Trajectory) -> float:
     """In seconds, to three digits."""
     longest = max(run.t[-1] for run in runs)
-    return float(f"{max(pcb.horizon * pcb.epsilon, _DECK_MARGIN * longest):.3g}")
-
-
-def _beyond_the_bounds(pcb: AssembledBoard, runs: list[Run]) -> np.ndarray:
-    """How far outside its bounds each variable settles, in the problem's units.
-
-    An ADC would read the bound there, but the PCB puts out the voltage itself.
-    """
-    ends = [run.x for run in runs if run.verdict == Verdict.SETTLED]
-    points = np.reshape(ends, (-1, pcb.problem.n))
-    return np.abs(points - pcb.problem.region.project(points)).max(axis=0, initial=0)
+    return float(f"{max(pcb.usual_duration, _DECK_MARGIN * longest):.3g}")
 
 
 def _sample_errors(
-    pcb: AssembledBoard, nominal: Run, samples: int, workers: int
+    pcb: AssembledBoard, nominal_runs: list[Run], samples: int, workers: int
 ) -> list[float | None]:
-    """Unlike `yield`, these have the errors of the real references, clamps and output stages."""
-    if not samples or nominal.verdict != Verdict.SETTLED or nominal.errors is None:
+    """Each sample's worst error, released at the end of each of these runs.
+
+    Unlike `yield`, these have the errors of the real references, clamps and output stages.
+    """
+    optima = [run.errors.optimum for run in nominal_runs if run.errors is not None]
+    all_settled = all(run.verdict == Verdict.SETTLED for run in nominal_runs)
+    if not all_settled or len(optima) < len(nominal_runs):
         return []
-    drawn = [pcb.drawn(seed) for seed in range(samples)]
-    starts = np.tile(nominal.trajectory.reading, (samples, 1))
-    runs = Simulator(workers=workers, rough=True).run(drawn, starts)
-    optimum = nominal.errors.optimum
+    simulator = Simulator(workers=workers, rough=True)
+    starts = np.array([run.trajectory.reading for run in nominal_runs])
+    worst: list[float | None] = []
+    for seed in range(samples):
+        drawn = pcb.drawn(seed)
+        runs = simulator.run([at_inputs_of(drawn, run) for run in nominal_runs], starts)
+        ends = pcb.problem.rounded(np.array([run.x[-1] for run in runs]))
+        has_settled = all(run.verdict == Verdict.SETTLED for run in runs)
+        worst.append(output_error(pcb, ends, np.array(optima)) if has_settled else None)
+    return worst
+
+
+def _coverage(pcb: AssembledBoard, table: Any, rows: int) -> list[str]:
+    """What a message must say of the live inputs that were tried."""
+    inputs = pcb.problem.inputs
+    if table is not None:
+        return [f"It was tested at {rows} row(s) of the table of inputs."]
+    sentences = []
+    if len(inputs.pinned) < len(inputs):
+        sentences.append(f"It was tested at {rows} row(s) of inputs, out to their ranges' ends.")
+    if inputs.pinned:
+        sentences.append(f"Only the given value was tried for {', '.join(inputs.pinned)}.")
+    return sentences
+
+
+def _sample_warning(errors: list[float | None], accuracy: float) -> list[str]:
+    missed = sum(error is None or error > accuracy for error in errors)
+    if not missed:
+        return []
     return [
-        distance(pcb, run.x[-1], optimum) if run.verdict == Verdict.SETTLED else None
-        for run in runs
+        f"With the parts' tolerances, {missed} of {len(errors)} Monte Carlo samples miss the "
+        "limit. `design` chooses parts for a yield."
     ]
 
 
-def _message(
-    pcb: AssembledBoard, verification: Verification, beyond: float, is_limited: bool
-) -> str:
-    sentences = []
-    if pcb.assembly.missing:
-        sentences.append(f"It cannot be ordered yet: {pcb.assembly.missing[0]}")
-    if not is_limited or beyond > (verification.max_error or 0):
-        sentences.append(
-            f"A run settles {percent(beyond)} of full scale beyond its bounds, "
-            "since the limiter is soft."
+def _rating_rows(assembly: Assembly) -> list[RatingRow]:
+    """Every check that fails, and of each kind the one with the least margin."""
+    shown = []
+    for stress in Stress:
+        checks = [check for check in assembly.ratings if check.stress == stress]
+        checks.sort(key=lambda check: check.worst / max(check.rating, 1e-30), reverse=True)
+        shown += [check for check in checks if not check.passed] or checks[:1]
+    return [
+        RatingRow.of(
+            check._asdict() | {"unit": check.unit, "passed": check.passed},
+            {"stress": str(check.stress)},
         )
-    sentences.append(verification.message)
-    if pcb.problem.inputs:
-        sentences.append("The live inputs were held; verify and track try their range.")
-    return " ".join(sentences)
+        for check in shown
+    ]
+
+
+def _supply_rows(assembly: Assembly) -> list[SupplyRow]:
+    return [
+        SupplyRow(net=feed.net, volts=feed.volts, current=feed.draw.idle, peak=feed.draw.peak)
+        for feed in assembly.feeds.values()
+    ]
 
 
 def _drawings(pcb: AssembledBoard) -> dict[str, str]:

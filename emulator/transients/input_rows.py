@@ -1,6 +1,7 @@
 """Chooses the values of the live inputs at which a check tries a circuit."""
 
 from collections.abc import Sequence
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ _DRAWS_FOR_EACH_ROW = 25
 """Rows are drawn until enough are feasible, so 1 in 25 of the inputs' range must be."""
 _FEASIBILITY_STARTS = 3
 """A row is infeasible if local solves from this many starts all find no feasible point."""
+_MOST_INPUTS_AT_EVERY_CORNER = 3
+_INNER_ROWS = 2
 
 
 class InputCases(NamedTuple):
@@ -88,6 +91,45 @@ def input_cases(
             "Narrow the inputs' ranges, or give values at which it is feasible."
         )
     return InputCases(circuits, skipped, tuple(notes))
+
+
+def whole_range(problem: Problem) -> np.ndarray | None:
+    """Rows of inputs that cover their ranges, or None if all are set.
+
+    The present values come first, then corners of the ranges, and then a few rows between. An end
+    that no feasible corner has is also tried with the other inputs at their present values.
+    """
+    inputs = problem.inputs
+    varied = np.flatnonzero(~np.isin(inputs.names, inputs.pinned))
+    if not len(varied):
+        return None
+    at_upper = _corners(len(varied))
+    corners = np.tile(inputs.values, (len(at_upper), 1))
+    corners[:, varied] = np.where(at_upper, inputs.upper[varied], inputs.lower[varied])
+    rows = [inputs.values, *corners]
+
+    feasible = corners[[_is_feasible(problem.at(row)) for row in corners]]
+    for column, ends in product(varied, (inputs.lower, inputs.upper)):
+        if len(varied) > 1 and ends[column] not in feasible[:, column]:
+            rows.append(inputs.values.copy())
+            rows[-1][column] = ends[column]
+
+    inner = inputs.sample(generator(0), _DRAWS_FOR_EACH_ROW * _INNER_ROWS)
+    rows += islice((row for row in inner if _is_feasible(problem.at(row))), _INNER_ROWS)
+    return np.array(rows)
+
+
+def _corners(inputs: int) -> np.ndarray:
+    """Rows of whether each input is at its upper end.
+
+    With many inputs they are not all the corners, but any two inputs meet at each pair of their
+    ends: two indices differ in some bit, and there is a row for each bit and for its opposite.
+    """
+    if inputs <= _MOST_INPUTS_AT_EVERY_CORNER:
+        return np.array(list(product((False, True), repeat=inputs)))
+    bits = np.arange((inputs - 1).bit_length() + 1)  # the last is set in no index
+    is_set = ((np.arange(inputs) >> bits[:, None]) & 1).astype(bool)
+    return np.vstack([is_set, ~is_set])
 
 
 def _is_feasible(problem: Problem) -> bool:

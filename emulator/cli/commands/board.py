@@ -38,6 +38,7 @@ COMMAND = Command(
         "x0",
         "starts",
         "boards",
+        "inputs",
         "tolerance",
         "seed",
         "workers",

@@ -25,6 +25,9 @@ from emulator.reports.summary import (
 )
 from emulator.transients.trajectory import Trajectory
 
+_CURRENT_LIMIT_MARGIN = 1.5
+"""Over the peak current. The ICs' own currents are typical values, and not limits."""
+
 
 def _summary(result: BoardOrder) -> Summary:
     problem = result.design.problem
@@ -33,7 +36,15 @@ def _summary(result: BoardOrder) -> Summary:
         SummaryTable(
             "Runs of board.cir, with nominal parts (errors in % of full scale)",
             rows,
-            ["x0", "x", *filled(rows, "refined"), "verdict", "error", "settling_time"],
+            [
+                *filled(rows, "inputs"),
+                "x0",
+                "x",
+                *filled(rows, "refined"),
+                "verdict",
+                "error",
+                "settling_time",
+            ],
             brief=False,
         ),
         SummaryTable(
@@ -51,10 +62,33 @@ def _summary(result: BoardOrder) -> Summary:
             brief=False,
             labels={"error": "error of the function", "shift": "moves the optimum by"},
         ),
-        SummaryTable("Bill of materials", result.bom, list(result.bom[0]), brief=False),
+        _ratings_table(result),
+        _parts_table(result),
     ]
     details = error_details(result.errors)
     return summary_of(result, "PCB", tables, _facts(result), details, has_limits=True)
+
+
+def _ratings_table(result: BoardOrder) -> SummaryTable:
+    rows = []
+    for row in result.ratings or ():
+        amounts = {column: engineering(row[column], row.unit) for column in ("worst", "rating")}
+        rows.append(row | amounts)
+    return SummaryTable(
+        "Ratings: each that is exceeded, and of each kind the one with the least margin",
+        rows,
+        ["stress", "part", "worst", "rating", "passed"],
+        brief=False,
+    )
+
+
+def _parts_table(result: BoardOrder) -> SummaryTable:
+    """bom.csv has each footprint's whole name, which is too long a word for a page."""
+    rows = []
+    for row in result.bom:
+        _, _, name = row["footprint"].rpartition(":")
+        rows.append(row | {"footprint": name.replace("_", " ")})
+    return SummaryTable("Bill of materials", rows, list(rows[0]), brief=False)
 
 
 def _facts(result: BoardOrder) -> dict[str, str]:
@@ -72,10 +106,36 @@ def _facts(result: BoardOrder) -> dict[str, str]:
         result.tolerances,
     )
     facts["longest settling"] = show(result.settling_time, "s")
+    if result.supplies:
+        facts["supplies"] = _supplies(result)
+    if result.powers_up is not None:
+        facts["power-up from zero"] = "passed" if result.powers_up else "failed"
+    if result.recovery_time is not None:
+        facts["after an overload"] = f"settles again in {show(result.recovery_time, 's')}"
     if result.drawn_errors:
         facts["with mismatch"] = _mismatch(result)
     facts["left to you"] = "routing. No PCB has yet been built from such files."
     return facts
+
+
+def _supplies(result: BoardOrder) -> str:
+    return "; ".join(
+        f"{row.volts:+g} V at {engineering(row.current, 'A', 2)} "
+        f"(at most {engineering(row.peak, 'A', 2)})"
+        for row in result.supplies or ()
+    )
+
+
+def _power_step(result: BoardOrder) -> str:
+    check = "Check the rails and the references."
+    if not result.supplies:  # as in a result of an earlier release
+        return f"Connect only the supplies, with a current limit. {check}"
+    limit = _CURRENT_LIMIT_MARGIN * max(row.peak for row in result.supplies)
+    return (
+        f"Connect only the supplies, with a current limit of {engineering(limit, 'A', 2)}. "
+        f"The expected supply current is: {_supplies(result)}. These voltages allow for the "
+        f"diodes that guard against a reversed supply. {check}"
+    )
 
 
 def _mismatch(result: BoardOrder) -> str:
@@ -93,10 +153,7 @@ def _mismatch(result: BoardOrder) -> str:
 
 def _bring_up_page(result: BoardOrder) -> str:
     steps = {
-        "1. Power": (
-            "Connect only the supplies, with a current limit. "
-            "Check the supplies and the references."
-        ),
+        "1. Power": _power_step(result),
         "2. Hold": (
             "Drive each connector pin as the column “apply” says. The reset now holds the network "
             f"at {show(result.x0)}, with its loop open. Check the test points against the column "
@@ -120,9 +177,7 @@ def _bring_up_page(result: BoardOrder) -> str:
     ]
     connections = result.connections
     tables = [
-        SummaryTable(
-            "Connectors (each signal has a ground beside it)", connections, list(connections[0])
-        ),
+        SummaryTable("Connectors (every other pin is a ground)", connections, list(connections[0])),
         SummaryTable(
             "Test points, against GND", points, list(points[0]), labels={"at_rest": "settled"}
         ),

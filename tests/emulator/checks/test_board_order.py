@@ -36,7 +36,7 @@ def test_the_camel_is_buildable_and_its_deck_finds_the_optimum(camel, tmp_path):
     for name in ("board.net", "board.kicad_pro", "board.kicad_sch", "board.kicad_pcb"):
         assert "format 3" in (folder / name).read_text()
     for name in ("board.cir", "bringup.html", "schematic.svg", "schematic-02.svg"):
-        assert "format 2" in (folder / name).read_text()
+        assert re.search("format [23]", (folder / name).read_text())
 
 
 def test_the_three_files_hold_the_same_parts(camel):

@@ -49,7 +49,7 @@ def sensitivities(
     squares: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(model.dynamics.free)))
     for part in parts:
         for value, (key, _) in error_limits(part, model.hardware).items():
-            squares[key] += _unit_shift(model, point, influence, part, value) ** 2
+            squares[key] += unit_shift(model, point, influence, part, value) ** 2
     return {key: float(np.sqrt(total.max())) for key, total in squares.items()}
 
 
@@ -132,7 +132,7 @@ def _output_changes(model: SmallSignal, point: Point, errors: OutputErrors) -> n
     return model.factored(point).solve(np.array(volts))
 
 
-def _unit_shift(
+def unit_shift(
     model: SmallSignal, point: Point, influence: dict[str, np.ndarray], part: Part, value: str
 ) -> np.ndarray:
     """Each variable's shift for one unit of error in one value of a part."""

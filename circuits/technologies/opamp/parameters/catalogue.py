@@ -1,14 +1,16 @@
 """The parts that can fill each section: those of catalogue.toml, and those that a user adds."""
 
+import math
 import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from circuits.common.errors import InputError, choose
+from circuits.technologies.opamp.parameters.devices import THERMAL_VOLTAGE
 from circuits.technologies.opamp.parameters.packages import Package, read_package
 
 Entry = dict[str, Any]
@@ -98,6 +100,29 @@ def zeners() -> dict[float, Package]:
         float(volts): replace(package, mpn=package.mpn + _voltage_code(volts))
         for volts in family["voltages"]
     }
+
+
+class SupplyDiode(NamedTuple):
+    """The Schottky diode that guards a PCB's supplies. Its parameters are SPICE's, in SI units."""
+
+    package: Package
+    max_current: float
+    saturation: float
+    emission: float
+    resistance: float
+
+    def drop(self, amperes: float) -> float:
+        """The forward volts at this current."""
+        junction = self.emission * THERMAL_VOLTAGE * math.log1p(amperes / self.saturation)
+        return junction + self.resistance * amperes
+
+
+@cache
+def supply_diode() -> SupplyDiode:
+    (entry,) = catalogue("schottky").values()
+    package = read_package(entry["package"], "schottky")
+    assert package
+    return SupplyDiode(package, **parameters_of(entry))
 
 
 def _voltage_code(volts: float) -> str:

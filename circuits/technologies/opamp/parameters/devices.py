@@ -50,6 +50,7 @@ class Driver(Powered):
     """A part whose output drives a wire."""
 
     swing: Volts
+    min_load: Ohms
     power: Watts
     rated_supply: Offset = 0.0
     """The rails at which `swing` and `power` hold. 0 if they hold at any."""
@@ -57,6 +58,11 @@ class Driver(Powered):
     """The most that its output can give. 0 if no more is known than `swing` into `min_load`."""
     input_headroom: Offset = _USUAL_INPUT_HEADROOM
     """The volts by which its inputs' common-mode range stops short of the rails."""
+
+    @property
+    def rated_current(self) -> float:
+        """The most amperes that its output is known to give."""
+        return self.max_current or self.swing / self.min_load
 
     def at_supply(self, rails: float) -> Self:
         """The part on other rails, keeping its headroom below them and its supply current.
@@ -83,7 +89,6 @@ class Opamp(Driver):
     bias: Amperes
     bias_offset: Amperes
     noise: Noise
-    min_load: Ohms
     input_capacitance: Farads = 3e-12
     drift: Drift = 0.0
     model: VendorModel | None = None

@@ -11,6 +11,7 @@ class PartKind(StrEnum):
     CAPACITOR = "capacitor"
     DIODE = "diode"
     ZENER = "zener"
+    SCHOTTKY = "schottky"
     OPAMP = "opamp"
     MULTIPLIER = "multiplier"
     DIVIDER = "divider"

@@ -4,6 +4,7 @@ The circuit takes ideal references, converters and clamps for granted. Here each
 all values are rounded to a series, and the parts are put into packages.
 """
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from circuits.technologies.opamp.advice import idealised
 from circuits.technologies.opamp.blocks import BlockKind
 from circuits.technologies.opamp.circuit import OpAmpCircuit
+from circuits.technologies.opamp.parameters.catalogue import supply_diode
 from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.pcb.buffers import SOURCE, SupportStage, buffer_references
 from circuits.technologies.opamp.pcb.clamps import real_clamp
@@ -21,10 +23,21 @@ from circuits.technologies.opamp.pcb.components import (
     POSITIVE,
     Component,
     Pin,
+    Role,
     nets,
 )
+from circuits.technologies.opamp.pcb.connectors import power_header, signal_headers
+from circuits.technologies.opamp.pcb.grading import resistor_tolerances
 from circuits.technologies.opamp.pcb.packing import Packer
-from circuits.technologies.opamp.pcb.ports import CONNECTORS, Port, converter_ports, logic_port
+from circuits.technologies.opamp.pcb.ports import (
+    CONNECTORS,
+    Port,
+    control_net,
+    converter_ports,
+    logic_port,
+)
+from circuits.technologies.opamp.pcb.protection import OutputLimitNets, feed_net
+from circuits.technologies.opamp.pcb.ratings import RatingCheck, Ratings, SupplyDraw
 from circuits.technologies.opamp.pcb.rules import violations
 from circuits.technologies.opamp.pcb.values import scale_stages, stock_values
 
@@ -34,6 +47,15 @@ _LOGIC_SUPPLY = 5.0
 """Volts, for a switch IC that needs a logic supply of its own."""
 
 
+class Feed(NamedTuple):
+    """What the power connector must bring for one rail."""
+
+    net: str
+    volts: float
+    """They include the drop of the diode that guards the rail."""
+    draw: SupplyDraw
+
+
 @dataclass(frozen=True)
 class Assembly:
     """Everything that is soldered to one PCB."""
@@ -41,13 +63,18 @@ class Assembly:
     components: tuple[Component, ...]
     ports: tuple[Port, ...]
     supplies: dict[str, float]
-    """The volts on each supply's net."""
+    """The volts on each rail, and on ground."""
+    feeds: dict[str, Feed]
+    """For each rail."""
     captions: dict[str, str]
     """What each stage does that is no block of the circuit, such as a reference buffer."""
     missing: tuple[str, ...]
     """Why it cannot be ordered, if it cannot."""
     scaled: dict[str, Part]
     """By name, the resistors and capacitors at their stages' new impedances, before rounding."""
+    tolerances: dict[str, float]
+    """That of each resistor, by its part's name."""
+    ratings: tuple[RatingCheck, ...]
 
     def of_kind(self, kind: str) -> list[Component]:
         return [component for component in self.components if component.kind == kind]
@@ -73,7 +100,9 @@ def assemble(circuit: OpAmpCircuit) -> Assembly:
     # Each stage is named after its output net.
     stage_names = [block.name for block in circuit.blocks] + [stage.name for stage in support]
     current_inputs = {port.net for port in ports if port.unit == "A"}
-    parts = scale_stages(parts, {GROUND, *stage_names}, current_inputs, hardware)
+    parts = scale_stages(
+        parts, {GROUND, POSITIVE, NEGATIVE, *stage_names}, current_inputs, hardware
+    )
 
     parts_of_stage: dict[str, list[Part]] = defaultdict(list)
     for part in stock_values(parts, hardware):
@@ -82,24 +111,37 @@ def assemble(circuit: OpAmpCircuit) -> Assembly:
         else:
             parts_of_stage[part.block].append(part)
 
-    packer = Packer(hardware)
-    packer.place([part for name in stage_names for part in parts_of_stage[name]])
+    stocked = [part for name in stage_names for part in parts_of_stage[name]]
+    tolerances = resistor_tolerances(circuit, stocked)
+    packer = Packer(hardware, tolerances)
+    packer.place(stocked)
     packer.bypass(SOURCE, SOURCE, bulk=True)  # the reference's stability depends on it
     supplies = _add_connectors(packer, ports)
     for net in _bring_up_order(circuit, support, ports, stage_names):
         packer.test_point(net, net)
 
     captions = {stage.name: stage.caption for stage in support}
-    captions |= {_POWER_STAGE: "", _CONNECTOR_STAGE: "bringup.html gives each signal"}
+    captions |= {_POWER_STAGE: "the diodes guard against a reversed supply"}
+    captions |= {_CONNECTOR_STAGE: "bringup.html gives each signal"}
     missing = [*_terms_with_no_circuit(circuit), *packer.missing] or violations(packer.components)
+    ratings = Ratings(circuit, packer.components, ports, supplies)
     return Assembly(
         components=tuple(packer.components),
         ports=tuple(ports),
         supplies=supplies,
+        feeds={rail: _feed(rail, supplies[rail], draw) for rail, draw in ratings.draws().items()},
         captions=captions,
         missing=tuple(dict.fromkeys(missing)),
         scaled={part.name: part for part in parts if part.kind in ("resistor", "capacitor")},
+        tolerances=tolerances,
+        ratings=tuple(ratings.checks()),
     )
+
+
+def _feed(rail: str, volts: float, draw: SupplyDraw) -> Feed:
+    """Its volts are rounded to what a bench supply can be set to."""
+    magnitude = round(abs(volts) + supply_diode().drop(draw.idle), 2)
+    return Feed(feed_net(rail), math.copysign(magnitude, volts), draw)
 
 
 def _with_support(circuit: OpAmpCircuit) -> _Supported:
@@ -110,16 +152,17 @@ def _with_support(circuit: OpAmpCircuit) -> _Supported:
         part.nodes[2] for part in circuit.parts if part.kind == PartKind.SWITCH
     )
     controls = [logic_port(wire, active_high) for wire in control_wires]
-    interfaces = controls + converter_ports(circuit.parts, hardware, circuit.level)
+    limits = OutputLimitNets(hardware)
+    interfaces = controls + converter_ports(circuit.parts, hardware, circuit.level, limits)
 
-    control_nets = {port.wire: port.net for port, _ in controls}
+    control_nets = {port.wire: control_net(port) for port, _ in controls}
     parts = []
     for part in circuit.parts:
         is_converter = part.kind in CONNECTORS and part.kind != PartKind.SWITCH
         if not is_converter and part.kind != PartKind.NOISE:
             nodes = tuple(control_nets.get(net, net) for net in part.nodes)
             parts.append(replace(part, nodes=nodes))
-    interface_stages = [stage for _, stage in interfaces]
+    interface_stages = [*limits.stages.values(), *(stage for _, stage in interfaces)]
     parts += [part for stage in interface_stages for part in stage.parts]
 
     parts, reference_stages = buffer_references(parts, hardware, circuit.level)
@@ -129,23 +172,23 @@ def _with_support(circuit: OpAmpCircuit) -> _Supported:
 
 
 def _add_connectors(packer: Packer, ports: list[Port]) -> dict[str, float]:
-    """Add the power and signal connectors. Return the volts that each supply must bring."""
+    """Add the power and signal connectors. Return the volts of each rail."""
     rail = packer.hardware.supply.voltage
     supplies = {POSITIVE: rail, GROUND: 0.0, NEGATIVE: -rail}
     if LOGIC in nets(packer.components):
         supplies[LOGIC] = _LOGIC_SUPPLY
-    packer.header("power", [Pin("", net, "power_out") for net in supplies], _POWER_STAGE)
-    for net in supplies:
+    packer.header(power_header([feed_net(net) for net in supplies]), _POWER_STAGE)
+    for net, volts in supplies.items():
         packer.test_point(net, _POWER_STAGE)
         if net != GROUND:
+            packer.guard(net, volts, _POWER_STAGE)
             packer.bypass(net, _POWER_STAGE, bulk=True)
-    for kind, purpose in CONNECTORS.items():
-        signals = [
-            Pin("", port.net, "output" if port.incoming else "input")
-            for port in ports
-            if port.kind == kind
-        ]
-        packer.signal_headers(purpose, signals, _CONNECTOR_STAGE)
+    signals: dict[str, list[Pin]] = {purpose: [] for purpose in CONNECTORS.values()}
+    for port in ports:
+        role: Role = "output" if port.incoming else "input"
+        signals[CONNECTORS[port.kind]].append(Pin("", port.net, role))
+    for header in signal_headers(signals):
+        packer.header(header, _CONNECTOR_STAGE)
     return supplies
 
 

@@ -21,6 +21,8 @@ _SOURCE_LOADS = 2.5
 _REFERENCE_LAG = 1e-6
 """Seconds. A reference is constant, so its buffer may filter out its noise."""
 _LEAST_CAPACITOR = 1e-12
+_UNCRITICAL_ROLES = ("b", "o", "p", "s", "z")
+"""The ends of the names of bias, output, pull-down, series and Zener-biasing resistors."""
 
 
 class SupportStage(NamedTuple):
@@ -35,6 +37,11 @@ class SupportStage(NamedTuple):
 def resistor(stage: str, role: str | int, a: str, b: str, ohms: float) -> Part:
     """A resistor of this stage, between the nets `a` and `b`."""
     return Part(f"R{stage}_{role}", PartKind.RESISTOR, stage, (a, b), {"value": ohms})
+
+
+def is_uncritical(part: Part) -> bool:
+    """Whether a resistor sets no ratio, so that a rough value will do."""
+    return part.name.rpartition("_")[2] in _UNCRITICAL_ROLES
 
 
 def amplifier(name: str, plus: str, minus: str, hardware: OpAmpHardware) -> Part:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -12,12 +13,19 @@ from numpy.typing import ArrayLike
 from circuits.circuit.capabilities import Capability, MonitoredNode
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
+from circuits.hardware.sections import ROOM_TEMPERATURE
 from circuits.technologies.opamp.blocks import Block, BlockKind
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.parts.mismatch import Mismatch
-from circuits.technologies.opamp.parts.part import PartKind
+from circuits.technologies.opamp.parts.part import CONVERTERS, PartKind
 from circuits.technologies.opamp.pcb.assembly import Assembly, assemble
-from circuits.technologies.opamp.pcb.deck import bench_node, deck_lines
+from circuits.technologies.opamp.pcb.deck import (
+    bench_node,
+    converter_lines,
+    deck_lines,
+    supply_lines,
+)
+from circuits.technologies.opamp.pcb.passives import RESISTOR_GRADES
 from circuits.technologies.opamp.spec import OpAmpHardware
 
 
@@ -70,12 +78,26 @@ class AssembledBoard(OpAmpCircuit):
         return self.of(super().rebuilt(**changes))
 
     def supports(self, capability: Capability) -> bool:
-        """The block model knows the design's parts, and not the PCB's."""
-        return capability != Capability.FAST_MODEL and super().supports(capability)
+        """The block model knows the design's parts, and not the PCB's. Its deck has no noise."""
+        lacking = (Capability.FAST_MODEL, Capability.NOISE)
+        return capability not in lacking and super().supports(capability)
 
     def with_mismatch(self, seed: int, network: int) -> AssembledBoard:
-        """`body` draws the errors. The converters, which are not on the PCB, get none."""
-        return replace(self, seed=(seed, network))
+        """`body` draws the errors on the PCB. The converters beyond it get theirs here."""
+        converters = [part for part in self.parts if part.kind in CONVERTERS]
+        drawn = {}
+        for part in converters:
+            # With the level, its limit would include a scaling stage, which is real here.
+            is_unscaled = part.kind == PartKind.ADC and not self.hardware.adc.scaled
+            mismatch = Mismatch([part], self.hardware, self.level if is_unscaled else 0.0)
+            (drawn[part.name],) = mismatch.draw(seed, network)
+        parts = tuple(drawn.get(part.name, part) for part in self.parts)
+        return replace(self, parts=parts, seed=(seed, network), asked_trim=())
+
+    def beyond_bounds(self, ends: np.ndarray) -> np.ndarray:
+        """An ADC reads a bound for any voltage beyond it, but the PCB puts out that voltage."""
+        ends = self.problem.rounded(ends)
+        return ends - self.problem.region.project(ends)
 
     @cached_property
     def body(self) -> list[str]:
@@ -86,19 +108,28 @@ class AssembledBoard(OpAmpCircuit):
                 replace(part, kind=PartKind.CLAMP) if part.kind == PartKind.ZENER else part
                 for part in parts
             ]
-            parts = list(Mismatch(as_designed, self.hardware, self.level).draw(*self.seed))
-        return deck_lines(self, self.assembly, [part.values for part in parts])
+            graded = _with_tolerances(self.hardware, self.assembly.tolerances)
+            parts = list(Mismatch(as_designed, graded, self.level).draw(*self.seed))
+        return [
+            *deck_lines(self, self.assembly, [part.values for part in parts]),
+            "",
+            "* Beyond the connectors: the supplies, the converters and the logic levels.",
+            *self._bench(),
+        ]
+
+    def _bench(self) -> list[str]:
+        return [*supply_lines(self.assembly), *converter_lines(self.assembly.ports)]
 
     @cached_property
     def monitored(self) -> list[MonitoredNode[Block]]:
         """The circuit's own blocks, and the amplifiers that the PCB adds."""
-        opamps = self.assembly.of_kind("opamp")
-        opamp_outputs = {unit.part.nodes[2] for opamp in opamps for unit in opamp.units}
+        opamps = [unit.part for opamp in self.assembly.of_kind("opamp") for unit in opamp.units]
+        output_of_stage = {part.block: part.nodes[2] for part in opamps}
         added = []
         for name, caption in self.assembly.captions.items():
-            if name in opamp_outputs:
+            if name in output_of_stage:
                 block = Block(name, BlockKind.BUFFER, caption, 1.0, self.level, ())
-                added.append(MonitoredNode(block, name, self.hardware.opamp.swing))
+                added.append(MonitoredNode(block, output_of_stage[name], self.hardware.opamp.swing))
         return super().monitored + added
 
     @cached_property
@@ -137,6 +168,24 @@ class AssembledBoard(OpAmpCircuit):
 def _with_exact_resistors(hardware: OpAmpHardware) -> OpAmpHardware:
     """The PCB rounds a stage's resistors together, so the compiler must leave them exact."""
     return hardware.set({"resistors.series": "exact"})
+
+
+def _with_tolerances(hardware: OpAmpHardware, resistors: dict[str, float]) -> OpAmpHardware:
+    """Each resistor of a looser grade gets that grade's limit, at the working temperature."""
+    given = hardware.tolerances
+    warming = hardware.environment.temperature - ROOM_TEMPERATURE
+    limit_of_grade = {
+        grade.tolerance: math.hypot(grade.tolerance, grade.drift * warming)
+        for grade in RESISTOR_GRADES
+        if grade.tolerance > given.resistor
+    }
+    limits = {
+        name.lower(): limit_of_grade[tolerance]
+        for name, tolerance in resistors.items()
+        if tolerance in limit_of_grade
+    }
+    tolerances = given.model_copy(update={"parts": limits | given.parts})
+    return hardware.model_copy(update={"tolerances": tolerances})
 
 
 def _fields_of(circuit: Circuit, **changes: object) -> dict[str, Any]:

@@ -52,7 +52,7 @@ def real_clamp(clamp: Part, circuit: OpAmpCircuit) -> Iterator[Part]:
 
     highest_output = _SWING_USED * hardware.opamp.swing
     lightest_load = 2 * hardware.opamp.min_load
-    headroom_ohms = (highest_output - level) / _worst_current(circuit, block.name)
+    headroom_ohms = (highest_output - level) / worst_current(circuit, block.name)
     upper_ohms = min(headroom_ohms, 2 * lightest_load)
     tap_volts = level - drop()  # from the output to the tap, while the clamp conducts
     zener_volts = None
@@ -91,7 +91,7 @@ def _stock_zener(wanted: float, margin: float, highest: float) -> float | None:
     return min((volts for volts in zeners() if lowest <= volts <= highest), default=None)
 
 
-def _worst_current(circuit: OpAmpCircuit, stage: str) -> float:
+def worst_current(circuit: OpAmpCircuit, stage: str) -> float:
     """Amperes into the stage's summing node, with every input at its peak."""
     inputs = zip(circuit.block_named[stage].inputs, circuit.model.stages[stage].inputs)
     return sum(circuit.model.peak(wire) / resistance.transfer for wire, resistance in inputs)

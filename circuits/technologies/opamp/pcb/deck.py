@@ -1,17 +1,18 @@
 """A PCB as SPICE lines: its components on their own nets, and the bench beyond its connectors."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from circuits.common.text import comment
 from circuits.graph.operations import literal
+from circuits.spice.decks import pwl
 from circuits.technologies.opamp.blocks import BlockKind
 from circuits.technologies.opamp.circuit import OpAmpCircuit
+from circuits.technologies.opamp.parameters.catalogue import supply_diode
 from circuits.technologies.opamp.parts import macromodels
 from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.pcb.assembly import Assembly
-from circuits.technologies.opamp.pcb.components import GROUND
 from circuits.technologies.opamp.pcb.packing import HELPER
 from circuits.technologies.opamp.pcb.ports import CABLE, LOGIC_HIGH, Port
 
@@ -28,7 +29,7 @@ def bench_node(wire: str) -> str:
 def deck_lines(
     circuit: OpAmpCircuit, assembly: Assembly, values: Sequence[dict[str, float]]
 ) -> list[str]:
-    """`values` holds those of each unit of each component, in order, with any mismatch."""
+    """What is on the PCB. `values` holds those of each unit, in order, with any mismatch."""
     units = [unit for component in assembly.components for unit in component.units]
     nominal = [element for component in assembly.components for element in component.elements()]
     elements = [replace(part, values=own) for part, own in zip(nominal, values, strict=True)]
@@ -43,13 +44,35 @@ def deck_lines(
     lines = list(_models(circuit, elements))
     for stage, own_lines in lines_of_stage.items():
         lines += ["", _heading(stage, circuit, assembly), *own_lines]
-    lines += ["", "* Beyond the connectors: the supplies, the converters and the logic levels."]
-    for net, volts in assembly.supplies.items():
-        if net != GROUND:
-            lines.append(f"V{net}_supply {bench_node(net)} 0 {volts!r}")
-            lines.append(f"R{net}_lead {bench_node(net)} {net} {_SUPPLY_LEAD}")
-    for port in assembly.ports:
-        lines += _converter(port)
+    lines += ["", "* The ICs' own supply currents, which their macromodels lack."]
+    for rail, feed in assembly.feeds.items():
+        lines.append(
+            f"R{rail}_ics {rail} 0 {abs(assembly.supplies[rail]) / feed.draw.quiescent:.4g}"
+        )
+    return lines
+
+
+def supply_lines(
+    assembly: Assembly, rises: Mapping[str, tuple[float, float]] | None = None
+) -> list[str]:
+    """The supplies beyond the power connector. Each may rise from zero between two times."""
+    lines = []
+    for rail, feed in assembly.feeds.items():
+        source = f"V{rail}_supply {bench_node(rail)} 0"
+        if rises:
+            start, end = rises[rail]
+            lines.append(pwl(source, [(0.0, 0.0), (start, 0.0), (end, feed.volts)]))
+        else:
+            lines.append(f"{source} {feed.volts!r}")
+        lines.append(f"R{rail}_lead {bench_node(rail)} {feed.net} {_SUPPLY_LEAD}")
+    return lines
+
+
+def converter_lines(ports: Sequence[Port], overdrive: str = "") -> list[str]:
+    """The converters beyond the connectors. `overdrive` is an expression added to live inputs."""
+    lines = []
+    for port in ports:
+        lines += _converter(port, overdrive if port.kind == PartKind.INPUT else "")
     return lines
 
 
@@ -99,6 +122,10 @@ def _models(circuit: OpAmpCircuit, elements: Sequence[Part]) -> Iterator[str]:
         yield f"* a {volts:g} V Zener diode, at 5 mA. Its resistance and capacitance are assumed."
         yield f".model {_zener_model(volts)} D(is=1e-14 bv={volts:g} ibv=5e-3 rs=8 cjo=100p)"
 
+    guard = supply_diode()
+    yield f"* the Schottky diode {guard.package.mpn}. Its curve is assumed."
+    yield f".model schottky D(is={guard.saturation:g} n={guard.emission:g} rs={guard.resistance:g})"
+
     package = hardware.package("switch")
     closed = f"v(logic)/{LOGIC_HIGH}"
     if not (package and package.active_high):
@@ -110,13 +137,16 @@ def _models(circuit: OpAmpCircuit, elements: Sequence[Part]) -> Iterator[str]:
     yield ".ends"
 
 
-def _converter(port: Port) -> list[str]:
+def _converter(port: Port, added: str) -> list[str]:
     """An ideal converter between a connector's pin and its node on the bench."""
     node = bench_node(port.wire)
     name = f"B{port.wire}_converter"
+    cable = f"C{port.wire}_cable {port.net} 0 {CABLE!r}"
     if not port.incoming:
-        return [f"{name} {node} 0 V=(v({port.net})-{literal(port.offset)})/{literal(port.gain)}"]
-    signal = f"{literal(port.offset)}+{literal(port.gain)}*v({node})"
+        reading = f"(v({port.net})-{literal(port.offset)})/{literal(port.gain)}"
+        return [f"{name} {node} 0 V={reading}", cable]
+    volts = f"(v({node})+{added})" if added else f"v({node})"
+    signal = f"{literal(port.offset)}+{literal(port.gain)}*{volts}"
     if port.unit == "A":
-        return [f"{name} {port.net} 0 I={signal}", f"C{port.wire}_cable {port.net} 0 {CABLE!r}"]
+        return [f"{name} {port.net} 0 I={signal}", cable]
     return [f"{name} {port.net} 0 V={signal}"]

@@ -89,10 +89,6 @@ PATTERNS = {
     "Capacitor_SMD:C_1206_3216Metric": _chip(1.475, (1.15, 1.8), (2.3, 1.15)),
     "Capacitor_SMD:C_1210_3225Metric": _chip(1.475, (1.15, 2.7), (2.3, 1.6)),
     "Capacitor_SMD:C_2220_5750Metric": _chip(2.55, (1.8, 5.4), (3.7, 2.95)),
-    "Capacitor_THT:C_Rect_L7.2mm_W7.2mm_P5.00mm_FKS2_FKP2_MKS2_MKP2": LandPattern(
-        (Pad("1", 0, 0, (1.6, 1.6), 0.8), Pad("2", 5.0, 0, (1.6, 1.6), 0.8)),
-        Rectangle(-1.35, -3.85, 6.35, 3.85),
-    ),
     "Diode_SMD:D_SOD-123": _chip(1.65, (0.9, 1.2), (2.35, 1.15)),
     "Diode_SMD:D_SOD-123F": _chip(1.4, (1.1, 1.1), (2.2, 1.15)),
     "Diode_SMD:D_SOD-323": _chip(1.05, (0.6, 0.45), (1.6, 0.95)),

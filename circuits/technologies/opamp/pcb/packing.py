@@ -1,13 +1,12 @@
 """Puts parts into packages, and gives each component its reference, footprint and pins."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from string import ascii_uppercase
-from typing import NamedTuple
 
 from circuits.common.quantities import engineering
-from circuits.technologies.opamp.parameters.catalogue import zeners
+from circuits.technologies.opamp.parameters.catalogue import supply_diode, zeners
 from circuits.technologies.opamp.parameters.packages import PORTS, Package
 from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.pcb.buffers import SOURCE
@@ -22,7 +21,14 @@ from circuits.technologies.opamp.pcb.components import (
     Role,
     marking,
 )
-from circuits.technologies.opamp.pcb.values import series_of
+from circuits.technologies.opamp.pcb.connectors import Header
+from circuits.technologies.opamp.pcb.passives import (
+    Purchase,
+    capacitor_purchase,
+    decoupling_purchase,
+    resistor_purchase,
+)
+from circuits.technologies.opamp.pcb.protection import supply_guard
 from circuits.technologies.opamp.spec import OpAmpHardware
 
 SPARES = "Spare units"
@@ -41,27 +47,11 @@ _TIED_NETS = {
 """The net for each word by which the catalogue ties a pin off."""
 
 
-class _CapacitorBody(NamedTuple):
-    most_farads: float
-    footprint: str
-    dielectric: str
-
-
-_RESISTOR_FOOTPRINT = "Resistor_SMD:R_0805_2012Metric"
 _TEST_POINT_FOOTPRINT = "TestPoint:TestPoint_Keystone_5000-5004_Miniature"
-_SIGNAL_CAPACITORS = [
-    _CapacitorBody(22e-9, "Capacitor_SMD:C_0805_2012Metric", "C0G"),
-    _CapacitorBody(100e-9, "Capacitor_SMD:C_1206_3216Metric", "C0G"),
-    _CapacitorBody(470e-9, "Capacitor_SMD:C_2220_5750Metric", "C0G"),
-    _CapacitorBody(
-        4.7e-6, "Capacitor_THT:C_Rect_L7.2mm_W7.2mm_P5.00mm_FKS2_FKP2_MKS2_MKP2", "film"
-    ),
-]
-_LEAST_WITH_RELATIVE_TOLERANCE = 10e-12
-"""Smaller capacitors are sold with a tolerance in picofarads."""
+_NO_SECTION = (PartKind.ZENER, PartKind.SCHOTTKY)
+"""The parts that no section of the hardware names."""
 _DECOUPLING = 100e-9
 _BULK = 10e-6
-_MOST_HEADER_ROWS = 20
 
 
 class Packer:
@@ -70,8 +60,9 @@ class Packer:
     What cannot be ordered is still listed, with no footprint, and `missing` says why.
     """
 
-    def __init__(self, hardware: OpAmpHardware) -> None:
+    def __init__(self, hardware: OpAmpHardware, resistor_tolerances: Mapping[str, float]) -> None:
         self.hardware = hardware
+        self._resistor_tolerances = resistor_tolerances
         self.components: list[Component] = []
         self.missing: list[str] = []
         self._counts: Counter[str] = Counter()
@@ -98,9 +89,8 @@ class Packer:
     def bypass(self, net: str, stage: str, bulk: bool = False) -> None:
         """Add a decoupling capacitor from this net to ground."""
         farads = _BULK if bulk else _DECOUPLING
-        size = "1210_3225" if bulk else "0805_2012"
         part = Part("Cbypass", PartKind.CAPACITOR, stage, (net, GROUND), {"value": farads})
-        self._add_passive(part, f"Capacitor_SMD:C_{size}Metric", "decoupling, X7R, 50 V")
+        self._add_passive(part, decoupling_purchase(farads))
 
     def test_point(self, net: str, stage: str) -> None:
         component = Component(
@@ -110,29 +100,33 @@ class Packer:
             footprint=_TEST_POINT_FOOTPRINT,
             pins=(Pin("1", net),),
             stage=stage,
+            mpn="5000",
+            maker="Keystone",
         )
         self.components.append(component)
 
-    def header(self, purpose: str, pins: Sequence[Pin], stage: str, columns: int = 1) -> None:
-        """Add a pin header. Its pins are numbered here, in their order."""
-        shape = f"{columns}x{len(pins) // columns:02}"
+    def header(self, header: Header, stage: str) -> None:
         component = Component(
             reference=self._next_reference("J"),
             kind="connector",
-            value=purpose,
-            footprint=f"Connector_PinHeader_2.54mm:PinHeader_{shape}_P2.54mm_Vertical",
-            pins=tuple(pin._replace(number=str(k)) for k, pin in enumerate(pins, 1)),
+            value=header.purpose,
+            footprint=header.footprint,
+            pins=header.pins,
             stage=stage,
+            mpn=header.mpn,
+            maker=header.maker,
+            remark=header.remark,
         )
         self.components.append(component)
 
-    def signal_headers(self, purpose: str, signals: Sequence[Pin], stage: str) -> None:
-        """Add as many two-column headers as the signals need, with a ground beside each."""
-        for first in range(0, len(signals), _MOST_HEADER_ROWS):
-            pins = []
-            for signal in signals[first : first + _MOST_HEADER_ROWS]:
-                pins += [signal, Pin("", GROUND)]
-            self.header(purpose, pins, stage, columns=2)
+    def guard(self, rail: str, volts: float, stage: str) -> None:
+        """Add the diodes between the power connector and a rail. The first one feeds the rail."""
+        series, shunt = supply_guard(rail, volts, stage)
+        self.place([series])
+        diode = self.components[-1]
+        pins = [pin._replace(role="power_out") if pin.net == rail else pin for pin in diode.pins]
+        self.components[-1] = replace(diode, pins=tuple(pins))
+        self.place([shunt])
 
     def _next_reference(self, prefix: str) -> str:
         self._counts[prefix] += 1
@@ -142,6 +136,8 @@ class Packer:
         """The part's package, if the catalogue has a source for its pins."""
         if part.kind == PartKind.ZENER:
             return zeners()[part.values["level"]]
+        if part.kind == PartKind.SCHOTTKY:
+            return supply_diode().package
         if part.kind not in PORTS:
             return None
         package = self.hardware.package(part.kind)
@@ -179,7 +175,7 @@ class Packer:
         component = Component(
             reference=reference,
             kind=kind,
-            value=package.mpn if kind == "zener" else getattr(self.hardware, kind).part,
+            value=package.mpn if kind in _NO_SECTION else getattr(self.hardware, kind).part,
             footprint=package.footprint,
             pins=pins,
             stage=parts[0].block,
@@ -217,37 +213,34 @@ class Packer:
         )
         self.components.append(component)
 
-    def _tolerance(self, part: Part) -> str:
-        tolerances = self.hardware.tolerances
-        fraction = tolerances.parts.get(part.name.lower(), getattr(tolerances, part.kind))
-        return f"{100 * fraction:g} %"
-
     def _add_resistor(self, part: Part) -> None:
-        remark = f"{self._tolerance(part)}, {series_of(self.hardware)}"
-        self._add_passive(part, _RESISTOR_FOOTPRINT, remark)
+        tolerance = self._resistor_tolerances[part.name]
+        self._add_passive(part, resistor_purchase(part.values["value"], tolerance))
 
     def _add_capacitor(self, part: Part) -> None:
         farads = part.values["value"]
-        body = next((body for body in _SIGNAL_CAPACITORS if farads <= body.most_farads), None)
-        if body is None:
+        tolerances = self.hardware.tolerances
+        tolerance = tolerances.parts.get(part.name.lower(), tolerances.capacitor)
+        purchase = capacitor_purchase(farads, tolerance)
+        if purchase is None:
             self.missing.append(
                 f"No low-loss capacitor of {engineering(farads, 'F')} is stocked. Shorten epsilon."
             )
-            self._add_passive(part, "", "missing")
-            return
-        tolerance = self._tolerance(part) if farads >= _LEAST_WITH_RELATIVE_TOLERANCE else "0.1 pF"
-        self._add_passive(part, body.footprint, f"{tolerance}, E24, {body.dielectric}, 50 V")
+            purchase = Purchase(footprint="", maker="", mpn="", remark="missing")
+        self._add_passive(part, purchase)
 
-    def _add_passive(self, part: Part, footprint: str, remark: str) -> None:
+    def _add_passive(self, part: Part, purchase: Purchase) -> None:
         component = Component(
             reference=self._next_reference(part.name[0]),
             kind=part.kind,
             value=marking(part.values["value"]),
-            footprint=footprint,
+            footprint=purchase.footprint,
             pins=(Pin("1", part.nodes[0]), Pin("2", part.nodes[1])),
             stage=part.block,
             units=(PackageUnit(part, ("1", "2")),),
-            remark=remark,
+            mpn=purchase.mpn,
+            maker=purchase.maker,
+            remark=purchase.remark,
         )
         self.components.append(component)
 

@@ -13,7 +13,7 @@ from circuits.technologies.opamp.pcb.components import Component
 from circuits.technologies.opamp.pcb.packing import SPARES, supply_stage
 
 _DRAWN_BY_UNIT = ("opamp", "switch")
-_TWO_TERMINAL = ("resistor", "capacitor", "diode", "zener")
+_TWO_TERMINAL = ("resistor", "capacitor", "diode", "zener", "schottky")
 _UNNUMBERED = (*_TWO_TERMINAL, "test point")
 
 

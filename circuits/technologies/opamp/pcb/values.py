@@ -4,7 +4,7 @@ Only ratios matter within a stage, so all its impedances may be scaled together.
 chosen that puts the most resistors on the series, and each of the others is made of two.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
@@ -14,15 +14,25 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from circuits.technologies.opamp.parts.part import Part, PartKind
 from circuits.technologies.opamp.passes.sizing import snap
-from circuits.technologies.opamp.pcb.components import GROUND
+from circuits.technologies.opamp.pcb.buffers import is_uncritical
+from circuits.technologies.opamp.pcb.passives import LARGEST_CAPACITOR
 from circuits.technologies.opamp.spec import OpAmpHardware
+
+TRIM_SUFFIX = "m"
+"""Ends the name of the second of two parts that make one value."""
 
 _LEAST_SCALE = 0.97
 """Lower impedances would load a stage's drivers more than they were sized for."""
 _GREATEST_SCALE = 1.1
 """Higher ones would slow its summing node."""
-_SMALL_CAPACITORS = (0.3e-12, 0.75e-12, 1e-12)
+_SMALL_CAPACITORS = (0.5e-12, 0.75e-12, 1e-12)
 """Up to a picofarad, few values of the series are made."""
+_E12 = (10, 12, 15, 18, 22, 27, 33, 39, 47, 56, 68, 82)
+_LARGE_CAPACITORS = [float(f"{digits}e{power}") for power in (-9, -8) for digits in _E12][:-3]
+"""From 10 nF to the largest, C0G capacitors are made only in the E12 series."""
+_CAPACITOR_ERROR = 0.04
+"""About what rounding to E24 leaves."""
+_MOST_IN_PARALLEL = 10
 _PAIRS_TRIED = 24
 """The number of main resistors that are tried on each side of the wanted value."""
 _STOCKED_OHMS = (10.0, 1e6)
@@ -65,13 +75,12 @@ def scale_stages(
     A `driven` net has its voltage whatever its load, so no ratio reaches across it. A stage that
     takes a given current, at one of the `current_inputs`, depends on its ohms and is left alone.
     """
-    bias_resistors = _bias_resistors(parts)
     scaled = {}
     for group in _coupled_groups(parts, driven):
         ohms = [
             part.values["value"]
             for part in group
-            if part.kind == PartKind.RESISTOR and part.name not in bias_resistors
+            if part.kind == PartKind.RESISTOR and not is_uncritical(part)
         ]
         # Without an op-amp, a ratio may be to an IC's own resistance, which cannot be scaled.
         has_opamp = any(part.kind == PartKind.OPAMP for part in group)
@@ -89,28 +98,14 @@ def scale_stages(
 
 def stock_values(parts: Sequence[Part], hardware: OpAmpHardware) -> Iterator[Part]:
     """The parts with values that can be bought. A resistor may become two."""
-    bias_resistors = _bias_resistors(parts)
     for part in parts:
         if part.kind == PartKind.RESISTOR:
-            allowed = np.inf if part.name in bias_resistors else allowed_error(hardware)
+            allowed = np.inf if is_uncritical(part) else allowed_error(hardware)
             yield from _stock_resistors(part, series_of(hardware), allowed)
         elif part.kind == PartKind.CAPACITOR:
-            yield with_value(part, _stock_capacitance(part.values["value"]))
+            yield from _stock_capacitors(part)
         else:
             yield part
-
-
-def _bias_resistors(parts: Sequence[Part]) -> set[str]:
-    """The resistors from a + input to ground. They carry only bias current, and need no trim."""
-    resistors = [part for part in parts if part.kind == PartKind.RESISTOR]
-    resistors_on_net = Counter(net for part in resistors for net in part.nodes)
-    plus_inputs = {part.nodes[0] for part in parts if part.kind == PartKind.OPAMP} - {GROUND}
-    without_signal = {net for net in plus_inputs if resistors_on_net[net] == 1}
-    return {
-        part.name
-        for part in resistors
-        if GROUND in part.nodes and without_signal.intersection(part.nodes)
-    }
 
 
 def _coupled_groups(parts: Sequence[Part], driven: Collection[str]) -> list[list[Part]]:
@@ -156,18 +151,37 @@ def _stock_resistors(part: Part, series: str, allowed: float) -> Iterator[Part]:
     best = np.argmin(np.maximum(np.abs(totals / ohms - 1), good_enough))
 
     main = with_value(part, mains[best])
-    trim = replace(with_value(part, trims[best]), name=part.name + "m")
+    trim = replace(with_value(part, trims[best]), name=part.name + TRIM_SUFFIX)
     if in_series[best]:
         start, end = part.nodes
-        middle = part.name[1:] + "m"
+        middle = part.name[1:] + TRIM_SUFFIX
         main = replace(main, nodes=(start, middle))
         trim = replace(trim, nodes=(middle, end))
     yield main
     yield trim
 
 
-def _stock_capacitance(farads: float) -> float:
-    """A capacitor sets a speed, and not the answer, so one part will do."""
-    if farads > max(_SMALL_CAPACITORS):
-        return snap(farads, "E24")
-    return min(_SMALL_CAPACITORS, key=lambda stocked: abs(np.log(stocked / farads)))
+def _stock_capacitors(part: Part) -> Iterator[Part]:
+    """A capacitor sets a speed, and not the answer, so one part will do while values are dense.
+
+    A large one is made of several in parallel. One that would need too many is left as it is.
+    """
+    wanted = part.values["value"]
+    if wanted <= max(_SMALL_CAPACITORS):
+        yield with_value(part, min(_SMALL_CAPACITORS, key=lambda small: abs(small - wanted)))
+        return
+    if wanted > _MOST_IN_PARALLEL * LARGEST_CAPACITOR:
+        yield with_value(part, snap(wanted, "E24"))
+        return
+    rest = wanted
+    name = part.name
+    while rest > _CAPACITOR_ERROR * wanted:
+        if rest < _LARGE_CAPACITORS[0]:
+            yield with_value(replace(part, name=name), snap(rest, "E24"))
+            return
+        farads = max(
+            large for large in _LARGE_CAPACITORS if large <= rest + _CAPACITOR_ERROR * wanted
+        )
+        yield with_value(replace(part, name=name), farads)
+        rest -= farads
+        name += TRIM_SUFFIX
