@@ -30,6 +30,8 @@ _SHORT_RUN = 100
 _SEARCH_POINTS = 20_000
 _CONVERGED = 1e-6
 """A run goes on until it is within this fraction of full scale of its equilibrium."""
+_STILL_MOVING = 1e-5
+"""Of a state, over the last tenth of a run."""
 _NEGLIGIBLE = 1e-9
 """A share of a run's duration that is not worth another piece."""
 
@@ -124,11 +126,13 @@ class IdealRuns(Procedure):
         return judged
 
     def unfinished(self, judged: Judgement, wave: Waveform) -> bool:
-        return (
-            judged.verdict in (Verdict.SLOW, *AT_EQUILIBRIUM)
-            and judged.remaining > _CONVERGED
-            and not wave.capped
-        )
+        if wave.capped or judged.verdict not in (Verdict.SLOW, *AT_EQUILIBRIUM):
+            return False
+        if judged.remaining > _CONVERGED:
+            return True
+        # Slow dual variables are still on their way when a stiff penalty has long placed x.
+        motion = np.ptp(final_samples(wave.t, wave.states, 0.9), axis=0).max()
+        return not self.rough and not wave.stalled and bool(motion > _STILL_MOVING)
 
     def _refined(self, launch: Launch, plan: Plan, wave: Waveform) -> Waveform:
         """A long way across the ripples of f adds up errors of timing, so it is run more finely."""
