@@ -41,6 +41,11 @@ class Summer(NamedTuple):
     def node(self) -> str:
         return self.label.name
 
+    @property
+    def inputs(self) -> list[str]:
+        """The nodes that it reads."""
+        return [*self.feed.gains, *(self.schedule.gains if self.schedule else ())]
+
 
 class StateCell(NamedTuple):
     """A transconductor and a capacitor: eps dv/dt is the feed, which includes the -v of the RC."""

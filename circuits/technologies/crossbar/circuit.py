@@ -12,6 +12,7 @@ import numpy as np
 from circuits.circuit.capabilities import BlockLabel, Capability, MonitoredNode, Remedies
 from circuits.circuit.datasheet import Datasheet, Illustration
 from circuits.circuit.trimmable import TrimmableCircuit
+from circuits.common.errors import InputError
 from circuits.spice import decks
 from circuits.spice.options import Solver
 from circuits.technologies.crossbar import inventory
@@ -27,7 +28,8 @@ from circuits.technologies.crossbar.spec import CrossbarHardware
 _RESET_TIME_CONSTANTS = 10
 """Of the reset's RC and of the loop. They leave less than half a step of a 14-bit converter."""
 _SWITCHING = 1e-4
-"""In eps: the switches are ideal, and this only keeps their edges from stopping the solver."""
+"""Of eps, or of a shorter reset. The switches are ideal, but a jump would stop the solver."""
+_DRIVES_FROM_HOLD = ("Breset reset 0 V=v(hold)", "Brun run 0 V=1-v(hold)")
 _NOISE_STREAM = 2
 """Beside the streams of a sample's mismatch."""
 
@@ -153,6 +155,20 @@ class CrossbarCircuit(TrimmableCircuit):
 
     # Trimming
 
+    def supports(self, capability: Capability) -> bool:
+        if capability == Capability.TRIMMING and self.readout_nodes:
+            return False
+        return super().supports(capability)
+
+    def refusal(self, capability: Capability, purpose: str) -> InputError:
+        if capability != Capability.TRIMMING:
+            return super().refusal(capability, purpose)
+        return InputError(
+            f"{purpose} needs {capability} that reach the answer. The form "
+            f"{self.dynamics.form.name!r} reads it through a further array, whose errors no trim "
+            "cancels. Choose the form 4, 19 or flow."
+        )
+
     @property
     def trim(self) -> np.ndarray:
         return np.array(self.asked_trim or np.zeros(self.dynamics.size))
@@ -246,26 +262,39 @@ class CrossbarCircuit(TrimmableCircuit):
         least_volts = float(self.volts.min())
         return solver.options(least_volts, least_volts * self.epsilon / RESISTANCE)
 
+    def analysis(
+        self, duration: float, max_step: float | None = None, from_zero: bool = False
+    ) -> str:
+        """It never solves for an operating point, and lets the amplifiers settle in the reset.
+
+        ngspice keeps the pivots of its first solution. Those of an operating point fill a dense
+        array's matrix in, and make every later step four times as slow.
+        """
+        return super().analysis(duration, max_step, from_zero=True)
+
     @cached_property
     def primed(self) -> Self:
-        """An operating point does the reset's work."""
+        """The capacitors begin at their starts, so only the amplifiers need time."""
         return replace(self, brief_reset=True)
 
     @property
     def reset_time(self) -> float:
+        lag = self.network.longest_lag
         if self.brief_reset:
-            return 2 * self._switching_time
-        time_constant = self.epsilon / HOLD_STIFFNESS + self.loop_lag
+            return float(f"{2 * _RESET_TIME_CONSTANTS * lag:.3g}")
+        time_constant = self.epsilon / HOLD_STIFFNESS + lag
         return float(f"{self.hardware.dac.time + _RESET_TIME_CONSTANTS * time_constant:.3g}")
 
     @property
     def _switching_time(self) -> float:
-        return _SWITCHING * self.epsilon
+        return _SWITCHING * min(self.epsilon, self.reset_time)
 
     def stimulus(self, state: np.ndarray) -> list[str]:
         times = [0.0, self.reset_time - self._switching_time, self.reset_time]
         reset = [1.0, 1.0, 1.0 if self.is_held else 0.0]
+        starts = enumerate(self.reset_volts(state).tolist())
         return [
+            *(f".ic v(s{i})={volts!r}" for i, volts in starts),
             *self._controller_sources(state),
             decks.pwl("Vreset reset 0", zip(times, reset)),
             decks.pwl("Vrun run 0", zip(times, [0.0, 0.0, 1.0])),
@@ -273,11 +302,20 @@ class CrossbarCircuit(TrimmableCircuit):
 
     def reseed(self, state: np.ndarray) -> list[str]:
         wires = self._controller_volts(state).items()
-        return [f"alter @v{wire}[dc]={volts!r}" for wire, volts in wires] + self.input_commands
+        starts = enumerate(self.reset_volts(state).tolist())
+        return [
+            *(f"alter @cs{i}[ic]={volts!r}" for i, volts in starts),
+            *(f"alter @v{wire}[dc]={volts!r}" for wire, volts in wires),
+            *self.input_commands,
+        ]
 
     def resettable(self, state: np.ndarray) -> list[str]:
-        drives = ["Breset reset 0 V=v(hold)", "Brun run 0 V=1-v(hold)"]
-        return self._controller_sources(state) + drives
+        return [*self._controller_sources(state), *_DRIVES_FROM_HOLD]
+
+    def startable(self) -> list[str]:
+        """The start DACs are the first of the controller's sources."""
+        sources = self._controller_sources(self.start())
+        return [*sources[self.dynamics.started_variables :], *_DRIVES_FROM_HOLD]
 
     def _controller_volts(self, state: np.ndarray) -> dict[str, float]:
         """The volts of each start DAC and each trim DAC."""

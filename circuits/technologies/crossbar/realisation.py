@@ -88,14 +88,24 @@ class Realisation:
         return summers
 
     @cached_property
-    def loop_lag(self) -> float:
-        """The sum of the lags on the slowest path from a state to an integrator, in seconds."""
-        lags: dict[str, float] = {}
+    def _delays(self) -> dict[str, float]:
+        """For each amplifier's node, the sum of the lags on the slowest path to it."""
+        delays: dict[str, float] = {}
         for summer in self.summers:
-            before = max((lags.get(node, 0.0) for node in summer.feed.gains), default=0.0)
-            lags[summer.node] = before + summer.lag
-        fed = [lags.get(node, 0.0) for cell in self.integrators for node in cell.feed.gains]
-        return max(*fed, self.summers[0].lag)  # with no loop, that of a driver
+            before = max((delays.get(node, 0.0) for node in summer.inputs), default=0.0)
+            delays[summer.node] = before + summer.lag
+        return delays
+
+    @cached_property
+    def loop_lag(self) -> float:
+        """The longest delay to an integrator, in seconds. With no loop, that of a driver."""
+        fed = [self._delays.get(node, 0.0) for cell in self.integrators for node in cell.feed.gains]
+        return max(*fed, self.summers[0].lag)
+
+    @cached_property
+    def longest_lag(self) -> float:
+        """The longest delay to any amplifier, in seconds. A readout may lie beyond the loop."""
+        return max(self._delays.values())
 
     def with_fast_noise(self, rng: np.random.Generator) -> Realisation:
         """With the conductances as one reading finds them."""

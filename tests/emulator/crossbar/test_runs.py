@@ -1,10 +1,11 @@
 import csv
+import itertools
 
 import numpy as np
 import pytest
 from crossbars import EXACT, crossbar, error, program
 from scipy.optimize import linprog
-from support import parts
+from support import parts, refused
 
 import emulator
 from circuits import Problem, build
@@ -94,6 +95,22 @@ def test_eight_refinements_bring_a_sample_within_two_thousandths(n):
     (run,) = emulator.verify(circuit, np.zeros(n), refine=8, workers=1).runs
     assert error(run.x, n) > 0.01
     assert error(run.refined, n) < 2e-3
+
+
+def test_refining_a_computed_answer_is_refused():
+    with refused("no trim cancels"):
+        emulator.verify(crossbar(4, form="dual"), np.zeros(4), refine=1)
+
+
+def test_a_sample_anneals_to_the_maximum_cut():
+    edges = np.triu(np.random.default_rng(0).random((10, 10)) < 0.5, 1).astype(float)
+    terms = [f"(z{i} - z{j})^2" for i, j in zip(*edges.nonzero())]
+    bounds = {f"z{i}": {"binary": True} for i in range(10)}
+    problem = Problem.from_expression(" + ".join(terms), bounds, maximize=True)
+    best = max(problem.fun(np.array(z, float)) for z in itertools.product((0, 1), repeat=10))
+    run = emulator.transient(build(problem, "pcm").drawn(0), np.full(10, 0.5))
+    assert run.verdict == "settled"
+    assert problem.fun(run.reading) == best
 
 
 def test_calibration_cancels_offsets():
