@@ -467,7 +467,8 @@ class Circuit(DropsCaches, ABC):
         A binary variable is read as a comparator would read it: exactly 0 or 1.
         """
         x = self.problem.region.project(self.to_problem(self.reading(states)))
-        return self.problem.rounded(x)
+        resolution = 2.0**-self.adc_bits if self.adc_bits else 0.0
+        return self.dynamics.as_read(x, resolution)
 
     @property
     def adc_bits(self) -> int | None:

@@ -318,6 +318,13 @@ class Dynamics(DropsCaches):
             return self._read(states)
         return self.readout.values(np.hstack([states, inputs]))
 
+    def as_read(self, x: np.ndarray, resolution: float) -> np.ndarray:
+        """The answer that a reading, or each row, stands for: a binary variable is 0 or 1.
+
+        `resolution` is the step of the ADC, as a fraction of full scale; 0 if there is none.
+        """
+        return self.problem.rounded(x)
+
     def to_multipliers(self, states: np.ndarray) -> np.ndarray:
         """Each constraint's dual variable in the problem's units, at rows of states."""
         if self.problem.penalty:

@@ -115,6 +115,8 @@ class CompiledProblem:
         graph = self.reduced.graph
         point = np.append(self.to_reduced(x), self.reduced.inputs.values)
         smoothed = self.reduced.sense * graph.values(point[None])[graph.outputs[0]][0]
+        variables, inputs = np.split(point, [self.reduced.n])
+        smoothed += sum(inverse.objective_left_out(variables, inputs) for inverse in self.inverses)
         return float(abs(smoothed - true))
 
 

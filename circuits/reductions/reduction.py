@@ -36,6 +36,10 @@ class Inverse:
         """One dual variable for each reduced constraint, as one for each original constraint."""
         return duals
 
+    def objective_left_out(self, x: np.ndarray, inputs: np.ndarray) -> float:
+        """At a point of the last problem, the terms that were left for the network to build."""
+        return 0.0
+
 
 class Reduced(NamedTuple):
     """What a reduction makes of a problem."""

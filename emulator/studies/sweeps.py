@@ -162,9 +162,8 @@ def sweep(
         The design to vary. If it chose its own time constant, so does each case.
     vary : mapping
         The values of each key. A key is a hardware key such as "opamp.gbw", or one of "epsilon",
-        "gain", "smoothing", "form", "anneal",
-        "networks" and "bits". Values are a list, or text: "1u,2u,5u",
-        "8:16:5" (from, to, count), or "1u:1m:4:log" for equal ratios.
+        "gain", "smoothing", "form", "anneal", "networks" and "bits". Values are a list, or text:
+        "1u,2u,5u", "8:16:5" (from, to, count), or "1u:1m:4:log" for equal ratios.
     repeats : int
         The number of searches for each combination. All combinations use the same seeds.
     accuracy : float or str
