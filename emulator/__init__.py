@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from emulator.checks.compare import compare
     from emulator.checks.doctor import doctor
     from emulator.checks.limits import limits
+    from emulator.checks.recorded.recording import Recording
     from emulator.checks.tracking.track import track
     from emulator.checks.verify import verify
     from emulator.control.loop import Loop
@@ -39,6 +40,7 @@ __all__ = [
     "Instrument",
     "Loop",
     "Paper",
+    "Recording",
     "Round",
     "Strategy",
     "Trajectory",
@@ -69,6 +71,7 @@ __getattr__ = exporter(
         "Instrument": "engines.instrument.protocol",
         "Loop": "control.loop",
         "Paper": "search.strategies",
+        "Recording": "checks.recorded.recording",
         "Round": "search.rounds",
         "Strategy": "search.rounds",
         "Trajectory": "transients.trajectory",

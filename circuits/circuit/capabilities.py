@@ -74,6 +74,8 @@ class Remedies(NamedTuple):
     saturation: str = "Lower the signal level, or use parts with more swing."
     missed_reset: str = "Check the converters and the reset switches."
     offset: str = "Choose better parts, or narrow the bounds."
+    unnamed_cause: str = "the sum of several errors of the parts"
+    """What an error is laid to, if no single non-ideality explains it."""
 
 
 class LoopLimit(NamedTuple):

@@ -24,6 +24,7 @@ class ExternalCircuit(Circuit):
         oscillation="Check the circuit's compensation, and its loop gain.",
         missed_reset="Check the reset, and the scale of each start.",
         offset="Check its values against the problem, and the scale and sign of each signal.",
+        unnamed_cause="a value in the circuit, or a signal's scale",
     )
 
     def answer(self, states: np.ndarray) -> np.ndarray:

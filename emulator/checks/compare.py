@@ -9,11 +9,21 @@ from circuits.circuit.interface import Circuit, checked
 from circuits.common.errors import InputError
 from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import percent, positive
+from circuits.common.text import AnyPath
 from circuits.problems.problem import Problem
 from emulator.checks.basins import Basins, map_basins
 from emulator.checks.comparison.causes import SIMULATOR, Cause, find_causes
 from emulator.checks.comparison.ideal_ode import IdealOde
 from emulator.checks.comparison.pairs import Pair, TakenReading, played, released
+from emulator.checks.recorded.against_ode import pair_with_ode, with_simulation
+from emulator.checks.recorded.check import (
+    USUAL_BAND,
+    MeasuredRecording,
+    RecordingFacts,
+    measure_recording,
+    refuse_with_recording,
+)
+from emulator.checks.recorded.recording import Recording
 from emulator.engines.choice import as_engine
 from emulator.engines.pool import worker_count
 from emulator.engines.protocol import Engine
@@ -22,7 +32,7 @@ from emulator.records.design import Design
 from emulator.records.tags import stored_as
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import given_or_spread
-from emulator.transients.trajectory import BAND, Verdict
+from emulator.transients.trajectory import Verdict
 from emulator.transients.verdicts import SETTLED_WITHIN
 
 _MAIN_SHARE = 0.1
@@ -61,6 +71,8 @@ class Comparison:
         The worst error of a settled reading, measured from the problem's own optimum.
     tolerances : dict or None
         The limits on single variables, in the problem's units.
+    recording : RecordingFacts or None
+        With `measured`: its noise, the fitted ε, and any simulation of the hardware.
     """
 
     passed: bool
@@ -80,6 +92,7 @@ class Comparison:
     basins: Basins | None = field(repr=False)
     errors: ErrorBreakdown | None = field(default=None, repr=False)
     tolerances: dict[str, float] | None = None
+    recording: RecordingFacts | None = None
 
     bulky = ("basins",)
 
@@ -91,11 +104,12 @@ def compare(
     *,
     starts: int = 4,
     t_stop: float | str | None = None,
-    band: float | str = BAND,
+    band: float | str = USUAL_BAND,
     max_error: float | str | None = None,
     tolerance: Tolerance = None,
     inputs: Any = None,
     hold: float | str | None = None,
+    measured: AnyPath | Recording | None = None,
     basins: bool = False,
     engine: str | Engine = "ngspice",
     rng: Any = 0,
@@ -113,17 +127,25 @@ def compare(
         reading must also be within 5 % of the problem's optimum, or within this if it is more.
     inputs, hold
         As for `track`. With a table of inputs there is one run, in which both get its rows.
+    measured : path or Recording, optional
+        Compare this recorded waveform, in place of a simulation. Unless the circuit was built
+        with an ε, that is fitted. If it has hardware, its simulation is overlaid.
 
     Returns
     -------
     Comparison
     """
     problem = checked(circuit).problem
-    band = positive(band, "", "The settling band")
     limit = None if max_error is None else positive(max_error, "", "max_error")
     judge = Judge.checked(problem, max(limit or 0, ACCURACY), tolerance)
     as_engine(engine).require_waveforms("compare")
     simulator = Simulator(engine, worker_count(workers))
+    if measured is not None:
+        has_unused_engine = engine != "ngspice" and circuit.hardware is None
+        refuse_with_recording(inputs=inputs is not None, hold=hold, engine=has_unused_engine)
+        recording = measure_recording(circuit, measured, x0, t_stop, band)
+        return _compare_recording(recording, simulator, judge, limit)
+    band = positive(band, "", "The settling band")
     _check_options(simulator, t_stop, inputs, hold)
     if inputs is not None:
         compared = [played(circuit, x0, inputs, hold, band)]
@@ -175,6 +197,48 @@ def compare(
         basins=basin_map,
         errors=errors,
         tolerances=judge.tolerances or None,
+    )
+
+
+def _compare_recording(
+    recording: MeasuredRecording, simulator: Simulator, judge: Judge, limit: float | None
+) -> Comparison:
+    """A recording cannot be run again, so no cause is sought. Nor can it pass unless it settles."""
+    circuit, pairs, fitted_epsilon, on_epsilon = pair_with_ode(recording)
+    examined = _most_instructive(pairs)
+    assessments = [judge.assess_run(circuit, run.trajectory) for run in recording.runs]
+    settled = [each for each, pair in zip(assessments, pairs) if pair.verdict == Verdict.SETTLED]
+    known = [each.errors for each in settled if each.errors is not None]
+    errors = max(known, key=lambda errors: errors.total, default=None)
+    sentences = [*_difference_report(pairs, limit), on_epsilon]
+    sentences += _answer_report(circuit.problem, settled, errors)
+
+    facts = replace(recording.facts, fitted_epsilon=fitted_epsilon)
+    if circuit.hardware:
+        run = recording.runs[examined]
+        design = recording.circuit.design
+        facts, on_overlay = with_simulation(facts, design, simulator, run, pairs[examined].x0)
+        sentences.append(on_overlay)
+    largest = max(pair.max_error for pair in pairs)
+    return Comparison(
+        passed=(limit is None or largest <= limit) and all(each.passed for each in assessments),
+        message=" ".join([*sentences, *recording.remarks]),
+        max_error=largest,
+        rms_error=max(pair.rms_error for pair in pairs),
+        final_error=max(pair.final_error for pair in pairs),
+        same_basin=all(pair.same_basin for pair in pairs),
+        simulator_error=np.nan,
+        cause=None,
+        causes=[],
+        examined=examined,
+        epsilon=circuit.epsilon,
+        band=recording.band,
+        runs=pairs,
+        design=Design.of(circuit),
+        basins=None,
+        errors=errors,
+        tolerances=judge.tolerances or None,
+        recording=facts,
     )
 
 

@@ -10,9 +10,19 @@ from circuits.circuit.interface import Circuit, checked
 from circuits.common.errors import InputError
 from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import engineering, percent, positive, quantity
+from circuits.common.text import AnyPath
 from emulator.checks.basins import Basins, map_basins
 from emulator.checks.corners import corner_report, corners_of, worst_run
 from emulator.checks.measurements import measure_response
+from emulator.checks.recorded.check import (
+    USUAL_BAND,
+    MeasuredRecording,
+    RecordingFacts,
+    measure_recording,
+    refuse_with_recording,
+)
+from emulator.checks.recorded.recording import Recording
+from emulator.checks.recorded.settling import MeasuredRun
 from emulator.engines.choice import as_engine
 from emulator.engines.pool import worker_count
 from emulator.engines.protocol import Engine
@@ -32,7 +42,7 @@ from emulator.transients.input_rows import input_cases, rows_for
 from emulator.transients.procedures.parts import missed_start
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import given_or_spread
-from emulator.transients.trajectory import BAND, Trajectory, Verdict
+from emulator.transients.trajectory import Trajectory, Verdict
 
 _USUAL_RESOLUTION = 1e-4
 """The narrowest settling band that the simulator's usual tolerance resolves."""
@@ -134,6 +144,8 @@ class Verification:
         The limits on single variables, in the problem's units.
     worst_corner : str or None
         With `corners`, that of the worst run.
+    recording : RecordingFacts or None
+        With `measured`, its noise and quantisation.
     """
 
     passed: bool
@@ -150,6 +162,7 @@ class Verification:
     errors: ErrorBreakdown | None = field(default=None, repr=False)
     tolerances: dict[str, float] | None = None
     worst_corner: str | None = None
+    recording: RecordingFacts | None = None
 
     bulky = ("basins",)
 
@@ -169,7 +182,7 @@ def verify(
     *,
     starts: int = 12,
     t_stop: float | str | None = None,
-    band: float | str = BAND,
+    band: float | str = USUAL_BAND,
     settle_within: float | str | None = None,
     max_error: float | str | None = ACCURACY,
     tolerance: Tolerance = None,
@@ -182,6 +195,7 @@ def verify(
     calibrate: bool | None = None,
     refine: int | None = None,
     corners: bool = False,
+    measured: AnyPath | Recording | None = None,
     basins: bool = False,
     engine: str | Engine = "ngspice",
     rng: Any = 0,
@@ -217,6 +231,9 @@ def verify(
     corners : bool
         Repeat every run at each corner of process, supply and temperature. Any calibration is
         made again at each. Only hardware that has corners, such as cmos, takes it.
+    measured : path or Recording, optional
+        Judge this recorded waveform, in place of simulating the circuit. The default band is
+        widened to clear its noise. `x0` is where it should have started.
     basins : bool
         Also map which minimum each start leads to, for a problem of two variables.
     engine : str or Engine
@@ -246,6 +263,17 @@ def verify(
     limits["error"] = accuracy
     if settle_within is not None:
         limits["settling_time"] = positive(settle_within, "s", "settle_within")
+    if measured is not None:
+        refuse_with_recording(
+            inputs=inputs is not None,
+            calibrate=calibrate,
+            refine=refine,
+            corners=corners,
+            min_headroom=min_headroom is not None,
+            engine=engine != "ngspice",
+        )
+        recording = measure_recording(circuit, measured, x0, t_stop, band)
+        return _verify_recording(recording, judge, limits)
     band = positive(band, "", "The settling band")
     points = given_or_spread(problem, x0, starts, rng)
     as_engine(engine).require_waveforms("verify")
@@ -290,8 +318,7 @@ def verify(
         sentences.append(f"The controller evaluated {gradients} gradient(s) to trim the circuit.")
     elif exact and (calibrate or rounds):
         sentences.append("The ideal equation has no errors to trim, so no trimming was applied.")
-    measured = [run.errors for run in runs if run.errors is not None]
-    worst = max(measured, key=lambda errors: errors.total, default=None)
+    worst = _worst_errors(runs)
     basin_map = None
     if basins:
         basin_map = map_basins(calibration.circuit, simulator)
@@ -311,6 +338,44 @@ def verify(
         tolerances=judge.tolerances or None,
         worst_corner=worst_run(runs).corner,
     )
+
+
+def _verify_recording(
+    recording: MeasuredRecording, judge: Judge, limits: dict[str, float]
+) -> Verification:
+    """The same verdicts as on simulated runs, from metrics that allow for the noise."""
+    circuit = recording.circuit
+    band = recording.band
+    judged = []
+    for k, measured in enumerate(recording.runs):
+        trajectory = measured.trajectory
+        start = trajectory.x[0] if recording.starts is None else recording.starts[k]
+        answer = trimming.Refinement(circuit, trajectory, 0, 0, 0.0)
+        judged.append(_judge_run(start, trajectory, answer, judge, band, limits, None, measured))
+    runs = [each.run for each in judged]
+    sentences = [_verdict(judged, band), *_error_report(judged), *recording.remarks]
+    if circuit.hardware:
+        sentences.append("The hardware was not simulated. compare overlays it on a recording.")
+    worst = _worst_errors(runs)
+    return Verification(
+        passed=not any(run.failures for run in runs),
+        message=" ".join(sentences),
+        epsilon=circuit.epsilon,
+        band=band,
+        limits=limits,
+        runs=runs,
+        design=Design.of(circuit),
+        basins=None,
+        max_error=None if worst is None else worst.total,
+        errors=worst,
+        tolerances=judge.tolerances or None,
+        recording=recording.facts,
+    )
+
+
+def _worst_errors(runs: list[Run]) -> ErrorBreakdown | None:
+    known = [run.errors for run in runs if run.errors is not None]
+    return max(known, key=lambda errors: errors.total, default=None)
 
 
 def _at_inputs(circuit: Circuit, other: Circuit) -> Circuit:
@@ -366,12 +431,14 @@ def _judge_run(
     band: float,
     limits: dict[str, float],
     corner: str | None,
+    recorded: MeasuredRun | None = None,
 ) -> _Judged:
     """Measure the first transient, and judge the reading that any refinement then led to."""
     circuit = answer.circuit
     reading = answer.run.reading
     assessment = judge.assess_run(circuit, replace(trajectory, reading=reading))
-    settling_time = trajectory.settling_time(band)
+    settling_time = recorded.settling_time if recorded else trajectory.settling_time(band)
+    response = recorded.response if recorded else measure_response(circuit, trajectory, band)
     if settling_time is not None:
         settling_time += answer.circuit_time
     run = Run(
@@ -379,7 +446,7 @@ def _judge_run(
         x=trajectory.x[-1],
         verdict=trajectory.verdict,
         settling_time=settling_time,
-        **measure_response(circuit, trajectory, band)._asdict(),
+        **response._asdict(),
         failures=[failure.message for failure in assessment.failures],
         trajectory=trajectory,
         error=assessment.error,

@@ -58,7 +58,7 @@ def likely_cause(circuit: Circuit, x: np.ndarray, can_refine: bool = True) -> st
     key = key or _dominant_nonideality(circuit, x, error)
     if key == "adc.bits":
         return f"The likely cause is adc.bits: {circuit.adc_bits} are too few for this accuracy."
-    cause = f"The likely cause is {key or 'the sum of several errors of the parts'}"
+    cause = f"The likely cause is {key or circuit.advice.unnamed_cause}"
     flatness = circuit.dynamics.valley_flatness(x, equilibrium)
     if flatness > _NOTABLE_FLATNESS:
         cause += f", in a valley whose floor is {flatness:,.0f} times flatter than its walls"

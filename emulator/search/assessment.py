@@ -72,7 +72,7 @@ class _Winner(NamedTuple):
     network: Circuit
     """The circuit that gave the reading, with any trims."""
     run: Trajectory | None
-    """None if the search was interrupted before that run."""
+    """None if the search was interrupted before that run, or its engine has failed."""
     x: np.ndarray
     verdict: str
     message: str
@@ -96,10 +96,12 @@ def conclude(
     problem = search_state.problem
     best = search_state.best
     assert best is not None
-    if interrupted:
-        winner = _Winner(best.network, None, best.x, best.verdict, best.message)
-    else:
+    engine = search_state.procedure.engine
+    winner = unconfirmed = _Winner(best.network, None, best.x, best.verdict, best.message)
+    if not interrupted and not engine.fault:
         winner = _confirmed_winner(search_state, goal)
+    if engine.fault:  # perhaps only now, in the confirmation
+        winner = unconfirmed
     assessment = _assess(search_state, goal, winner)
     failures = _failures(search_state, goal, winner, assessment)
     warnings = _search_warnings(search_state, goal, winner)
@@ -120,7 +122,7 @@ def conclude(
         fun=problem.fun(winner.x),
         success=success,
         message=" ".join([*failures, reason, *warnings]),
-        status=int(_status(assessment, success)),
+        status=int(_status(assessment, success, was_cut_off=bool(engine.fault))),
         nit=len(search_state.history),
         nfev=search_state.evaluations,
         verdict=winner.verdict,
@@ -196,8 +198,8 @@ def _offset(circuit: Circuit, x: np.ndarray, assessment: Assessment) -> float | 
     return float(np.abs((x - assessment.equilibrium) / circuit.problem.output_width).max())
 
 
-def _status(assessment: Assessment, success: bool) -> Status:
-    if assessment.failures:
+def _status(assessment: Assessment, success: bool, was_cut_off: bool) -> Status:
+    if assessment.failures and not was_cut_off:
         return _STATUS_OF[assessment.failures[0].kind]
     return Status.SOLVED if success else Status.UNFINISHED
 
@@ -207,6 +209,9 @@ def _failures(
 ) -> list[str]:
     """What the judge found, and what speaks against the answer as a global optimum."""
     circuit = search_state.circuit
+    fault = search_state.procedure.engine.fault
+    if fault:
+        return [f"The search ended early, since {fault}."]
     failures = [failure.message for failure in assessment.failures]
     errors = assessment.errors
     if errors is not None and assessment.has(FailureKind.INACCURATE):

@@ -107,8 +107,8 @@ class SearchState:
         has_settled = [verdict == Verdict.SETTLED for verdict in verdicts]
         self._settled_merits.append(np.where(has_settled, merit, np.inf))
         self.minima.add(ends, self._settled_merits[-1])
-        # The networks run side by side, so an iteration takes as long as the slowest.
-        self.circuit_time += self.circuit.reset_time + durations.max() + self.circuit.readout_time
+        cycles = self.circuit.reset_time + durations + self.circuit.readout_time
+        self.circuit_time += cycles.max() if self.procedure.engine.side_by_side else cycles.sum()
         *values, best_fun = self.problem.fun(np.vstack([ends, best.x])).tolist()
         self.history.append(
             Iteration(starts, ends, np.array(values), verdicts, durations, best.x, best_fun)

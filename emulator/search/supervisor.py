@@ -14,6 +14,8 @@ from circuits.circuit.interface import Circuit, checked
 from circuits.common import caps
 from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import count, positive, quantity
+from emulator.engines.choice import as_engine
+from emulator.engines.instrument.protocol import Instrument
 from emulator.engines.pool import worker_count
 from emulator.engines.protocol import Engine
 from emulator.judge import Judge, Tolerance
@@ -48,6 +50,7 @@ class StopReason(StrEnum):
     ITERATION_LIMIT = "The iteration limit was reached."
     CONVEX = "One run was made."
     CALLBACK = "The callback stopped the search."
+    ENGINE_FAILED = "This is the best point of the runs that had finished."
     INTERRUPTED = "Interrupted; this is the best point so far."
 
 
@@ -62,7 +65,7 @@ def minimize(
     strategy: str | Paper = "scout",
     workers: int | None = 1,
     callback: Callable[..., Any] | None = None,
-    engine: str | Engine = "ngspice",
+    engine: str | Engine | Instrument = "ngspice",
     x0: ArrayLike | None = None,
     t_stop: float | str | None = None,
     target_tolerance: float | None = None,
@@ -98,8 +101,8 @@ def minimize(
     callback : callable, optional
         It gets the progress after each iteration, as in SciPy. It stops the search by returning
         True or raising StopIteration.
-    engine : {"ngspice", "ode", "blocks"} or Engine
-        What runs the transients.
+    engine : {"ngspice", "ode", "blocks"} or Engine or Instrument
+        What runs the transients. If an instrument fails, the search ends with what it has found.
     x0 : array_like, optional
         A start, or rows of starts, for the first networks, in the problem's units.
     t_stop : float or str, optional
@@ -131,16 +134,20 @@ def minimize(
     """
     copies = _checked_copies(circuit)
     target, target_tolerance = _checked_target(copies[0], target, target_tolerance)
-    calibrates, refinements = trimming.trimming_of(copies[0], calibrate, refine)
+    runner = as_engine(engine)
+    calibrates, refinements = trimming.trimming_of(runner.as_seen(copies[0]), calibrate, refine)
+    trimming.check_engine(runner, calibrates, refinements)
     judge = Judge.checked(copies[0].problem, accuracy, tolerance)
     goal = Goal(target, target_tolerance, judge, refinements)
-    simulator = Simulator(engine, worker_count(workers), rough=True)
+    simulator = Simulator(runner, worker_count(workers), rough=True)
     random = generator(rng)
     problem = copies[0].problem
     size_is_set = networks is not None or problem.networks_were_set
     one_run_suffices = not size_is_set and circuit is copies[0] and problem.convex
 
     def stop(search_state: SearchState) -> StopReason | None:
+        if runner.fault:
+            return StopReason.ENGINE_FAILED
         if callback and _asks_to_stop(callback, search_state.progress()):
             return StopReason.CALLBACK
         return StopReason.TARGET if goal.reached(search_state) else None
@@ -158,14 +165,16 @@ def minimize(
                 stop=stop if reseeds else lambda state: stop(state) or StopReason.CONVEX,
             )
             solution = conclude(search_state, goal, reason)
-            return FinishedSearch(solution, was_stopped=reason is StopReason.CALLBACK)
+            was_stopped = reason is StopReason.CALLBACK or bool(runner.fault)
+            return FinishedSearch(solution, was_stopped)
         except KeyboardInterrupt:
             if not search_state.history:
                 raise
             solution = conclude(search_state, goal, StopReason.INTERRUPTED, interrupted=True)
             return FinishedSearch(solution, was_stopped=True)
 
-    def search(group: Sequence[Circuit]) -> FinishedSearch:
+    def search(designs: Sequence[Circuit]) -> FinishedSearch:
+        group = [runner.as_seen(design) for design in designs]
         if calibrates:
             search_state = _calibrated(group, simulator, t_stop)
         else:

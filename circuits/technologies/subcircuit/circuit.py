@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from circuits.circuit.capabilities import Capability, Remedies
+from circuits.circuit.capabilities import Capability
 from circuits.circuit.datasheet import Datasheet, Listing
 from circuits.circuit.external import ExternalCircuit
 from circuits.circuit.trimmable import TrimmableCircuit
@@ -65,8 +65,7 @@ class SubcircuitCircuit(ExternalCircuit, TrimmableCircuit):
     in_self_test: bool = False
 
     reseeded_fields = ("dynamics", "asked_trim")
-    advice = Remedies(
-        oscillation=ExternalCircuit.advice.oscillation,
+    advice = ExternalCircuit.advice._replace(
         missed_reset="Check subcircuit.reset_time, reset_level and scale.",
         offset="Check the subcircuit's values against the problem, and subcircuit.scale.",
     )

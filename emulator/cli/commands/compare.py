@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import emulator
 from emulator.cli.command import Command, ExitStatus, Group
+from emulator.cli.measured import MEASURED, with_recording
 from emulator.cli.options import CIRCUIT, RUNS, Option, limit
 from emulator.records.files import REPORT_FILES, WAVEFORM_FILES
 
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 def run(job: Job) -> ExitStatus:
     circuit = job.single_circuit()
     # Only the report shows the basin map, which takes many more runs.
-    comparison = emulator.compare(circuit, basins=job.out is not None, **job.keywords())
+    keywords = with_recording(job.keywords())
+    comparison = emulator.compare(circuit, basins=job.out is not None, **keywords)
     return job.deliver(comparison, circuit)
 
 
@@ -35,6 +37,7 @@ COMMAND = Command(
         "hold": Option(
             "TIME", "hold each row of --inputs for this long (default: until it has settled)"
         ),
+        **MEASURED,
     },
     writes=(*REPORT_FILES, *WAVEFORM_FILES, "circuit.cir"),
     starts_ngspice_early=True,

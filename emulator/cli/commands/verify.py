@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import emulator
 from emulator.cli.command import Command, ExitStatus, Group
+from emulator.cli.measured import MEASURED, with_recording
 from emulator.cli.options import CIRCUIT, RUNS, TRIMMING, limit, switch
 from emulator.records.files import REPORT_FILES, WAVEFORM_FILES
 
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 def run(job: Job) -> ExitStatus:
     circuit = job.single_circuit()
     # Only the report shows the basin map, which takes many more runs.
-    verification = emulator.verify(circuit, basins=job.out is not None, **job.keywords())
+    keywords = with_recording(job.keywords())
+    verification = emulator.verify(circuit, basins=job.out is not None, **keywords)
     return job.deliver(verification, circuit)
 
 
@@ -42,6 +44,7 @@ COMMAND = Command(
         "min-headroom": limit(
             "FRACTION", "fail a run in which a signal leaves less than this of its rail unused"
         ),
+        **MEASURED,
     },
     writes=(*REPORT_FILES, *WAVEFORM_FILES, "circuit.cir"),
     starts_ngspice_early=True,

@@ -22,8 +22,9 @@ class Connection:
         missing = self.lacks(*METHODS)
         if missing or isinstance(instrument, type):
             lack = f"lacks {listed(missing)}" if missing else "is a class, and not an object of it"
+            name = getattr(instrument, "__name__", type(instrument).__name__)
             raise InputError(
-                f"An instrument needs the methods {listed(METHODS)}, and {instrument!r:.60} {lack}."
+                f"An instrument needs the methods {listed(METHODS)}, and {name} {lack}."
             )
         label = getattr(instrument, "name", None) or type(instrument).__name__
         self.name = f"instrument {comment(label, 60)}"

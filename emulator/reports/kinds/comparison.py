@@ -22,6 +22,7 @@ from emulator.reports.drawing import (
 )
 from emulator.reports.errors import error_details, error_facts, variables_table
 from emulator.reports.kind import Kind
+from emulator.reports.recordings import recording_facts
 from emulator.reports.run_plots import basin_pictures, run_pictures
 from emulator.reports.summary import Summary, SummaryTable, cells_of, of_full_scale, summary_of
 from emulator.transients.trajectory import Trajectory
@@ -60,7 +61,9 @@ def _summary(result: Comparison) -> Summary:
         label = "error from the optimum"
         facts |= error_facts(label, problem, errors.total, errors, tolerances=result.tolerances)
     details = error_details(errors)
-    details["simulator's own error"] = of_full_scale(result.simulator_error)
+    facts |= recording_facts(result.recording)
+    if result.recording is None:
+        details["simulator's own error"] = of_full_scale(result.simulator_error)
     # Removing one non-ideality can add to the error, where it cancelled a part of another's.
     causes = [cells_of(cause) | {"share": max(cause.share, 0.0)} for cause in result.causes]
     tables = [
@@ -108,15 +111,22 @@ def circuit_and_ode(comparison: Comparison, ax: Axes | None = None, run: int | N
     problem = comparison.design.problem
     trajectory = pair.trajectory
     kept = thinned(trajectory)
-    t = time_axis(ax, [trajectory], comparison.band) * trajectory.t[kept]
+    per_second = time_axis(ax, [trajectory], comparison.band)
+    t = per_second * trajectory.t[kept]
+    recording = comparison.recording
+    source, line_width = ("recorded", 1.0) if recording else ("circuit", 2.5)
     for i, name in enumerate(problem.names[:MOST_VARIABLES]):
         end = pair.ideal_x[i]
         band = comparison.band * problem.width[i]
         band_patch = ax.axhspan(end - band, end + band, color=GOOD, alpha=0.3, lw=0)
-        ax.plot(
-            t, trajectory.x[kept, i], color=f"C{i}", lw=2.5, label=f"{label_text(name)}, circuit"
-        )
+        label = f"{label_text(name)}, {source}"
+        ax.plot(t, trajectory.x[kept, i], color=f"C{i}", lw=line_width, label=label)
         (ideal_line,) = ax.plot(t, pair.ideal[kept, i], "k--", lw=1)
+    if recording and recording.simulated and pair is _pair(comparison, None):
+        simulated = recording.simulated
+        shown = simulated.x[:, :MOST_VARIABLES]
+        first_line, *_ = ax.plot(per_second * simulated.t, shown, ":", color=BAD, lw=1.8)
+        first_line.set_label(f"simulated {label_text(comparison.design.hardware)}")
     ideal_line.set_label("ideal ODE")
     band_patch.set_label("settling band")
     ax.set_ylabel("x (problem units)")

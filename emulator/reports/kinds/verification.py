@@ -22,6 +22,7 @@ from emulator.reports.drawing import (
 )
 from emulator.reports.errors import error_details, error_facts, variables_table
 from emulator.reports.kind import Kind
+from emulator.reports.recordings import recording_facts
 from emulator.reports.run_plots import basin_pictures, run_pictures, transients
 from emulator.reports.summary import (
     PERCENT,
@@ -97,7 +98,7 @@ def _summary(result: Verification) -> Summary:
         result.limits.get("error"),
         result.tolerances,
     )
-    facts |= _worst_metrics(result)
+    facts |= _worst_metrics(result) | recording_facts(result.recording)
     if result.worst_corner:
         facts["worst corner"] = result.worst_corner
     details = error_details(result.errors)

@@ -28,6 +28,8 @@ _LEAST_READINGS = 4
 """Fewer could agree by chance, as when they catch an oscillation at the same phase."""
 _DRIFT_BY_CHANCE = 1.5
 """The means of two halves of n readings differ by less than this times the noise, over root n."""
+_TIME_CONSTANTS = 4
+"""After so many of the slowest mode, less of it remains than the last readings would show."""
 _SLOWEST_RATE = 1e-3
 """In 1/eps. A slower mode counts as a face of optima, along which x need not come to a stop."""
 _MOST_STATES_FOR_MODES = 200
@@ -98,7 +100,7 @@ class ReadingRuns(Procedure):
                 f"readings still differ by {percent(spread)} of full scale after {after}. "
                 "The circuit is slow, or it oscillates."
             )
-        if wave.t[-1] / 2 < _slowest_time_constant(circuit, wave):
+        if wave.t[-1] < _TIME_CONSTANTS * _slowest_time_constant(circuit, wave):
             return f"after {after}, the noise could still hide its slowest mode. Run longer."
         return ""
 
