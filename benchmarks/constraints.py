@@ -99,23 +99,29 @@ def constrained(_: SuiteOptions) -> Iterator[TableRow]:
 
 
 def _program_row(problem: Problem, minimum: float) -> TableRow:
-    seconds, result = timed(lambda: minimize(build(problem), 0, workers=CORES))
+    building, circuit = timed(build, problem)
+    solving, result = timed(minimize, circuit, 0, workers=CORES)
     return {
+        "variables": problem.n,
         "success": result.success,
         "error in f": abs(result.fun - minimum) / max(1, abs(minimum)),
         "violation": result.violation,
         "transients": result.transients,
-        "seconds": seconds,
+        "seconds to build": building,
+        "seconds to solve": solving,
     }
 
 
 def quadratic_programs(options: SuiteOptions) -> Iterator[TableRow]:
-    folder = options.folder("qp", "Maros and Meszaros's problems as MPS, and optima.csv")
-    if folder is None:
-        return
-    _, *optima = listed_optima(folder).items()  # the first row holds the headings
-    for name, minimum in optima:
-        yield {"problem": name} | _program_row(Problem.load(folder / f"{name}.mps"), float(minimum))
+    minimize(build(CASES["half_plane"].problem("half_plane")), 0)  # starts a worker
+    for size in ("qp", "qp-large"):
+        folder = options.folder(size, "Maros and Meszaros's problems as MPS, and optima.csv")
+        if folder is None:
+            continue
+        _, *optima = listed_optima(folder).items()  # the first row holds the headings
+        for name, minimum in optima:
+            problem = Problem.load(folder / f"{name}.mps")
+            yield {"problem": name} | _program_row(problem, float(minimum))
 
 
 SUITES = {"constrained": constrained, "qp": quadratic_programs}

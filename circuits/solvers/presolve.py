@@ -15,6 +15,8 @@ _WORK = 20_000
 _FEWEST_STARTS = 3
 _MOST_STARTS = 12
 _MOST_STARTS_WITH_INPUTS = 32
+_LARGE = 40
+"""From this many variables, a convex problem gets the fewest starts."""
 
 
 class Presolve(NamedTuple):
@@ -35,7 +37,12 @@ def presolve(problem: Problem, starts: Box, inputs: Box) -> Presolve:
     upper = np.append(starts.upper, inputs.upper)
     if problem.field:
         return _solutions_of_field(problem, Box(lower, upper))
-    return _presolve(NonlinearProgram.of(problem), tuple(lower.tolist()), tuple(upper.tolist()))
+    program = NonlinearProgram.of(problem)
+    if problem.n >= _LARGE and not len(problem.inputs) and problem.convex:
+        found = _presolve(program, tuple(lower.tolist()), tuple(upper.tolist()), _FEWEST_STARTS)
+        return found._replace(optima=found.optima[:1])  # the others are no different
+    most = _MOST_STARTS_WITH_INPUTS if len(inputs.lower) else _MOST_STARTS
+    return _presolve(program, tuple(lower.tolist()), tuple(upper.tolist()), most)
 
 
 def _solutions_of_field(problem: Problem, box: Box) -> Presolve:
@@ -55,13 +62,13 @@ def _solutions_of_field(problem: Problem, box: Box) -> Presolve:
 
 @lru_cache(maxsize=32)
 def _presolve(
-    program: NonlinearProgram, lower: tuple[float, ...], upper: tuple[float, ...]
+    program: NonlinearProgram, lower: tuple[float, ...], upper: tuple[float, ...], most_starts: int
 ) -> Presolve:
     solver = solver_for(program)
     box = Box(np.array(lower), np.array(upper))
     inputs = Box(box.lower[solver.n :], box.upper[solver.n :])
     units = np.where(box.width > 0, box.width / 2, 1.0)
-    starts = _starts(solver, box, inputs)
+    starts = _starts(solver, box, inputs, most_starts)
     moved = [_made_feasible(solver, start, units, inputs) for start in starts]
     feasible = [point for point in moved if point is not None]
     optima, converged = _optima(solver, feasible, starts, units)
@@ -78,11 +85,10 @@ def _presolve(
     return Presolve(samples, optima[order[converged[order] | ahead_of_all_converged]])
 
 
-def _starts(solver: LocalSolver, box: Box, inputs: Box) -> np.ndarray:
+def _starts(solver: LocalSolver, box: Box, inputs: Box, most: int) -> np.ndarray:
     """Random points, of which every other one has its inputs at their extremes."""
     n = solver.n
     graph_size = sum(len(node.args) + 1 for node in solver.program.graph.nodes)
-    most = _MOST_STARTS_WITH_INPUTS if len(inputs.lower) else _MOST_STARTS
     count = int(np.clip(_WORK // graph_size, _FEWEST_STARTS, most))
     starts = box.sample(np.random.default_rng(0), count)
     starts[:, :n] = solver.region.project(starts[:, :n])

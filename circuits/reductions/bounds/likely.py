@@ -4,6 +4,7 @@ import numpy as np
 
 from circuits.common.regions import Box
 from circuits.problems.problem import Problem
+from circuits.solvers.optimal_face import nearest_optimum
 from circuits.solvers.presolve import presolve
 
 SUSPICIOUS_WIDTH = 1e4
@@ -107,6 +108,9 @@ def _drawn_in(problem: Problem, x: np.ndarray) -> np.ndarray:
     """A solve drifts far out along a plateau. Find the nearest point on the way that is as good."""
     origin = _origin(problem)
     is_far_out = (problem.region.width >= SUSPICIOUS_WIDTH) & (np.abs(x - origin) > 100)
+    is_program = len(problem.lower_limits) and problem.quadratic_program is not None
+    if is_far_out.any() and is_program and problem.convex:
+        return nearest_optimum(problem, x, origin)
     for i in np.flatnonzero(is_far_out)[:_MOST_PROBED]:
         offset = x[i] - origin[i]
         decades = int(np.log10(abs(offset))) + 1
