@@ -470,6 +470,13 @@ class Circuit(DropsCaches, ABC):
         resolution = 2.0**-self.adc_bits if self.adc_bits else 0.0
         return self.dynamics.as_read(x, resolution)
 
+    def beyond_bounds(self, ends: np.ndarray) -> np.ndarray:
+        """What a study adds to the reading of a run that ends at x, for passing its bounds.
+
+        It is usually nothing, since the controller reads a bound for any value beyond it.
+        """
+        return np.zeros_like(ends)
+
     @property
     def adc_bits(self) -> int | None:
         """The resolution of a reading. None if it is not quantised."""

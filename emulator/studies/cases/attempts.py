@@ -131,7 +131,7 @@ def _read_out(
 
     row = SearchRow.of(
         {
-            "x": x.tolist(),
+            "x": (x + circuit.beyond_bounds(run.x[-1])).tolist(),
             "fun": circuit.problem.fun(x),
             "verdict": verdict,
             "settling_time": run.settling_time(),
