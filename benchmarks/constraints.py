@@ -113,7 +113,9 @@ def _program_row(problem: Problem, minimum: float) -> TableRow:
 
 
 def quadratic_programs(options: SuiteOptions) -> Iterator[TableRow]:
-    minimize(build(CASES["half_plane"].problem("half_plane")), 0)  # starts a worker
+    minimize(
+        build(Problem.from_expression("x^2", {"x": (-1, 2)}, subject_to="x >= 1")), 0
+    )  # starts a worker
     for size in ("qp", "qp-large"):
         folder = options.folder(size, "Maros and Meszaros's problems as MPS, and optima.csv")
         if folder is None:

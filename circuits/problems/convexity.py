@@ -216,7 +216,7 @@ class _Prover:
             a, b = node.args
             return self._convex_product(a, b, sign) or self._convex_product(b, a, sign)
         if node.op == "div":
-            return self._convex_quotient(*node.args, sign=sign)
+            return self._convex_quotient(node.args[0], node.args[1], sign)
         if node.op == "max":
             return sign > 0 and all(self.convex({arg: 1.0}) for arg in node.args)
         if len(node.args) != 1:
