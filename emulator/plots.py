@@ -6,6 +6,7 @@ the axes.
 
 from emulator.opamp.kinds.budget import budget_ranking
 from emulator.opamp.kinds.designs import design_front
+from emulator.reports.kinds.closed_loop import loop_deviation, plant_control, plant_state
 from emulator.reports.kinds.comparison import circuit_and_ode, error_trace
 from emulator.reports.kinds.cost import costs
 from emulator.reports.kinds.limits import limit_trials
@@ -35,9 +36,12 @@ __all__ = [
     "input_trace",
     "landscape",
     "limit_trials",
+    "loop_deviation",
     "moving_optimum",
     "multipliers",
     "phase_portrait",
+    "plant_control",
+    "plant_state",
     "settling",
     "sweep_curve",
     "tracking_error",

@@ -29,6 +29,8 @@ def keywords(request: Request) -> dict[str, Any]:
             found[_KEYWORD_OF_OPTION.get(name, name.replace("-", "_"))] = value
     if "networks" in found:  # text until now, since a sweep takes a list of them
         found["networks"] = whole_number(found["networks"], "networks")
+    if "initial" in found:
+        found["initial"] = _numbers(found["initial"], "--initial")
     return found
 
 
@@ -69,7 +71,8 @@ def problem(request: Request) -> Problem:
 def _refuse_inputs_given_twice(problem: Problem, table: str) -> None:
     """A table's column would override the value that --input holds."""
     inputs = problem.inputs
-    rows = read_input_table(table, inputs).values
+    # The command checks for missing columns itself: a closed loop's table has none for the state.
+    rows = read_input_table(table, replace(inputs, pinned=inputs.names)).values
     for name, held, column in zip(inputs.names, inputs.values, rows.T):
         if name in inputs.pinned and np.any(column != held):
             raise InputError(
