@@ -28,6 +28,7 @@ from circuits.problems.readers.python import (
     read_field,
     read_function,
     read_quadratic,
+    require_cvxpy,
     with_linear_constraints,
 )
 from circuits.problems.rounding import protect_constraints
@@ -430,6 +431,54 @@ class Problem(DropsCaches):
         if outputs is not None:
             draft = replace(draft, outputs=outputs)
         return cls._from_draft(draft, name)
+
+    @classmethod
+    def from_cvxpy(
+        cls,
+        problem: Any,
+        inputs: Mapping[str, Any] | None = None,
+        *,
+        outputs: str | Sequence[str] | None = None,
+        name: str | None = None,
+    ) -> Problem:
+        """Read a linear or quadratic program of CVXPY.
+
+        Its variables come first in x, in the order of `problem.variables()`, and a matrix column
+        by column. CVXPY's auxiliary variables are eliminated where an equality gives them. The
+        others, such as those of a 1-norm, follow as the vector `auxiliary`.
+
+        Parameters
+        ----------
+        problem : cvxpy.Problem
+        inputs : mapping, optional
+            Makes each named Parameter a live input with a range, as in {"b": (0, 1)}. It is held at
+            its present value, if it has one. The other Parameters become constants.
+        outputs : str or list of str, optional
+            As for `from_expression`. The default is the CVXPY problem's own variables.
+        name : str, optional
+            The title of reports and netlists.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If it needs another cone, or if a live Parameter moves more than the linear cost and
+            the constraints' limits.
+        """
+        require_cvxpy()
+        from circuits.problems.readers.cvxpy_models import read_cvxpy
+
+        draft, values = read_cvxpy(problem, inputs)
+        if outputs is not None:
+            draft = replace(draft, outputs=outputs)
+        stated = cls._from_draft(draft, name)
+        if not values:
+            return stated
+        # A value that was not set here leaves a check free to sample the input's range.
+        return replace(stated, inputs=replace(stated.inputs.at(values), pinned=()))
 
     @classmethod
     def _from_draft(cls, draft: Draft, name: str | None = None) -> Problem:

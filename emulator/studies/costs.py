@@ -27,6 +27,7 @@ from emulator.records.rows import Row
 from emulator.records.tags import stored_as
 from emulator.search import trimming
 from emulator.search.strategies import AnyStrategy
+from emulator.studies import step_costs
 from emulator.studies.baselines import libraries
 from emulator.studies.baselines.program import ScaledProgram
 from emulator.studies.baselines.solves import Solves
@@ -37,6 +38,7 @@ from emulator.studies.cases.outcomes import SearchRow
 from emulator.studies.cases.settings import SearchSettings, checked_seed, spawn_seeds
 from emulator.studies.confidence import interval
 from emulator.studies.running.runner import Execution, Progress, Runner, one_by_one
+from emulator.studies.step_costs import StepRow
 from emulator.transients.simulator import Simulator
 
 _RISK = 0.01  # of no success within the time to solution
@@ -109,6 +111,9 @@ class Cost:
     design : Design
     tolerances : dict or None
         Further limits on single variables, in the problem's units.
+    steps : list of StepRow or None
+        For a convex quadratic program with live inputs: the circuit's time for each step from one
+        row of inputs to the next, and that of warm-started DAQP.
     """
 
     passed: bool
@@ -120,6 +125,7 @@ class Cost:
     searches: list[SearchRow] = field(repr=False)
     design: Design = field(repr=False)
     tolerances: dict[str, float] | None = None
+    steps: list[StepRow] | None = field(default=None, repr=False)
 
 
 @keeping_interrupts()
@@ -129,6 +135,7 @@ def cost(
     repeats: int = 20,
     accuracy: float | str = 0.01,
     tolerance: Tolerance = None,
+    inputs: object = None,
     calibrate: bool | None = None,
     refine: int | None = None,
     target: float | None = None,
@@ -161,6 +168,9 @@ def cost(
         The largest error of a success, as a fraction of full scale.
     tolerance : mapping or str, optional
         Further limits on single variables, in the problem's units, such as {"v": 0.5}.
+    inputs : table, optional
+        For a convex quadratic program, the rows of live inputs on which the circuit is set against
+        warm-started DAQP, step by step. By default, those of `scale_to`, or 12 random ones.
 
     Returns
     -------
@@ -187,6 +197,7 @@ def cost(
     seed = checked_seed(rng)
     seeds = spawn_seeds(seed, repeats, "repeats")
     reference = GlobalReference.of(circuit.problem, target)
+    step_inputs = step_costs.step_inputs(circuit, inputs, seed)
 
     trimmable = search.with_trim_dacs(circuit)
     calibration = trimming.Calibration(trimmable)
@@ -202,11 +213,17 @@ def cost(
     grader = Grader(reference, reference.optimum([*stored, *baselines.basins()]), judge)
     searches = [grader.grade(row) for row in stored]
     circuit_rows = _circuit_rows(trimmable, search, searches)
-    baseline_rows = baselines.rows(grader)
+    baseline_rows = baselines.rows(grader) + _active_set_rows(grader)
 
     sentences = [_headline(circuit_rows, baseline_rows)]
+    steps = None
+    if step_inputs is not None:
+        steps = step_costs.step_rows(calibration.circuit, step_inputs, judge)
+        sentences[:0] = [step_costs.step_headline(steps, judge), "Next, one solve from nothing."]
     sentences += chosen_range_notes(judge, circuit.problem, searches)
     sentences += _describe_accounting(circuit, circuit_rows[0], calibration)
+    if step_costs.suits_daqp(circuit.problem):
+        sentences.append("DAQP's time is by its own clock, without forming its vectors.")
     sentences += [runner.earlier_rows_note, str(grader.optimum)]
     return Cost(
         passed=any(row.succeeded for row in searches),
@@ -218,6 +235,7 @@ def cost(
         searches=searches,
         design=Design.of(circuit),
         tolerances=judge.tolerances or None,
+        steps=steps,
     )
 
 
@@ -349,6 +367,19 @@ class _BinaryBaselines:
             min((row(name, solves) for solves in trials), key=_time_to_solution)
             for name, trials in self.trials.items()
         ]
+
+
+def _active_set_rows(grader: Grader) -> list[CostRow]:
+    """A row for DAQP with no warm start, if the problem is a convex quadratic program."""
+    problem = grader.reference.problem
+    if not step_costs.suits_daqp(problem):
+        return []
+    solves = step_costs.cold_solves(problem, _EXACT_RUNS)
+    if solves is None:
+        return []
+    successes = _EXACT_RUNS if grader.count_successes(solves.x[:1]) else 0
+    name = "active-set solver DAQP"
+    return [_cost_row(name, TimeBasis.MEASURED, successes, _EXACT_RUNS, solves.seconds)]
 
 
 def _cost_row(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -88,6 +89,11 @@ def read_quadratic(
         )
     objective = quadratic_form(matrix, linear, draft.x)
     return replace(draft, objective=objective, name="quadratic", notes=_notes_on_triangle(matrix))
+
+
+def require_cvxpy() -> None:
+    if find_spec("cvxpy") is None:
+        raise InputError('CVXPY is not installed. Run `pip install "neurospice[cvxpy]"`.')
 
 
 def _notes_on_triangle(Q: Matrix) -> tuple[str, ...]:

@@ -23,7 +23,7 @@ COMMAND = Command(
     purpose="compare the circuit's time and energy to solution with digital solvers'",
     example="camel",
     run=run,
-    shared=(*STUDY, "repeats"),
+    shared=(*STUDY, "repeats", "inputs"),
     writes=(*REPORT_FILES, "circuit.cir", "rows.jsonl"),
     hardware="precision",
 )

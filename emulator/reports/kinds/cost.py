@@ -30,7 +30,18 @@ def _summary(result: Cost) -> Summary:
     if any(row.gradients for row in result.rows):
         columns.append("gradients")
     title = "Time and energy to find the optimum with a probability of 99 %"
-    return summary_of(result, "Time and energy", [SummaryTable(title, result.rows, columns)])
+    tables = [SummaryTable(title, result.rows, columns)]
+    if result.steps:
+        tables.append(
+            SummaryTable(
+                "Time for a step from one row of inputs to the next",
+                result.steps,
+                ["solver", "basis", "steps", "time_per_step", "mean_time"],
+                {"time_per_step": "s", "mean_time": "s"},
+                labels={"time_per_step": "slowest step", "mean_time": "mean"},
+            )
+        )
+    return summary_of(result, "Time and energy", tables)
 
 
 def costs(cost: Cost, ax: Axes | None = None) -> Axes:
