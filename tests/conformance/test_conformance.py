@@ -68,6 +68,8 @@ REFUSED = {
     ("subcircuit", "dual"): "needs each variable on a state's own node",
 }
 """For each (technology, network) that cannot be built: a pattern that its refusal matches."""
+FORMS = {"cmos": (4, "flow")}
+"""For a technology that builds only some networks: their names. It must refuse the others."""
 QUICK = {technologies.IDEAL, BARE.name, TOY.name}
 """The technologies whose costly tests also run without --slow."""
 
@@ -82,6 +84,13 @@ def toys():
         yield
 
 
+def refusal_of(technology, form):
+    """The pattern of a pairing's refusal, or None if it must be built."""
+    if form not in FORMS.get(technology, [form]):
+        return f"not the form {form!r}"
+    return REFUSED.get((technology, form))
+
+
 def pairings(costly):
     """Every technology with every network.
 
@@ -90,7 +99,7 @@ def pairings(costly):
     """
     for technology in [*technologies.technologies(), *TOY_TECHNOLOGIES]:
         for network in [*networks.networks(), *TOY_NETWORKS]:
-            if (technology.name, network.name) in REFUSED:
+            if refusal_of(technology.name, network.name):
                 continue
             is_default = network.name == networks.DEFAULT_FORM
             if costly:
@@ -138,8 +147,8 @@ def test_every_pairing_is_built_or_refused_by_name():
     for technology in technologies.technologies():
         for network in networks.networks():
             pairing = (technology.name, network.name)
-            if pairing in REFUSED:
-                with refused(REFUSED[pairing]):
+            if refusal_of(*pairing):
+                with refused(refusal_of(*pairing)):
                     built(*pairing)
             else:
                 assert built(*pairing).dynamics.form.name == network.name

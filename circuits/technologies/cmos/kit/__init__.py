@@ -1,0 +1,1 @@
+"""Process kits: where they are, how their libraries read, and the devices taken from them."""
