@@ -93,6 +93,8 @@ def build(
         gain = _given_or(gain, parts.design.gain)
         smoothing = _given_or(smoothing, parts.design.smoothing)
         seconds = _given_or(seconds, parts.design.epsilon)
+        if scale_to is None:
+            scale_to = _stored_table(parts, problem)
 
     technology = _technology_of(parts)
     if technology.problem_check:
@@ -123,6 +125,20 @@ def is_behavioral(hardware: object) -> bool:
     if isinstance(hardware, str):
         return hardware.strip().lower() in (BEHAVIORAL, "behavioural")
     return hardware is None
+
+
+def _stored_table(hardware: Hardware, problem: Problem) -> ArrayLike | None:
+    """The hardware's `design.scale_to`, if it has one."""
+    stored = hardware.design.scale_to
+    if stored is None:
+        return None
+    try:
+        return read_input_table(stored, problem.inputs).values
+    except InputError as error:
+        raise InputError(
+            f"The hardware {hardware.name} was scaled to inputs that do not suit this problem, so "
+            f"remove design.scale_to from it, or design it again. {error}"
+        ) from None
 
 
 def _technology_of(hardware: Hardware | None) -> Technology:

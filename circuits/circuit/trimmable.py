@@ -13,6 +13,8 @@ from circuits.common.errors import InputError
 class TrimmableCircuit(Circuit):
     """A circuit in which the controller can add a constant to each state's rate, ε ds/dt.
 
+    If it has readout nodes, their trims may follow those of the states.
+
     Trims are in units of the scaled state. Refinement needs only the abstract members.
     Calibration also needs `held` and `hold_stiffness`, or else `shorted`, `nulling_time` and
     `with_trim_settings`.

@@ -1,12 +1,14 @@
 """A section of a hardware description, and the sections that any technology can use."""
 
 from collections.abc import Iterator, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo
 
 from circuits.common.errors import InputError
+from circuits.common.regions import numbers
 from circuits.hardware.units import Celsius, Delay, Ratio, Seconds, non_negative, whole
 from circuits.networks.registry import is_path, reference_to
 
@@ -59,6 +61,20 @@ def _form_name(value: object, info: ValidationInfo) -> str:
     return str(reference_to(value))
 
 
+def _operating_points(value: object, info: ValidationInfo) -> object:
+    """Rows of numbers; or the whole path of a table, which lies beside the hardware's file."""
+    if isinstance(value, str | PathLike):
+        folder = (info.context or {}).get("folder", Path())
+        return str((folder / Path(value).expanduser()).absolute())
+    rows = numbers(value, "The operating points")
+    if rows.ndim != 2 or not rows.size:
+        raise ValueError("give the path of a table, or rows with a value for each live input.")
+    return tuple(map(tuple, rows.tolist()))
+
+
+TableOfInputs = Annotated[str | tuple[tuple[float, ...], ...], BeforeValidator(_operating_points)]
+
+
 class Choices(Section):
     """The `[design]` section: what `build` and `minimize` use where their caller gives nothing."""
 
@@ -70,6 +86,8 @@ class Choices(Section):
     refine: Annotated[int, whole(0, MOST_REFINEMENTS)] = 0
     problem: str | None = None
     """The `signature` of the problem that `design` made these choices for."""
+    scale_to: TableOfInputs | None = None
+    """The values of the live inputs that the signals are sized for."""
 
 
 def dotted_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

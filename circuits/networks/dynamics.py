@@ -444,11 +444,18 @@ class Dynamics(DropsCaches):
         """The state from which `equilibrium_state` sets out."""
         return self._with_time_stopped(self.to_state(x))
 
-    def residual(self, x: np.ndarray) -> float:
-        """How far x is from solving the network's own equation, as a fraction of full scale."""
+    def errors_at(self, x: np.ndarray) -> np.ndarray:
+        """What the equation lacks at the reading x: each state's rate, and then each readout's.
+
+        A circuit that has settled at x makes just these errors, with the opposite sign.
+        """
         state = self.equilibrium_state(x)
         missed = self._read(state) - self.compiled.to_reduced(x)
-        return float(np.abs(np.append(missed, self.rates(state[None]))).max() / 2)
+        return np.append(self.rates(state[None])[0], missed)
+
+    def residual(self, x: np.ndarray) -> float:
+        """How far x is from solving the network's own equation, as a fraction of full scale."""
+        return float(np.abs(self.errors_at(x)).max() / 2)
 
     def likely_equilibria(self, count: int, suspects: np.ndarray | None = None) -> np.ndarray:
         """For sizing: about `count` points at which the network settles, over all inputs.

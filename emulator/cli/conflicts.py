@@ -19,6 +19,7 @@ _KEY_OF_OPTION = {
     "form": "design.form",
     "gain": "design.gain",
     "smoothing": "design.smoothing",
+    "scale-to": "design.scale_to",
     "calibrate": "design.calibrate",
     "refine": "design.refine",
     "temperature": "environment.temperature",

@@ -71,6 +71,7 @@ class Job:
         if self.command.subject is Subject.PROBLEM:
             _ = self.problem
         read_later = [*self.options.get("x0", []), self.options.get("inputs", "")]
+        read_later.append(self.options.get("scale-to", ""))
         read_later.append(self.options.get("plant", ""))
         for values in self.options.get("vary", {}).values():  # such as vendors' models
             read_later += [value.strip() for value in values.split(",")]
@@ -96,6 +97,7 @@ class Job:
             gain=options.get("gain"),
             smoothing=options.get("smoothing"),
             anneal=options.get("anneal"),
+            scale_to=options.get("scale-to"),
         )
         if "board" not in options:
             return circuit

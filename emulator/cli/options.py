@@ -60,6 +60,11 @@ OPTIONS: dict[str, Option] = {
         "the width over which abs, min and max are rounded, as a fraction of their argument's "
         "usual size (default: automatic)",
     ),
+    "scale-to": Option(
+        "TABLE",
+        "size the signals for the rows of this table of live inputs, and not for the inputs' "
+        "whole range; inputs beyond that are reported",
+    ),
     "penalty": Option(
         "WEIGHT", "enforce the constraints by a penalty of this weight, in place of dual variables"
     ),
@@ -122,6 +127,7 @@ CIRCUIT = (
     "gain",
     "smoothing",
     "anneal",
+    "scale-to",
     "penalty",
     "input",
     "board",

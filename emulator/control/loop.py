@@ -11,6 +11,7 @@ from circuits.circuit.interface import Circuit, checked
 from circuits.common import caps
 from circuits.common.errors import InputError, SimulatorError
 from circuits.common.quantities import engineering
+from circuits.problems.inputs import Inputs
 from circuits.spice.retries import ATTEMPTS
 from emulator.engines.choice import as_engine
 from emulator.engines.instrument.protocol import Instrument
@@ -90,6 +91,9 @@ class Loop:
 
         Raises
         ------
+        InputError
+            If the inputs are outside what the circuit was sized for. The loop has not moved, and
+            can go on with others.
         SimulatorError
             If the engine gives up. The loop is then closed.
         """
@@ -97,7 +101,9 @@ class Loop:
             raise InputError("This loop is closed. Make a new one.")
         seconds = checked_hold(self.circuit, duration, "A step's duration")
         if inputs is not None:
-            self._inputs = self._inputs.at(inputs)
+            self._inputs = self._within_sizing(self._inputs.at(inputs))
+        elif self._transient is None:
+            self._within_sizing(self._inputs)
         if self._transient is None:
             self._transient = self._released(seconds)
         transient = self._transient
@@ -145,6 +151,12 @@ class Loop:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _within_sizing(self, inputs: Inputs) -> Inputs:
+        """These inputs, unless the circuit would give a wrong answer at them with no sign of it."""
+        if reason := self.circuit.dynamics.at(inputs.values).out_of_range():
+            raise InputError(reason)
+        return inputs
 
     def _released(self, interval: float) -> OpenTransient:
         """The transient after its reset, by the first attempt that gets so far; or the last one."""

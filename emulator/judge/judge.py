@@ -43,6 +43,7 @@ class FailureKind(StrEnum):
     UNSETTLED = "unsettled"
     INFEASIBLE = "infeasible"
     ARTIFICIAL_BOUND = "on an artificial bound"
+    OUT_OF_RANGE = "inputs out of range"
     INACCURATE = "inaccurate"
     MISSED_START = "missed start"
 
@@ -154,6 +155,8 @@ class Judge:
             causes = []
             if found.errors is None:
                 causes = [each for each in found.failures if each.kind != FailureKind.INACCURATE]
+            elif found.has(FailureKind.OUT_OF_RANGE):
+                causes = found.failures[:1]
             return replace(found, failures=[unsettled, *causes])
         if (run.reset_error or 0) > max(self.accuracy, ACCURACY):
             missed = missed_start(run.reset_error or 0, circuit)
@@ -190,7 +193,7 @@ class Judge:
         slack = max(allowed_slack(circuit, exact, self.accuracy), resolution)
         rows = constraint_rows(circuit, x, duals, slack)
         equilibrium, optimum = _references(circuit, x, exact) if measure else (None, None)
-        failures = []
+        failures = _out_of_range(circuit)
         infeasible = infeasibility(circuit, x, rows, slack, optimum)
         if infeasible:
             failures.append(Failure(FailureKind.INFEASIBLE, infeasible))
@@ -198,7 +201,7 @@ class Judge:
             # The best point of a range that is too narrow is no optimum to measure from.
             failure = Failure(FailureKind.ARTIFICIAL_BOUND, held_back)
             beyond = optimum_beyond(circuit, x) if measure else None
-            return Assessment([failure], None, rows, equilibrium, beyond)
+            return Assessment([*failures, failure], None, rows, equilibrium, beyond)
         if optimum is not None and infeasible and conflicts_at(circuit, optimum):
             optimum = None
         if equilibrium is None or optimum is None:
@@ -225,7 +228,8 @@ class Judge:
                 failure = Failure(FailureKind.ARTIFICIAL_BOUND, held_back)
                 return Assessment([failure], optimum=optimum_beyond(circuit, optimum))
         errors = break_down(circuit, x, None, optimum)
-        return Assessment(self.exceeded(problem, errors), errors, optimum=optimum)
+        failures = _out_of_range(circuit) + self.exceeded(problem, errors)
+        return Assessment(failures, errors, optimum=optimum)
 
     def exceeded(self, problem: Problem, errors: ErrorBreakdown) -> list[Failure]:
         """The limits that these errors exceed: the accuracy, and the worst-missed tolerance."""
@@ -253,6 +257,12 @@ class Judge:
 
     def _tolerance_of_each(self, problem: Problem) -> np.ndarray:
         return np.array([self.tolerances.get(name, np.inf) for name in problem.names])
+
+
+def _out_of_range(circuit: Circuit) -> list[Failure]:
+    """A circuit that was not sized for its inputs solves another problem, however well it does."""
+    reason = circuit.dynamics.out_of_range()
+    return [Failure(FailureKind.OUT_OF_RANGE, reason)] if reason else []
 
 
 def _references(

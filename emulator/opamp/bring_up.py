@@ -187,7 +187,8 @@ def _scales(pcb: AssembledBoard, start: np.ndarray) -> dict[str, _Scale]:
     for i, name in enumerate(dynamics.names[: dynamics.started_variables]):
         volts = -pcb.volts[i]  # the reset stage inverts
         scales[f"s{i}_dac"] = _linear(f"the start of {name}", lower[i], upper[i], volts, states[i])
-    trims = zip(dynamics.state_names, pcb.model.source_volts("t"), pcb.trim_volts)
+    trimmed = [*dynamics.state_names, *dynamics.names]  # the states, and then any readouts
+    trims = zip(trimmed, pcb.model.source_volts("t"), pcb.trim_volts)
     for i, (name, volts_per_unit, trim) in enumerate(trims):
         most = pcb.level / volts_per_unit
         subject = f"what is added to the scaled step of {name}"

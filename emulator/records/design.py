@@ -37,6 +37,8 @@ class Design:
         The length of the annealing ramp in units of ε, if the user set it.
     network : dict or None
         A user's own network, as the keys of its file. `Network.load` makes it again from them.
+    scale_to : list of list of float or None
+        The rows of live inputs that the signals were sized for, if a table was given.
     """
 
     problem: Problem
@@ -50,10 +52,12 @@ class Design:
     board: int | None
     anneal: float | None = None
     network: dict[str, Any] | None = None
+    scale_to: list[list[float]] | None = None
 
     @classmethod
     def of(cls, circuit: Circuit) -> Self:
         dynamics = circuit.dynamics
+        table = dynamics.options.scale_to
         return cls(
             problem=circuit.problem,
             hardware=circuit.level_name,
@@ -66,4 +70,5 @@ class Design:
             board=circuit.seed[0] if circuit.seed else None,
             anneal=dynamics.options.anneal,
             network=dynamics.form.table,
+            scale_to=None if table is None else table.tolist(),
         )

@@ -195,6 +195,6 @@ def _hardware_table(design: Design) -> SummaryTable:
     rows = [
         {"parameter": key, "value": value, "unit": unit_of(key)}
         for key, value in design.figures.items()
-        if value != {}
+        if value != {} and key != "design.scale_to"  # a whole table, which result.json has
     ]
     return SummaryTable("Hardware", rows, ["parameter", "value"], {"value": UNIT_OF_ROW})

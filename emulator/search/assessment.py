@@ -30,6 +30,7 @@ _ROUNDING = 1e-10
 _STATUS_OF = {
     FailureKind.INFEASIBLE: Status.INFEASIBLE,
     FailureKind.ARTIFICIAL_BOUND: Status.UNBOUNDED,
+    FailureKind.OUT_OF_RANGE: Status.INACCURATE,
     FailureKind.INACCURATE: Status.INACCURATE,
 }
 

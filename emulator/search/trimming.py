@@ -15,6 +15,7 @@ from circuits.circuit.capabilities import Capability
 from circuits.circuit.interface import Circuit
 from circuits.circuit.trimmable import TrimmableCircuit
 from circuits.common.quantities import count
+from circuits.networks.gradient.dynamics import require_gradient
 from emulator.engines.protocol import Engine
 from emulator.judge import distance
 from emulator.search.nulling import null_offsets
@@ -83,6 +84,7 @@ def calibrate(circuit: Circuit, simulator: Simulator) -> Calibration:
     if trimmable.shorted is not None:
         nulled = null_offsets(trimmable, trimmable.shorted, simulator)
         return Calibration(nulled.circuit, 0, nulled.transients, nulled.circuit_time)
+    require_gradient(circuit.dynamics, "Calibration")
     offsets = measure_offsets(trimmable, simulator)
     calibrated = trimmable.trimmed(trimmable.trim - offsets.rates)
     return Calibration(calibrated, offsets.gradients, offsets.transients, offsets.circuit_time)
@@ -197,12 +199,14 @@ class _Corrector:
         return np.append(earlier, 1 - earlier.sum())
 
 
-def _exact_rates(circuit: Circuit, x: np.ndarray) -> np.ndarray:
-    """How the ideal equation would move every state from x.
+def _exact_rates(circuit: TrimmableCircuit, x: np.ndarray) -> np.ndarray:
+    """How the ideal equation would move every state from x, and any readout that has a trim.
 
     No ADC reads the dual variables, so they are inferred from x.
     """
     dynamics = circuit.dynamics
+    if not dynamics.has_direct_readout:
+        return dynamics.errors_at(x)[: len(circuit.trim)]
     n = len(dynamics.free)
     variables = dynamics.to_state(x)[:n]
     state = np.append(variables, dynamics.equilibrium_state(x)[n:])

@@ -65,7 +65,8 @@ def input_cases(
 ) -> InputCases:
     """The circuit at each feasible row of `table`, or else at a seeded sample of `size` rows.
 
-    `table` is a file, or rows of values. Inputs that the user has set are not sampled.
+    `table` is a file, or rows of values. Inputs that the user has set are not sampled. A circuit
+    that was scaled to a table takes its sample from that.
     """
     inputs = circuit.problem.inputs
     notes: Sequence[str] = ()
@@ -74,6 +75,9 @@ def input_cases(
         size = len(rows)
     elif len(inputs.pinned) == len(inputs):
         return InputCases([circuit], 0)
+    elif circuit.dynamics.options.scale_to is not None:
+        shuffled = generator(rng).permutation(circuit.dynamics.options.scale_to)
+        rows = np.where(np.isin(inputs.names, inputs.pinned), inputs.values, shuffled)
     else:
         rows = inputs.sample(generator(rng), _DRAWS_FOR_EACH_ROW * size)
     circuits: list[Circuit] = []
@@ -90,7 +94,15 @@ def input_cases(
             f"The problem is infeasible at all {len(rows)} rows of inputs that were tried. "
             "Narrow the inputs' ranges, or give values at which it is feasible."
         )
-    return InputCases(circuits, skipped, tuple(notes))
+    return InputCases(circuits, skipped, (*notes, *_notes_on_sizing(circuits)))
+
+
+def _notes_on_sizing(circuits: list[Circuit]) -> list[str]:
+    reasons = [circuit.dynamics.out_of_range() for circuit in circuits]
+    outside = [reason for reason in reasons if reason]
+    if not outside:
+        return []
+    return [f"{len(outside)} row(s) of inputs are out of the circuit's range. {outside[0]}"]
 
 
 def whole_range(problem: Problem) -> np.ndarray | None:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from circuits.common.quantities import percent
 from circuits.common.text import listed
@@ -19,6 +20,10 @@ _OFF = 1e-3
 """A real integrator that its diode has cut off floats within this of zero, in states."""
 _DEPENDENT = 1e-6
 """Of the fastest rate. A slower mode belongs to active rows that depend on each other."""
+_NEARLY_ACTIVE = 0.05
+"""In half-widths. A row with more slack has no dual variable, whatever the parts' errors."""
+_LEAST_COST = 1e-6
+"""It makes the dual variables of dependent rows unique."""
 _HARMLESS = 1e-3
 """Of full scale: how far the sizing may move an optimum before its inputs count as out of range."""
 
@@ -86,6 +91,37 @@ class DualDynamics(Dynamics):
         if self._optimum_state is None:
             return np.zeros(self.size)
         return np.clip(self._optimum_state, self.weights.low, self.weights.high)
+
+    def errors_at(self, x: np.ndarray) -> np.ndarray:
+        """From x alone, and with no solve: the dual variables are those that best account for it.
+
+        Only rows that x nearly meets may have one, and the more slack a row has, the more it costs.
+        """
+        weights = self.weights
+        answer = self.compiled.to_reduced(x)
+        rates = (
+            weights.rate_by_x @ answer + weights.rate_by_inputs @ self.inputs + weights.rate_offset
+        )
+        signs = np.array([state.sign for state in self.states])
+        slack = np.maximum(-signs * rates, 0) / np.abs(weights.rate_by_x).sum(axis=1)
+        pushed = answer - weights.x_by_inputs @ self.inputs - weights.x_offset
+
+        state = np.zeros(self.size)
+        near = slack < _NEARLY_ACTIVE
+        if near.any():
+            pushes = weights.x_by_states[:, near]
+            costs = (_LEAST_COST + slack[near]) * np.abs(pushes).max(axis=0)
+            system = np.vstack([pushes, np.diag(costs)])
+            wanted = np.append(pushed, np.zeros(len(costs)))
+            limits = (weights.low[near], weights.high[near])
+            state[near] = lsq_linear(system, wanted, limits, "bvls", tol=1e-14).x
+        is_held = (state == 0) & (signs * rates < 0)
+        return np.append(np.where(is_held, 0.0, rates), weights.x_by_states @ state - pushed)
+
+    def residual(self, x: np.ndarray) -> float:
+        """The distance from the equation's one answer, as a fraction of full scale."""
+        answer = self._read(self.equilibrium_state(x))
+        return float(np.abs(answer - self.compiled.to_reduced(x)).max() / 2)
 
     def classify(self, state: np.ndarray, velocity: np.ndarray | None = None) -> Classification:
         """The dual problem is concave, so an equilibrium is stable. Only x need be unique."""

@@ -62,7 +62,7 @@ class DualNetwork(Network):
         kept = sizing.needed_rows(program, sizing.solved_at(program, inputs), from_table)
         program = program.keeping(kept)
         points = sizing.solved_at(program, inputs)
-        duals_per_state = sizing.full_scales(program, points)
+        duals_per_state = sizing.full_scales(program, points, from_table)
         duals_per_state[list(sizing.opposite_rows(program))] *= -1
 
         states = _states(program, duals_per_state, 1.0 if options.real_parts else _IDEAL_RANGE)

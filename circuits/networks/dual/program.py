@@ -58,7 +58,8 @@ class RowProgram:
 
     factor: np.ndarray
     """L, the lower Cholesky factor of P."""
-    q_by_inputs: np.ndarray
+    x_by_inputs: np.ndarray
+    """-P^-1 q, the optimum while no row is active."""
     G: np.ndarray
     b_by_inputs: np.ndarray
     rows: tuple[LimitRow, ...]
@@ -80,7 +81,8 @@ class RowProgram:
         norms = np.linalg.norm(solve_triangular(factor, G.T, lower=True), axis=0)
         rows = [row._replace(scale=row.scale / norm) for (_, _, row), norm in zip(limits, norms)]
         q = np.column_stack([program.q.slope.toarray(), program.q.offset])
-        return cls(factor, q, G / norms[:, None], b / norms[:, None], tuple(rows))
+        x_by_inputs = -cho_solve((factor, True), q)
+        return cls(factor, x_by_inputs, G / norms[:, None], b / norms[:, None], tuple(rows))
 
     def keeping(self, kept: np.ndarray) -> RowProgram:
         """With only the rows that are marked."""
@@ -90,11 +92,6 @@ class RowProgram:
     @cached_property
     def is_equality(self) -> np.ndarray:
         return np.array([row.is_equality for row in self.rows], bool)
-
-    @cached_property
-    def x_by_inputs(self) -> np.ndarray:
-        """-P^-1 q, the optimum while no row is active."""
-        return -cho_solve((self.factor, True), self.q_by_inputs)
 
     @cached_property
     def x_by_duals(self) -> np.ndarray:

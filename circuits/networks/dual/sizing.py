@@ -12,12 +12,18 @@ from scipy.optimize import linprog
 from circuits.networks.dual.program import RowProgram
 
 _SAMPLES = 400
-_HEADROOM = 1.5
-"""A dual variable's full scale, over the most that it needs at any operating point."""
-_LEAST_SHARE = 0.5
-"""Of the largest full scale."""
+_HEADROOM_OVER_TABLE = 1.5
+_HEADROOM_OVER_CORNERS = 1.2
+"""A dual variable's full scale, over the most that it needs at any operating point. A table leaves
+points out, and the corners of the inputs' range do not."""
+_LEAST_SHARE = 0.25
+"""Of the largest full scale, for a row that the operating points hardly need."""
 _LEAST_PUSH = 0.5
 """In half-widths: how far a dual variable at full scale can move x, even if no point needs it."""
+_HARMLESS_WEIGHT = 12.0
+"""The total weight of the states in one variable, up to which a summer's offset hardly harms."""
+_RATE_WEIGHTS = np.geomspace(1.5, 24, 17)
+"""The total weights of an integrator that are tried. At 1.5 the op-amps set the speed."""
 _FAR_FROM_BOUND = 0.25
 """In half-widths. A bound that the optima of a table all miss by more needs no circuit."""
 _MOST_ROWS_TESTED = 300
@@ -127,11 +133,31 @@ def opposite_rows(program: RowProgram) -> dict[int, int]:
     return partners
 
 
-def full_scales(program: RowProgram, points: OperatingPoints) -> np.ndarray:
-    """The dual variable of each row that fills its state. Opposite rows have the same."""
+def full_scales(program: RowProgram, points: OperatingPoints, from_table: bool) -> np.ndarray:
+    """The dual variable of each row that fills its state.
+
+    A larger full scale raises the row's weights in x, and with them the summers' errors. A smaller
+    one raises its integrator's weights, which need a smaller capacitor than real parts can have.
+    So each gets what it needs, and then more for as long as that is harmless.
+    """
     largest = np.abs(points.duals).max(axis=0, initial=0.0)
-    scales = _HEADROOM * np.maximum(largest, _LEAST_SHARE * largest.max())
-    scales = np.maximum(scales, _LEAST_PUSH / np.abs(program.x_by_duals).max(axis=0))
-    for second, first in opposite_rows(program).items():
-        scales[[first, second]] = max(scales[first], scales[second])
-    return scales
+    headroom = _HEADROOM_OVER_TABLE if from_table else _HEADROOM_OVER_CORNERS
+    pushes = np.abs(program.x_by_duals)
+    needed = headroom * np.maximum(largest, _LEAST_SHARE * largest.max())
+    needed = np.maximum(needed, _LEAST_PUSH / pushes.max(axis=0))
+
+    partners = opposite_rows(program)
+    row_weights = np.abs(np.hstack([program.G, program.b_by_inputs])).sum(axis=1)
+    for rate_weight in _RATE_WEIGHTS:
+        scales = _equal_in_pairs(np.maximum(needed, row_weights / rate_weight), partners)
+        if (pushes @ scales).max() <= _HARMLESS_WEIGHT:
+            return scales
+    return _equal_in_pairs(needed, partners)
+
+
+def _equal_in_pairs(scales: np.ndarray, partners: dict[int, int]) -> np.ndarray:
+    """Opposite rows have the same full scale, so that they can share their weights."""
+    equal = scales.copy()
+    for second, first in partners.items():
+        equal[[first, second]] = max(scales[first], scales[second])
+    return equal

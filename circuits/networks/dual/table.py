@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import linprog
 
 from circuits.common.text import Detail
 from circuits.networks.dual.program import RowProgram, ScaledProgram, required_program
@@ -77,7 +78,7 @@ def projected_onto_table(program: RowProgram, inputs: np.ndarray) -> tuple[RowPr
     an ill-conditioned P^-1 has huge weights. They cancel on every real input, and so only amplify
     the parts' errors. The program stays as it is, with no note, unless this helps.
     """
-    columns = np.flatnonzero(program.q_by_inputs[:, :-1].any(axis=0))
+    columns = np.flatnonzero(program.x_by_inputs[:, :-1].any(axis=0))
     if not len(columns):
         return program, []
     rows = np.unique(inputs[:, columns], axis=0)
@@ -92,15 +93,30 @@ def projected_onto_table(program: RowProgram, inputs: np.ndarray) -> tuple[RowPr
             break
     else:
         return program, []
-    saving = np.abs(weights).sum() / max(np.abs(weights @ projector).sum(), 1e-300)
+    lightest = np.array([_lightest_weights(row, directions[:rank]) for row in weights])
+    saving = np.abs(weights).sum() / max(np.abs(lightest).sum(), 1e-300)
     if saving < _WORTH_PROJECTING:
         return program, []
 
-    q = program.q_by_inputs.copy()
-    q[:, -1] += q[:, columns] @ (mean - projector @ mean)
-    q[:, columns] = q[:, columns] @ projector
+    x_by_inputs = program.x_by_inputs.copy()
+    x_by_inputs[:, -1] += (weights - lightest) @ mean
+    x_by_inputs[:, columns] = lightest
     note = Detail(
         f"The {len(columns)} inputs of the objective span only {rank} dimension(s) in the table. "
         f"The circuit follows only those, which makes its weights {saving:.3g} times smaller."
     )
-    return replace(program, q_by_inputs=q), [note]
+    return replace(program, x_by_inputs=x_by_inputs), [note]
+
+
+def _lightest_weights(weights: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Of all weights that act like these along the directions, those of the least total size.
+
+    That total is what multiplies a summer's offset. It is a linear program in their two signs.
+    """
+    size = max(np.abs(weights).max(), 1e-300)
+    both_signs = np.hstack([directions, -directions])
+    best = linprog(np.ones(2 * len(weights)), A_eq=both_signs, b_eq=directions @ weights / size)
+    if not best.success:
+        return weights
+    positive, negative = np.split(best.x, 2)
+    return size * (positive - negative)

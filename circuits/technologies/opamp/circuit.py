@@ -293,12 +293,12 @@ class OpAmpCircuit(TrimmableCircuit):
         return fitted.drawn(*self.seed) if self.seed else fitted
 
     def trimmed(self, rates: np.ndarray) -> OpAmpCircuit:
-        asked = np.broadcast_to(rates, self.dynamics.size).tolist()
+        asked = np.broadcast_to(rates, len(self.trim)).tolist()
         return replace(self.trimmable, asked_trim=tuple(asked))
 
     @property
     def trim(self) -> np.ndarray:
-        return np.array(self.asked_trim or np.zeros(self.dynamics.size))
+        return np.array(self.asked_trim or np.zeros(self.dynamics.size + len(self.readout_nodes)))
 
     @property
     def trim_range(self) -> np.ndarray:

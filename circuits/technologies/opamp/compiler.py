@@ -21,6 +21,7 @@ from circuits.networks.dynamics import Dynamics
 from circuits.problems.problem import Problem
 from circuits.technologies.opamp import advice
 from circuits.technologies.opamp.functions import Approximated, approximate, summary
+from circuits.technologies.opamp.linear.currents import least_feedbacks
 from circuits.technologies.opamp.linear.sensitivity import gain_errors, shift_by
 from circuits.technologies.opamp.linear.stability import LinearModel
 from circuits.technologies.opamp.parts.inventory import make_parts
@@ -92,6 +93,11 @@ def compile_network(
     swing_warnings = fit.check_fit(hardware, sections_in(analysis, hardware), level)
     model = _most_accurate_model(dynamics, analysis, hardware, level, trims)
 
+    allotted = None
+    if any(block.one_sided for block in model.blocks):
+        allotted = least_feedbacks(model, analysis.equilibria)
+        model = replace(model, stages=size_stages(model.blocks, hardware, allotted=allotted))
+
     notes = summary(approximations)
     if epsilon is None:
         epsilon, reason = choose_epsilon(model, analysis.equilibria, analysis.journey)
@@ -100,7 +106,7 @@ def compile_network(
         epsilon, changes = realisable_epsilon(model, epsilon)
         notes += changes
 
-    stages = size_stages(model.blocks, hardware, epsilon)
+    stages = size_stages(model.blocks, hardware, epsilon, allotted)
     model = replace(model, stages=with_bias_resistors(model.blocks, stages, hardware))
     if not swing_warnings:  # a level beyond the swing would fail here too, and the user chose it
         _check_loads(model)

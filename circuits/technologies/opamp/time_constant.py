@@ -18,7 +18,7 @@ import numpy as np
 from circuits.common.quantities import engineering
 from circuits.common.text import Detail
 from circuits.technologies.opamp.advice import periods_spanned
-from circuits.technologies.opamp.linear.stability import FeedbackLoop, LinearModel
+from circuits.technologies.opamp.linear.stability import FeedbackLoop, LinearModel, SpeedCause
 
 _STABILITY_MARGIN = 2.5
 """Over the stability limit. The lags may then double before the loop oscillates."""
@@ -44,6 +44,12 @@ def choose_epsilon(model: LinearModel, equilibria: np.ndarray, journey: float) -
 
     unstable_below = max(loop.stability_limit for loop in loops)
     no_faster_below = _fastest_settling(loops, limit.epsilon, journey)
+    settling_margin = _SETTLING_MARGIN
+    if limit.cause == SpeedCause.CAPACITANCE and any(block.one_sided for block in model.blocks):
+        # This limit has no ringing to keep away from, so the margin is taken from the loop alone.
+        by_loop = _fastest_settling(loops, max(unstable_below, model.loop_lag()), journey)
+        no_faster_below = limit.epsilon
+        settling_margin = max(_SETTLING_MARGIN * by_loop / no_faster_below, 1.0)
     modules_lag_below = _module_limit(model, loops)
     wanted, reason = max(
         (
@@ -52,7 +58,7 @@ def choose_epsilon(model: LinearModel, equilibria: np.ndarray, journey: float) -
             f"Its speed is limited by {culprit}.",
         ),
         (
-            _SETTLING_MARGIN * no_faster_below,
+            settling_margin * no_faster_below,
             f"Below {engineering(no_faster_below, 's')}, {culprit} stops the circuit from "
             "settling faster.",
         ),

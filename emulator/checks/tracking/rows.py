@@ -68,7 +68,8 @@ def held_rows(
         was_cut_short = hold is not None and verdict == Verdict.SLOW
         if reading.feasible and verdict != Verdict.SETTLED and not was_cut_short:
             row.failure = f"Its verdict is {verdict}: {held.judged.message}"
-            if reading.errors is None:  # the problem itself is at fault, which may be the cause
+            # The problem itself or its inputs may be at fault, and so be the cause.
+            if reading.errors is None or circuit.dynamics.at(values).out_of_range():
                 row.failure += f" {reading.failure}"
         rows.append(row)
         readings.append(reading)

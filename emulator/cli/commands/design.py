@@ -14,14 +14,14 @@ if TYPE_CHECKING:
 
 
 # Options that fix one of the designer's choices. Each has a key in the hardware's [design] section.
-_CHOICES = ("form", "gain", "epsilon", "smoothing", *TRIMMING)
+_CHOICES = ("form", "gain", "epsilon", "smoothing", "scale-to", *TRIMMING)
 
 
 def run(job: Job) -> ExitStatus:
     keep = dict(job.options.get("set", {}))
     for name in _CHOICES:
         if name in job.options:
-            keep[f"design.{name}"] = job.options[name]
+            keep[f"design.{name.replace('-', '_')}"] = job.options[name]
     keywords = {name: value for name, value in job.keywords().items() if name not in _CHOICES}
     with job.progress("designing") as update:
         proposal = emulator.design(

@@ -15,6 +15,7 @@ from circuits.common.quantities import positive
 from circuits.common.text import AnyPath
 from circuits.hardware.description import Hardware
 from circuits.hardware.provenance import signature
+from circuits.problems.input_tables import read_input_table
 from circuits.problems.problem import Problem
 from circuits.technologies.opamp.spec import OpAmpHardware
 from emulator.judge import Judge, Tolerance
@@ -41,6 +42,7 @@ _UNDECIDED = {
     "design.epsilon": None,
     "design.smoothing": None,
     "design.problem": None,
+    "design.scale_to": None,
     "design.calibrate": False,
     "design.refine": 0,
     "approximation.enabled": True,
@@ -154,8 +156,9 @@ def design(
     keep : mapping, optional
         Hardware keys that the design may not change, such as {"opamp.part": "OPA2197"}.
     inputs : path or array_like, optional
-        A table of the live inputs, at every row of which the design must hold. Without a table,
-        the inputs that have no value are sampled.
+        A table of the live inputs, at every row of which the design must hold. The signals are
+        sized for it, unless `keep` gives another as "design.scale_to". Without a table, the inputs
+        that have no value are sampled.
     target : float, optional
         The optimum's value, if it is known.
     rng : int
@@ -181,6 +184,11 @@ def design(
             f"design takes a Problem, not {problem!r:.60}. Make one with Problem.load."
         )
     fixed = {OpAmpHardware.key(key): value for key, value in (keep or {}).items()}
+    scale_to = fixed.get("design.scale_to", inputs)
+    if scale_to is not None:  # the design keeps the rows, and so does not depend on their file
+        rows = read_input_table(scale_to, problem.inputs).values
+        fixed["design.scale_to"] = rows.tolist()
+        inputs = rows if inputs is None else inputs
     base = _base_hardware(hardware, fixed, f"{problem.name} design")
     seed = checked_seed(rng)
     ideal = build(problem)

@@ -174,7 +174,7 @@ def _variants(
             continue
         if not adc.scaled and not adc.covers(circuit.level):
             converter = converter | {"adc.scaled": True}
-        for trimming in options.trimmings(spec):
+        for trimming in options.trimmings(spec, circuit):
             all_changes = changes | converter | trimming
             hardware = spec.hardware(all_changes)
             is_trimmed = hardware.design.calibrate or hardware.design.refine

@@ -29,6 +29,7 @@ _RESISTOR_GRADES = (
 )
 # The drift for each kelvin that is usual at each tolerance. These are assumed.
 _RESISTOR_DRIFTS = {1e-2: 100e-6, 1e-3: 25e-6, 5e-4: 10e-6, 1e-4: 5e-6}
+_DUAL = "dual"
 _SUPPLY_VOLTAGES = (15.0, 5.0)
 _REFINEMENT_ROUNDS = (2, 4, 8)
 # For form (4): the rates, in 1/ε, that the two gains give the fastest mode at the optimum.
@@ -70,11 +71,17 @@ def resistors() -> list[Changes]:
     ]
 
 
-def trimmings(spec: Specification) -> list[Changes]:
-    """The ways of trimming, from the least digital help to the most."""
+def trimmings(spec: Specification, circuit: Circuit) -> list[Changes]:
+    """The ways of trimming, from the least digital help to the most.
+
+    The dual network cannot be calibrated. With live inputs it is meant to follow them, which
+    leaves no time for refinement.
+    """
     if not spec.leaves_open("design.calibrate", "design.refine"):
         return [{}]
     refinements = [{"design.refine": rounds} for rounds in _REFINEMENT_ROUNDS]
+    if circuit.dynamics.form.name == _DUAL:
+        return [{}] if circuit.problem.inputs else [{}, *refinements]
     return [{}, {"design.calibrate": True}, *refinements]
 
 
@@ -105,7 +112,17 @@ def structures(spec: Specification) -> list[Changes]:
         open_changes = {key: value for key, value in changes.items() if key not in spec.fixed}
         if open_changes not in found:
             found.append(open_changes)
+    if _may_be_dual(spec):  # it has no gain, and no limiter, to choose
+        changes = common | {"design.form": _DUAL, "design.gain": None, "limiter.kind": "precision"}
+        found.append({key: value for key, value in changes.items() if key not in spec.fixed})
     return found
+
+
+def _may_be_dual(spec: Specification) -> bool:
+    """Its compiler refuses a program that is not strictly convex, and so rules that out."""
+    problem = spec.problem
+    is_program = problem.quadratic_program is not None and not problem.is_binary.any()
+    return is_program and spec.leaves_open("design.form")
 
 
 def active_parts(spec: Specification, needs_multiplier: bool) -> list[Changes]:

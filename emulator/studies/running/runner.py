@@ -245,6 +245,8 @@ def _circuit_settings(circuit: Circuit) -> dict[str, Any]:
         settings["anneal"] = design.anneal
     if design.network:
         settings["network"] = design.network
+    if design.scale_to:
+        settings["scale_to"] = hashlib.sha256(json.dumps(design.scale_to).encode()).hexdigest()[:16]
     if problem.given:
         settings["range"] = [problem.lower, problem.upper]
     return plain(settings | design.figures)

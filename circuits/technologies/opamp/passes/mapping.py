@@ -7,6 +7,7 @@ becomes the inputs of an integrator, whose own summing node serves as the last s
 
 import math
 from collections import Counter, defaultdict
+from functools import cached_property
 from typing import NamedTuple
 
 from circuits.common.errors import InputError
@@ -39,7 +40,7 @@ class MappingOptions(NamedTuple):
     """The choices that the mapping leaves open."""
 
     trims: bool = False
-    """Each state has a trim DAC."""
+    """Each state has a trim DAC, and so has each readout."""
     buffered: bool = False
     """Each gradient step has a summer of its own. It settles at 0 V, so finite gain is harmless."""
     passive: bool = False
@@ -124,6 +125,8 @@ class _Mapper:
                 readouts[variable] = self._readout(variable, index)
         readout_wires = tuple(readouts[variable] for variable in sorted(readouts))
         integrators = [self._integrator(state) for state in range(self.analysis.dynamics.size)]
+        # The trims of the readouts were added first, and are numbered after those of the states.
+        self.sources.sort(key=lambda source: (source.name[0], int(source.name[1:])))
         inner = list(self.wiring.blocks.values())
 
         # The converters fix the variables' signs, and their parts fix those of roots and logs.
@@ -145,12 +148,23 @@ class _Mapper:
         dynamics = self.analysis.dynamics
         reach = float(dynamics.readout_range[variable])
         term = f"{dynamics.names[variable]}'"
-        form = readout_summer(self.wiring, self.operands.forms[index], reach, term)
+        trimmed, _ = self._with_trim(self.operands.forms[index], dynamics.size + variable, term)
+        form = readout_summer(self.wiring, trimmed, reach, self._loads[index], term)
         if self.nodes[index].op == "guard":
             # The rates then read the very wire that the ADC does, so the loop corrects its errors.
             self.operands.forms[index] = form
         (wire,) = form.weights
         return wire
+
+    @cached_property
+    def _loads(self) -> dict[int, float]:
+        """For each node, the total weight that it has in sums."""
+        loads: dict[int, float] = defaultdict(float)
+        for node in self.nodes:
+            if node.op == "sum":
+                for arg, weight in zip(node.args, node.params):
+                    loads[arg] += abs(weight)
+        return loads
 
     def _add_source(self, wire: str, term: str, scale: float) -> None:
         self.sources.append(Block(wire, BlockKind.SOURCE, term, scale, self.level, ()))
@@ -238,7 +252,9 @@ class _Mapper:
         target = analysis.graph.outputs[state]
         node = self.nodes[target]
         unlimited = node.args[-1] if node.op in _STATE_LIMITERS else target
-        form, trim = self._with_trim(self.operands.forms[unlimited], state)
+        form, trim = self._with_trim(
+            self.operands.forms[unlimited], state, self.operands.terms[state]
+        )
 
         if node.op == "confine":  # diodes stop it at zero, and the clamp is its rail
             return form, self.level
@@ -251,12 +267,12 @@ class _Mapper:
         clamp = self.limiters.guard_clamp if can_pass_full_scale else 0.0
         return minus(form, self.operands.forms[state]), clamp
 
-    def _with_trim(self, form: LinearForm, state: int) -> tuple[LinearForm, float]:
-        """The form with the state's trim DAC added, and the most that the DAC adds."""
+    def _with_trim(self, form: LinearForm, number: int, term: str) -> tuple[LinearForm, float]:
+        """The form with the trim DAC of this number added, and the most that the DAC adds."""
         if not self.options.trims:
             return form, 0.0
-        wire = f"t{state}"
+        wire = f"t{number}"
         trim = trim_range(self.wiring, form, self.has_nonlinear_parts)
         scale = trim / self.level
-        self._add_source(wire, f"trim of {self.operands.terms[state]}", scale)
+        self._add_source(wire, f"trim of {term}", scale)
         return plus(form, LinearForm({wire: scale})), trim

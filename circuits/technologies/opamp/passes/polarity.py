@@ -40,6 +40,7 @@ def assign_polarity(
     free = [block for block in reversed(blocks) if block.name not in signs.chosen]
     _choose_greedily(signs, free)
     _improve(signs, free)
+    _spare_heavy_readers(signs, readouts)
 
     # The integrators come last, but their outputs are where the signal path begins.
     inverted = {block.name for block in blocks if signs.needs_inverter(block.name)}
@@ -153,6 +154,21 @@ def _improve(signs: _Signs, free: Sequence[Block]) -> None:
         saved = [signs.flip_if_better(move) for move in moves]
         if not any(saved):
             break
+
+
+def _spare_heavy_readers(signs: _Signs, wires: Sequence[str]) -> None:
+    """Where it costs no inverter, give each wire the sign that its largest gains demand.
+
+    Those readers are then spared the inverter's errors and its lag.
+    """
+    preference = dict.fromkeys(wires, 0.0)
+    for block in signs.blocks.values():
+        for (wire, demand), gain in zip(_demands(block, signs.chosen[block.name]), block.gains):
+            if wire in preference:
+                preference[wire] += demand * gain**2
+    for wire, preferred in preference.items():
+        if preferred * signs.chosen[wire] < 0 and signs.choose(wire, -signs.chosen[wire]) > 0:
+            signs.choose(wire, -signs.chosen[wire])
 
 
 def _inverter(block: Block, sign: float) -> Block:

@@ -6,7 +6,7 @@ bias currents do more harm as it grows, so it is as low as the stage's drivers a
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from circuits.technologies.opamp.blocks import REFERENCES, Block, BlockKind
@@ -138,13 +138,17 @@ def diode_capacitance(block: Block, hardware: OpAmpHardware, volts: float = 0.0)
 
 
 def size_stages(
-    blocks: Sequence[Block], hardware: OpAmpHardware, epsilon: float = 0.0
+    blocks: Sequence[Block],
+    hardware: OpAmpHardware,
+    epsilon: float = 0.0,
+    allotted: Mapping[str, float] | None = None,
 ) -> dict[str, Stage]:
     """The passive parts of each block that has input resistors.
 
-    With no `epsilon`, the integrators have the least resistors that they can.
+    With no `epsilon`, the integrators have the least resistors that they can. `allotted` gives the
+    least Rf of some stages in ohms, in place of the usual rule.
     """
-    least_feedback = _least_feedbacks(blocks, hardware)
+    least_feedback = {**_least_feedbacks(blocks, hardware), **(allotted or {})}
     series = hardware.resistors.series
     stages = {}
     for block in blocks:
@@ -196,6 +200,8 @@ def _least_feedbacks(blocks: Sequence[Block], hardware: OpAmpHardware) -> dict[s
             needed.append(gain * driver_load * sharing)
         if needed:
             least[block.name] = _READERS_IN_LOADS * max(needed)
+        if needed and block.kind != BlockKind.ATTENUATOR:
+            least[block.name] = max(least[block.name], block.leak * unit_resistance(hardware))
     return least
 
 
@@ -216,7 +222,6 @@ def _feedback(
     """The stage's `feedback` and `leak`."""
     if block.kind == BlockKind.ATTENUATOR:
         return least, 1 - sum(block.gains)
-    least = max(least, block.leak * unit_resistance(hardware))
     if block.kind == BlockKind.INTEGRATOR:
         return _integrator_resistance(block, hardware, least, epsilon), block.leak
     return stock_resistor(min(least, LARGEST), hardware), 1.0
