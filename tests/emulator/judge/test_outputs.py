@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import refused
+from support import parts, refused, run_deck
 
 import emulator
 from circuits import Problem, build
@@ -72,3 +72,18 @@ def test_a_slow_variable_does_not_count_towards_the_settling_time():
 
     assert settling_time("x") == pytest.approx(np.log(250), rel=0.01)
     assert settling_time(None) == pytest.approx(20 * np.log(250), rel=0.01)
+
+
+@pytest.mark.parametrize("form", [4, "dual"])
+def test_only_an_output_has_an_adc_until_trimming_needs_them_all(form, tmp_path):
+    inputs = {"p": (-2, 2)}
+    problem = Problem.from_expression("(x - p)^2 + (y - p)^2", SQUARE, inputs=inputs, outputs="y")
+    circuit = build(problem, parts(adc__bits=3), form=form).at([0.3])
+    assert circuit.devices["adc"] == 1
+    run = emulator.transient(circuit, [1, 1])
+    assert run.reading[0] == pytest.approx(0.3, abs=2e-3)
+    assert abs(run.reading[1] - 0.3) > 0.01
+    replayed = run_deck(circuit.replay([[1, 1]], run.t[-1] + 20 * circuit.epsilon), tmp_path)
+    assert replayed == pytest.approx(run.reading, abs=2e-3)
+    if form == 4:
+        assert circuit.trimmable.devices["adc"] == 2

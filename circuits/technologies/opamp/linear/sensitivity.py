@@ -40,7 +40,7 @@ _AT_CLAMP = 0.99
 def sensitivities(
     model: SmallSignal, parts: Sequence[Part], state: np.ndarray, inputs: np.ndarray | None = None
 ) -> dict[str, float]:
-    """For each tolerance of the hardware, the worst variable's shift for one unit of it.
+    """For each tolerance of the hardware, the worst output's shift for one unit of it.
 
     The parts' errors are independent, so they add in squares.
     """
@@ -50,17 +50,18 @@ def sensitivities(
     for part in parts:
         for value, (key, _) in error_limits(part, model.hardware).items():
             squares[key] += unit_shift(model, point, influence, part, value) ** 2
-    return {key: float(np.sqrt(total.max())) for key, total in squares.items()}
+    return {key: float(np.sqrt(total[model.is_output].max())) for key, total in squares.items()}
 
 
 def nominal_offset(model: SmallSignal, point: Point) -> np.ndarray:
     """Each variable's shift with no mismatch, from finite gain and rounded resistors.
 
     No variable can move by more than full scale, so a size of 1 means that it may end anywhere.
+    A variable that is no output counts as 0.
     """
     by_gain = shift_by(model, point, gain_errors(model, point))
     by_rounding = shift_by(model, point, rounding_errors(model, point))
-    return np.clip(by_gain + by_rounding, -1.0, 1.0)
+    return np.where(model.is_output, np.clip(by_gain + by_rounding, -1.0, 1.0), 0.0)
 
 
 def checked_shift(

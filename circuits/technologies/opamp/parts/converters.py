@@ -33,6 +33,8 @@ class Bank(NamedTuple):
     offset_error: np.ndarray
     wires: tuple[str, ...]
     """The wire that each drives or reads."""
+    is_fitted: np.ndarray
+    """For each wire, whether it has its converter. One with no ADC is read off the simulation."""
 
     @classmethod
     def of(
@@ -48,19 +50,14 @@ class Bank(NamedTuple):
         They are in the order of the parts, or of `wires` if those are given.
         """
         parameters = converter(kind, hardware, level)
-        members = [part for part in parts if part.kind == kind]
-        if wires:
-            members.sort(key=lambda part: wires.index(part.nodes[0]))
-        values = [part.values for part in members]
+        members = {part.nodes[0]: part for part in parts if part.kind == kind}
+        wires = tuple(wires or members)
+        values = [members[wire].values if wire in members else {} for wire in wires]
         gain_error = np.array([each.get("gain_error", 0.0) for each in values])
         offset_error = np.array([each.get("offset_error", 0.0) for each in values])
+        is_fitted = np.array([wire in members for wire in wires], bool)
         return cls(
-            level,
-            parameters.bits,
-            parameters.time,
-            gain_error,
-            offset_error,
-            tuple(part.nodes[0] for part in members),
+            level, parameters.bits, parameters.time, gain_error, offset_error, wires, is_fitted
         )
 
     def volts(self, wanted: np.ndarray) -> np.ndarray:
@@ -69,7 +66,8 @@ class Bank(NamedTuple):
 
     def read(self, volts: np.ndarray) -> np.ndarray:
         """The volts that the ADCs' codes stand for, with `volts` at their inputs."""
-        return self.level * self._quantised(self._with_errors(volts / self.level))
+        converted = self.level * self._quantised(self._with_errors(volts / self.level))
+        return np.where(self.is_fitted, converted, volts)
 
     def _with_errors(self, fraction: np.ndarray) -> np.ndarray:
         return fraction * (1 + self.gain_error) + self.offset_error
@@ -85,6 +83,10 @@ class Bank(NamedTuple):
         commands = []
         readings = []
         for i, (gain, offset) in enumerate(zip(self.gain_error, self.offset_error)):
+            if not self.is_fitted[i]:
+                commands.append(f"meas tran held{i} find v({self.wires[i]}) at={time:.10g}")
+                readings.append(f"held{i}")
+                continue
             share = f"(held*{(1 + gain) / self.level:.15g} + {1 + offset:.15g})/2"
             commands += [
                 f"meas tran held find v({self.wires[i]}) at={time:.10g}",

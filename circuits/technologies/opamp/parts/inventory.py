@@ -39,7 +39,7 @@ def make_parts(layout: Layout, epsilon: float) -> tuple[Part, ...]:
     """Every part at its nominal value, for a time constant in seconds: sources, and then blocks."""
     parts = list(_sources(layout))
     variables = {block.name for block in layout.integrators[: layout.dynamics.started_variables]}
-    answers = {block.name for block in layout.answer_blocks}
+    answers = {block.name for block in layout.converted_blocks}
     for block in layout.blocks:
         parts += _parts_of(block, layout)
         if block.kind == BlockKind.INTEGRATOR:

@@ -47,9 +47,21 @@ class Layout:
 
     @cached_property
     def answer_blocks(self) -> Sequence[Block]:
-        """The block that an ADC reads for each variable: its summer, or else its integrator."""
+        """The block that carries each variable: its summer, or else its integrator."""
         summers = [self.block_named[wire] for wire in self.readouts]
         return summers or self.integrators[: len(self.dynamics.free)]
+
+    @property
+    def is_output(self) -> np.ndarray:
+        """For each of `answer_blocks`, whether its variable is one of the problem's outputs."""
+        return self.dynamics.problem.is_output[self.dynamics.free]
+
+    @property
+    def converted_blocks(self) -> Sequence[Block]:
+        """Those that have an ADC. Trimming needs every variable, and not only the outputs."""
+        if len(self.source_volts("t")):
+            return self.answer_blocks
+        return [block for block, is_read in zip(self.answer_blocks, self.is_output) if is_read]
 
     @cached_property
     def volts(self) -> np.ndarray:
