@@ -10,6 +10,7 @@ from emulator.reports.kinds.closed_loop import loop_deviation, plant_control, pl
 from emulator.reports.kinds.comparison import circuit_and_ode, error_trace
 from emulator.reports.kinds.cost import costs
 from emulator.reports.kinds.limits import limit_trials
+from emulator.reports.kinds.networks import networks
 from emulator.reports.kinds.solution import convergence
 from emulator.reports.kinds.sweep import sweep_curve
 from emulator.reports.kinds.verification import settling
@@ -39,6 +40,7 @@ __all__ = [
     "loop_deviation",
     "moving_optimum",
     "multipliers",
+    "networks",
     "phase_portrait",
     "plant_control",
     "plant_state",

@@ -188,9 +188,9 @@ def _ranking(rows: list[NetworkRow], comparisons: list[Comparison]) -> list[str]
         fastest = min(timed, key=lambda row: row.settling_time or 0.0)
         smallest = min(timed, key=lambda row: row.parts)
         sentences.append(
-            f"Of the {len(timed)} that settle on an optimum, the form {fastest.form} does so "
-            f"soonest, in {engineering(fastest.settling_time or 0.0, 's')}, and the form "
-            f"{smallest.form} has the fewest parts, {smallest.parts}."
+            f"{len(timed)} of {len(rows)} networks settle on an optimum. The soonest is the form "
+            f"{fastest.form}, in {engineering(fastest.settling_time or 0.0, 's')}. The smallest is "
+            f"the form {smallest.form}, with {smallest.parts} parts."
         )
     for row, comparison in zip(rows, comparisons):
         warnings = [run.trajectory.range_warning for run in comparison.runs]

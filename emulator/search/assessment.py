@@ -261,6 +261,8 @@ def _search_warnings(search_state: SearchState, goal: Goal, winner: _Winner) -> 
         warnings.append(f"{search_state.retries} run(s) were retried with other solver settings.")
     if winner.overloads:
         warnings.append(f"Overload: {winner.overloads[0]}.")
+    if winner.run and winner.run.range_warning and winner.is_confirmed:
+        warnings.append(winner.run.range_warning)
     if winner.was_retuned:
         warnings.append(
             "The answer is that of a second circuit, "

@@ -32,5 +32,8 @@ def _targets(
 
 
 NETWORK = GradientNetwork(
-    name="flow", equation="eps dx/dt = -a grad f(x), stopped at the bounds", targets=_targets
+    name="flow",
+    equation="eps dx/dt = -a grad f(x), stopped at the bounds",
+    takes_field=True,
+    targets=_targets,
 )

@@ -20,5 +20,6 @@ NETWORK = GradientNetwork(
     equation="eps dx/dt = -x + P(x) - a grad f(P(x))",
     aliases=("projected-output",),
     leaves_set=True,
+    takes_field=True,
     targets=_targets,
 )

@@ -18,5 +18,6 @@ NETWORK = GradientNetwork(
     name=4,
     equation="eps dx/dt = -x + P(x - a grad f(x))",
     aliases=("projection",),
+    takes_field=True,
     targets=_targets,
 )

@@ -10,9 +10,11 @@ from circuits.common.regions import Ball, Region, survey
 from circuits.common.text import Detail
 from circuits.graph.core import Builder, Graph, Value
 from circuits.graph.derivative import gradient
+from circuits.graph.jacobian import Jacobian
 from circuits.graph.ranges import ranges
 from circuits.graph.smoothing import guard
-from circuits.networks.dynamics import SURVEY_POINTS
+from circuits.networks.dynamics import SURVEY_POINTS, Dynamics
+from circuits.networks.fields import FieldDynamics, choose_field_gain, usual_steps
 from circuits.networks.gradient.duals import DualVariables
 from circuits.networks.gradient.dynamics import GradientDynamics
 from circuits.networks.gradient.gain import choose_gain
@@ -48,8 +50,10 @@ class GradientNetwork(Network):
         """An equilibrated network is very stiff, which only ideal sources can afford."""
         return usual_reductions(options.smoothing, equilibrate=not options.real_parts)
 
-    def dynamics(self, compiled: CompiledProblem, options: NetworkOptions) -> GradientDynamics:
+    def dynamics(self, compiled: CompiledProblem, options: NetworkOptions) -> Dynamics:
         reduced = compiled.reduced
+        if reduced.field:
+            return self._following(Jacobian(reduced.field, reduced.n), compiled, options)
         # In states, a gain of a gives a gradient step of a / half_width^2.
         squares = compiled.frame.half_width**2
         gains = _given_gains(compiled, options)
@@ -96,6 +100,42 @@ class GradientNetwork(Network):
             notes=notes,
             duals=duals,
             landscape=landscape.at_inputs(reduced.inputs.values),
+        )
+
+    def _following(
+        self, field: Jacobian, compiled: CompiledProblem, options: NetworkOptions
+    ) -> FieldDynamics:
+        """The same equation, with a field F in place of the gradient."""
+        reduced = compiled.reduced
+        gains = _given_gains(compiled, options)
+        notes = []
+        if gains is None:
+            gains = choose_field_gain(compiled, field)
+            if (gains != 1).any():
+                notes.append(_note_on_gains(gains))
+        builder = Builder(field.graph.inputs)
+        steps = (gains / compiled.frame.half_width).tolist()
+
+        def descent(at: Sequence[Value]) -> list[Value]:
+            entries = field.graph.replay([*at, *builder.inputs[reduced.n :]])
+            return [step * entry for step, entry in zip(steps, entries)]
+
+        sizes = (gains * usual_steps(compiled, field)).max(axis=1)
+        large_step = min(float(np.quantile(sizes, _LARGE_STEP_QUANTILE)), _LARGEST_STEP)
+        variables = builder.inputs[: reduced.n]
+        targets = builder.finish(self.targets(variables, descent, reduced.region, large_step))
+        _check_coefficients(targets)
+        targets, variable_ranges = self._guarded(targets, DualVariables.unscaled(reduced))
+        return FieldDynamics.of(
+            self,
+            compiled,
+            options,
+            states=variable_states(reduced, variable_ranges),
+            targets=targets,
+            readout=direct_readout(reduced, reduced.n, projected=self.leaves_set),
+            gain=gains,
+            notes=notes,
+            field=field,
         )
 
     def _target_graph(self, landscape: Landscape, duals: DualVariables, steps: np.ndarray) -> Graph:

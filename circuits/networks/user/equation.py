@@ -94,11 +94,14 @@ class EquationWriter:
     def _scope(self, duals: list[Value], inputs: list[Value]) -> Scope:
         frame = self.compiled.frame
 
+        def with_fixed(of_free: list[Value]) -> list[Value]:
+            whole: list[Value] = [0.0] * self.constants.n
+            for index, value in zip(frame.free, of_free):
+                whole[index] = value
+            return whole
+
         def slopes_at(point: list[Value]) -> list[Value]:
-            slopes: list[Value] = [0.0] * len(point)
-            for index, slope in zip(frame.free, self.slopes.at(self._scaled(point), duals, inputs)):
-                slopes[index] = slope
-            return slopes
+            return with_fixed(self.slopes.at(self._scaled(point), duals, inputs))
 
         def projected(point: list[Value]) -> list[Value]:
             nearest: list[Value] = frame.region.center.tolist()
@@ -108,7 +111,8 @@ class EquationWriter:
             return nearest
 
         functions = {"grad": slopes_at, "smooth_grad": slopes_at, "project": projected}
-        return Scope(self.constants.n, self.constants.names, functions)
+        l1 = np.array(with_fixed(self.slopes.l1_weights(inputs)), dtype=object)
+        return Scope(self.constants.n, self.constants.names | {"l1": l1}, functions)
 
     def _scaled(self, point: list[Value]) -> list[Value]:
         """The free entries of a vector of all the variables, scaled as the variables are."""

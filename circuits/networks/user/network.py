@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
+from circuits.common.errors import InputError
+from circuits.common.regions import Ball
 from circuits.common.text import Detail, listed
 from circuits.graph.core import Builder, Graph, apply
 from circuits.graph.jacobian import Jacobian
 from circuits.graph.ranges import Range, magnitude, ranges
 from circuits.graph.smoothing import guard
 from circuits.networks.dynamics import Dynamics
-from circuits.networks.forms import projection
+from circuits.networks.forms import projection, proximal
 from circuits.networks.network import Network
 from circuits.networks.options import NetworkOptions
 from circuits.networks.states import NetworkState
@@ -25,6 +28,7 @@ from circuits.networks.user.scales import StateVector, declared_vectors, note_on
 from circuits.networks.user.slopes import Slopes
 from circuits.networks.user.trials import RUNAWAY, furthest_states
 from circuits.reductions.chain import CompiledProblem
+from circuits.reductions.reduction import Reduction
 
 _IDEAL_RAMP = 1000.0
 _REAL_RAMP = 100.0
@@ -64,14 +68,25 @@ class UserNetwork(Network):
     def reference(self) -> str | None:
         return self.source or None
 
+    @property
+    def _thresholds(self) -> bool:
+        """Whether its formulas deal with the terms k |x| themselves."""
+        return self.definition.uses("l1", "smooth_grad")
+
+    def reductions(self, options: NetworkOptions) -> Sequence[Reduction]:
+        if self._thresholds:
+            return proximal.NETWORK.reductions(options)
+        return super().reductions(options)
+
     def dynamics(self, compiled: CompiledProblem, options: NetworkOptions) -> UserDynamics:
         # The formulas are taken as written, so a gain is never chosen for them.
-        gain = 1.0 if options.gain is None else options.gain
-        standard = projection.NETWORK.dynamics(compiled, replace(options, gain=gain))
+        as_written = replace(options, gain=1.0) if options.gain is None else options
+        plain = projection.NETWORK.dynamics(compiled, as_written)
+        standard = self._proximal(compiled, as_written) if self._thresholds else plain
         ramp, ramp_notes = self._ramp(options)
         constants = self._constants(compiled)
         writer = EquationWriter(
-            self.definition, compiled, Slopes(standard), constants, ramp, options.smoothing
+            self.definition, compiled, Slopes(plain), constants, ramp, options.smoothing
         )
         with errors_at(self.source or f"The network {self.name}"):
             names = list(compiled.reduced.names)
@@ -85,7 +100,7 @@ class UserNetwork(Network):
         states = list(map(_watched_if_free, equation.states, target_bounds))
         if not options.real_parts:
             targets = _with_backstops(targets, states, target_bounds)
-        standard_notes = standard.notes[len(compiled.notes) :]
+        notes_on_duals = plain.notes[len(compiled.notes) :]
         return UserDynamics.of(
             self,
             compiled,
@@ -93,10 +108,18 @@ class UserNetwork(Network):
             states=states,
             targets=targets,
             readout=guard(equation.readout, _bounds(equation, equation.readout)),
-            gain=standard.gain,
-            notes=[*standard_notes, *ramp_notes, *range_notes, *equation.notes],
-            projection=standard,
+            gain=plain.gain,
+            notes=[*notes_on_duals, *ramp_notes, *range_notes, *equation.notes],
+            standard=standard,
         )
+
+    def _proximal(self, compiled: CompiledProblem, options: NetworkOptions) -> Dynamics:
+        if compiled.reduced.field or isinstance(compiled.reduced.region, Ball):
+            raise InputError(
+                f"The network {self.name} uses l1 or smooth_grad, which need an objective on a "
+                "box. Choose a network that uses grad."
+            )
+        return proximal.NETWORK.dynamics(compiled, options)
 
     def _constants(self, compiled: CompiledProblem) -> Scope:
         problem = compiled.problem
@@ -123,28 +146,30 @@ class UserNetwork(Network):
 class UserDynamics(Dynamics):
     """Nothing is known of its structure, so its own Jacobian classifies its equilibria."""
 
-    projection: Dynamics
-    """Equation (4) for the same problem, whose equilibria are the problem's KKT points."""
+    standard: Dynamics
+    """Equation (4) or the proximal flow, whose equilibria are the problem's own KKT points."""
 
     is_known_to_converge = False
 
     def at(self, inputs: Any) -> Self:
-        held = self.projection.at(inputs)
-        return replace(self, compiled=held.compiled, projection=held)
+        held = self.standard.at(inputs)
+        return replace(self, compiled=held.compiled, standard=held)
 
     def residual(self, x: np.ndarray) -> float:
         """That of the problem. The network's own would be zero wherever it chose to settle."""
-        return self.projection.residual(x)
+        return self.standard.residual(x)
 
     def smoothing_error(self, x: np.ndarray) -> float:
-        return self.projection.smoothing_error(x)
+        return self.standard.smoothing_error(x)
+
+    def as_read(self, x: np.ndarray, resolution: float) -> np.ndarray:
+        return self.standard.as_read(x, resolution)
 
     def _nearly_steady(self, x: np.ndarray) -> np.ndarray:
-        state = super()._nearly_steady(x)
-        if len(self.dual_states):
-            balanced = self.projection.equilibrium_state(x)
-            state[self.dual_states] = balanced[self.projection.dual_states]
-        return state
+        if not len(self.dual_states):
+            return super()._nearly_steady(x)
+        duals = self.standard.to_multipliers(self.standard.equilibrium_state(x))
+        return self._with_time_stopped(self.to_state(x, duals))
 
 
 def _with_ranges(

@@ -38,10 +38,11 @@ _REPLAYED_ITERATIONS = 5
 def _summary(result: Solution) -> Summary:
     problem = result.design.problem
     errors = result.get("errors")
-    facts = {
-        "maximum" if problem.maximize else "minimum": f"f = {result.fun:.9g}",
-        "at": _point(problem, result.x),
-    }
+    if problem.field:
+        facts = {"natural residual": f"{result.fun:.3g}"}
+    else:
+        facts = {"maximum" if problem.maximize else "minimum": f"f = {result.fun:.9g}"}
+    facts["at"] = _point(problem, result.x)
     # A result of an earlier release has only the offset from the ideal equation's equilibrium.
     error = result.get("error", result.get("offset") or None)
     facts |= error_facts("error", problem, error, errors)

@@ -17,6 +17,7 @@ from circuits.building import build
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.quantities import quantity
+from circuits.common.regions import survey
 from circuits.problems.problem import Problem
 from circuits.solvers.ipopt import local_optimum
 from emulator.judge import Assessment, FailureKind, Judge, distance, ideal_equilibrium
@@ -38,6 +39,7 @@ _NEGLIGIBLE_SHIFT = 1e-6  # an equilibrium this near to the judge's optimum stan
 _NEAR_MINIMISER = 0.02  # within this, a steady rise from a minimiser shows that x is in its basin
 _POINTS_ON_THE_RISE = 12
 
+_FIELD_STARTS = 16  # of Newton's method, which finds a field's solutions in place of searches
 _SEARCHES = 4
 _STARTS_TO_FIND_A_FACE = 3
 _MINIMA_PER_SEARCH = 200
@@ -188,6 +190,12 @@ class GlobalReference:
     def _minima(self) -> Minima:
         """The best minima of a few searches on the ideal equation."""
         minima = Minima(self.problem.width, SAME_MINIMUM)
+        if self.problem.field:  # no network need settle on its solutions
+            starts = survey(self.problem.region)[:_FIELD_STARTS]
+            ends = [local_optimum(self.problem, start) for start in starts]
+            solutions = np.reshape([end for end in ends if end is not None], (-1, self.problem.n))
+            minima.add(solutions, self.merits(solutions))
+            return minima
         if self._convex_optimum is not None:
             minima.add(self._convex_optimum[None], self.merits(self._convex_optimum[None]))
             return minima
@@ -234,7 +242,10 @@ class GlobalReference:
         return float(self._minima.merit.min(initial=np.inf)) + self.tie
 
     def _equilibrium(self, x: np.ndarray) -> np.ndarray:
-        equilibrium = ideal_equilibrium(self.ideal, x)
+        if self.problem.field:
+            equilibrium = local_optimum(self.problem, x)
+        else:
+            equilibrium = ideal_equilibrium(self.ideal, x)
         return x if equilibrium is None else self.problem.region.project(equilibrium)
 
     def _polished(self, equilibrium: np.ndarray) -> np.ndarray:
