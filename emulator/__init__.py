@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from emulator.opamp.design.designer import design
     from emulator.opamp.error_budget import budget
     from emulator.opamp.ordering import board
+    from emulator.opamp.simulated_board import SimulatedBoard, SimulatedBoardWithTrims
     from emulator.reports.output import export, report
     from emulator.reports.store import load, save
     from emulator.search.rounds import Round, Strategy
@@ -41,6 +42,8 @@ __all__ = [
     "Loop",
     "Paper",
     "Recording",
+    "SimulatedBoard",
+    "SimulatedBoardWithTrims",
     "Round",
     "Strategy",
     "Trajectory",
@@ -72,6 +75,8 @@ __getattr__ = exporter(
         "Loop": "control.loop",
         "Paper": "search.strategies",
         "Recording": "checks.recorded.recording",
+        "SimulatedBoard": "opamp.simulated_board",
+        "SimulatedBoardWithTrims": "opamp.simulated_board",
         "Round": "search.rounds",
         "Strategy": "search.rounds",
         "Trajectory": "transients.trajectory",

@@ -28,6 +28,9 @@ from circuits.technologies.opamp.pcb.deck import (
 from circuits.technologies.opamp.pcb.passives import RESISTOR_GRADES
 from circuits.technologies.opamp.spec import OpAmpHardware
 
+BEYOND_THE_CONNECTORS = "* Beyond the connectors"
+"""In a deck, the comment that parts the PCB's own lines from those of its test bench."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AssembledBoard(OpAmpCircuit):
@@ -113,7 +116,7 @@ class AssembledBoard(OpAmpCircuit):
         return [
             *deck_lines(self, self.assembly, [part.values for part in parts]),
             "",
-            "* Beyond the connectors: the supplies, the converters and the logic levels.",
+            f"{BEYOND_THE_CONNECTORS}: the supplies, the converters and the logic levels.",
             *self._bench(),
         ]
 
