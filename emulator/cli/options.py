@@ -50,7 +50,7 @@ OPTIONS: dict[str, Option] = {
         "NAME",
         "the network's equation: 4 or projection (the default), 19 or projected-output, "
         "flow (gradient flow, clamped at the bounds), dual (for quadratic programs), "
-        "or anneal (the default for binary variables); "
+        "proximal (exact zeros for abs terms), or anneal (the default for binary variables); "
         "or a network file of your own, or one of the examples inertial, lca and fixed-time",
     ),
     "anneal": Option("T", "the length of the annealing ramp, in units of ε (default: automatic)"),

@@ -24,7 +24,7 @@ from emulator.search.assessment import Goal, conclude, usual_tolerance
 from emulator.search.rounds import SearchSetting
 from emulator.search.solution import Solution, add_costs
 from emulator.search.state import SearchState
-from emulator.search.strategies import Paper, make_search
+from emulator.search.strategies import AnyStrategy, make_search
 from emulator.search.widening import FinishedSearch, search_until_inside
 from emulator.transients.simulator import Simulator
 from emulator.transients.starts import generator
@@ -62,7 +62,7 @@ def minimize(
     networks: int | None = None,
     max_iter: int | None = None,
     target: float | None = None,
-    strategy: str | Paper = "scout",
+    strategy: AnyStrategy = "scout",
     workers: int | None = 1,
     callback: Callable[..., Any] | None = None,
     engine: str | Engine | Instrument = "ngspice",
@@ -94,7 +94,7 @@ def minimize(
         The most iterations; 100 by default.
     target : float, optional
         Stop once f is this good. A search that does not get there is no success.
-    strategy : {"scout", "paper", "restart"} or Paper
+    strategy : {"scout", "paper", "restart"}, Paper or Strategy
         How the next starts are picked.
     workers : int or None
         The number of simulator processes. None takes one for each core.
@@ -200,7 +200,7 @@ def explore(
     *,
     networks: int | None = None,
     max_iter: int | None = None,
-    strategy: str | Paper = "scout",
+    strategy: AnyStrategy = "scout",
     x0: ArrayLike | None = None,
     persist: bool = False,
     stop: Callable[[SearchState], StopReason | None] | None = None,
@@ -224,6 +224,7 @@ def explore(
         tie=_TIE * search_state.dynamics.spread,
         persist=persist,
         constrained=bool(problem.equalities),
+        bits=int(problem.is_binary.sum()),
     )
     search = make_search(strategy, setting)
     starts = problem.region.sample(setting.rng, size)

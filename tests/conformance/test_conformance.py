@@ -60,7 +60,16 @@ EXAMPLES = {
             inputs={"p": (-0.5, 0.5)},
             networks=2,
         ).at({"p": 0.4})
-    )
+    ),
+    "proximal": Example(
+        Problem.from_expression(
+            "(x - p)^2 + 0.5*(y - 2)^2 + 0.2*x*y + 0.2*abs(x)",
+            {"x": (-1, 1), "y": (-1, 1)},
+            inputs={"p": (-0.5, 0.5)},
+            networks=2,
+        ).at({"p": 0.4}),
+        lambda p: [p - 0.1 - np.clip(p - 0.1, -0.1, 0.1), 1.0],
+    ),
 }
 """For a network that cannot take QUADRATIC: another Example, by the network's name."""
 REFUSED = {

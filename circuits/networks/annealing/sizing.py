@@ -42,8 +42,13 @@ _LONGEST_RAMP = 400.0
 """In eps. With constraints the ramp has further to fall. Beyond the longest, little is gained."""
 
 # Dual variables
-_DUAL_RATE = 0.5
+_DUAL_RATE = 1.0
 """In 1/eps."""
+_PENALTY_CURVATURE = 3.0
+"""In 1/eps: that of a constraint's quadratic penalty along its stiffest variable. It sets rho."""
+_DUAL_LEAK = 0.06
+"""In 1/eps, for a constraint on spins alone. A corner meets it with any dual variable, which would
+otherwise stay at its rail, or drift there with the parts' offsets."""
 _BINARY_RAIL = 3.0
 """The largest step that a constraint on spins can ask of one. That outweighs the objective."""
 _CONTINUOUS_RAIL = 20.0
@@ -59,13 +64,15 @@ _HESSIAN_SAMPLES = 3
 
 
 class Sizing(NamedTuple):
-    """The numbers in the equation. Each array has an entry for each free variable."""
+    """The numbers in the equation. The first two have an entry for each free variable."""
 
     steps: np.ndarray
     """The gain in states, which is a / half_width^2."""
     own_curvatures: np.ndarray
     """A spin's second derivative by itself, which is cancelled; 0 for a continuous variable."""
     duals: DualVariables
+    dual_leaks: np.ndarray
+    """The rate at which each dual variable decays by itself, in 1/eps."""
     first_feedback: float
     last_feedback: float
     """p at the release, and once the ramp has ended."""
@@ -93,7 +100,7 @@ def size_network(reduced: Problem, frame: Frame, given_steps: np.ndarray | None)
     gradients = objective.gradients(corners) - own_curvatures * corners
     jacobian = Jacobian(reduced.graph, reduced.n)
     normals = _constraint_slopes(jacobian, np.hstack([reduced.rounded(variables), inputs]))
-    slopes = _with_floor(_root_mean_square(gradients), is_constrained=normals.sum(axis=0) > 0)
+    slopes = _evened_out(_root_mean_square(gradients), is_spin, normals.sum(axis=0) > 0)
     steps = _USUAL_STEP / slopes if given_steps is None else given_steps
     usual_step = float(np.median((steps * slopes)[is_spin]))
 
@@ -109,6 +116,7 @@ def size_network(reduced: Problem, frame: Frame, given_steps: np.ndarray | None)
         steps=steps,
         own_curvatures=own_curvatures,
         duals=_dual_variables(reduced, jacobian, normals, steps),
+        dual_leaks=np.where(normals[:, ~is_spin].any(axis=1), 0.0, _DUAL_LEAK),
         first_feedback=_SHARE_OF_CONVEX * convex,
         last_feedback=-concavity,
         tilt=_TILT * usual_step,
@@ -135,11 +143,19 @@ def _root_mean_square(rows: np.ndarray) -> np.ndarray:
     return np.sqrt((finite**2).mean(axis=0))
 
 
-def _with_floor(slopes: np.ndarray, is_constrained: np.ndarray) -> np.ndarray:
-    """Keep the gain finite for a variable on which the objective hardly depends."""
+def _evened_out(slopes: np.ndarray, is_spin: np.ndarray, is_constrained: np.ndarray) -> np.ndarray:
+    """The slopes that the gains are chosen for. None is so small that its gain would run away.
+
+    Constrained spins share one gain. With their own, those of least cost would always give way
+    first, and the optimum of some knapsacks would never be reached.
+    """
     mean = float(_root_mean_square(slopes)) or 1.0
     least = np.where(is_constrained, _LEAST_CONSTRAINED_SLOPE, _LEAST_SLOPE)
-    return np.maximum(slopes, least * mean)
+    evened = np.maximum(slopes, least * mean)
+    is_shared = is_spin & is_constrained
+    if is_shared.any():
+        evened[is_shared] = _root_mean_square(evened[is_shared])
+    return evened
 
 
 def _own_curvatures(objective: Landscape, points: np.ndarray, is_spin: np.ndarray) -> np.ndarray:
@@ -192,15 +208,12 @@ def _constraint_slopes(jacobian: Jacobian, points: np.ndarray) -> np.ndarray:
 def _dual_variables(
     reduced: Problem, jacobian: Jacobian, normals: np.ndarray, steps: np.ndarray
 ) -> DualVariables:
-    """One unit of a dual variable's state gives a step of 1 to the variable that it moves most.
-
-    rho gives the constraint's penalty a curvature of 1 along the stiffest variable.
-    """
+    """One unit of a dual variable's state gives a step of 1 to the variable that it moves most."""
     forces = steps * normals
     largest = forces.max(axis=1)
     largest = np.where(largest > 0, largest, 1.0)
     stiffest = (forces * normals).max(axis=1)
-    rho = largest / np.where(stiffest > 0, stiffest, 1.0)
+    rho = _PENALTY_CURVATURE * largest / np.where(stiffest > 0, stiffest, 1.0)
 
     rails = np.full(len(normals), _BINARY_RAIL)
     on_continuous = np.where(reduced.is_binary, 0.0, forces).max(axis=1)

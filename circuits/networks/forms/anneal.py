@@ -85,7 +85,9 @@ def _targets(reduced: Problem, sizing: Sizing, ramp: TimeRamp) -> Graph:
             value = value + cancelled - feedback - sizing.tilt
         unlimited.append(value)
     targets = project(unlimited, reduced.region)
-    return builder.finish([*targets, *duals.targets(dual_states, mu), ramp.target(clock)])
+    for target, leak, state in zip(duals.targets(dual_states, mu), sizing.dual_leaks, dual_states):
+        targets.append(target - float(leak) * state)
+    return builder.finish([*targets, ramp.target(clock)])
 
 
 def _note_on_ramp(sizing: Sizing, ramp: TimeRamp, is_automatic: bool) -> str:

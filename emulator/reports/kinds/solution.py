@@ -9,7 +9,7 @@ import numpy as np
 
 from circuits.circuit.datasheet import Illustration
 from circuits.circuit.interface import Circuit
-from circuits.common.quantities import engineering
+from circuits.common.quantities import engineering, percent
 from circuits.problems.problem import Problem
 from emulator.reports.drawing import NEUTRAL, axes, picture
 from emulator.reports.errors import error_details, error_facts, variables_table
@@ -54,6 +54,8 @@ def _summary(result: Solution) -> Summary:
         facts["local optima found"] = (
             f"{len(result.minima)}, in {result.nit} iteration(s); a search may miss a better one"
         )
+    if problem.binary_names:
+        facts["hit rate"] = f"{percent(result.hit_rate)} of the transients ended at this value"
 
     verdicts = ", ".join(
         f"{count} {verdict}" for verdict, count in result.verdicts.items() if count

@@ -47,7 +47,7 @@ def run_search(
         seed,
         networks=search.networks,
         max_iter=search.max_iter,
-        strategy=search.fresh_strategy(),  # type: ignore[arg-type]
+        strategy=search.fresh_strategy(),
         x0=search.x0,
     )
     best = state.best
