@@ -137,7 +137,8 @@ class IdealRuns(Procedure):
     def _refined(self, launch: Launch, plan: Plan, wave: Waveform) -> Waveform:
         """A long way across the ripples of f adds up errors of timing, so it is run more finely."""
         circuit, state = launch
-        if self.rough or wave.fault or wave.capped or plan.duration <= _SHORT_RUN * circuit.epsilon:
+        is_loose = self.rough or plan.tighten < 1
+        if is_loose or wave.fault or wave.capped or plan.duration <= _SHORT_RUN * circuit.epsilon:
             return wave
         journey = np.abs(wave.states[-1] - state)[circuit.dynamics.read_states].max(initial=0.0)
         if journey < _LONG_JOURNEY * circuit.dynamics.feature_size:
