@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from emulator.checks.recorded.recording import Recording
     from emulator.checks.tracking.track import track
     from emulator.checks.verify import verify
+    from emulator.control.closed_loop import closed_loop
     from emulator.control.loop import Loop
     from emulator.engines.extension import characterise
     from emulator.engines.instrument.protocol import Instrument
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from emulator.opamp.simulated_board import SimulatedBoard, SimulatedBoardWithTrims
     from emulator.reports.output import export, report
     from emulator.reports.store import load, save
+    from emulator.search.cvxpy_solver import cvxpy_solver
     from emulator.search.rounds import Round, Strategy
     from emulator.search.strategies import Paper
     from emulator.search.supervisor import minimize
@@ -50,8 +52,10 @@ __all__ = [
     "board",
     "budget",
     "characterise",
+    "closed_loop",
     "compare",
     "cost",
+    "cvxpy_solver",
     "design",
     "doctor",
     "export",
@@ -83,8 +87,10 @@ __getattr__ = exporter(
         "board": "opamp.ordering",
         "budget": "opamp.error_budget",
         "characterise": "engines.extension",
+        "closed_loop": "control.closed_loop",
         "compare": "checks.compare",
         "cost": "studies.costs",
+        "cvxpy_solver": "search.cvxpy_solver",
         "design": "opamp.design.designer",
         "doctor": "checks.doctor",
         "export": "reports.output",

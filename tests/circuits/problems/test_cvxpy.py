@@ -7,7 +7,7 @@ from support import refused
 
 from circuits import Problem
 from circuits.solvers.active_set import ActiveSetSolver
-from emulator.search.cvxpy_solver import cvxpy_solver
+from emulator import cvxpy_solver
 
 RNG = np.random.default_rng(0)
 A = RNG.normal(size=(5, 3))

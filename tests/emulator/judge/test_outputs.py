@@ -78,11 +78,11 @@ def test_a_slow_variable_does_not_count_towards_the_settling_time():
 def test_only_an_output_has_an_adc_until_trimming_needs_them_all(form, tmp_path):
     inputs = {"p": (-2, 2)}
     problem = Problem.from_expression("(x - p)^2 + (y - p)^2", SQUARE, inputs=inputs, outputs="y")
-    circuit = build(problem, parts(adc__bits=3), form=form).at([0.3])
+    circuit = build(problem, parts(adc__bits=3), form=form).at([0.45])
     assert circuit.devices["adc"] == 1
     run = emulator.transient(circuit, [1, 1])
-    assert run.reading[0] == pytest.approx(0.3, abs=2e-3)
-    assert abs(run.reading[1] - 0.3) > 0.01
+    assert run.reading[0] == pytest.approx(0.45, abs=2e-3)
+    assert abs(run.reading[1] - 0.45) > 0.01
     replayed = run_deck(circuit.replay([[1, 1]], run.t[-1] + 20 * circuit.epsilon), tmp_path)
     assert replayed == pytest.approx(run.reading, abs=2e-3)
     if form == 4:
