@@ -7,7 +7,8 @@ from emulator.cli.parsing import Request
 
 # Pairs of options of which a command would use only one, and why.
 _EXCLUSIVE = {
-    ("x0", "starts"): "--x0 gives the starting points, and --starts asks for a spread of them"
+    ("x0", "starts"): "--x0 gives the starting points, and --starts asks for a spread of them",
+    ("measured", "starts"): "a recording has the starts from which it was made",
 }
 _EXCLUSIVE_IN = {
     "compare": {("inputs", "starts"): "a table of inputs is played in one run, from one start"}

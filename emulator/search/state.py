@@ -39,7 +39,7 @@ class Reading:
     verdict: str
     message: str
     duration: float
-    """Its settling time in seconds; or, if it did not settle, how long it was followed."""
+    """Its settling time in seconds; or, if that is not known, how long it was followed."""
 
 
 class ReadingRank(NamedTuple):
@@ -191,7 +191,7 @@ class SearchState:
         waveforms = {}
         for (key, k), network, run in zip(new.items(), networks, runs):
             duration = run.settling_time()
-            if duration is None:
+            if duration is None or not self.procedure.engine.has_waveforms:
                 duration = float(run.t[-1])
             reading = Reading(network, starts[k], run.reading, run.verdict, run.message, duration)
             self._known[key] = reading

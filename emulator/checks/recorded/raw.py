@@ -24,6 +24,8 @@ class _Plot(NamedTuple):
     """Of the header, with keys and values in lower case."""
     names: list[str]
     is_binary: bool
+    offset: float
+    """LTspice's own: the seconds before it began to save."""
 
     @property
     def points(self) -> int:
@@ -54,7 +56,7 @@ def read_raw(data: bytes, source: str) -> Capture:
         raise InputError(f"{source} is a damaged raw file. Run the simulation again.") from None
     transients = [(plot, points) for plot, points in plots if plot.is_transient]
     if not transients:
-        kinds = ", ".join(dict.fromkeys(plot.fields["plotname"] for plot, _ in plots))
+        kinds = ", ".join(dict.fromkeys(plot.fields.get("plotname", "?") for plot, _ in plots))
         raise InputError(f"{source} holds no transient, but only: {kinds:.80}. Run a .tran.")
     first, _ = transients[0]
     if any(plot.names != first.names for plot, _ in transients):
@@ -62,9 +64,9 @@ def read_raw(data: bytes, source: str) -> Capture:
 
     table = np.vstack([points for _, points in transients])
     t = table[:, 0]
-    if first.is_ltspice:  # which counts from the time at which it began to save
-        t = np.abs(t) + float(first.fields.get("offset", 0))
-    is_ours = first.fields["title"].startswith("neurospice waveforms")
+    if first.is_ltspice:
+        t = np.abs(t) + first.offset
+    is_ours = first.fields.get("title", "").startswith("neurospice waveforms")
     return Capture(t, first.names[1:], table[:, 1:], is_ours)
 
 
@@ -93,14 +95,14 @@ def _header(data: bytes, start: int, encoding: str) -> tuple[_Plot, int]:
     end, data_line = min((position, line) for position, line in found if position >= 0)
     text = data[start:end].decode(encoding, "replace")
     head, variables = re.split(r"\nVariables:", text, maxsplit=1)
-    fields = {}
+    fields = {"flags": ""}
     for line in head.lower().splitlines():
         key, _, value = line.partition(":")
         fields[key.strip()] = value.strip()
     names = [line.split()[1] for line in variables.splitlines() if line.strip()]
     if len(names) != int(fields["no. variables"]):
         raise ValueError("the list of variables has another length")
-    plot = _Plot(fields, names, data_line.startswith("Binary"))
+    plot = _Plot(fields, names, data_line.startswith("Binary"), float(fields.get("offset", 0)))
     return plot, end + len(f"\n{data_line}".encode(encoding))
 
 

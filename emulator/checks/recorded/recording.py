@@ -21,6 +21,7 @@ from emulator.checks.recorded.scope import read_scope_table
 _MOST_BYTES = 8 * caps.FILE_BYTES  # of a raw file, which often holds every node of a circuit
 _FEWEST_SAMPLES = 20
 _MOST_RUNS = 200
+_ROUNDING = 1e-9  # of a record's length: a sample this near to the release is at it
 _LATEST_BEGINNING = 0.02  # of a record's length: how long after the release it may begin
 _MOST_BLANK_ROWS = 5  # at each end. Oscilloscopes leave a few, where their screen ends.
 
@@ -87,7 +88,8 @@ class Recording:
             x[:, index] = (capture.volts[:, channel] - offset[index]) / scale[index]
 
         beginnings = np.flatnonzero(np.diff(capture.t) < 0) + 1
-        if len(beginnings) >= _MOST_RUNS or not np.isfinite(capture.t).all():
+        most_runs = min(_MOST_RUNS, max(len(capture.t) // _FEWEST_SAMPLES, 1))
+        if len(beginnings) >= most_runs or not np.isfinite(capture.t).all():
             raise InputError(f"The times in {self.name} are not in order. Sort its rows by time.")
         runs = zip(np.split(capture.t, beginnings), np.split(x, beginnings))
         return [self._from_release(t, values, release, t_stop, problem) for t, values in runs]
@@ -142,7 +144,7 @@ class Recording:
         self, t: np.ndarray, x: np.ndarray, release: float, t_stop: float | None, problem: Problem
     ) -> Record:
         span = f"{self.name} runs from {engineering(t[0], 's')} to {engineering(t[-1], 's')}"
-        is_kept = np.append(np.diff(t) > 0, True) & (t >= release)
+        is_kept = np.append(np.diff(t) > 0, True) & (t >= release - _ROUNDING * np.ptp(t))
         if t_stop is not None:
             is_kept &= t <= release + t_stop
         is_at_end = np.minimum(np.arange(len(t)), np.arange(len(t))[::-1]) < _MOST_BLANK_ROWS

@@ -37,6 +37,14 @@ class InstrumentCircuit(ObservedCircuit, TrimmableCircuit):
     capabilities = frozenset({Capability.TRIMMING})
 
     @property
+    def reset_time(self) -> float:
+        return self.design.reset_time
+
+    @property
+    def readout_time(self) -> float:
+        return self.design.readout_time
+
+    @property
     def adc_bits(self) -> int | None:
         """The resolution that the noise leaves."""
         noise = self.connection.rms_noise

@@ -84,7 +84,7 @@ class InstrumentTransient(OpenTransient):
         """A reset ends with the release, so the start is held again to be read."""
         circuit = self._circuit
         self._connection.call("set_switches", *_RESETTING)
-        self._connection.call("advance", circuit.design.reset_time or _RESET_TIME * circuit.epsilon)
+        self._connection.call("advance", circuit.reset_time or _RESET_TIME * circuit.epsilon)
         self._x = self._burst(_BURST_SPACING * circuit.epsilon)
         self.time = 0.0
         self._connection.call("set_switches", *switches)

@@ -17,7 +17,7 @@ PROBLEM = Problem.from_expression(
 
 @pytest.fixture(scope="module")
 def circuit():
-    return build(PROBLEM, "precision")
+    return build(PROBLEM, "precision", "10us")
 
 
 def test_a_search_and_a_loop_through_the_connectors(circuit):
