@@ -8,21 +8,21 @@ from circuits.technologies.cmos.circuit import CmosCircuit
 from circuits.technologies.cmos.compiler import buildable, design_chip
 from circuits.technologies.cmos.spec import CmosHardware
 from emulator.cmos.characterisation import characterised
-from emulator.cmos.operation import observe
+from emulator.cmos.operation import ChipOperation, observe
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SimulatedCmosCircuit(CmosCircuit):
-    """A CMOS circuit that can measure its own power."""
+    """A CMOS circuit that can measure its own power and bias."""
 
     @cached_property
-    def _supply_power(self) -> float:
-        return observe(self, with_margins=False).power
+    def operation(self) -> ChipOperation:
+        return observe(self)
 
     @property
     def power_by_kind(self) -> dict[str, float]:
         """The supplies' current at the end of a transient, times their voltage."""
-        return {"chip": self._supply_power}
+        return {"chip": self.operation.power}
 
 
 def compile_circuit(

@@ -3,14 +3,15 @@
 from functools import partial
 
 from circuits.circuit.interface import Circuit
+from circuits.common.errors import SimulatorError
 from circuits.common.quantities import engineering
 from circuits.common.text import listed
 from circuits.hardware.description import Hardware
-from circuits.technologies.cmos.circuit import CmosCircuit
 from circuits.technologies.cmos.kit.processes import GENERIC, PROCESSES, ROOT_VARIABLE, find_library
 from circuits.technologies.cmos.spec import CmosHardware
 from emulator.cmos.characterisation import characterised
-from emulator.cmos.operation import SaturationMargin, observe
+from emulator.cmos.compiler import SimulatedCmosCircuit
+from emulator.cmos.operation import SaturationMargin
 from emulator.engines.extension import Extension, OptionalPart
 
 
@@ -21,12 +22,18 @@ class CmosExtension(Extension):
         return hardware
 
     def measurements(self, circuit: Circuit) -> dict[str, str]:
-        assert isinstance(circuit, CmosCircuit)
+        assert isinstance(circuit, SimulatedCmosCircuit)
         edge = engineering(circuit.chip.measured.limiter_capacitance, "F", 2)
         return {
-            "saturation": _saturation(observe(circuit, with_margins=True).margins),
+            "saturation": _saturation(circuit.operation.margins),
             "limiter": f"oscillates on less than about {edge} at tt, measured in ngspice",
         }
+
+    def result_facts(self, circuit: Circuit) -> dict[str, str]:
+        try:
+            return circuit.datasheet().facts | self.measurements(circuit)
+        except SimulatorError as error:  # the result itself is still worth reporting
+            return {"power and saturation": f"not measured. {error}"}
 
     def optional_parts(self) -> list[OptionalPart]:
         return [

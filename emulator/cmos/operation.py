@@ -31,9 +31,9 @@ class ChipOperation(NamedTuple):
     """Of the transistors that must stay saturated, the smallest first."""
 
 
-def observe(circuit: CmosCircuit, with_margins: bool) -> ChipOperation:
-    """Run from the default start. Leaving the margins out saves time."""
-    paths = _saturated_transistors(circuit) if with_margins else {}
+def observe(circuit: CmosCircuit) -> ChipOperation:
+    """Run from the default start, at the present inputs."""
+    paths = _saturated_transistors(circuit)
     vectors = ["vavdd#branch", "vavss#branch"]
     vectors += [f"@{path}[{name}]" for path in paths.values() for name in ("vds", "vdsat")]
     t, upper_amperes, lower_amperes, *biases = _transient(circuit, vectors)

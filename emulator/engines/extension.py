@@ -49,6 +49,10 @@ class Extension:
         """Facts for the circuit's datasheet that take a simulation to find."""
         return {}
 
+    def result_facts(self, circuit: Circuit) -> dict[str, str]:
+        """Facts on the circuit that belong in the report of every result, too."""
+        return {}
+
     def optional_parts(self) -> list[OptionalPart]:
         """What `doctor` looks for on the technology's behalf, such as a foundry's models."""
         return []

@@ -70,6 +70,8 @@ def report(result: object, folder: AnyPath, circuit: Circuit | None = None) -> P
         start = circuit.problem.region.project(runs[0].x[0]) if runs else None
         files = {"circuit.cir": circuit.netlist(start)} | kind.decks(result, circuit) | files
         pictures = chain(pictures, circuit.pictures())
+        circuit_facts = extension_of(circuit.hardware).result_facts(circuit)
+        summary = summary._replace(details=summary.details | circuit_facts)
 
     names = [*REPORT_FILES, *map(_safe, files)]
     if runs:

@@ -120,8 +120,6 @@ class CmosCircuit(TrimmableCircuit):
         for key in ("process.corner", "supply.deviation", "environment.temperature"):
             if hardware.get(key) != typical.get(key):
                 yield key, self.rebuilt(hardware=hardware.set({key: typical.get(key)}))
-        stiffer = hardware.set({"limiter.gain": 64})
-        yield "limiter.gain", self.rebuilt(hardware=stiffer, epsilon=None)
 
     # Trimming
 

@@ -74,7 +74,7 @@ class SummingNode:
     @property
     def loads(self) -> int:
         """How many mirrors in parallel carry its cells' currents."""
-        return round(sum(SIZES[cell.size] for cell in self.transconductors))
+        return max(round(sum(SIZES[cell.size] for cell in self.transconductors)), 1)
 
 
 class SizedNetwork(NamedTuple):
@@ -91,7 +91,7 @@ def sized(
     ranges = _signal_ranges(equation, dynamics)
     names = [f"s{i}" for i in range(dynamics.size)]
     names += [f"p{j}" for j in range(len(dynamics.inputs))]
-    names += [f"z{k}" for k in range(len(equation.elements))]
+    names += [f"u{k}" for k in range(len(equation.elements))]
     sizer = _Sizer(measured, level, names, ranges)
 
     nodes = []

@@ -8,7 +8,6 @@ from support import parts, refused, run_deck
 
 import emulator
 from circuits import Problem, build
-from emulator.cmos.operation import observe
 from emulator.engines.extension import extension_of
 from emulator.search.trimming import calibrate
 from emulator.transients.simulator import Simulator
@@ -116,6 +115,7 @@ def test_refinement_corrects_a_sample():
     assert result.runs[0].refined[0] == pytest.approx(0.3, abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_small_capacitor_makes_the_limiter_oscillate():
     hurried = chip().rebuilt(epsilon=chip().epsilon / 20)
     assert any("too small" in note for note in hurried.notes)
@@ -134,11 +134,24 @@ def test_power_is_the_current_of_the_tails():
 
 
 def test_transistors_that_leave_saturation_are_flagged():
-    assert observe(chip(), with_margins=True).margins[0].least > 0
+    assert chip().operation.margins[0].least > 0
     starved = build(BOUND, parts("cmos", supply__deviation=-0.3, process__corner="ss"), form="flow")
     facts = extension_of(starved.hardware).measurements(starved)
     assert "leave saturation" in facts["saturation"]
     assert "tail" in facts["saturation"]
+
+
+def test_the_report_of_a_result_describes_the_chip(tmp_path):
+    result = emulator.verify(chip(), START, engine="ode")
+    page = emulator.report(result, tmp_path, chip()).read_text()
+    assert f"{chip().devices['nmos']} × nmos" in page
+    assert "mm²" in page
+    assert "stay saturated" in page
+
+
+def test_a_variable_that_the_objective_ignores_still_has_a_load():
+    circuit = build(Problem.from_expression("x^2 + 0*y", SQUARE), "cmos", form="flow")
+    assert circuit.operation.margins[0].least > 0
 
 
 def test_a_corner_changes_the_devices_and_not_the_design():

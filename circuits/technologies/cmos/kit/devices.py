@@ -66,7 +66,7 @@ class Kit:
         models: dict[str, str] = {}
         for transistor in sorted(set(transistors)):
             element, model = _transistor(self, transistor)
-            model_name = models.setdefault(model, f"{transistor.name}_model")
+            model_name = models.setdefault(model, f"{transistor.polarity}_model{len(models)}")
             element = element._replace(words=[*element.words, model_name])
             lines += [f".subckt {transistor.name} d g s b", str(element), ".ends"]
         process = self.process
