@@ -125,6 +125,7 @@ def test_limits_give_pass_or_fail():
         ("rosenbrock", "precision"),
     ],
 )
+@pytest.mark.slow
 def test_the_predicted_epsilon_is_confirmed(name, preset):
     board = example(name, preset)
     start = {"camel": [1.69, -0.79], "himmelblau": [-3.77, -3.27], "rosenbrock": [1.001] * 5}[name]

@@ -79,6 +79,7 @@ def test_a_run_that_always_hangs_is_reported_and_counted(monkeypatch):
     assert study.outcomes["failed"] == 1 and study.fraction == 0 and "1 failed" in study.message
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes(launch, tmp_path, undisturbed):
     journal = tmp_path / "rows.jsonl"
     process = launch(*COMMAND, *STUDY, "--out", tmp_path, "--workers", "2")
@@ -105,6 +106,7 @@ def test_another_file_is_not_taken_for_a_journal(file):
     assert path.read_text() == "my notes"
 
 
+@pytest.mark.slow
 def test_a_study_outlives_a_dask_worker(launch, tmp_path, undisturbed):
     contact, journal = tmp_path / "scheduler.json", tmp_path / "out/rows.jsonl"
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

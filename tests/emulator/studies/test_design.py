@@ -27,6 +27,7 @@ def less_effort(monkeypatch):
     monkeypatch.setattr(selection, "_FRONT_TRIALS", 1)
 
 
+@pytest.mark.slow
 def test_the_written_design_bears_out_its_claims(cli, file, tmp_path):
     problem, out = file("half_plane.toml", HALF_PLANE), tmp_path / "out"
     wishes = [
@@ -90,6 +91,7 @@ def test_a_users_own_part_wins_if_it_draws_least(file):
     ).passed
 
 
+@pytest.mark.slow
 def test_trimming_is_chosen_where_nothing_else_will_do():
     valley = Problem.from_expression(
         "100*(x - y - 0.2)^2 + 0.1*(x + y - 0.6)^2", {"x": (-1, 1), "y": (-1, 1)}

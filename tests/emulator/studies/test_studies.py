@@ -84,6 +84,7 @@ def test_wider_tolerances_lower_the_yield():
     ).passed
 
 
+@pytest.mark.slow
 def test_outcomes_are_told_apart():
     outcome = lambda circuit, **options: yield_study(circuit, 1, **ONE_RUN, **options).rows[0][
         "outcome"
@@ -197,6 +198,7 @@ def test_bad_sweeps(vary, message):
 
 
 @pytest.mark.parametrize(("name", "accuracy"), [("camel", 1e-2), ("himmelblau", 5e-4)])
+@pytest.mark.slow
 def test_the_budgets_figures_reach_the_accuracy(name, accuracy):
     circuit = example(name, "precision")
     found = budget(circuit, accuracy, boards=12)

@@ -47,6 +47,7 @@ def test_limiters():
         ("schwefel", "precision"),
     ],
 )
+@pytest.mark.slow
 def test_solves_within_half_a_percent(name, preset):
     result = minimize(example(name, preset), 0)
     assert result.success and not result.overloads

@@ -213,6 +213,7 @@ print(6 * before, 6 * np.array(own()["s1"])[-1], found)
     )
 
 
+@pytest.mark.slow
 def test_a_retry_that_gains_nothing_ends(monkeypatch):
     """Far out on Easom's plateau the slope underflows, which can stall CVODES at any tolerance."""
     easom = Problem.from_expression(
