@@ -137,8 +137,11 @@ class Job:
         if "seed" in self.command.used:
             keywords = {"workers": None, "rng": 0} | keywords
         if "x0" in self.options:
-            problem = (circuit or self.circuit).problem
-            keywords["x0"] = arguments.starts(self.options["x0"], problem)
+            circuit = circuit or self.circuit
+            keywords["x0"] = arguments.starts(self.options["x0"], circuit.problem)
+            if all(state.variable is None for state in circuit.dynamics.states):
+                form = circuit.dynamics.form.name
+                self.tell([f"--x0 has no effect, since no state of the form {form} is a variable."])
         return keywords
 
     def run_study(self, study: Callable[..., object], circuit: Circuit, **more: Any) -> ExitStatus:

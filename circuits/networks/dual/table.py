@@ -112,11 +112,16 @@ def _lightest_weights(weights: np.ndarray, directions: np.ndarray) -> np.ndarray
     """Of all weights that act like these along the directions, those of the least total size.
 
     That total is what multiplies a summer's offset. It is a linear program in their two signs.
+    None may pass the largest weight of the plain projection, or a few inputs would carry all the
+    load, and their resistors' errors would not average out.
     """
-    size = max(np.abs(weights).max(), 1e-300)
+    projected = directions.T @ directions @ weights
+    size = max(np.abs(projected).max(), 1e-300)
     both_signs = np.hstack([directions, -directions])
-    best = linprog(np.ones(2 * len(weights)), A_eq=both_signs, b_eq=directions @ weights / size)
+    best = linprog(
+        np.ones(2 * len(weights)), A_eq=both_signs, b_eq=directions @ weights / size, bounds=(0, 1)
+    )
     if not best.success:
-        return weights
+        return projected
     positive, negative = np.split(best.x, 2)
     return size * (positive - negative)

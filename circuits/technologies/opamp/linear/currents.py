@@ -17,7 +17,7 @@ from circuits.technologies.opamp.blocks import INVERTING, BlockKind
 from circuits.technologies.opamp.linear.smallsignal import SmallSignal
 
 _CURRENT_USED = 0.85
-"""Of what an op-amp can drive. The rest is for an ADC's stage, and for rounded resistors."""
+"""Of an op-amp's output current. The rest is for an ADC's stage, and for rounded resistors."""
 _LEAST_IN_PARALLEL = 0.75
 """Of a stage's resistors, in least loads. Lower ones would only waste power."""
 _ROUNDS = 150
@@ -43,7 +43,9 @@ def least_feedbacks(model: SmallSignal, equilibria: np.ndarray) -> dict[str, flo
         for wire, gain in zip(block.inputs, block.gains):
             if wire in row_of:
                 gains[row_of[wire], column] += gain
-    budgets = np.maximum(_CURRENT_USED / least_load, gains @ present)
+    amperes = _CURRENT_USED * model.hardware.opamp.swing / least_load
+    peaks = np.array([max(model.peak(wire), model.level) for wire in wires])
+    budgets = np.maximum(amperes / peaks, gains @ present)
 
     weights = _influences(model, equilibria, [block.name for block in blocks])
     # The integrator with the largest Rf sets the speed of all, so none may be neglected.
