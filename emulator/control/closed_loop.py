@@ -33,6 +33,8 @@ from emulator.transients.simulator import Simulator
 _USUAL_YIELD = 0.9
 _NOTABLE = 0.01
 """Of a range. A state that is no further than this from where it should be is not worth a note."""
+_FEWEST_TIME_CONSTANTS = 5
+"""A single pole needs about this many to come within 1 %."""
 _LONGEST_INPUT_TIME = 0.99
 """Of a sample. An input must have arrived before the next sample is taken."""
 
@@ -126,7 +128,7 @@ def closed_loop(
 
     grader = LoopGrader(scenario, exact.waveform, limit)
     nominal, *samples = map(grader.grade, runs)
-    verdict = _verdict(grader, exact, runs[0], nominal, samples, wanted_yield)
+    verdict = _verdict(circuit, grader, exact, runs[0], nominal, samples, wanted_yield)
     notes = [*scenario.notes, *_notes(circuit, scenario, controlled, exact, nominal)]
     if rounds and not circuit.exact:
         notes.append(
@@ -203,6 +205,7 @@ class _LoopVerdict(NamedTuple):
 
 
 def _verdict(
+    circuit: Circuit,
     grader: LoopGrader,
     exact: ExactRun,
     run: LoopRun,
@@ -220,8 +223,9 @@ def _verdict(
             "Relax the limits on x, or ask less of the loop."
         )
     failures += nominal.failures
-    if nominal.deviation > grader.max_deviation and not exact.infeasible_steps:
-        failures.append(_likely_cause(grader, run))
+    has_cause = bool(exact.infeasible_steps or nominal.oscillates or run.stop)
+    if nominal.deviation > grader.max_deviation and not has_cause:
+        failures.append(_likely_cause(circuit, grader, run))
     sentences = list(failures) or [
         f"For {scenario.steps} samples, the plant stays within {percent(nominal.deviation)} of the "
         f"range of x0 from its path under an exact controller ({nominal.where})."
@@ -240,16 +244,24 @@ def _verdict(
     return _LoopVerdict(not failures and share >= wanted_yield, share, " ".join(sentences))
 
 
-def _likely_cause(grader: LoopGrader, run: LoopRun) -> str:
+def _likely_cause(circuit: Circuit, grader: LoopGrader, run: LoopRun) -> str:
+    scenario = grader.scenario
+    allowed = scenario.plant.delay or scenario.sample_time
+    remedy = "Lower --epsilon, try --form dual, or plan for the wait with `delay`."
+    if _FEWEST_TIME_CONSTANTS * circuit.epsilon > allowed:
+        return (
+            f"The circuit is too slow: its time constant is {engineering(circuit.epsilon, 's')}, "
+            f"and a move has {engineering(allowed, 's')}. {remedy}"
+        )
     lateness = grader.lateness(run)
     if lateness > _NOTABLE:
         return (
-            f"The circuit is too slow: halfway through its time, a move still has "
-            f"{percent(lateness)} of its range to go. Lower --epsilon, or try --form dual."
+            "The circuit is too slow: in the second half of its time, a move still changes by "
+            f"{percent(lateness)} of its range. {remedy}"
         )
     return (
-        "The circuit's output has stopped moving halfway through each sample, so the cause is its "
-        "error or a far longer time constant. `track` tells which."
+        "The circuit's output hardly moves late in a sample, so the likely cause is its error. "
+        "`track` measures that."
     )
 
 

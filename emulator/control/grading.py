@@ -12,6 +12,8 @@ from emulator.control.result import LoopWaveform, interpolated
 from emulator.control.runs import LoopRun
 from emulator.control.scenario import EDGE, Scenario
 
+_ROUNDING = 1e-9
+"""Of a range. A smaller violation is none."""
 _STEADY_SHARE = 0.1
 """The last part of a run, over which the steady-state error is taken."""
 _RINGING_SWING = 0.01
@@ -38,6 +40,7 @@ class Grade(NamedTuple):
     violations: np.ndarray
     """Of each `Limit`, in the problem's units."""
     steady_state_error: np.ndarray
+    oscillates: bool
     failures: list[str]
 
 
@@ -99,9 +102,16 @@ class LoopGrader:
             )
         else:
             failures += self._overshoots(violations)
-        failures += self._ringing(run)
+        ringing = self._ringing(run)
+        steady_state_error = self.steady_state_error(states)
         return Grade(
-            states, deviation, where, violations, self.steady_state_error(states), failures
+            states,
+            deviation,
+            where,
+            violations,
+            steady_state_error,
+            bool(ringing),
+            failures + ringing,
         )
 
     def lateness(self, run: LoopRun) -> float:
@@ -128,7 +138,10 @@ class LoopGrader:
     def _violations(self, states: np.ndarray, controls: np.ndarray) -> np.ndarray:
         columns = [*states.T, *controls.T]
         beyond = [limit.sign * (columns[limit.column] - limit.bound) for limit in self.limits]
-        return np.array([np.nanmax(values, initial=0.0) + 0.0 for values in beyond])
+        largest = np.array([np.nanmax(values, initial=0.0) for values in beyond])
+        widths = np.append(self.scenario.state_range.width, self._control_widths)
+        rounding = _ROUNDING * widths[[limit.column for limit in self.limits]]
+        return np.where(largest > rounding, largest, 0.0)
 
     def _overshoots(self, violations: np.ndarray) -> list[str]:
         """A state that passes its limit between the samples, where the deviation cannot see it."""

@@ -103,8 +103,8 @@ class CircuitSolver(ConicSolver):
         reduced = ReducedForm.of(form, first, auxiliary)
         draft = reduced.draft({"x": len(reduced.kept)}, None)
         circuit = self._build(Problem._from_draft(draft, "cvxpy"))
-        # The problem is convex, so one start finds its optimum.
-        search = minimize(circuit, **({"networks": 1, "rng": 0} | keywords))
+        defaults: dict[str, Any] = {"networks": 1, "rng": 0}  # one start finds a convex optimum
+        search = minimize(circuit, **(defaults | keywords))
         if not search.success:
             raise SolverError(f"The circuit did not solve the problem. {search.message}")
 

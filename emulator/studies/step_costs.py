@@ -53,12 +53,13 @@ def suits_daqp(problem: Problem) -> bool:
 
 def cold_solves(problem: Problem, runs: int) -> Solves | None:
     """DAQP's answers from an empty active set. None if it finds no optimum."""
+    x = ActiveSetSolver(problem).solve(problem.inputs.values)
+    if x is None:
+        return None
     seconds = []
     for _ in range(_TIMINGS):
         solver = ActiveSetSolver(problem)
-        x = solver.solve(problem.inputs.values)
-        if x is None:
-            return None
+        solver.solve(problem.inputs.values)
         seconds.append(solver.seconds)
     return Solves(np.tile(x, (runs, 1)), min(seconds))
 

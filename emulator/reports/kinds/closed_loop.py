@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from emulator.reports.kind import Kind
 from emulator.reports.summary import PERCENT, Cells, Summary, SummaryTable, filled, show, summary_of
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 _MARGIN = 0.15
@@ -181,12 +182,14 @@ def _pictures(result: ClosedLoop) -> Iterator[Illustration]:
     for index in range(controls):
         plant_control(result, index, panels[states + index])
     loop_deviation(result, panels[-1])
-    entries = {}
+    entries: dict[str, Artist] = {}
     for panel in panels:
         panel.label_outer()
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles))
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=len(entries))
+    legend = list(entries.values())
+    place: Any = "outside upper center"  # which Matplotlib's own annotations leave out
+    figure.legend(legend, list(entries), loc=place, ncols=len(legend))
     caption = (
         "From the top: the plant's states, its controls, and the deviation from the exact path."
     )
