@@ -26,6 +26,8 @@ from circuits.technologies.cmos.spec import CmosHardware
 _OVERLOAD = 1.5  # of the level, beyond which a pair's tail leaves saturation
 _SWITCHING_TIME = 5e-9  # seconds, assumed
 _RESET_TIME_CONSTANTS = 8  # of the slowest node, which leave 0.03 % of the way
+_MOST_STEPS_IN_A_RESET = 100
+_FEWEST_STEPS = 12  # in a run after the release
 _SENSE_RESISTANCE = 10e3  # ohms. Far below 1/gm, so that shorted nodes hardly affect each other.
 _LARGEST_NGSPICE_SEED = 2**31 - 1
 
@@ -178,7 +180,18 @@ class CmosCircuit(TrimmableCircuit):
     def options(self, solver: Solver) -> str:
         charge = self.level * min(self.chip.timing.farads)
         options = solver.options(self.level, charge, CAREFUL_PIVOT)
-        return f"{options} temp={self.hardware.temperature:g}"
+        # ngspice's threads for BSIM models wait busily, and crawl where cores are shared.
+        return f"{options} temp={self.hardware.temperature:g} num_threads=1"
+
+    def analysis(
+        self, duration: float, max_step: float | None = None, from_zero: bool = False
+    ) -> str:
+        """A run far shorter than the reset must not impose its own short steps on that."""
+        reset_step = self.reset_time / _MOST_STEPS_IN_A_RESET
+        if max_step or from_zero or duration > _FEWEST_STEPS * reset_step:
+            return super().analysis(duration, max_step, from_zero)
+        end = self.reset_time + duration
+        return f"tran {duration / _FEWEST_STEPS:.12g} {end:.15g} 0 {reset_step:.12g}"
 
     @cached_property
     def primed(self) -> Self:
