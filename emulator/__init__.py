@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from emulator.checks.compare import compare
     from emulator.checks.doctor import doctor
     from emulator.checks.limits import limits
+    from emulator.checks.networks import compare_networks
     from emulator.checks.recorded.recording import Recording
     from emulator.checks.tracking.track import track
     from emulator.checks.verify import verify
@@ -54,6 +55,7 @@ __all__ = [
     "characterise",
     "closed_loop",
     "compare",
+    "compare_networks",
     "cost",
     "cvxpy_solver",
     "design",
@@ -89,6 +91,7 @@ __getattr__ = exporter(
         "characterise": "engines.extension",
         "closed_loop": "control.closed_loop",
         "compare": "checks.compare",
+        "compare_networks": "checks.networks",
         "cost": "studies.costs",
         "cvxpy_solver": "search.cvxpy_solver",
         "design": "opamp.design.designer",

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from circuits.common.errors import InputError
+from circuits.common.lazy import modules
 from circuits.common.regions import Ball
 from circuits.common.text import Detail, listed
 from circuits.graph.core import Builder, Graph, apply
@@ -52,8 +53,11 @@ class UserNetwork(Network):
 
     @classmethod
     def of(cls, definition: NetworkDefinition, source: str = "") -> Self:
+        # Results, and hardware that builds only some forms, know a built-in one by its name.
+        built_in = [str(module.NETWORK.name) for module in modules("circuits.networks.forms")]
+        is_taken = definition.name.lower() in built_in
         return cls(
-            definition.name,
+            f"own {definition.name}" if is_taken else definition.name,
             definition.equation,
             takes_field=True,
             definition=definition,

@@ -186,3 +186,7 @@ def test_a_formula_means_what_it_does_in_numpy(term):
     x = [0, 2.5] + scaled[:, :2] * [2, 2.5]
     v = 1 + 5 * scaled[:, 2:]
     assert dynamics.rates(scaled)[:, :2] * [2, 2.5] == pytest.approx(function(x, v), abs=1e-9)
+
+
+def test_a_file_does_not_pass_for_the_built_in_form_of_its_name(tmp_path):
+    assert built(f'name = "flow"\n{GOOD}', tmp_path).dynamics.form.name == "own flow"
