@@ -32,7 +32,7 @@ from circuits.circuit.capabilities import (
     MonitoredNode,
     Remedies,
 )
-from circuits.circuit.datasheet import Datasheet, Illustration, plain_datasheet
+from circuits.circuit.datasheet import Datasheet, Illustration, Listing, plain_datasheet
 from circuits.common import caps
 from circuits.common.errors import InputError
 from circuits.common.quantities import count, positive
@@ -570,6 +570,10 @@ class Circuit(DropsCaches, ABC):
     def pictures(self) -> Iterator[Illustration]:
         """Pictures of the circuit itself, for its reports and its export folder."""
         return iter(())
+
+    def programming_tables(self) -> Sequence[Listing]:
+        """The values to program into it, which every report's folder holds beside the deck."""
+        return ()
 
     # Optional capabilities
 

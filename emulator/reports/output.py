@@ -69,6 +69,8 @@ def report(result: object, folder: AnyPath, circuit: Circuit | None = None) -> P
     if circuit:
         start = circuit.problem.region.project(runs[0].x[0]) if runs else None
         files = {"circuit.cir": circuit.netlist(start)} | kind.decks(result, circuit) | files
+        for listing in circuit.programming_tables():
+            files[f"{listing.name}.csv"] = data.table_csv(listing.rows)
         pictures = chain(pictures, circuit.pictures())
         circuit_facts = extension_of(circuit.hardware).result_facts(circuit)
         summary = summary._replace(details=summary.details | circuit_facts)

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from circuits.circuit.capabilities import BlockLabel, Capability, MonitoredNode, Remedies
-from circuits.circuit.datasheet import Datasheet, Illustration
+from circuits.circuit.datasheet import Datasheet, Illustration, Listing
 from circuits.circuit.trimmable import TrimmableCircuit
 from circuits.common.errors import InputError
 from circuits.spice import decks
@@ -100,6 +100,9 @@ class CrossbarCircuit(TrimmableCircuit):
 
     def datasheet(self) -> Datasheet:
         return inventory.datasheet(self.network, self.dynamics)
+
+    def programming_tables(self) -> list[Listing]:
+        return inventory.programming_tables(self.network)
 
     def pictures(self) -> Iterator[Illustration]:
         from circuits.technologies.crossbar.pictures import pictures  # slow to import

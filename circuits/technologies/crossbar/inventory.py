@@ -72,21 +72,27 @@ def datasheet(network: Realisation, dynamics: Dynamics) -> Datasheet:
     rounds = sum(array.program.rounds for array in arrays)
     if rounds:
         facts["wire compensation"] = f"{rounds} digital solves of an array, before programming"
-    devices = [
-        row for number, array in enumerate(arrays, 1) for row in _device_rows(number, array, design)
-    ]
-    listings = [
-        *plain.listings,
-        Listing("arrays", "Arrays", rows),
-        Listing("conductances", "Conductances to program, in siemens", devices),
-        Listing("columns", "Feedback resistors, in ohms", list(_column_rows(arrays))),
-    ]
+    listings = [*plain.listings, Listing("arrays", "Arrays", rows), *programming_tables(network)]
+    devices = sum(array.conductances.size for array in arrays)
     tile_count = sum(_tile_count(array, design) for array in arrays)
     message = (
-        f"One network has {len(devices):,} memory devices, in {tile_count} tile(s) of "
+        f"One network has {devices:,} memory devices, in {tile_count} tile(s) of "
         f"{len(arrays)} array(s)."
     )
     return Datasheet(message, facts, listings)
+
+
+def programming_tables(network: Realisation) -> list[Listing]:
+    """What the controller asks for. Every sample has the same, whatever its devices then do."""
+    if not network.arrays:
+        return []
+    devices: list[dict[str, object]] = []
+    for number, array in enumerate(network.arrays, 1):
+        devices += _device_rows(number, array, network.hardware.array)
+    return [
+        Listing("conductances", "Conductances to program, in siemens", devices),
+        Listing("columns", "Feedback resistors, in ohms", list(_column_rows(network.arrays))),
+    ]
 
 
 def _rms(values: np.ndarray) -> float:
