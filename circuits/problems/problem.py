@@ -619,7 +619,7 @@ class Problem(DropsCaches):
         """
         from circuits.problems.convexity import is_convex  # it needs SciPy's sparse matrices
 
-        return is_convex(self)
+        return self.field is None and is_convex(self)
 
     @property
     def quadratic_program(self) -> QuadraticProgram | None:

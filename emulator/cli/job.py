@@ -73,6 +73,7 @@ class Job:
         read_later = [*self.options.get("x0", []), self.options.get("inputs", "")]
         read_later.append(self.options.get("scale-to", ""))
         read_later.append(self.options.get("plant", ""))
+        read_later += self.options.get("form", "").split(",")
         for values in self.options.get("vary", {}).values():  # such as vendors' models
             read_later += [value.strip() for value in values.split(",")]
         for path in read_later:

@@ -15,8 +15,9 @@ import numpy as np
 
 from circuits.circuit.interface import Circuit
 from circuits.common.quantities import percent
+from circuits.networks.registry import DEFAULT_FORM
 from circuits.problems.problem import Problem
-from emulator.judge.equilibrium import output_error
+from emulator.judge.equilibrium import ideal_equilibrium, output_error
 from emulator.judge.reference import is_nonsmooth, smoothed_optimum
 from emulator.records.tags import stored_as
 
@@ -165,6 +166,14 @@ def _equation_parts(
     problem = circuit.problem
     whole = output_error(circuit, equilibrium, optimum)
     is_penalised = bool(problem.penalty) and len(problem.lower_limits) > 0
+    is_users_own = not (circuit.dynamics.is_known_to_converge or problem.field)
+    if is_users_own and whole > _NEGLIGIBLE and (is_penalised or is_nonsmooth(problem)):
+        # A penalty and smoothing account only for the way to where equation (4) would settle.
+        standard = circuit.ideal.rebuilt(form=DEFAULT_FORM, gain=None)
+        usual = ideal_equilibrium(standard, equilibrium)
+        if usual is not None and output_error(circuit, usual, optimum) < whole / 2:
+            own = {ErrorSource.EQUATION: output_error(circuit, equilibrium, usual)}
+            return own | _equation_parts(standard, usual, optimum)
     if not is_nonsmooth(problem):
         return {ErrorSource.PENALTY if is_penalised else ErrorSource.EQUATION: whole}
     if not is_penalised:

@@ -15,6 +15,7 @@ from circuits.common.errors import InputError, ProposalError
 from circuits.common.interrupts import keeping_interrupts
 from circuits.common.quantities import count
 from circuits.common.text import AnyPath
+from circuits.networks.registry import network_named
 from emulator.judge import Judge, Tolerance
 from emulator.records.design import Design
 from emulator.records.rows import Row
@@ -210,6 +211,9 @@ def sweep(
         "seed": seed,
         **vars(search),
     }
+    tables = [network_named(case["form"]).table for case in cases if "form" in case]
+    if any(tables):  # a file may change while its path does not
+        settings["network files"] = tables
     with Runner(circuit, settings, Execution(workers, executor, checkpoint, progress)) as runner:
         stored = runner.run(one_by_one(_run_case), context, cases)
         ungraded = [row for case in stored.values() for row in case.get("attempts", [])]

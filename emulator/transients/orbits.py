@@ -1,13 +1,9 @@
 """Finds an oscillation that belongs to the equation itself, in a run of ideal sources."""
 
-import numpy as np
-
 from circuits.circuit.interface import Circuit
 from circuits.common.quantities import engineering, percent
-from circuits.networks.dynamics import Dynamics
-from circuits.networks.equilibria import find_equilibrium
 from emulator.engines.protocol import Waveform
-from emulator.transients.swings import ripple
+from emulator.transients.swings import EQUATION_SWINGS, circles_undamped, ripple
 from emulator.transients.verdicts import SETTLED_WITHIN, window
 
 _NOT_GROWING = 1.05
@@ -37,7 +33,7 @@ def orbit(circuit: Circuit, wave: Waveform) -> str:
 
     earlier_size = ripple(*window(wave.t, fractions, 0.5, 0.75)).span[worst]
     is_long = wave.capped or length >= _LONG_RUN
-    if size <= _NOT_GROWING * earlier_size and _circles_undamped(dynamics, wave):
+    if size <= _NOT_GROWING * earlier_size and circles_undamped(dynamics, wave):
         cause = "round an equilibrium that does not attract"
     elif is_long and size >= _SUSTAINED * earlier_size:
         cause = f"and still does after {engineering(wave.t[-1], 's')}"
@@ -45,14 +41,5 @@ def orbit(circuit: Circuit, wave: Waveform) -> str:
         return ""
     return (
         f"`{dynamics.state_names[worst]}` swings over {percent(size)} of its range at about "
-        f"{engineering(late.frequency[worst], 'Hz', 2)}, {cause}. The equation itself does that, "
-        "so no other parts or ε would help. Give the network more damping."
+        f"{engineering(late.frequency[worst], 'Hz', 2)}, {cause}. {EQUATION_SWINGS}"
     )
-
-
-def _circles_undamped(dynamics: Dynamics, wave: Waveform) -> bool:
-    t, states = window(wave.t, wave.states, 0.5)
-    mean = np.trapezoid(states, t, axis=0) / np.ptp(t)
-    center = find_equilibrium(dynamics.target_jacobian, np.append(mean, dynamics.inputs))
-    found = dynamics.classify(center[: dynamics.size])
-    return found.oscillates and found.remaining <= SETTLED_WITHIN

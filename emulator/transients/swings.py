@@ -8,9 +8,16 @@ import numpy as np
 from circuits.circuit.capabilities import BlockLabel, Labelled, MonitoredNode
 from circuits.circuit.interface import Circuit
 from circuits.common.quantities import engineering
+from circuits.networks.dynamics import Dynamics
+from circuits.networks.equilibria import find_equilibrium
 from emulator.engines.protocol import Waveform
 from emulator.transients.trajectory import Peak
 from emulator.transients.verdicts import SETTLED_WITHIN, window
+
+EQUATION_SWINGS = (
+    "The equation itself does that, so no other parts or ε would help. "
+    "Use a network with more damping."
+)
 
 # What counts as ripple
 _FEWEST_POINTS = 12
@@ -95,10 +102,22 @@ def oscillation(circuit: Circuit, wave: Waveform, from_equilibrium: bool = False
     if _travels(late_states, _STRAIGHT_IF_SLOW if is_slow else _STRAIGHT):
         return ""
     block, _, limit = nodes[worst]
+    remedy = circuit.advice.oscillation
+    if not circuit.dynamics.is_known_to_converge and circles_undamped(circuit.dynamics, wave):
+        remedy = EQUATION_SWINGS
     return (
         f"{block.kind} {block.name} swings {size * limit:.2g} V at about "
-        f"{engineering(frequency, 'Hz', 2)}. {circuit.advice.oscillation}"
+        f"{engineering(frequency, 'Hz', 2)}. {remedy}"
     )
+
+
+def circles_undamped(dynamics: Dynamics, wave: Waveform) -> bool:
+    """Whether the run's second half goes round an equilibrium at which the ideal equation rings."""
+    t, states = window(wave.t, wave.states, 0.5)
+    mean = np.trapezoid(states, t, axis=0) / np.ptp(t)
+    center = find_equilibrium(dynamics.target_jacobian, np.append(mean, dynamics.inputs))
+    found = dynamics.classify(center[: dynamics.size])
+    return found.oscillates and found.remaining <= SETTLED_WITHIN
 
 
 def _watched(

@@ -141,6 +141,8 @@ def track(
     trajectory = player.trajectory(run.playback)
     overloads = [f"Overload: {peak}." for peak in trajectory.peaks if peak.overloaded]
     sentences = _failure_report(run) + _error_report(problem, run, limits, only_local)
+    if trajectory.range_warning:
+        sentences.append(trajectory.range_warning)
     return Tracking(
         passed=not (run.playback.stop or engine.fault) and not any(row.failure for row in run.rows),
         message=" ".join([*sentences, *overloads[:1], *notes, *table.notes]),

@@ -14,6 +14,7 @@ from circuits.spice.retries import ATTEMPTS, FIRST_ATTEMPT
 from emulator.engines.protocol import MOST_CORNERS, Engine, OpenTransient, Plan, Waveform, joined
 from emulator.transients.live.script import Script, with_clipping_corners
 from emulator.transients.simulator import Simulator
+from emulator.transients.state_ranges import range_passed
 from emulator.transients.trajectory import AT_EQUILIBRIUM, Trajectory, Verdict, output_columns
 from emulator.transients.verdicts import SETTLED_WITHIN, Judgement, window
 
@@ -137,6 +138,7 @@ class InputPlayer:
             retried=playback.retried,
             solver_seconds=wave.seconds,
             multipliers=dynamics.to_multipliers(wave.states) if has_duals else None,
+            range_warning=range_passed(dynamics, wave.states) or None,
         )
 
     def deck(self, playback: Playback, readings: np.ndarray) -> str:

@@ -312,3 +312,27 @@ def test_a_comparison_of_networks_is_stored_and_reported(tmp_path):
     assert emulator.load(tmp_path).rows[1].parts == result.rows[1].parts
     with refused("different problems"):
         emulator.compare_networks([build(BOWL), build(COUPLED)])
+
+
+def test_a_wrong_equation_is_not_blamed_on_smoothing():
+    problem = Problem.from_expression("(x - 1)^2 / 2 + 0.1*abs(x)", {"x": (-3, 4)})
+    wrong = build(problem, form=network(rates={"x": "-grad(x) + 1"}))
+    assert emulator.verify(wrong, [0.5]).errors.main_source == "equation"
+
+
+def test_track_reports_a_range():
+    problem = Problem.from_expression("(x - p)^2 / 2", {"x": (-3, 4)}, inputs={"p": (-2, 2)})
+    circuit = build(problem, form=inertial(2, v=[-0.1, 0.1]))
+    assert "declared range" in emulator.track(circuit, {"p": [-2, 2]}, update_rate=False).message
+
+
+def test_a_sweep_of_files_is_not_resumed_once_one_has_changed(file_of_4, tmp_path):
+    def study():
+        settings = {"repeats": 1, "max_iter": 1, "networks": 1, "engine": "ode", "workers": 1}
+        journal = tmp_path / "rows.jsonl"
+        return emulator.sweep(build(BOWL), {"form": [4, file_of_4]}, checkpoint=journal, **settings)
+
+    assert [row["success"] for row in study().rows] == [1, 1]
+    file_of_4.write_text('[rates]\nx = "-x"\n')
+    with refused("network files"):
+        study()

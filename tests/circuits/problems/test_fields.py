@@ -40,6 +40,10 @@ def test_a_file_gives_a_field_whose_range_is_open(tmp_path):
     assert result.x == pytest.approx([10 / 3, 7 / 3], abs=1e-5)
 
 
+def test_a_field_is_never_called_convex():
+    assert not Problem.from_field("x - 1", {"x": (None, None)}).convex
+
+
 def test_f_is_the_natural_residual():
     points = np.random.default_rng(0).uniform(0, 1, (20, 2)) * GAME.upper
     field = points @ np.array([[2, 1], [-1, 2]]).T - [1, 0]
@@ -62,6 +66,7 @@ def test_a_field_that_only_rotates_oscillates(hardware):
     result = emulator.verify(build(ROTATION, hardware), [0.5, 0.5])
     assert not result.passed
     assert result.runs[0].verdict == "oscillating"
+    assert "The equation itself" in result.message
 
 
 def test_a_search_in_a_rotating_field_is_no_success():
