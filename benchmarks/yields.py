@@ -16,18 +16,23 @@ AGREEMENT_CASES = [
     ("HS35", {}, 0.003),
     ("valley", {}, 0.03),
 ]
+# An engine, a number of samples, and whether each is a single copy.
+SPEED_CASES = [("ngspice", 20, False), ("blocks", 1000, False), ("blocks", 4000, True)]
 
 
 def speed(_: SuiteOptions) -> Iterator[TableRow]:
     circuit = build(named("camel"), "precision")
     yield_study(circuit, 8, engine="blocks", workers=None)  # the first use compiles the engine
     rates = {}
-    for engine, samples in (("ngspice", 40), ("blocks", 1000)):
-        seconds, study = timed(yield_study, circuit, samples, engine=engine, workers=None)
+    for engine, samples, single in SPEED_CASES:
+        seconds, study = timed(
+            yield_study, circuit, samples, single=single, engine=engine, workers=None
+        )
         rates[engine] = 60 * samples / seconds
         is_screened = engine != "ngspice"
         yield {
             "engine": engine,
+            "each sample": "one copy" if single else "a search",
             "camel samples a minute": round(rates[engine]),
             "ratio": rates[engine] / rates["ngspice"],
             "spot checks": study.spot_checks if is_screened else "",

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from circuits.circuit.capabilities import Capability
 from circuits.circuit.interface import Circuit
+from circuits.common.errors import InputError
 from circuits.common.interrupts import keeping_interrupts
 from circuits.common.text import AnyPath
 from circuits.hardware.sections import ROOM_TEMPERATURE
@@ -110,6 +111,7 @@ def yield_study(
     accuracy: float | str = 0.01,
     tolerance: Tolerance = None,
     min_yield: float | str | None = None,
+    single: bool = False,
     temperature: float | str | None = None,
     inputs: ArrayLike | AnyPath | None = None,
     calibrate: bool | None = None,
@@ -145,6 +147,9 @@ def yield_study(
         Further limits on single variables, in the problem's units, such as {"v": 0.5}.
     min_yield : float or str, optional
         The study does not pass if a smaller share of samples succeeds.
+    single : bool
+        Test only the single copies, and skip the search. That is far quicker, and `fraction` is
+        then the share of single copies that succeed.
     temperature : float or str, optional
         In °C. By default, the hardware's.
     inputs : path or array_like, optional
@@ -191,6 +196,8 @@ def yield_study(
     search = SearchSettings.checked(
         circuit, networks, max_iter, strategy, time_shared, engine, x0, t_stop, calibrate, refine
     )
+    if single:
+        _refuse_search_options(circuit, search)
     circuit = _nominal_circuit(circuit, search, temperature)
     judge = Judge.checked(circuit.problem, accuracy, tolerance)
     seed = checked_seed(rng)
@@ -201,8 +208,11 @@ def yield_study(
     settings = {"study": "yield", "boards": len(seeds), "seed": seed, **vars(search)}
     if circuit.problem.inputs:
         settings["inputs"] = [reference.problem.inputs.values for reference in references]
+    if single:
+        settings["single"] = True
     with Runner(circuit, settings, Execution(workers, executor, checkpoint, progress)) as runner:
-        results = SampleTester(circuit, search, references, judge, seed).test(runner, seeds)
+        tester = SampleTester(circuit, search, references, judge, seed, as_groups=not single)
+        results = tester.test(runner, seeds)
 
     rows = [
         SampleRow.of({"board": index, "seed": seeds[index]}, results.row(index))
@@ -210,7 +220,7 @@ def yield_study(
     ]
     successes = sum(row.succeeded for row in rows)
     fraction = successes / len(rows)
-    single_successes, singles = _count_singles(rows)
+    single_successes, singles = (successes, len(rows)) if single else _count_singles(rows)
     checks = results.checks
     # The optimum to show is one that is missing, if any is, since that fails the study.
     position = next((k for k, found in enumerate(results.optima) if not found.exists), 0)
@@ -219,7 +229,7 @@ def yield_study(
     sentences = []
     if runner.interrupted:
         sentences.append(f"The study was interrupted after {len(rows)} of {len(seeds)} samples.")
-    sentences += _describe_yields(rows, search, judge)
+    sentences += _describe_yields(rows, search, judge, single)
     if fraction < least_yield:
         sentences.append(f"The yield is below the wanted {100 * least_yield:g} %.")
     sentences += chosen_range_notes(judge, circuit.problem, rows)
@@ -258,6 +268,16 @@ def yield_study(
     )
 
 
+def _refuse_search_options(circuit: Circuit, search: SearchSettings) -> None:
+    usual = SearchSettings.checked(circuit)
+    for name in ("networks", "max_iter", "strategy", "time_shared", "x0", "t_stop"):
+        if getattr(search, name) != getattr(usual, name):
+            raise InputError(
+                f"A study of single copies makes no search, so {name} would have no effect. "
+                "Leave one of the two out."
+            )
+
+
 def _nominal_circuit(
     circuit: Circuit, search: SearchSettings, temperature: float | str | None
 ) -> Circuit:
@@ -281,11 +301,15 @@ def _count_singles(rows: list[SampleRow]) -> tuple[int, int]:
     return outcomes.count(Outcome.SUCCESS), len(outcomes)
 
 
-def _describe_yields(rows: list[SampleRow], search: SearchSettings, judge: Judge) -> list[str]:
+def _describe_yields(
+    rows: list[SampleRow], search: SearchSettings, judge: Judge, single: bool
+) -> list[str]:
     counts = _count_outcomes(rows)
     successes = counts.pop(Outcome.SUCCESS)
     group = f"Each sample takes the best of its {search.networks} network(s)."
-    if search.time_shared:
+    if single:
+        group = "Each sample is one copy that is released at a global minimiser, with no search."
+    elif search.time_shared:
         group = "Each sample is one time-shared copy."
     sentences = [
         f"{successes} of {len(rows)} Monte Carlo samples end within {describe_limits(judge)} of a "

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import emulator
 from emulator.cli.command import Command, ExitStatus, Group
-from emulator.cli.options import STUDY, Option, limit
+from emulator.cli.options import STUDY, Option, limit, switch
 from emulator.records.files import REPORT_FILES
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ COMMAND = Command(
     shared=(*STUDY, "inputs", "boards", "time-shared"),
     own={
         "min-yield": limit("FRACTION", "fail if the yield is lower"),
+        "single": switch("test only single copies, released at the optimum, with no search"),
         "temperature": Option(
             "CELSIUS",
             "let offsets, resistors and references drift to this temperature (default: 25)",

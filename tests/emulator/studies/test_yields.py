@@ -104,3 +104,17 @@ def test_refinement_is_counted():
     assert slow.power > quick.power  # the trim DACs
     assert slow.gradients == 2
     assert slow.time_per_run > quick.time_per_run + 2 * circuit.hardware.trim.time
+
+
+def test_a_study_of_single_copies_gives_the_single_copies_of_a_whole_study(cli):
+    words = "yield himmelblau --samples 6 --accuracy 0.03% --engine blocks --workers 1 --json"
+    words = words.split()
+    _, whole, _ = cli(*words, "--networks", "1", "--max-iter", "1")
+    _, single, _ = cli(*words, "--single")
+    assert [row["error"] for row in single["rows"]] == [
+        row["single_error"] for row in whole["rows"]
+    ]
+    assert single["yield"] == whole["single_yield"]
+    status, _, message = cli(*words, "--single", "--networks", "3")
+    assert status == 2
+    assert "makes no search" in message
