@@ -257,6 +257,9 @@ def _search_warnings(search_state: SearchState, goal: Goal, winner: _Winner) -> 
     for verdict in (Verdict.OSCILLATING, Verdict.SATURATED, Verdict.FAILED):
         if search_state.counts[verdict]:
             warnings.append(f"{search_state.counts[verdict]} run(s) were {verdict}.")
+    problem = search_state.problem
+    if problem.binary_names and problem.equalities and search_state.counts[Verdict.SATURATED]:
+        warnings.append("A run that ends at an infeasible corner counts as saturated.")
     if search_state.retries:
         warnings.append(f"{search_state.retries} run(s) were retried with other solver settings.")
     if winner.overloads:

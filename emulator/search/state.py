@@ -113,7 +113,10 @@ class SearchState:
         self.history.append(
             Iteration(starts, ends, np.array(values), verdicts, durations, best.x, best_fun)
         )
-        is_usable = [verdict in _USABLE for verdict in verdicts]
+        is_usable = np.isin(verdicts, _USABLE)
+        if self.problem.binary_names:
+            # An infeasible corner rails a dual variable, but it may lie next to a feasible one.
+            is_usable |= np.equal(verdicts, Verdict.SATURATED) & ~self.dynamics.feasible(ends)
         return Round(starts, ends, np.where(is_usable, merit, np.inf), start_merit)
 
     def confirm(self, best: Reading) -> Trajectory:

@@ -30,6 +30,12 @@ _LEAST_CONSTRAINED_SLOPE = 0.5
 _SHARE_OF_CONVEX = 0.75
 """Of the self-feedback that makes f convex. With all of it every start would take the same path,
 and on some graphs that path misses the optimum. With this share, some starts find it."""
+_HEAD_START = 0.4
+_HEAD_START_FOR_WEIGHTED_SUMS = 0.9
+"""Of the usual step. With constraints the ramp starts this much lower, or every run would first
+solve the same relaxation, and forget its start. That says least about an equality with weights."""
+_FEW_SPINS = 16
+"""With more, the head start fades: no search could try enough starts, and the relaxation helps."""
 _FINAL_CONCAVITY = 0.05
 """Of the usual step. It drives a spin to a bound even where f does not depend on it."""
 _TILT = 1e-3
@@ -37,9 +43,10 @@ _TILT = 1e-3
 _SQUARED_SPINS_PER_EPS = 12
 """The ramp lasts n^2 over this. Few spins gain more from varied ends than from a slow ramp."""
 _SHORTEST_RAMP = 15.0
-_SHORTEST_CONSTRAINED_RAMP = 30.0
 _LONGEST_RAMP = 400.0
-"""In eps. With constraints the ramp has further to fall. Beyond the longest, little is gained."""
+"""In eps. Beyond the longest, little is gained."""
+_TIME_PER_CONCAVITY = 5.0
+"""In eps. With constraints the ramp falls far below zero, and dual variables need time to act."""
 
 # Dual variables
 _DUAL_RATE = 1.0
@@ -77,13 +84,8 @@ class Sizing(NamedTuple):
     last_feedback: float
     """p at the release, and once the ramp has ended."""
     tilt: float
-
-
-def ramp_length(reduced: Problem) -> float:
-    """The automatic length of the ramp, in units of eps."""
-    spins = int(reduced.is_binary.sum())
-    shortest = _SHORTEST_CONSTRAINED_RAMP if len(reduced.lower_limits) else _SHORTEST_RAMP
-    return float(np.clip(round(spins**2 / _SQUARED_SPINS_PER_EPS), shortest, _LONGEST_RAMP))
+    ramp_length: float
+    """In units of eps, unless the user gives another."""
 
 
 def size_network(reduced: Problem, frame: Frame, given_steps: np.ndarray | None) -> Sizing:
@@ -107,20 +109,37 @@ def size_network(reduced: Problem, frame: Frame, given_steps: np.ndarray | None)
     # Once no spin is convex by itself, every minimum on the box lies at a corner.
     uncancelled = steps * (sampled_curvatures.max(axis=0) - own_curvatures)
     concavity = _FINAL_CONCAVITY * usual_step + float(uncancelled.max())
-    if normals[:, is_spin].any():
-        # In the end no dual variable may flip a spin, or the search for a feasible corner could
-        # go on for ever.
-        concavity += usual_step + _BINARY_RAIL
+    duals = _dual_variables(reduced, jacobian, normals, steps)
+    is_constrained_spin = is_spin & (normals.sum(axis=0) > 0)
+    if is_constrained_spin.any():
+        # In the end no spin may flip, or the hunt for a feasible corner could go on for ever.
+        by_objective = np.abs(np.nan_to_num(gradients, posinf=0, neginf=0)).max(axis=0)
+        by_constraints = (duals.rails * duals.constraint_scales) @ normals
+        concavity += float((steps * (by_objective + by_constraints))[is_constrained_spin].max())
+    length = max(is_spin.sum() ** 2 / _SQUARED_SPINS_PER_EPS, _TIME_PER_CONCAVITY * concavity)
     convex = _convexifying_feedback(objective, variables, own_curvatures, steps * is_spin)
+    head_start = _head_start(reduced, normals[:, is_spin]) * usual_step
     return Sizing(
         steps=steps,
         own_curvatures=own_curvatures,
-        duals=_dual_variables(reduced, jacobian, normals, steps),
+        duals=duals,
         dual_leaks=np.where(normals[:, ~is_spin].any(axis=1), 0.0, _DUAL_LEAK),
-        first_feedback=_SHARE_OF_CONVEX * convex,
+        first_feedback=_SHARE_OF_CONVEX * convex - head_start,
         last_feedback=-concavity,
         tilt=_TILT * usual_step,
+        ramp_length=float(np.clip(round(length), _SHORTEST_RAMP, _LONGEST_RAMP)),
     )
+
+
+def _head_start(reduced: Problem, spin_normals: np.ndarray) -> float:
+    """How far below its usual start the ramp begins, as a share of the usual step."""
+    if not spin_normals.any():
+        return 0.0
+    two_sided = spin_normals[np.isfinite(reduced.lower_limits)]
+    weights = [row[row > 0] / row.max() for row in two_sided if row.any()]
+    has_weights = not all(np.allclose(row, 1) for row in weights)
+    share = _HEAD_START_FOR_WEIGHTED_SUMS if has_weights else _HEAD_START
+    return share * min(_FEW_SPINS / spin_normals.shape[1], 1.0)
 
 
 def _balanced_corners(points: np.ndarray, is_spin: np.ndarray) -> np.ndarray:
@@ -191,7 +210,7 @@ def _convexifying_feedback(
         rates, _ = modes(times_hessian, len(steps))
         return float(rates[0])
 
-    return max(-float(np.median([lowest_rate(k) for k in range(_HESSIAN_SAMPLES)])), 0.0)
+    return max(0.0, -float(np.median([lowest_rate(k) for k in range(_HESSIAN_SAMPLES)])))
 
 
 def _constraint_slopes(jacobian: Jacobian, points: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from circuits.graph.core import Builder, Graph
 from circuits.graph.derivative import gradient
 from circuits.graph.ranges import ranges
 from circuits.graph.smoothing import guard
-from circuits.networks.annealing.sizing import Sizing, ramp_length, size_network
+from circuits.networks.annealing.sizing import Sizing, size_network
 from circuits.networks.dynamics import Dynamics
 from circuits.networks.network import Network, project
 from circuits.networks.options import NetworkOptions
@@ -44,7 +44,7 @@ class AnnealingNetwork(Network):
         squares = compiled.frame.half_width**2
         gains = options.gains(reduced.n)
         sizing = size_network(reduced, compiled.frame, None if gains is None else gains / squares)
-        ramp = TimeRamp(options.anneal or ramp_length(reduced))
+        ramp = TimeRamp(options.anneal or sizing.ramp_length)
         states = [*variable_states(reduced), *sizing.duals.states(compiled), ramp.state]
 
         targets = _targets(reduced, sizing, ramp)
