@@ -93,7 +93,7 @@ class _CellBench:
         """Sweep the input of each size at each length, and then the voltage of the outputs."""
         lengths = [self._lengths(size) for size in SIZES]
         lines = ["Vinput input 0 0", "Voutput output 0 0"]
-        meters = []
+        meters: list[str] = []
         for cell, size, row in zip(self._cells.transconductors, SIZES, lengths):
             for length in row:
                 meters.append(f"m{len(meters)}")

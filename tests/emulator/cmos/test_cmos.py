@@ -178,14 +178,15 @@ def test_corners_name_the_worst_and_fail_where_the_supply_is_too_low(cli, file):
     problem = file("p.toml", 'minimize = "(x - 0.5)^2"\n[bounds]\nx = [-1, 1]\n')
     status, result, _ = cli(
         *("verify", problem, "--hardware", "cmos", "--form", "flow", "--x0=-0.8", "--corners"),
-        *("--set", "corners.supply=30%", "--max-error", "1%", "--json"),
+        *("--set", "supply.voltage=2.8", "--set", "corners.supply=30%"),
+        *("--max-error", "1%", "--json"),
     )
     runs = {run["corner"]: run for run in result["runs"]}
     assert {corner[:2] for corner in runs} == {"tt", "ff", "ss", "fs", "sf"}
     assert len(runs) == 21
-    assert not runs["tt, 3.3 V, 25 °C"]["failures"]
+    assert not runs["tt, 2.8 V, 25 °C"]["failures"]
     assert status != 0
-    assert "2.31 V" in result["worst_corner"]
+    assert "1.96 V" in result["worst_corner"]
     assert runs[result["worst_corner"]]["failures"]
     assert result["worst_corner"] in result["message"]
 

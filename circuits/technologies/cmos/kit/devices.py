@@ -7,7 +7,7 @@ The kit's own expressions for mismatch stay in it.
 
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
@@ -200,7 +200,7 @@ def _covers(model: Card, width: float, length: float) -> bool:
     return True
 
 
-def _geometry(width: float, length: float) -> Mapping[str, str]:
+def _geometry(width: float, length: float) -> dict[str, str]:
     """A transistor's size, and the areas and perimeters of its junctions, in metres."""
     area = width * DIFFUSION * MICROMETRE
     perimeter = 2 * (width + DIFFUSION * MICROMETRE)
