@@ -120,8 +120,7 @@ def export(
     datasheet = checked(circuit).datasheet()
     sheets = circuit.schematic() if circuit.supports(Capability.SCHEMATIC) else []
     files = {"circuit.cir": circuit.netlist(x0, t_stop)}
-    if circuit.dynamics.has_direct_readout:
-        files["subcircuit.lib"] = circuit.subcircuit(x0, start_pins=has_start_pins(circuit))
+    files["subcircuit.lib"] = circuit.subcircuit(x0, start_pins=has_start_pins(circuit))
     if has_start_pins(circuit):
         files["subcircuit.toml"] = subcircuit_hardware(circuit, "subcircuit.lib")
     for listing in datasheet.listings:

@@ -32,6 +32,8 @@ _INFEASIBLE = 1e-12
 """The squared residual of the fit, below which the rows contradict each other."""
 _ROUNDING = 1e-12
 """Of a row's terms. Two rows that meet may seem to miss each other by this much."""
+_MOST_WEIGHTS = 500_000
+"""P^-1 is dense, however sparse P is. Beyond this the network takes minutes to write."""
 _OTHER_FORMS = "Use the form flow or 4."
 
 
@@ -172,6 +174,12 @@ def required_program(problem: Problem) -> QuadraticProgram:
         raise InputError(
             f"The form 'dual' takes only quadratic programs, and {problem.why_not_quadratic}. "
             f"{_OTHER_FORMS}"
+        )
+    weights = problem.n * (2 * problem.n + len(problem.lower_limits))
+    if weights > _MOST_WEIGHTS:
+        raise InputError(
+            f"The form 'dual' joins every variable to every limit, which takes about {weights:,} "
+            f"weights here, and the most is {_MOST_WEIGHTS:,}. {_OTHER_FORMS}"
         )
     return program
 

@@ -107,6 +107,20 @@ def test_a_maximum_with_a_fixed_and_an_unbounded_variable():
     assert result.x == pytest.approx([0, 2, 2], abs=1e-4)
 
 
+def test_a_problem_with_no_limit_at_all():
+    problem = Problem.from_expression("(x - 3)^2", {"x": (None, None)})
+    assert emulator.transient(dual(problem), [0]).reading == pytest.approx([3], abs=1e-4)
+
+
+def test_contradictory_constraints_end_on_a_rail():
+    problem = Problem.from_expression(
+        "x^2 + y^2", BOX, subject_to=["x >= 1", "x + y == 0", "y >= 0"]
+    )
+    result = emulator.minimize(dual(problem), rng=0, networks=1, max_iter=1)
+    assert not result.success
+    assert result.verdict == "saturated"
+
+
 def test_two_opposite_limits_share_an_inverter_and_an_implied_bound_needs_nothing():
     problem = Problem.from_expression(
         "(x - p)^2", {"x": (-2, 2)}, subject_to=["x <= 1", "-x <= 1"], inputs={"p": (-1.9, 1.9)}
@@ -161,6 +175,15 @@ def test_refinement_trims_the_summers_and_calibration_is_refused():
     assert emulator.verify(sample, refine=3, **options).max_error < before / 10
     with refused("Calibration needs a network that descends a gradient"):
         emulator.verify(sample, calibrate=True, **options)
+
+
+@pytest.mark.slow
+def test_a_pcb_has_its_outputs_on_the_summers(tmp_path):
+    circuit = dual(half_plane(), "precision", scale_to={"p": [-1, 1]})
+    order = emulator.board(circuit, tmp_path, inputs={"p": [-1, 1]}, boards=2)
+    assert order.passed, order.message
+    outputs = [pin.net for pin in order.connections if pin.direction == "out"]
+    assert outputs == [f"{node}_out" for node in circuit.readout_nodes]
 
 
 # Scaling to a table
@@ -234,6 +257,18 @@ def test_a_hardware_file_keeps_the_table(tmp_path):
     assert stored.rebuilt(hardware="precision").body == stored.body
     with refused("scaled to inputs that do not suit this problem"):
         build(Problem.from_expression("x^2", {"x": (-1, 1)}), hardware)
+
+
+def test_the_command_line_scales_and_reports(cli, file):
+    problem = file(
+        "near.toml", 'minimize = "(x - p)^2"\n[inputs]\np = [-9, 9]\n[bounds]\nx = [-1, 1]'
+    )
+    table = file("table.csv", "p\n0.2\n0.6\n")
+    words = ["solve", problem, "--form", "dual", "--scale-to", table, "--workers", "1"]
+    assert cli(*words, "--input", "p=0.5")[0] == 0
+    status, *printed = cli(*words, "--input", "p=-0.5")
+    assert status == 1
+    assert "outside the range" in " ".join(" ".join(printed).split())
 
 
 def test_a_check_takes_its_inputs_from_the_table():
