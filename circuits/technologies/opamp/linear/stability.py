@@ -57,6 +57,9 @@ _PACED_TRAVEL = 1.5
 _FASTEST_MODES_EXPANDED = 3
 _SLOPE_STEP = 1e-3
 """In s, for each loop lag."""
+_NEARLY_DEFECTIVE = 50
+"""A mode's condition number. Near critical damping two modes merge and their slopes grow without
+bound, so the loop's whole lag is taken for each."""
 _SLOW_MODE = 0.1
 """Of the fastest rate. A slower mode does not feel the loop's delay as a delay."""
 _TRACE_OF_LAG = 1e-3
@@ -308,7 +311,10 @@ class FeedbackLoop:
         step = _SLOPE_STEP / self.model.loop_lag()
         responses = self._rates(np.array([-step, step]), right[chosen])
         below, above = np.einsum("an,naw->aw", left[chosen], responses).T
-        return rates[chosen], (above - below) / (2 * step)
+        slopes = (above - below) / (2 * step)
+        conditions = np.linalg.norm(left[chosen], axis=1) * np.linalg.norm(right[chosen], axis=1)
+        as_whole_lag = -self.model.loop_lag() * rates[chosen]
+        return rates[chosen], np.where(conditions > _NEARLY_DEFECTIVE, as_whole_lag, slopes)
 
     def _decay_rates(self, epsilons: np.ndarray) -> np.ndarray:
         """Shaped (epsilons, modes), in 1/s.
