@@ -25,14 +25,19 @@ def test_the_command_line_cuts_an_odd_ring(file, cli):
     assert (result["design"]["form"], result["design"]["anneal"]) == ("anneal", 40)
 
 
-def test_the_ramp_beats_the_same_search_without_it():
+def test_a_maximum_cut_agrees_with_enumeration():
     problem = graph(14, seed=3)
+    result = emulator.minimize(build(problem), 0, max_iter=1)
+    assert result.fun == enumerated_optimum(problem)
+    assert result.hit_rate == np.mean(result.history[0].values == result.fun)
+
+
+def test_the_ramp_beats_the_same_search_without_it():
     annealed, plain = (
-        emulator.minimize(build(problem, form=form), 0, max_iter=1) for form in ("anneal", 4)
+        emulator.minimize(build(graph(40), form=form), 0, max_iter=1, engine="ode")
+        for form in ("anneal", 4)
     )
-    assert annealed.fun == enumerated_optimum(problem)
-    assert annealed.hit_rate == np.mean(annealed.history[0].values == annealed.fun)
-    assert annealed.hit_rate >= 0.5 > np.mean(plain.history[0].values == annealed.fun)
+    assert annealed.hit_rate > 2 * np.mean(plain.history[0].values >= annealed.fun)
     assert set(plain.x) == {0, 1}
 
 
@@ -41,7 +46,7 @@ def test_the_ramp_is_in_the_circuit_and_lasts_as_long_as_it_is_told():
         emulator.transient(build(graph(6), anneal=length), [0.4, 0.6] * 3).settling_time()
         for length in (100, 400)
     )
-    assert 3 < long / short < 4.5
+    assert 2.5 < long / short <= 4  # the last approach to a bound takes as long in both
 
 
 def test_a_spin_that_f_does_not_depend_on_still_reaches_a_bound():

@@ -9,7 +9,10 @@ from emulator.studies.baselines.program import ScaledProgram
 from emulator.studies.baselines.simulated_annealing import SimulatedAnnealing
 
 
-@pytest.mark.parametrize("family", ["knapsack, 12", "quadratic, 4 of 12", "quartic, 10"])
+@pytest.mark.parametrize(
+    "family",
+    ["knapsack, 12", "quadratic, 4 of 12", pytest.param("quartic, 10", marks=pytest.mark.slow)],
+)
 def test_simulated_annealing_mostly_finds_the_optimum(family):
     problem = FAMILIES[family](np.random.default_rng(0))
     optimum = enumerated_optimum(problem)
