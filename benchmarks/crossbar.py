@@ -149,6 +149,7 @@ def _cost_row(circuit: Circuit, seconds: float, successes: int, trials: int) -> 
     return {
         "successes": f"{successes} of {trials}",
         "power, W": circuit.power,
+        "one run, µs": 1e6 * seconds,
         "time to solution, µs": 1e6 * to_solution,
         "energy, µJ": 1e6 * to_solution * (circuit.power or 0.0),
     }

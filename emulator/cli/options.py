@@ -41,8 +41,9 @@ def integer(help: str, placeholder: str = "N") -> Option:
 OPTIONS: dict[str, Option] = {
     "hardware": Option(
         "NAME",
-        "behavioral (ideal sources), a preset of real parts (budget, precision or fast), "
-        "or a hardware TOML file (default: {hardware})",
+        "behavioral (ideal sources), a preset of op-amps (budget, precision or fast), of a "
+        "crossbar (rram or pcm) or of transistors (cmos), or a hardware TOML file "
+        "(default: {hardware})",
     ),
     "epsilon": Option("TIME", "the circuit's time constant ε, as in 1us (default: automatic)"),
     "set": Option("KEY=VALUE", "change a hardware parameter, as in opamp.gbw=50MHz", Takes.PAIRS),

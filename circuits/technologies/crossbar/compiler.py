@@ -9,6 +9,7 @@ from circuits.common.errors import InputError
 from circuits.common.quantities import engineering
 from circuits.common.text import Detail
 from circuits.networks.dynamics import Dynamics
+from circuits.networks.gradient.dynamics import GradientDynamics
 from circuits.networks.piecewise_linear import split
 from circuits.technologies.crossbar.circuit import CrossbarCircuit
 from circuits.technologies.crossbar.convexity import (
@@ -82,11 +83,12 @@ def _layout(dynamics: Dynamics, hardware: CrossbarHardware) -> CrossbarLayout:
 def _with_balanced_gains(dynamics: Dynamics, layout: CrossbarLayout) -> Dynamics | None:
     """The network with each variable's rate near 1/eps, if the problem's units leave one far off.
 
-    None if the gains are to stay: the user gave them, or they were tuned with further states.
+    None if the gains are to stay: the user gave them, or they were tuned with dual variables. Only
+    a descent of a gradient is sure to stay stable at any gains.
     """
     if "gain" not in dynamics.chosen or len(dynamics.further_states):
         return None
-    if not dynamics.has_direct_readout:
+    if not isinstance(dynamics, GradientDynamics):
         return None
     matrices = [array.weights for array in layout.arrays]
     rates = np.linalg.norm(objective_rates(layout, matrices, dynamics.size), axis=1)

@@ -155,6 +155,14 @@ def test_a_key_with_no_effect_is_reported():
     assert any("no array" in note for note in separable.notes)
 
 
+def test_a_users_network_keeps_its_equation_as_written(tmp_path):
+    file = tmp_path / "steep.toml"
+    file.write_text('[rates]\nx = "-x + project(x - grad(x))"\n')
+    problem = Problem.from_expression("50*x^2 + 40*y^2 + x*y", {"x": (-1, 1), "y": (-1, 1)})
+    assert build(problem, "rram", form=str(file)).dynamics.gain.tolist() == [1, 1]
+    assert build(problem, "rram").dynamics.gain.max() < 0.1
+
+
 def test_other_terms_are_refused_by_name():
     with refused(r"rram builds only weighted sums and limiters.*sin\("):
         build(Problem.load("rastrigin:2"), "rram")
