@@ -31,6 +31,8 @@ SIGN_OFF_PROBLEMS = {
 SIGN_OFF_YIELD = 0.7
 """It is low, so that few samples are needed."""
 
+MISSED_START = 0.01
+"""Of full scale."""
 MULTIPLIER_PINS = {
     "AD633": "x1 x2 y1 y2 v- z out v+",
     "AD734": "x1 x2 gnd gnd gnd y1 y2 v- nc z out out nc v+",
@@ -104,14 +106,16 @@ def multipliers(options: SuiteOptions) -> Iterator[TableRow]:
             pcb = AssembledBoard.of(build(named(name), ours, form=form))
             with_model = AssembledBoard.of(build(named(name), makers, pcb.epsilon, form=form))
             starts = usual_starts(pcb)
-            times = []
-            for circuit in (pcb, with_model):
-                runs = Simulator(probes=False).run([circuit] * len(starts), starts)
-                times.append(max(run.settling_time() or np.inf for run in runs))
+            simulator = Simulator(probes=False)
+            runs = [simulator.run([each] * len(starts), starts) for each in (pcb, with_model)]
+            # On a maker's model, ngspice may find a wrong operating point for the reset.
+            pairs = [pair for pair in zip(*runs) if (pair[1].reset_error or 0) < MISSED_START]
+            times = np.max([[run.settling_time() or np.inf for run in pair] for pair in pairs], 0)
             yield {
                 "multiplier": part,
                 "problem": name,
                 "form": form,
+                "starts": len(pairs),
                 "ours, µs": 1e6 * times[0],
                 "maker's, µs": 1e6 * times[1],
                 "difference, %": 100 * (times[0] / times[1] - 1),

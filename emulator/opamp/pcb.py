@@ -241,7 +241,9 @@ def _coverage(pcb: AssembledBoard, table: Any, rows: int) -> list[str]:
         return [f"It was tested at {rows} row(s) of the table of inputs."]
     sentences = []
     if len(inputs.pinned) < len(inputs):
-        sentences.append(f"It was tested at {rows} row(s) of inputs, out to their ranges' ends.")
+        is_sized = pcb.dynamics.options.scale_to is not None
+        extent = "the table that it is sized for" if is_sized else "their ranges"
+        sentences.append(f"It was tested at {rows} row(s) of inputs, out to the ends of {extent}.")
     if inputs.pinned:
         sentences.append(f"Only the given value was tried for {', '.join(inputs.pinned)}.")
     return sentences

@@ -73,9 +73,15 @@ class SignOff:
         return float((self.beyond / self.judge.allowed_errors(self.exported.problem)).max())
 
     @property
+    def variable_errors(self) -> np.ndarray:
+        """Each variable's worst error over the runs, in the problem's units."""
+        measured = [run.errors.variables for run in self.verification.runs if run.errors]
+        return np.max([self.beyond, *measured], axis=0)
+
+    @property
     def passed(self) -> bool:
         is_limited = self.limit_used_beyond_bounds <= 1
-        return self.verification.passed and is_limited and not self._faults
+        return self.verification.passed and is_limited and not self.faults
 
     @property
     def error(self) -> float | None:
@@ -92,7 +98,7 @@ class SignOff:
 
     @property
     def message(self) -> str:
-        sentences = self._faults
+        sentences = self.faults
         is_largest_error = self._most_beyond > (self.verification.max_error or 0)
         if self.limit_used_beyond_bounds > 1 or is_largest_error:
             sentences.append(
@@ -106,7 +112,7 @@ class SignOff:
         return float((self.beyond / self.exported.problem.output_width).max())
 
     @property
-    def _faults(self) -> list[str]:
+    def faults(self) -> list[str]:
         """The worst excess over each kind of rating, and each upset that the PCB fails."""
         exceeded = [check for check in self.exported.assembly.ratings if not check.passed]
         exceeded.sort(key=lambda check: check.worst - check.rating)
@@ -134,7 +140,7 @@ def sign_off(
         max_error=judge.accuracy,
         tolerance=judge.tolerances,
         settle_within=settle_within,
-        inputs=whole_range(pcb.problem) if inputs is None else inputs,
+        inputs=_usual_rows(pcb) if inputs is None else inputs,
         calibrate=calibrate,
         refine=rounds,
         workers=workers,
@@ -163,6 +169,16 @@ def usual_starts(
     best = coarse[np.argmin(pcb.dynamics.merit(coarse))]
     first_corner = (len(points) + 1) // 2
     return np.insert(points, first_corner, best, axis=0)
+
+
+def _usual_rows(pcb: AssembledBoard) -> np.ndarray | None:
+    """The inputs' whole range; or of a table that the PCB is sized for, the rows at its ends."""
+    inputs = pcb.problem.inputs
+    table = pcb.dynamics.options.scale_to
+    if table is None or len(inputs.pinned) == len(inputs):
+        return whole_range(pcb.problem)
+    extremes = np.unique([0, *table.argmin(axis=0), *table.argmax(axis=0)])
+    return np.where(np.isin(inputs.names, inputs.pinned), inputs.values, table[extremes])
 
 
 def at_inputs_of(pcb: AssembledBoard, run: Run) -> AssembledBoard:

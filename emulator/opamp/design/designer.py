@@ -1,6 +1,6 @@
 """The public call `design`, and its result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from circuits.problems.problem import Problem
 from circuits.technologies.opamp.spec import OpAmpHardware
 from emulator.judge import Judge, Tolerance
 from emulator.judge.errors import chosen_ranges
-from emulator.opamp.design import explanation
+from emulator.opamp.design import explanation, options
 from emulator.opamp.design.estimates import Candidate
 from emulator.opamp.design.selection import Finalist, Selection
 from emulator.opamp.design.specification import DesignGoal, DesignRow, Specification
@@ -32,8 +32,9 @@ from emulator.studies.cases.optimum import references_for
 from emulator.studies.cases.settings import checked_seed
 from emulator.studies.confidence import checked_yield, interval
 from emulator.studies.running.runner import Execution, Progress, Runner
+from emulator.transients.input_rows import whole_range
 
-_SAMPLED_INPUT_ROWS = 6
+_CLEARLY_NEARER = 0.9  # if nothing passes, the finest resistors are shown only for such a gain
 _PROGRESS_STEPS = 100
 # The given hardware may be an earlier design. Its choices are cleared, so that they are made anew.
 _UNDECIDED = {
@@ -158,7 +159,7 @@ def design(
     inputs : path or array_like, optional
         A table of the live inputs, at every row of which the design must hold. The signals are
         sized for it, unless `keep` gives another as "design.scale_to". Without a table, the inputs
-        that have no value are sampled.
+        that have no value are tried over their whole range, its ends included.
     target : float, optional
         The optimum's value, if it is known.
     rng : int
@@ -203,7 +204,9 @@ def design(
 
     bar = _DesignProgress(progress)
     bar.start_stage(0)
-    references, input_rows = references_for(ideal, inputs, target, seed, _SAMPLED_INPUT_ROWS)
+    if inputs is None:
+        inputs = whole_range(ideal.problem)
+    references, input_rows = references_for(ideal, inputs, target, seed, size=1)
     for reference in references:
         optimum = reference.optimum()
         if not len(optimum.minimisers):
@@ -211,9 +214,7 @@ def design(
 
     spec = Specification(problem, goal, base, fixed, references, inputs)
     with Runner(ideal, {}, Execution(workers, progress=bar.within_stage)) as runner:
-        selection = Selection(spec, runner, Examiner(spec, runner, seed), bar.start_stage)
-        selection.survey()
-        winner = selection.winner()
+        selection, winner = _search(Examiner(spec, runner, seed), bar.start_stage)
         front = selection.front()
     bar.start_stage(1)
 
@@ -223,6 +224,26 @@ def design(
     if input_rows.remark:
         remarks.append(input_rows.remark)
     return _proposal(spec, winner, front, remarks)
+
+
+def _search(
+    examiner: Examiner, report_progress: Callable[[float], None]
+) -> tuple[Selection, Finalist]:
+    """Search with usual resistors, and only if that fails, with the finest."""
+    spec = examiner.spec
+    tolerances = [options.USUAL_TOLERANCE]
+    if spec.leaves_open("tolerances.resistor"):
+        tolerances.append(options.FINEST_TOLERANCE)
+    selections = []
+    for tolerance in tolerances:
+        selection = Selection(spec, examiner.runner, examiner, report_progress, tolerance)
+        selection.survey()
+        if winner := selection.winner():
+            return selection, winner
+        selections.append(selection)
+    usual, finest = selections[0], selections[-1]
+    nearer = finest if finest.shortfall < _CLEARLY_NEARER * usual.shortfall else usual
+    return nearer, nearer.nearest()
 
 
 def _base_hardware(given: Hardware | AnyPath, fixed: dict[str, Any], name: str) -> OpAmpHardware:
@@ -287,7 +308,7 @@ def _proposal(
         explanation.headline(spec, circuit, row.passed),
         *obstacles,
         *explanation.measurements(spec, circuit, winner),
-        *explanation.requirements(circuit),
+        *explanation.requirements(spec, circuit, trial),
         *remarks,
     ]
     variable_errors = None

@@ -22,6 +22,8 @@ from circuits.common.errors import InputError
 from circuits.technologies.opamp.advice import idealised
 from circuits.technologies.opamp.circuit import OpAmpCircuit
 from circuits.technologies.opamp.linear.sensitivity import sensitivities
+from circuits.technologies.opamp.parameters.catalogue import catalogue
+from circuits.technologies.opamp.parameters.packages import PORTS
 from circuits.technologies.opamp.parts.tolerances import error_limits
 from emulator.opamp.design import options
 from emulator.opamp.design.specification import Changes, DesignRow, Specification
@@ -94,7 +96,7 @@ def candidates_in(estimated: Cells) -> list[Candidate]:
     ]
 
 
-def describe(circuit: OpAmpCircuit) -> DesignRow:
+def describe(spec: Specification, circuit: OpAmpCircuit) -> DesignRow:
     """The columns of a design's row that need no model and no simulation."""
     hardware = circuit.hardware
     trimming = []
@@ -113,12 +115,13 @@ def describe(circuit: OpAmpCircuit) -> DesignRow:
             "opamp": hardware.part_name("opamp"),
             "multiplier": hardware.multiplier.part if circuit.multiplier_ics else None,
             "adc": hardware.adc.part,
+            "dac": hardware.dac.part if circuit.dynamics.started_variables else None,
             "resistors": f"{hardware.resistors.series}, {100 * hardware.tolerances.resistor:g} %",
             "trimming": ", ".join(trimming) or "none",
             "amplifiers": circuit.amplifiers,
             "parts": circuit.amplifiers + circuit.multiplier_ics + function_modules + trim_dacs,
             "power": circuit.power,
-            "fault": _why_unbuildable(circuit),
+            "fault": _why_unbuildable(circuit) or _why_not_orderable(spec, circuit),
         }
     )
 
@@ -131,6 +134,17 @@ def _why_unbuildable(circuit: OpAmpCircuit) -> str:
     for block in circuit.blocks:
         if reason := idealised(block, circuit.model):
             return f"No real part makes {block.term}: {reason}."
+    return ""
+
+
+def _why_not_orderable(spec: Specification, circuit: OpAmpCircuit) -> str:
+    """A part that no PCB can have, or "". One that the user has brought is their own affair."""
+    hardware = circuit.hardware
+    for kind in sorted({str(part.kind) for part in circuit.parts} & PORTS.keys()):
+        name = getattr(hardware, kind).part
+        is_users = name == getattr(spec.base, kind).part or name not in catalogue(kind)
+        if not is_users and hardware.package(kind) is None:
+            return f"The {kind} {name} has no confirmed pins."
     return ""
 
 
@@ -202,7 +216,7 @@ def _candidate(
     errors["the parts' finite gain and rounded values"] = offset
 
     error = offset + math.hypot(mismatch, reading, half_step)
-    row = describe(circuit)
+    row = describe(spec, circuit)
     row.settling_time = linear.settling_time + min(rounds, _USUAL_ROUNDS) * circuit.refinement_time
     row.error = error
     row.limit_used = error / spec.goal.accuracy

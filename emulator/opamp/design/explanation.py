@@ -4,6 +4,7 @@ import numpy as np
 
 from circuits.common.quantities import engineering, percent
 from circuits.technologies.opamp.circuit import OpAmpCircuit
+from emulator.opamp.design import options
 from emulator.opamp.design.selection import Finalist
 from emulator.opamp.design.specification import Specification
 from emulator.opamp.design.trials import CandidateTrial
@@ -69,8 +70,8 @@ def measurements(spec: Specification, circuit: OpAmpCircuit, finalist: Finalist)
         )
     rate = describe_rate(confirmed.successes, confirmed.samples)
     sentences.append(
-        f"Of {confirmed.samples} new Monte Carlo samples in ngspice, {confirmed.successes} are "
-        f"accurate enough: a single yield of {rate}."
+        f"Of {confirmed.samples} new Monte Carlo samples of its PCB in ngspice, "
+        f"{confirmed.successes} are accurate enough: a single yield of {rate}."
     )
     if screened.samples > confirmed.samples:
         sentences.append(
@@ -80,7 +81,7 @@ def measurements(spec: Specification, circuit: OpAmpCircuit, finalist: Finalist)
     return sentences
 
 
-def requirements(circuit: OpAmpCircuit) -> list[str]:
+def requirements(spec: Specification, circuit: OpAmpCircuit, trial: CandidateTrial) -> list[str]:
     """What the design asks of its maker and its controller, beyond ordinary parts."""
     hardware = circuit.hardware
     sentences = []
@@ -92,7 +93,19 @@ def requirements(circuit: OpAmpCircuit) -> list[str]:
             "controller."
         )
     if hardware.resistors.series == "exact":
-        sentences.append("Its resistors belong to no standard series, and must be made to order.")
+        sentences.append("Its resistors belong to no series, so `board` makes some of them of two.")
+    if trial.pcb is None:
+        return sentences
+    assembly = trial.pcb.exported.assembly
+    finest = sum(each <= options.FINEST_TOLERANCE for each in assembly.tolerances.values())
+    if finest and spec.leaves_open("tolerances.resistor"):
+        verb = "needs" if trial.row.passed else "has"
+        sentences.append(
+            f"It {verb} {percent(options.FINEST_TOLERANCE)} parts for {finest} of its PCB's "
+            f"{len(assembly.tolerances)} resistors, since no design with looser ones passed."
+        )
+    sentences += [f"Its PCB cannot be ordered yet: {reason}" for reason in assembly.missing[:1]]
+    sentences += trial.pcb.upsets.warnings
     return sentences
 
 
@@ -101,6 +114,8 @@ def _error_obstacle(spec: Specification, circuit: OpAmpCircuit, trial: Candidate
         f"The accuracy stands in the way: the error is {trial.row.limit_used:.3g} times its limit. "
         f"Of the parts' errors, the largest comes from {trial.candidate.largest_error}."
     )
+    if trial.has_soft_limiter:
+        obstacle += " Its PCB also settles beyond a bound, since the diodes' limit is soft."
     reference = spec.references[0]
     systematic = Grader(reference, reference.optimum(), spec.goal.judge).systematic_notes(circuit)
     return " ".join([obstacle, *systematic])

@@ -8,6 +8,7 @@ import numpy as np
 from circuits.building import build
 from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
+from circuits.technologies.opamp.pcb.passives import RESISTOR_GRADES
 from circuits.technologies.opamp.spec import OpAmpHardware
 from emulator.judge import ideal_equilibrium, output_error
 from emulator.opamp.allocation import fits_supply
@@ -15,20 +16,23 @@ from emulator.opamp.design.specification import Changes, Specification
 from emulator.studies.cases.optimum import GlobalReference
 from emulator.studies.pareto import pareto
 
-# Series and tolerance, from the cheapest to the best. An "exact" value is made to order.
+USUAL_TOLERANCE = 5e-4
+FINEST_TOLERANCE = 1e-4
+"""Such resistors are dear and scarce, so they are tried only once all else has failed."""
+# Series and tolerance, from the cheapest to the best. An "exact" value is made of two on a PCB.
 _RESISTOR_GRADES = (
     ("E24", 1e-2),
     ("E96", 1e-2),
     ("E96", 1e-3),
     ("E192", 1e-3),
-    ("E192", 5e-4),
-    ("E192", 1e-4),
     ("exact", 1e-3),
-    ("exact", 5e-4),
-    ("exact", 1e-4),
+    ("E192", USUAL_TOLERANCE),
+    ("exact", USUAL_TOLERANCE),
+    ("E192", FINEST_TOLERANCE),
+    ("exact", FINEST_TOLERANCE),
 )
-# The drift for each kelvin that is usual at each tolerance. These are assumed.
-_RESISTOR_DRIFTS = {1e-2: 100e-6, 1e-3: 25e-6, 5e-4: 10e-6, 1e-4: 5e-6}
+_RESISTOR_DRIFTS = {grade.tolerance: grade.drift for grade in RESISTOR_GRADES}
+_DAC_TIME_DIVISOR = 4  # setting the start may take a quarter of the time that an answer may
 _DUAL = "dual"
 _SUPPLY_VOLTAGES = (15.0, 5.0)
 _REFINEMENT_ROUNDS = (2, 4, 8)
@@ -59,8 +63,8 @@ class _PartOption(NamedTuple):
     hardware: OpAmpHardware
 
 
-def resistors() -> list[Changes]:
-    """The grades of resistor, from the cheapest to the best."""
+def resistors(finest: float) -> list[Changes]:
+    """The grades of resistor, from the cheapest to the best of the tolerance `finest`."""
     return [
         {
             "resistors.series": series,
@@ -68,6 +72,7 @@ def resistors() -> list[Changes]:
             "resistors.drift": _RESISTOR_DRIFTS[tolerance],
         }
         for series, tolerance in _RESISTOR_GRADES
+        if tolerance >= finest
     ]
 
 
@@ -93,13 +98,23 @@ def converters(spec: Specification) -> list[Changes]:
     return [{}, *({"adc.part": name} for name in others)]
 
 
-def structures(spec: Specification) -> list[Changes]:
-    """Every combination of form, gain and limiter, each with the best resistors."""
+def start_dac(spec: Specification) -> Changes:
+    """The DAC that draws least, among those that are fast enough. With a power limit, any is."""
+    if not spec.leaves_open("dac"):
+        return {}
+    goal = spec.goal
+    choices = [{}, *({"dac.part": name} for name in spec.base.choices("dac"))]
+    if goal.settle_within and not goal.max_power:
+        slowest = max(goal.settle_within / _DAC_TIME_DIVISOR, spec.base.dac.time)
+        choices = [choice for choice in choices if spec.hardware(choice).dac.time <= slowest]
+    return min(choices, key=lambda choice: spec.hardware(choice).dac.power)
+
+
+def structures(spec: Specification, tolerance: float) -> list[Changes]:
+    """Every combination of form, gain and limiter, each with resistors of this tolerance."""
     approximation = min(spec.goal.accuracy / _APPROXIMATION_DIVISOR, _COARSEST_APPROXIMATION)
-    common = resistors()[-1] | {
-        "design.smoothing": _widest_smoothing(spec),
-        "approximation.error": approximation,
-    }
+    common = resistors(tolerance)[-1] | start_dac(spec)
+    common |= {"design.smoothing": _widest_smoothing(spec), "approximation.error": approximation}
     forms: list[tuple[str, float | None]] = [("flow", None)]  # the flow has no gain to choose
     if spec.problem.is_binary.any():
         forms = [("anneal", None)]

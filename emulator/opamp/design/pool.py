@@ -60,6 +60,7 @@ class CandidatePool:
             if len(tried) >= enough and all(other.settling_time is None for other in tried):
                 row.settling_time = None
                 row.fault = tried[0].fault
+        row.fault = row.fault or self._fault_on_like_pcbs(index)
         if row.settling_time:
             row.settling_time = self._corrected(index, "settling_time", _DECIDE_SPEED)
         row.error = self._corrected(index, "error", _DECIDE_ERROR)
@@ -78,6 +79,22 @@ class CandidatePool:
         if self._tried_alike(index, _DECIDE_ERROR):
             error = _MARGIN_IF_LIKE_WAS_TRIED
         return {"settling_time": time, "error": error, "power": 1.0}  # power needs no estimate
+
+    def _fault_on_like_pcbs(self, index: int) -> str:
+        """What the PCBs of similar candidates say against this one, or "".
+
+        Neither the linear model nor the screening knows a PCB's real clamps.
+        """
+        row = self.candidates[index].row
+        for trial in self.trials.values():
+            if trial.has_soft_limiter and (trial.row.form, trial.row.limiter) == (
+                row.form,
+                row.limiter,
+            ):
+                return "On a PCB, its diodes limit too softly."
+        alike = [self.trials[other] for other in self._tried_alike(index, ("design.refine",))]
+        failed = [trial for trial in alike if trial.failed_on_pcb and trial.row.fault]
+        return failed[0].row.fault if len(failed) >= _FAILURES_TO_BLAME_STRUCTURE else ""
 
     def _tried_alike(self, index: int, keys: tuple[str, ...]) -> list[int]:
         """The tried candidates that have this one's structure, and its values of these keys."""

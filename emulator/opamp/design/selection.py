@@ -2,13 +2,14 @@
 
 1. `survey` estimates the candidates on the linear model, and sorts them by size.
 2. `winner` goes up from the smallest, and screens each one that may pass. The first that does is
-   given the cheapest resistors and grades that will do, and is confirmed in ngspice.
+   given the cheapest resistors and grades that will do, and its PCB is confirmed in ngspice.
 3. `front` simulates a few more, to show what speed, accuracy and power trade for each other.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ _MUCH_BETTER = 2  # a larger structure stays in if it is this much faster, or mo
 # The search for a winner.
 _MAX_EFFORT = 30  # timing a candidate counts 1, and sampling it 2 more
 _SAMPLING_EFFORT = 2
-_MAX_CONFIRMATIONS = 3
+_MAX_CONFIRMATIONS = 5  # candidates whose PCBs are tried
 _NEAREST_TRIALS = 3  # if none passes, this many more are tried to find the nearest
 _COMFORTABLE = 0.7  # of its limits: among candidates within this, size alone decides
 _DOWNGRADE_MARGIN = 0.8  # of the allowed error: a cheaper grade must be estimated within this
@@ -60,6 +61,8 @@ class Selection:
     examiner : Examiner
     report_progress : callable
         Called with a rough share of the work that is done.
+    tolerance : float
+        That of the finest resistors that it may use.
     pool : CandidatePool
     """
 
@@ -67,11 +70,13 @@ class Selection:
     runner: Runner
     examiner: Examiner
     report_progress: Callable[[float], None]
+    tolerance: float
     pool: CandidatePool = field(init=False)
+    _failed: dict[int, Finalist] = field(init=False, default_factory=dict)
 
     def survey(self) -> None:
         """Estimate every structure on one set of parts, and the promising ones on all parts."""
-        structures = options.structures(self.spec)
+        structures = options.structures(self.spec, self.tolerance)
         baselines = self._estimate_on_first_parts(structures)
         self.report_progress(0.1)
 
@@ -84,26 +89,37 @@ class Selection:
         self.pool = CandidatePool(sorted(candidates, key=lambda candidate: candidate.size))
         self.report_progress(0.3)
 
-    def winner(self) -> Finalist:
-        """The smallest candidate that passes in ngspice, or else the one that comes nearest."""
-        failed: list[Finalist] = []
-        for index, screened in self._passing_candidates():
+    def winner(self) -> Finalist | None:
+        """The smallest candidate whose PCB passes in ngspice, if one is found."""
+        for index, screened in chain(self._passing_candidates(), self._passing_long_shots()):
             downgraded = self._downgraded(screened)
             for trial in [downgraded, screened] if downgraded else [screened]:
                 self.report_progress(0.6)
                 finalist = self._confirm(index, trial)
                 if finalist.confirmed.row.passed:
                     return finalist
-                failed.append(finalist)
-            if len(failed) >= _MAX_CONFIRMATIONS:
+                self._failed[index] = finalist
+                if finalist.confirmed.has_soft_limiter:
+                    break
+            if len(self._failed) >= _MAX_CONFIRMATIONS:
                 break
+        return None
 
-        index = self._nearest()
-        for finalist in failed:
-            if finalist.confirmed is self.pool.trials[index]:
-                return finalist
+    def nearest(self) -> Finalist:
+        """If there is no winner: the candidate that comes nearest, with all of its numbers."""
+        index = min(self.pool.trials, key=self._rank)
         self.report_progress(0.7)
-        return self._confirm(index, self.pool.trials[index])
+        if index not in self._failed:
+            return self._confirm(index, self.pool.trials[index], to_the_end=True)
+        finalist = self._failed[index]
+        if finalist.confirmed.is_cut_short:
+            return self._confirm(index, finalist.screened, to_the_end=True)
+        return finalist
+
+    @property
+    def shortfall(self) -> float:
+        """How far the nearest of the tried candidates is from the goal."""
+        return min(self.spec.goal.shortfall(trial.row) for trial in self.pool.trials.values())
 
     def front(self) -> list[Candidate]:
         """The simulated candidates that no other beats in speed, accuracy and power."""
@@ -139,8 +155,8 @@ class Selection:
     def _screen(self, candidate: Candidate) -> CandidateTrial:
         return self.examiner.screened(self.examiner.timed(candidate))
 
-    def _confirm(self, index: int, screened: CandidateTrial) -> Finalist:
-        self.pool.trials[index] = self.examiner.confirmed(screened)
+    def _confirm(self, index: int, screened: CandidateTrial, to_the_end: bool = False) -> Finalist:
+        self.pool.trials[index] = self.examiner.confirmed(screened, to_the_end)
         return Finalist(screened, self.pool.trials[index])
 
     def _passing_candidates(self) -> Iterator[tuple[int, CandidateTrial]]:
@@ -164,20 +180,21 @@ class Selection:
         margins = self.pool.margins(index)
         return all(ratio <= margins[metric] for metric, ratio in self.spec.goal.ratios(row).items())
 
-    def _nearest(self) -> int:
-        """Screen a few more of the most promising candidates, and return the best of all tried."""
+    def _passing_long_shots(self) -> Iterator[tuple[int, CandidateTrial]]:
+        """Screen a few more of the most promising candidates, and yield any that passes."""
         pool = self.pool
-
-        def rank(index: int) -> tuple[float, tuple[int, float, int]]:
-            shortfall = self.spec.goal.shortfall(pool.expected(index).row)
-            return round(max(shortfall, _COMFORTABLE), 1), pool.candidates[index].size
-
         for _ in range(_NEAREST_TRIALS):
             untried = [index for index in pool.indices if index not in pool.trials]
-            if untried:
-                index = min(untried, key=rank)
-                pool.trials[index] = self._screen(pool.candidates[index])
-        return min(pool.trials, key=lambda index: (not pool.trials[index].row.passed, rank(index)))
+            if not untried:
+                return
+            index = min(untried, key=self._rank)
+            pool.trials[index] = self._screen(pool.candidates[index])
+            if pool.trials[index].row.passed:
+                yield index, pool.trials[index]
+
+    def _rank(self, index: int) -> tuple[float, tuple[int, float, int]]:
+        shortfall = self.spec.goal.shortfall(self.pool.expected(index).row)
+        return round(max(shortfall, _COMFORTABLE), 1), self.pool.candidates[index].size
 
     def _downgraded(self, trial: CandidateTrial) -> CandidateTrial | None:
         """The same design with looser resistors and grades, if some still pass the screening."""
@@ -205,7 +222,7 @@ class Selection:
         """For each kind of part in turn, its cheaper grades from the loosest up."""
         kinds = []
         if self.spec.leaves_open("resistors.series", "tolerances.resistor"):
-            kinds.append(options.resistors()[:-1])
+            kinds.append(options.resistors(self.tolerance)[:-1])
         if design.row.multiplier:
             kinds.append(options.lower_grades(self.spec, design.changes, "multiplier"))
         kinds.append(options.lower_grades(self.spec, design.changes, "opamp"))

@@ -31,7 +31,7 @@ class DesignRow(Row):
 
     Attributes
     ----------
-    form, gain, limiter, opamp, multiplier, adc, resistors, trimming
+    form, gain, limiter, opamp, multiplier, adc, dac, resistors, trimming
         What was chosen. `multiplier` is the analog multiplier's part, if the circuit needs one.
     epsilon : float
         The time constant, in seconds.
@@ -65,6 +65,7 @@ class DesignRow(Row):
     opamp: str
     multiplier: str | None
     adc: str
+    dac: str | None = None
     resistors: str
     trimming: str
     amplifiers: int
@@ -158,7 +159,7 @@ class Specification:
     references : list of GlobalReference
         One for each row of inputs.
     inputs : path or array_like or None
-        The user's table of live inputs.
+        The user's table of live inputs, or else rows that cover their whole range.
     """
 
     problem: Problem

@@ -1,7 +1,7 @@
 """Simulates a candidate: from many starts for its time, and on Monte Carlo samples for its error.
 
 A candidate goes through up to three stages. `timed` chooses its time constant, `screened` tests it
-thoroughly on the fastest engine, and `confirmed` tests it afresh in ngspice.
+thoroughly on the fastest engine, and `confirmed` tests its assembled PCB in ngspice.
 """
 
 import math
@@ -13,9 +13,11 @@ import numpy as np
 
 from circuits.common.errors import InputError
 from circuits.technologies.opamp.circuit import OpAmpCircuit
+from circuits.technologies.opamp.pcb.circuit import AssembledBoard
 from emulator.checks.verify import Verification, verify
 from emulator.opamp.design.estimates import Candidate, describe
 from emulator.opamp.design.specification import DesignRow, Specification
+from emulator.opamp.signoff import SignOff, sign_off, usual_starts
 from emulator.studies.cases.outcomes import Outcome, SearchRow
 from emulator.studies.cases.samples import SampleTester
 from emulator.studies.cases.settings import SearchSettings, spawn_seeds
@@ -40,6 +42,7 @@ _MANY_STARTS_AT_LEAST = 24  # which is also all that ngspice is given
 _STARTS_TIMES_BLOCKS = 9000  # a larger circuit gets fewer starts, to keep the cost level
 _CONFIRMING_STARTS = 16
 _REMEMBERED_STARTS = 4
+_SLOW_STARTS_ON_PCB = 2
 
 # Monte Carlo samples. Their number is chosen to show about so many failures at the wanted yield.
 _FIRST_SAMPLES = 16
@@ -52,6 +55,10 @@ _LOWEST_FAILURE_RATE = 1e-3
 _FIRST_SAMPLES_SLACK = 0.1  # so few samples say little, so they may fail somewhat more often
 _LOT_SIZE = 32  # samples run in a few lots, so that a hopeless candidate stops early
 _MAX_LOTS = 4
+_LOT_SIZE_IN_NGSPICE = 8
+
+_SOFT_LIMITER_SHARE = 0.3
+"""A PCB that fails, and overshoots a bound by this share of its limit, has too soft a limiter."""
 
 _SETTLED_OUTCOMES = (Outcome.SUCCESS, Outcome.OFFSET, Outcome.WRONG_BASIN)
 
@@ -69,6 +76,10 @@ class CandidateTrial(NamedTuple):
         Of the Monte Carlo samples that were tested.
     variable_errors : ndarray or None
         For each variable, what the wanted share of samples stay within, in the problem's units.
+    pcb : SignOff or None
+        What its PCB did with nominal parts, if that was tested.
+    is_cut_short : bool
+        Whether the confirmation stopped at its first failure.
     """
 
     candidate: Candidate
@@ -76,6 +87,8 @@ class CandidateTrial(NamedTuple):
     successes: int = 0
     samples: int = 0
     variable_errors: np.ndarray | None = None
+    pcb: SignOff | None = None
+    is_cut_short: bool = False
 
     @property
     def row(self) -> DesignRow:
@@ -86,6 +99,17 @@ class CandidateTrial(NamedTuple):
     def time(self) -> float:
         """The settling time in seconds, which is infinite if some start never settles."""
         return math.inf if self.row.settling_time is None else self.row.settling_time
+
+    @property
+    def failed_on_pcb(self) -> bool:
+        """Whether its PCB was tested, and did not pass."""
+        return self.pcb is not None and not self.row.passed
+
+    @property
+    def has_soft_limiter(self) -> bool:
+        """Whether its PCB failed for settling beyond a bound, which better parts would not cure."""
+        is_soft = self.pcb is not None and self.pcb.limit_used_beyond_bounds > _SOFT_LIMITER_SHARE
+        return is_soft and self.failed_on_pcb and self.row.limiter == "diode"
 
     def updated(self, **cells: object) -> Self:
         """A copy with other values in its row."""
@@ -188,22 +212,61 @@ class Examiner:
         has_yield = trial.samples - trial.successes <= allowed_failures
         return trial.updated(passed=goal.is_met_by(trial.row) and has_yield)
 
-    def confirmed(self, trial: CandidateTrial) -> CandidateTrial:
-        """Test in ngspice: from new starts and the slowest known, and on new samples."""
+    def confirmed(self, trial: CandidateTrial, to_the_end: bool = False) -> CandidateTrial:
+        """Test in ngspice: the PCB as `board` does, new samples of it, and the circuit itself.
+
+        It stops at the first failure, unless its numbers are wanted `to_the_end`.
+        """
         goal = self.spec.goal
         circuit = self.spec.circuit(trial.candidate.changes)
-        seed = self.seed + 1  # so that a lucky screening is not repeated
-        check = self._verify(circuit, [*trial.slowest_starts], _CONFIRMING_STARTS, seed, "ngspice")
-        time = max(run.settling_time or 0.0 for run in check.runs)
-        if circuit.problem.inputs:  # the screening has tried far more pairs of inputs and start
+        pcb = AssembledBoard.of(circuit)
+        signed = self._sign_off(pcb, trial.slowest_starts)
+        fault = describe(self.spec, circuit).fault
+        allowed = goal.judge.allowed_errors(pcb.problem)
+        is_inaccurate = (signed.variable_errors > allowed).any()  # which the row's error shows
+        if not fault and not signed.passed and (signed.faults or not is_inaccurate):
+            fault = f"Its PCB fails `board`: {signed.message}"
+        time = signed.settling_time
+        if (
+            time and circuit.problem.inputs
+        ):  # the screening has tried more pairs of inputs and start
             time = max(time, trial.row.settling_time or 0.0)
-        all_settled = all(run.verdict == Verdict.SETTLED for run in check.runs)
-        trial = trial.updated(
-            settling_time=time if all_settled else None, fault=describe(circuit).fault
-        )
+        trial = trial._replace(pcb=signed, is_cut_short=not to_the_end)
+        trial = trial.updated(settling_time=time, fault=fault, passed=False)
+        trial = _with_nominal_errors(trial, signed.variable_errors, signed.error, allowed)
+        if not (to_the_end or (signed.passed and goal.is_met_by(trial.row))):
+            return trial
+
+        seed = self.seed + 1  # so that a lucky screening is not repeated
         size = _samples_for(goal.min_yield, _CONFIRMING_FAILURES, _MAX_CONFIRMING_SAMPLES)
-        trial = self._with_check(self._run_samples(trial, size, seed, in_ngspice=True), check)
-        return trial.updated(passed=goal.is_met_by(trial.row))
+        allowed_failures = math.inf if to_the_end else size - _needed(size, goal.min_yield)
+        trial = self._run_samples(trial, size, seed, pcb, allowed_failures)
+        trial = _with_nominal_errors(trial, signed.variable_errors, signed.error, allowed)
+        if not to_the_end and (trial.samples < size or not goal.is_met_by(trial.row)):
+            return trial
+
+        # Every other command builds the circuit, and not its PCB, from the design's file.
+        check = self._verify(circuit, [*trial.slowest_starts], _CONFIRMING_STARTS, seed, "ngspice")
+        times = [time, *(run.settling_time for run in check.runs)]
+        slowest = max(math.inf if each is None else each for each in times)
+        trial = trial.updated(settling_time=slowest if slowest < math.inf else None)
+        trial = self._with_check(trial, check)._replace(is_cut_short=False)
+        return trial.updated(passed=signed.passed and goal.is_met_by(trial.row))
+
+    def _sign_off(self, pcb: AssembledBoard, slow_starts: np.ndarray) -> SignOff:
+        """From the starts that `board` takes, and the slowest known. The goal judges the time."""
+        trimming = pcb.hardware.design
+        return sign_off(
+            pcb,
+            self.spec.goal.judge,
+            np.vstack([usual_starts(pcb), *slow_starts[:_SLOW_STARTS_ON_PCB]]),
+            inputs=self.spec.inputs,
+            settle_within=None,
+            calibrate=trimming.calibrate,
+            rounds=trimming.refine,
+            workers=self.runner.workers,
+            band=self.spec.goal.band,
+        )
 
     def _is_fast_enough(self, trial: CandidateTrial) -> bool:
         limit = self.spec.goal.settle_within or math.inf
@@ -236,17 +299,10 @@ class Examiner:
         if not check.passed and not trial.row.fault:
             trial = trial.updated(fault=f"It fails `verify`: {check.message}")
         measured = [run.errors.variables for run in check.runs if run.errors]
-        if trial.row.error is None or not measured:
+        if not measured:
             return trial
-        nominal_errors = np.max(measured, axis=0)
         allowed = self.spec.goal.judge.allowed_errors(check.design.problem)
-        if trial.variable_errors is not None:
-            errors = np.maximum(trial.variable_errors, nominal_errors)
-            trial = trial._replace(variable_errors=errors)
-        return trial.updated(
-            error=max(trial.row["error"], check.max_error or 0.0),
-            limit_used=max(trial.row["limit_used"], float((nominal_errors / allowed).max())),
-        )
+        return _with_nominal_errors(trial, np.max(measured, axis=0), check.max_error, allowed)
 
     def _run_from_starts(self, candidate: Candidate, many: bool = False) -> CandidateTrial:
         """Measure the settling time from the slowest start, on the fastest engine."""
@@ -279,7 +335,7 @@ class Examiner:
             )
             time = max(time, *(run.settling_time or math.inf for run in check.runs))
 
-        row = DesignRow.of(candidate.row, describe(circuit))
+        row = DesignRow.of(candidate.row, describe(self.spec, circuit))
         row.settling_time = time if time < math.inf else None
         row.basis = engine
         row.passed = False
@@ -310,17 +366,25 @@ class Examiner:
         trial: CandidateTrial,
         size: int,
         seed: int,
-        in_ngspice: bool = False,
+        pcb: AssembledBoard | None = None,
         allowed_failures: float = math.inf,
     ) -> CandidateTrial:
-        """Release `size` single copies at the optimum. Stop early once too many have failed."""
+        """Release `size` single copies at the optimum. Stop early once too many have failed.
+
+        They are copies of the `pcb`, in ngspice, if it is given.
+        """
         goal = self.spec.goal
-        circuit = self.spec.circuit(trial.candidate.changes)
-        search = SearchSettings.checked(circuit) if in_ngspice else _fastest_search(circuit)
+        if pcb is None:
+            circuit = self.spec.circuit(trial.candidate.changes)
+            search = _fastest_search(circuit)
+            lots = min(_MAX_LOTS, math.ceil(size / _LOT_SIZE))
+        else:
+            circuit = pcb
+            search = SearchSettings.checked(pcb)
+            lots = math.ceil(size / _LOT_SIZE_IN_NGSPICE)
         tester = SampleTester(
             circuit, search, self.spec.references, goal.judge, seed, as_groups=False
         )
-        lots = 1 if in_ngspice else min(_MAX_LOTS, math.ceil(size / _LOT_SIZE))
         samples: list[list[SearchRow]] = []  # each one's search at every row of inputs
         successes = 0
         for lot in np.array_split(spawn_seeds(seed, size, "samples"), lots):
@@ -345,6 +409,23 @@ class Examiner:
         )
 
 
+def _with_nominal_errors(
+    trial: CandidateTrial, errors: np.ndarray, worst: float | None, allowed: np.ndarray
+) -> CandidateTrial:
+    """The trial's errors, raised to those of the nominal circuit where these are larger.
+
+    `errors` and `allowed` are in the problem's units, and `worst` is a fraction of full scale.
+    """
+    if trial.row.error is None:
+        return trial
+    if trial.variable_errors is not None:
+        trial = trial._replace(variable_errors=np.maximum(trial.variable_errors, errors))
+    return trial.updated(
+        error=max(trial.row["error"], worst or 0.0),
+        limit_used=max(trial.row["limit_used"], float((errors / allowed).max())),
+    )
+
+
 def _fastest_search(circuit: OpAmpCircuit) -> SearchSettings:
     return SearchSettings.checked(circuit).on_fastest_engine(circuit)
 
@@ -363,10 +444,15 @@ def _at_yield(samples: list[list[SearchRow]], column: str, min_yield: float) -> 
         for searches in samples
         if all(search.outcome in _SETTLED_OUTCOMES for search in searches)
     ]
-    needed = math.ceil(min_yield * len(samples) - 1e-9)  # 0.7 * 10 must not round up to 8
+    needed = _needed(len(samples), min_yield)
     if len(values) < needed:
         return None
     return np.sort(values, axis=0)[needed - 1]
+
+
+def _needed(samples: int, min_yield: float) -> int:
+    """How many of these samples must succeed."""
+    return math.ceil(min_yield * samples - 1e-9)  # 0.7 * 10 must not round up to 8
 
 
 def _samples_for(min_yield: float, failures: int, most: int) -> int:

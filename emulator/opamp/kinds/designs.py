@@ -24,6 +24,7 @@ _CHOICES = {
     "opamp": "op-amp",
     "multiplier": "analog multiplier",
     "adc": "ADC",
+    "dac": "start DAC",
     "resistors": "resistors",
     "trimming": "trimming",
 }
@@ -35,11 +36,11 @@ def _summary(result: Proposal) -> Summary:
     chosen = result.rows[0]
     facts = {}
     for column, label in _CHOICES.items():
-        if chosen[column] and column != "form":  # which the line on the circuit gives
+        if chosen.get(column) and column != "form":  # which the line on the circuit gives
             facts[label] = str(chosen[column])
     facts["supply"] = "±" + engineering(result.design.figures["supply.voltage"], "V")
 
-    differing = [column for column in _CHOICES if len({row[column] for row in result.rows}) > 1]
+    differing = [column for column in _CHOICES if len({row.get(column) for row in result.rows}) > 1]
     table = SummaryTable(
         "The chosen design, and those that no other beats in speed, accuracy and power at once "
         f"(errors in % of full scale, at a yield of {percent(result.min_yield)})",

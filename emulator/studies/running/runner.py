@@ -164,9 +164,12 @@ class Runner(ExitStack):
         journal = self.journal
         if not journal or not journal.earlier:
             return ""
-        origin = (
-            "an earlier release, whose model had no parasitics and took constraints as a penalty"
-        )
+        origin = "an earlier release, whose analog multipliers had one pole"
+        if journal.first_format == 1:
+            origin = (
+                "an earlier release, whose model had no parasitics and took constraints as a "
+                "penalty"
+            )
         if journal.changed_defaults:
             changed = ", ".join(journal.changed_defaults[:_LISTED_SETTINGS])
             origin += f", and which had other values of {changed}"

@@ -2,7 +2,7 @@ import pytest
 from support import refused
 
 from circuits import Hardware, Problem, build
-from emulator import design, load, verify
+from emulator import board, design, load, verify
 from emulator.opamp.design import selection, trials
 
 BOWL = Problem.from_expression("(x - 0.4)^2", {"x": (-1, 1)})
@@ -106,6 +106,28 @@ def test_trimming_is_chosen_where_nothing_else_will_do():
     assert found.hardware.design.refine
     assert "must be refined" in found.message
     assert found.parts == found.amplifiers + 2
+
+
+@pytest.mark.slow
+def test_a_clamp_that_is_too_soft_on_the_pcb_is_not_chosen():
+    problem = Problem.from_expression("(x - p)^2", {"x": (0, 1)}, inputs={"p": (0.2, 1.5)})
+    keep = {"design.form": "flow", "opamp.part": "OPA2196", "design.refine": 0}
+    found = design(problem, min_yield=0.6, keep=keep)
+    assert found.passed
+    assert found.hardware.limiter.kind == "precision"
+    assert found.hardware.dac.part == "AD5689R"
+    assert found.hardware.tolerances.resistor > 1e-4
+    assert board(found.circuit.at({"p": 1.5}), starts=1, boards=0).passed
+
+
+@pytest.mark.slow
+def test_the_finest_resistors_are_a_last_resort():
+    keep = FEW | {"opamp.part": "OPA2189", "design.refine": 0, "adc.error": 0}
+    keep |= {"tolerances.reference": 0}
+    found = design(BOWL, accuracy=1e-4, min_yield=0.7, keep=keep)
+    assert found.passed
+    assert found.hardware.tolerances.resistor == 1e-4
+    assert "needs 0.01 % parts" in found.message
 
 
 def test_what_stands_in_the_way_is_named():

@@ -107,7 +107,10 @@ class Ratings:
                 yield from self._ic_checks(part, label)
         across = self._loading.volts_across(list(resistors.values()))
         for (label, part), volts in zip(resistors.items(), across):
-            watts = volts.peak**2 / part.values["value"]
+            ohms = part.values["value"]
+            watts = volts.peak**2 / ohms
+            if part.name.endswith("_adc_s"):  # inside a loop, it carries its stage's whole load
+                watts = self._loading.amperes(part.block).peak ** 2 * ohms
             yield RatingCheck(Stress.RESISTOR_POWER, label, watts, RESISTOR_WATTS)
         for rail, draw in self.draws().items():
             label = f"the diode that feeds {rail}"

@@ -41,7 +41,7 @@ class _Upset(AssembledBoard):
     @classmethod
     def on(cls, pcb: AssembledBoard, **changes: Any) -> Self:
         arguments = {each.name: getattr(pcb, each.name) for each in fields(AssembledBoard)}
-        return cls(**arguments, **({"usual_reset": pcb.reset_time} | changes))
+        return cls(**arguments, usual_reset=pcb.reset_time, **changes)
 
     @property
     def length(self) -> float:
