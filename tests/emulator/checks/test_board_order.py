@@ -121,7 +121,7 @@ def test_the_bring_up_page_gives_what_the_deck_shows_in_reset(camel, tmp_path):
     page = (folder / "bringup.html").read_text()
     assert (
         all(f"<td>{row.test_point}</td>" in page for row in points.values())
-        and "physical board" in page
+        and "Nothing here was measured on hardware" in page
     )
 
 
