@@ -346,7 +346,10 @@ class Examiner:
 
     def _choose_starts(self, circuit: OpAmpCircuit, known_slow: _Starts | None) -> _Starts:
         """A few starts and the known slow ones; or many starts, if none are given."""
-        if known_slow is not None:
+        if not circuit.dynamics.started_variables:  # no start has an effect, so each row runs once
+            known_slow = None
+            size = len(self.spec.references)
+        elif known_slow is not None:
             size = _FEW_STARTS
         elif _fastest_search(circuit).modelled:
             affordable = _STARTS_TIMES_BLOCKS // len(circuit.blocks)
