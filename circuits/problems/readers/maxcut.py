@@ -63,7 +63,8 @@ def read_edge_list(path: Path) -> Draft:
 def _lines(text: str) -> Iterator[_Line]:
     """Those that hold anything but a comment. A spreadsheet's empty last cells are dropped."""
     for number, line in enumerate(text.split("\n"), 1):
-        content = _COMMENT.sub("", line).strip().rstrip(",; \t")
+        plain = _COMMENT.sub("", line).replace('"', "").replace("\N{MINUS SIGN}", "-")
+        content = plain.strip().rstrip(",; \t")
         if content:
             yield _Line(number, _SEPARATOR.split(content))
 
@@ -94,13 +95,15 @@ def _read_graph(text: str) -> tuple[int, Weights, tuple[str, ...]]:
             weights[first, second] += weight
     if not any(weights.values()):
         raise InputError("No edge with a weight joins two nodes, so every cut is 0. Add an edge.")
-    if not repeats:
-        return nodes, weights, ()
-    note = (
-        f"{len(repeats)} edge(s) are listed again, first on line {repeats[0]}, and their weights "
-        "are added. If the file gives each edge in both directions, f is twice the cut."
-    )
-    return nodes, weights, (note,)
+    notes = []
+    if not is_weighted:
+        notes.append("No edge has a weight, so each counts as 1. Give weights in a third column.")
+    if repeats:
+        notes.append(
+            f"{len(repeats)} edge(s) are listed again, first on line {repeats[0]}, and their "
+            "weights are added. If the file gives each edge in both directions, f is twice the cut."
+        )
+    return nodes, weights, tuple(notes)
 
 
 def _read_edge(line: _Line, nodes: int, is_weighted: bool) -> tuple[int, int, float]:

@@ -106,6 +106,7 @@ def test_f_is_the_weight_of_the_cut(tmp_path_factory, seed):
         ("g05.3", TRIANGLE),
         ("g.txt", "# a triangle\r\n\r\n" + TRIANGLE.replace(" ", "\t").replace("\n", " \r\n")),
         ("g.csv", TRIANGLE.replace(" ", ",").replace("3,3\n", "3,3,\n")),
+        ("g.csv", '"3","3"\n"1","2","1"\n"2","3","2.5"\n"3","1","\N{MINUS SIGN}4"\n'),
         ("g.mc", TRIANGLE.replace("3 3\n", "3 4\n2 2 9\n")),
     ],
 )
@@ -119,6 +120,7 @@ def test_a_graph_keeps_its_number_and_may_be_gzipped_or_have_no_weights(tmp_path
     problem = Problem.load(path)
     assert problem.name == "ring_3.1"
     assert problem.fun([0, 1, 0]) == 2
+    assert "each counts as 1" in problem.notes[0]
 
 
 def test_a_repeated_edge_gets_a_warning(file):
