@@ -16,6 +16,8 @@ GAIN = 0.02
 FULL_SCALE = 12.0
 SAMPLES = 1000
 LENGTH = 30.0  # in ε
+LEAST_STEP = 0.2
+"""Of full scale. The error of ε is taken over the records that move further than this."""
 NOISES = [(0.0, 0.0), (1e-3, 0.0), (5e-3, 0.0), (5e-3, 0.8)]
 """The RMS noise as a fraction of full scale, and the correlation of neighbouring samples."""
 
@@ -71,7 +73,8 @@ def recordings(options: SuiteOptions) -> Iterator[TableRow]:
                     check = emulator.compare if kind == "sound" else emulator.verify
                     result = check(circuit, measured=file)
                 passes[kind] += result.passed
-                if kind == "sound":
+                step = np.abs(x[-1] - x[0]).max() / FULL_SCALE
+                if kind == "sound" and step > LEAST_STEP:
                     errors.append(100 * abs(result.epsilon / epsilon - 1))
         row: TableRow = {"noise, %": 100 * rms, "correlation": colour, "records": count}
         yield row | passes | {"median error of ε": np.median(errors), "worst": max(errors)}

@@ -204,7 +204,7 @@ def _compare_recording(
     recording: MeasuredRecording, simulator: Simulator, judge: Judge, limit: float | None
 ) -> Comparison:
     """A recording cannot be run again, so no cause is sought. Nor can it pass unless it settles."""
-    circuit, pairs, fitted_epsilon, on_epsilon = pair_with_ode(recording)
+    circuit, pairs, facts, on_epsilon = pair_with_ode(recording)
     examined = _most_instructive(pairs)
     assessments = [judge.assess_run(circuit, run.trajectory) for run in recording.runs]
     settled = [each for each, pair in zip(assessments, pairs) if pair.verdict == Verdict.SETTLED]
@@ -213,7 +213,6 @@ def _compare_recording(
     sentences = [*_difference_report(pairs, limit), on_epsilon]
     sentences += _answer_report(circuit.problem, settled, errors)
 
-    facts = replace(recording.facts, fitted_epsilon=fitted_epsilon)
     if circuit.hardware:
         run = recording.runs[examined]
         design = recording.circuit.design

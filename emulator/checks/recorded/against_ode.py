@@ -11,7 +11,7 @@ from circuits.common.quantities import engineering, percent
 from emulator.checks.comparison.ideal_ode import IdealOde
 from emulator.checks.comparison.pairs import Pair, released
 from emulator.checks.recorded.check import MeasuredRecording, RecordingFacts
-from emulator.checks.recorded.fitting import fit_epsilon
+from emulator.checks.recorded.fitting import Fit, fit_epsilon
 from emulator.checks.recorded.settling import MeasuredRun, smoothing_window
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import Verdict
@@ -21,35 +21,43 @@ class RecordedPairs(NamedTuple):
     circuit: Circuit
     """With the ε of the comparison."""
     pairs: list[Pair]
-    fitted_epsilon: float | None
+    facts: RecordingFacts
     sentence: str
     """What was fitted, and what was used."""
 
 
 def pair_with_ode(recording: MeasuredRecording) -> RecordedPairs:
-    """ε is always fitted, and the fit is used unless the user has given one."""
+    """ε is always fitted, and the most certain run's is used unless the user has given one."""
     circuit = recording.circuit
     ode = IdealOde(circuit)
     fits = [fit_epsilon(ode, run) for run in recording.runs]
-    found = [fit.epsilon for fit in fits if fit.epsilon is not None]
-    fitted = float(np.median(found)) if found else None
-    gain = "the chosen gains" if np.ptp(circuit.dynamics.gain) else f"{circuit.dynamics.gain[0]:g}"
-    equation = f"form {circuit.dynamics.form.name} and gain {gain}"
-    given = f"ε = {engineering(circuit.epsilon, 's')}"
-    if fitted is None:
-        sentence = f"The record shows too little of a transient to fit ε, so {given} is used."
-    elif circuit.epsilon_was_chosen:
-        sentence = f"The fitted time constant is ε = {engineering(fitted, 's')}, with {equation}."
-        circuit = replace(circuit, epsilon=fitted)
-    else:
-        sentence = (
-            f"With {equation}, {engineering(fitted, 's')} fits best; the given {given} is used."
-        )
+    known = [fit for fit in fits if fit.epsilon is not None]
+    best = min(known, key=lambda fit: fit.uncertainty, default=fits[0])
+    sentence = _on_epsilon(circuit, best)
+    if best.epsilon is not None and circuit.epsilon_was_chosen:
+        circuit = replace(circuit, epsilon=best.epsilon)
 
     ode = IdealOde(circuit)
     starts = [fit.start for fit in fits] if recording.starts is None else recording.starts
     pairs = [_pair(ode, run, start, recording.band) for run, start in zip(recording.runs, starts)]
-    return RecordedPairs(circuit, pairs, fitted, sentence)
+    facts = recording.facts
+    if best.epsilon is not None:
+        facts = replace(facts, fitted_epsilon=best.epsilon, fit_uncertainty=best.uncertainty)
+    return RecordedPairs(circuit, pairs, facts, sentence)
+
+
+def _on_epsilon(circuit: Circuit, fit: Fit) -> str:
+    """Only the product of the gain and 1/ε may show in a waveform, so the gain is named."""
+    given = f"ε = {engineering(circuit.epsilon, 's')}"
+    if fit.epsilon is None:
+        return f"The record shows too little of a transient to fit ε, so {given} is used."
+    gains = circuit.dynamics.gain
+    gain = "the chosen gains" if np.ptp(gains) else f"gain {gains[0]:g}"
+    sentence = (
+        f"With form {circuit.dynamics.form.name} and {gain}, the fitted time constant is "
+        f"{engineering(fit.epsilon, 's')} ± {100 * fit.uncertainty:.2g} %."
+    )
+    return sentence if circuit.epsilon_was_chosen else f"{sentence} The given {given} is used."
 
 
 def _pair(ode: IdealOde, run: MeasuredRun, start: np.ndarray, band: float) -> Pair:

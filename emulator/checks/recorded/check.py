@@ -39,6 +39,8 @@ class RecordingFacts:
         For each variable, its RMS noise, and the step of its quantisation or 0.
     fitted_epsilon : float or None
         From `compare`: the ε, in seconds, with which the ideal equation fits best.
+    fit_uncertainty : float or None
+        Its standard error, as a share of it.
     simulated : Trajectory or None
         From `compare` with hardware: its simulation, from the start of the examined run.
     simulation_error : float or None
@@ -50,6 +52,7 @@ class RecordingFacts:
     noise: list[float]
     step: list[float]
     fitted_epsilon: float | None = None
+    fit_uncertainty: float | None = None
     simulated: Trajectory | None = field(default=None, repr=False)
     simulation_error: float | None = None
 

@@ -13,7 +13,7 @@ from emulator.checks.comparison.ideal_ode import IdealOde, IdealPath
 from emulator.checks.recorded.settling import MeasuredRun, smoothing_window
 
 _SPANS = np.logspace(-6, 4, 61)  # the lengths of the fitted stretch that are tried first, in ε
-_FITTED_STRETCH = 1.5  # times the settling time. The rest says nothing of ε.
+_FITTED_STRETCH = 3  # times the settling time. The rest says nothing of ε.
 _FEWEST_SAMPLES = 10
 _MOST_SAMPLES = 4000
 _MOST_FITTED_VARIABLES = 8  # each costs a further solution of the equation in every iteration
@@ -25,6 +25,8 @@ class Fit(NamedTuple):
     epsilon: float | None
     """In seconds. None if the record does not show enough of a transient."""
     start: np.ndarray
+    uncertainty: float = 0.0
+    """The standard error of ε, as a share of it."""
 
 
 def fit_epsilon(ode: IdealOde, run: MeasuredRun) -> Fit:
@@ -72,5 +74,10 @@ def fit_epsilon(ode: IdealOde, run: MeasuredRun) -> Fit:
         max_nfev=_MOST_ITERATIONS,
     )
     start, span = unpacked(found.x)
-    is_at_limit = rough in (_SPANS[0], _SPANS[-1])
-    return Fit(None if is_at_limit else float(length / span), start)
+    if rough in (_SPANS[0], _SPANS[-1]):
+        return Fit(None, start)
+    # Where samples were passed over, those that are left are less alike.
+    correlation = max(noise.correlation for noise in run.noise) * len(chosen) / count
+    variance = np.mean(found.fun**2) * max(correlation, 1.0)
+    covariance = variance * np.linalg.pinv(found.jac.T @ found.jac)
+    return Fit(float(length / span), start, float(np.sqrt(covariance[0, 0])))

@@ -26,7 +26,7 @@ _UNIT_ALONE = re.compile(rf"(?:in )?[(\[]?{_UNIT}[)\]]?", re.IGNORECASE)
 _NAME_AND_UNIT = re.compile(
     rf"(?P<name>.+?)(?: ?[(\[](?:in )?| in | ?/ ?|[_ ]){_UNIT}[)\]]?", re.IGNORECASE
 )
-_IN_UNIT_ROW = ("", "sequence", "counter", "value")
+_IN_UNIT_ROW = ("", "-", "sequence", "counter", "value")
 _TIME_NAMES = ("time", "x-axis", "zeit", "temps", "tiempo", "t")
 _START = ("start", "t0")
 _INCREMENT = ("increment", "tinc")
@@ -43,6 +43,8 @@ def read_scope_table(grid: Grid, variables: Collection[str]) -> Capture:
     """The table's time and channels. A column named as one of the `variables` is not the time."""
     columns = _numeric_columns(grid)
     first = next(k for k, row in enumerate(grid.rows) if _has_number(row, columns[0]))
+    if first == 2 and _has_decimals(grid.rows[1], columns[1:]):
+        first = 1  # under a plain header, this is a row of data whose time is damaged
     above = [row.cells for row in grid.rows[:first]]
     if not above and grid.last_comment:
         above = [re.split(r"\s*[,;\t]\s*|\s+", grid.last_comment)]
@@ -79,6 +81,12 @@ def _cell(cells: Sequence[str], column: int) -> str:
 
 def _has_number(row: TextRow, column: int) -> bool:
     return bool(NUMBER.fullmatch(_cell(row.cells, column)))
+
+
+def _has_decimals(row: TextRow, columns: Sequence[int]) -> bool:
+    """Whole numbers may be the names of channels, and one number alone may be a setting."""
+    cells = [_cell(row.cells, column) for column in columns]
+    return len(cells) > 1 and all(NUMBER.fullmatch(cell) and "." in cell for cell in cells)
 
 
 def _numeric_columns(grid: Grid) -> tuple[int, ...]:

@@ -23,7 +23,7 @@ from emulator.transients.trajectory import (
     output_columns,
     settling_time,
 )
-from emulator.transients.verdicts import Judgement, judge_steady_reading
+from emulator.transients.verdicts import SETTLED_WITHIN, Judgement, judge_steady_reading
 
 ENGINE = "recording"
 """What results give as the engine of a recorded run."""
@@ -98,10 +98,10 @@ def _measure(
     outputs = np.flatnonzero(problem.is_output)
     settled_at = max(_settled_at(t, offsets[:, i], noise[i], band) for i in outputs)
     has_transient = settled_at > 0
-    ripple, oscillation = _swings(circuit, t, offsets, noise)
+    ripple, ringing = _swings(circuit, t, offsets, noise)
     reading = problem.rounded(circuit.bounded(end))
-    if oscillation:
-        judged = Judgement(Verdict.OSCILLATING, oscillation)
+    if ringing:
+        judged = ringing
     elif too_soon := _too_soon(
         t, offsets[:, outputs], [noise[i] for i in outputs], band, settled_at
     ):
@@ -149,28 +149,33 @@ def _settled_at(t: np.ndarray, offsets: np.ndarray, noise: ChannelNoise, band: f
 
 def _swings(
     circuit: ExternalCircuit, t: np.ndarray, offsets: np.ndarray, noise: list[ChannelNoise]
-) -> tuple[float, str]:
-    """The largest ripple at the end, peak to peak, and a sentence if one does not die away."""
+) -> tuple[float, Judgement | None]:
+    """The largest ripple at the end, peak to peak, and the verdict if it is above the noise."""
     ripple = 0.0
-    message = ""
+    judged = None
     for name, values, channel in zip(circuit.problem.names, offsets.T, noise):
         late = swing_between(t, values, channel, 0.75, 1.0)
         early = swing_between(t, values, channel, 0.5, 0.75)
         if late is None:  # perhaps the period is long
             late = swing_between(t, values, channel, 0.5, 1.0)
             early = swing_between(t, values, channel, 0.25, 0.75)
-        if late is None or 2 * late.amplitude < ripple:
+        if late is None:
             continue
-        ripple = 2 * late.amplitude
-        if early is not None and late.amplitude < _SUSTAINED * early.amplitude:
+        is_largest = 2 * late.amplitude > ripple
+        ripple = max(ripple, 2 * late.amplitude)
+        if late.amplitude <= max(channel.rms, SETTLED_WITHIN) or (judged and not is_largest):
             continue
-        if late.amplitude > channel.rms:
-            message = (
-                f"{name} swings by {percent(ripple)} of full scale at about "
-                f"{engineering(late.frequency, 'Hz', 2)}, above its noise of "
-                f"{percent(channel.rms)}. {circuit.advice.oscillation}"
-            )
-    return ripple, message
+        swing = (
+            f"{name} swings by {percent(2 * late.amplitude)} of full scale at about "
+            f"{engineering(late.frequency, 'Hz', 2)}, above its noise of {percent(channel.rms)}."
+        )
+        uncertain = _SIGNIFICANT * channel.of_mean(len(t) // 4)
+        if early is not None and late.amplitude + uncertain < _SUSTAINED * early.amplitude:
+            message = f"the record ends too soon: {swing} That dies away, so record for longer."
+            judged = judged or Judgement(Verdict.SLOW, message)
+        else:
+            judged = Judgement(Verdict.OSCILLATING, f"{swing} {circuit.advice.oscillation}")
+    return ripple, judged
 
 
 def _too_soon(
