@@ -134,7 +134,7 @@ def test_refinement_cannot_cancel_the_noise_of_a_later_reading():
 
 @pytest.mark.slow
 def test_a_results_report_has_the_conductances_and_the_warning(tmp_path):
-    circuit = crossbar(4, device__programming_error=40).drawn(0)
+    circuit = crossbar(4, device__programming_error=40).drawn(2)
     result = emulator.verify(circuit, np.zeros(4), workers=1)
     assert "nonconvex" in emulator.report(result, tmp_path, circuit).read_text()
     assert len((tmp_path / "conductances.csv").read_text().splitlines()) == 1 + 2 * 4 * 4
