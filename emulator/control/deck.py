@@ -13,6 +13,7 @@ with the new, the blend swings to the old, and the new value tracks the plant.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,35 @@ _STEP_ERROR = 1e-6
 _STEPS_IN_A_SAMPLE = 20
 _FINEST_DAC = 2**14
 """A DAC with more codes than this is taken to be continuous."""
+
+
+class _InputSource(NamedTuple):
+    """The transfer curve of a live input's source, with the gain, offset and steps of any DAC.
+
+    It rises from `lowest` by `swing` volts in equal `steps`, over `span` of the scaled input from
+    `first`. Beyond that it is flat.
+    """
+
+    first: float
+    span: float
+    lowest: float
+    swing: float
+    steps: int
+
+    @classmethod
+    def of(cls, scaled: np.ndarray, volts: np.ndarray) -> "_InputSource":
+        jumps = np.flatnonzero(np.diff(volts))
+        if not len(jumps):
+            return cls(0.0, 1.0, float(volts[0]), 0.0, 1)
+        first = float(scaled[jumps[0]])
+        span = float(scaled[jumps[-1] + 1]) - first
+        return cls(first, span, float(volts[0]), float(volts[-1] - volts[0]), len(jumps))
+
+    def formula(self, scaled: str) -> str:
+        share = f"(({scaled}-({self.first!r}))/{self.span!r})"
+        if self.steps <= _FINEST_DAC:
+            share = f"(floor({share}*{max(self.steps - 1, 1)})+1)/{self.steps}"
+        return f"{self.lowest!r}+({self.swing!r})*min(max({share},0),1)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,33 +217,19 @@ class LoopDeck:
         ]
 
     @cached_property
-    def _input_curves(self) -> tuple[np.ndarray, np.ndarray]:
-        """Scaled values, and the volts that each input's source gives for each of them."""
+    def _sources(self) -> list[_InputSource]:
+        """They are read off `input_volts`, so that any technology's will do."""
         scaled = np.linspace(-_OVERRANGE, _OVERRANGE, 8 * _FINEST_DAC + 1)
         inputs = len(self.circuit.problem.inputs)
-        return scaled, self.circuit.input_volts(np.tile(scaled[:, None], inputs))
+        curves = self.circuit.input_volts(np.tile(scaled[:, None], inputs))
+        return [_InputSource.of(scaled, volts) for volts in curves.T]
 
     def _input_formula(self, index: int, value: str) -> str:
-        """The volts for an input's `value`, with the gain, offset and steps of any DAC.
-
-        They are read off the source's transfer curve, so that any technology's will do.
-        """
+        """The volts for an input's `value`, which is an expression in the problem's units."""
         ranges = self.circuit.dynamics.frame.inputs
         center = float(ranges.center[index])
         half_width = float(ranges.width[index] / 2) or 1.0
-        scaled, curves = self._input_curves
-        volts = curves[:, index]
-        jumps = np.flatnonzero(np.diff(volts))
-        lowest = float(volts[0])
-        if len(jumps) < 2:
-            return repr(lowest)
-        first = float(scaled[jumps[0]])
-        span = float(scaled[jumps[-1] + 1]) - first
-        swing = float(volts[-1]) - lowest
-        share = f"((({value}-({center!r}))/{half_width!r}-({first!r}))/{span!r})"
-        if len(jumps) <= _FINEST_DAC:
-            share = f"(floor({share}*{len(jumps) - 1})+1)/{len(jumps)}"
-        return f"{lowest!r}+({swing!r})*min(max({share},0),1)"
+        return self._sources[index].formula(f"({value}-({center!r}))/{half_width!r}")
 
     def _external_inputs(self) -> list[str]:
         """The references and disturbances are known ahead, so their samples are plain sources."""

@@ -13,6 +13,10 @@ from support import ROOT, parts, refused
 import emulator
 from circuits import Problem, build
 from emulator.cli import main
+from emulator.control.grading import LoopGrader
+from emulator.control.result import LoopWaveform
+from emulator.control.runs import LoopRun
+from emulator.control.scenario import read_scenario
 
 CASES = ROOT / "tests/cases/control"
 A = np.array([[0, 1e5], [-1e5, -1e4]])
@@ -74,6 +78,24 @@ def test_limits_that_no_controller_can_keep_are_named():
     assert not result.passed
     assert "Even for an exact controller" in result.message
     assert result.violations[0].exact_violation > 0.1
+
+
+@pytest.mark.parametrize(
+    "bulge, ripple, failures",
+    [(0, 0, []), (1.5, 0, ["Between samples"]), (0, 0.1, ["The circuit's output oscillates"])],
+)
+def test_what_happens_only_between_the_samples_fails(bulge, ripple, failures):
+    scenario = read_scenario(resonator(x=(-1, 1)), [0, 0], 4, None)
+    t = np.linspace(0, 4 * SAMPLE, 2001)
+    phase = np.pi * t[:, None] / SAMPLE
+    still = LoopWaveform(t, np.zeros((len(t), 2)), np.zeros((len(t), 1)))
+    demands = ripple * np.sin(40 * phase)
+    run = LoopRun(LoopWaveform(t, np.sin(phase) ** 2 * [bulge, 0], demands), demands, "")
+    grade = LoopGrader(scenario, still, 0.05).grade(run)
+    assert grade.deviation < 1e-9
+    assert [
+        text[: len(start)] for text, start in zip(grade.failures, failures, strict=True)
+    ] == failures
 
 
 def test_a_load_step_meets_the_current_limit_and_leaves_no_error():
