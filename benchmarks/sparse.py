@@ -1,4 +1,4 @@
-"""A lasso of 32 variables on `precision`: by soft thresholds, by smoothing, and split by hand."""
+"""A lasso of 32 variables on `precision`, by soft thresholds, against coordinate descent."""
 
 from collections.abc import Iterator
 
@@ -10,6 +10,8 @@ from emulator import transient
 
 _WEIGHT = 0.1
 _SWEEPS = 2000
+_SEEDS = (5, 0)
+"""The first whose optimum has just the five entries of its signal, and the first of all."""
 
 
 def lasso(
@@ -41,38 +43,28 @@ def exact_lasso(A: np.ndarray, b: np.ndarray, weight: float) -> np.ndarray:
     return x
 
 
-def _split(A: np.ndarray, b: np.ndarray, weight: float) -> Problem:
-    """With x = u - v, for u and v that are not negative."""
-    part = {"size": A.shape[1], "lower": 0, "upper": 1}
-    objective = "sum((A@(u - v) - b)^2)/2 + k*sum(u + v)"
-    return Problem.from_expression(objective, {"u": part, "v": part}, {"A": A, "b": b, "k": weight})
+def _row(seed: int, problem: Problem, exact: np.ndarray) -> TableRow:
+    circuit = build(problem, "precision", form="proximal")
+    run = transient(circuit, np.zeros(problem.n))
+    x = run.reading
+    return {
+        "seed": seed,
+        "op-amps": circuit.devices["opamp"],
+        "verdict": run.verdict,
+        "true nonzeros": np.count_nonzero(exact),
+        "missed": int(np.sum((x == 0) & (exact != 0))),
+        "false": int(np.sum((x != 0) & (exact == 0))),
+        "largest false entry": float(np.abs(x[exact == 0]).max()),
+        "error, %": 100 * float(np.abs(x - exact).max()) / 2,
+        "settling, µs": 1e6 * (run.settling_time() or np.nan),
+    }
 
 
 def supports(options: SuiteOptions) -> Iterator[TableRow]:
-    """One transient from zero in ngspice. --seeds is the number of Monte Carlo samples."""
-    problem, A, b, weight = lasso(variables=32, rows=20, nonzeros=5, seed=0)
-    exact = exact_lasso(A, b, weight)
-    proximal = build(problem, "precision", form="proximal")
-    circuits = {"proximal": proximal}
-    for seed in range(options.seeds or 2):
-        circuits[f"proximal, sample {seed}"] = proximal.drawn(seed)
-    circuits["4, smoothed"] = build(problem, "precision")
-    circuits["4, split by hand"] = build(_split(A, b, weight), "precision")
-    for name, circuit in circuits.items():
-        run = transient(circuit, np.zeros(circuit.problem.n))
-        x = run.reading
-        if len(x) > problem.n:
-            x = np.subtract(*np.split(x, 2))
-        yield {
-            "form": name,
-            "op-amps": circuit.devices["opamp"],
-            "verdict": run.verdict,
-            "true nonzeros": np.count_nonzero(exact),
-            "nonzeros": np.count_nonzero(x),
-            "largest false entry": float(np.abs(x[exact == 0]).max()),
-            "error, %": 100 * float(np.abs(x - exact).max()) / 2,
-            "settling, µs": 1e6 * (run.settling_time() or np.nan),
-        }
+    """One transient from zero in ngspice, on nominal parts, for each seed of the data."""
+    for seed in _SEEDS[: options.seeds]:
+        problem, A, b, weight = lasso(variables=32, rows=20, nonzeros=5, seed=seed)
+        yield _row(seed, problem, exact_lasso(A, b, weight))
 
 
 SUITES = {"lasso": supports}
