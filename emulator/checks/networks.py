@@ -11,9 +11,11 @@ from circuits.circuit.interface import Circuit, checked
 from circuits.common.errors import InputError
 from circuits.common.quantities import engineering
 from emulator.checks.compare import Comparison, compare
+from emulator.engines.protocol import Engine
+from emulator.judge import Tolerance
 from emulator.records.tags import stored_as
 from emulator.transients.starts import given_or_spread
-from emulator.transients.trajectory import Verdict
+from emulator.transients.trajectory import BAND, Verdict
 
 
 @stored_as("NetworkRow")
@@ -84,7 +86,19 @@ class NetworkComparison:
 
 
 def compare_networks(
-    circuits: Sequence[Circuit], x0: Any = None, *, starts: int = 4, rng: Any = 0, **options: Any
+    circuits: Sequence[Circuit],
+    x0: Any = None,
+    *,
+    starts: int = 4,
+    t_stop: float | str | None = None,
+    band: float | str = BAND,
+    max_error: float | str | None = None,
+    tolerance: Tolerance = None,
+    inputs: Any = None,
+    hold: float | str | None = None,
+    engine: str | Engine = "ngspice",
+    rng: Any = 0,
+    workers: int | None = 1,
 ) -> NetworkComparison:
     """Run several circuits for one problem from the same starts, and set them side by side.
 
@@ -92,7 +106,7 @@ def compare_networks(
     ----------
     circuits : sequence of Circuit
         Such as ``[build(problem, "precision", form=form) for form in (4, "inertial")]``.
-    x0, starts, rng, **options
+    x0, starts, t_stop, band, max_error, tolerance, inputs, hold, engine, rng, workers
         As for `compare`.
 
     Returns
@@ -109,9 +123,23 @@ def compare_networks(
     first, *others = [checked(circuit) for circuit in circuits]
     if not all(_is_same_problem(first, other) for other in others):
         raise InputError("These circuits are for different problems. Build them all from one.")
-    if options.get("inputs") is None:
+    if inputs is None:
         x0 = given_or_spread(first.problem, x0, starts, rng)
-    comparisons = [compare(circuit, x0, **options) for circuit in circuits]
+    comparisons = [
+        compare(
+            circuit,
+            x0,
+            t_stop=t_stop,
+            band=band,
+            max_error=max_error,
+            tolerance=tolerance,
+            inputs=inputs,
+            hold=hold,
+            engine=engine,
+            workers=workers,
+        )
+        for circuit in circuits
+    ]
     rows = list(map(_row, _labels(circuits), circuits, comparisons))
     return NetworkComparison(
         passed=all(row.passed for row in rows),

@@ -8,6 +8,7 @@ An optional capability is tested either way: it works, or the command refuses it
 import re
 from contextlib import ExitStack
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +19,17 @@ from conformance.users_own import as_users_own
 from support import refused, run_deck
 
 import emulator
-from circuits import Hardware, Problem, build
+from circuits import Hardware, Network, Problem, build
 from circuits.circuit.capabilities import Capability
 from circuits.hardware import registry as technologies
 from circuits.networks import registry as networks
+from circuits.networks.user.loading import examples
 
 TOY_TECHNOLOGIES = [BARE, TOY]
-TOY_NETWORKS = [ToyNetwork(), AveragingNetwork()]
+USERS_NETWORKS = [
+    Network.load(file) for file in (*examples(), Path(__file__).parent / "timed.toml")
+]
+TOY_NETWORKS = [ToyNetwork(), AveragingNetwork(), *USERS_NETWORKS]
 
 ACCURACY = 0.02
 """Of full scale: what every nominal circuit must reach."""
@@ -73,6 +78,8 @@ EXAMPLES = {
 }
 """For a network that cannot take QUADRATIC: another Example, by the network's name."""
 REFUSED = {
+    ("crossbar", "fixed-time"): "builds only weighted sums and limiters",
+    ("subcircuit", "lca"): "needs each variable on a state's own node",
     ("subcircuit", "averaging"): "needs each variable on a state's own node",
     ("subcircuit", "dual"): "needs each variable on a state's own node",
 }
@@ -292,6 +299,11 @@ def test_replay_starts_each_cycle_afresh(technology, form, tmp_path):
     durations = np.array([circuit.horizon, 1e-3]) * circuit.epsilon
     deck = circuit.replay([[0.5, 0.5], START], durations)
     assert run_deck(deck, tmp_path, "read0") == optimum(form)
+    if form == "lca" and not circuit.exact:
+        # Its readout ends in rectifiers, which take some nanoseconds to recover from the reset.
+        alone = run_deck(circuit.replay([START], durations[1:]), tmp_path, "final")
+        assert run_deck(deck, tmp_path, "final") == pytest.approx(alone, abs=0.02)
+        return
     barely_moved = pytest.approx(
         circuit.problem.region.project(circuit.dynamics.to_problem(circuit.start(START))), abs=0.1
     )

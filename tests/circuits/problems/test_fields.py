@@ -69,6 +69,12 @@ def test_a_field_that_only_rotates_oscillates(hardware):
     assert "The equation itself" in result.message
 
 
+def test_a_fast_rotation_oscillates_on_the_ode_engine_too():
+    pennies = Problem.from_field(["4*y - 2", "2 - 4*x"], {"x": (0, 1), "y": (0, 1)})
+    run = emulator.transient(build(pennies, form=19), [0, 0], engine="ode")
+    assert run.verdict == "oscillating"
+
+
 def test_a_search_in_a_rotating_field_is_no_success():
     result = solve(build(ROTATION))
     assert not result.success
