@@ -1,13 +1,14 @@
 """Chooses the time constant eps: as small as the parts allow, with a margin.
 
-Three things set a lower limit, and the highest of them wins:
+Four things set a lower limit, and the highest of them wins:
 
 - Stability. Below the stability limit, the lags of the blocks make the loop oscillate.
 - Settling. Somewhat above that limit the loop still rings, so a smaller eps settles no faster.
+- Large swings. One-sided integrators that are off at the equilibria must not ring when they are on.
 - Function modules. A sine's module must keep up as the state crosses its periods.
 
-Each is taken at the equilibria. The stiffest place in the box does not count, since the state does
-not stay there.
+The rest are taken at the equilibria. The stiffest place in the box does not count, since the state
+does not stay there.
 """
 
 import math
@@ -51,6 +52,7 @@ def choose_epsilon(model: LinearModel, equilibria: np.ndarray, journey: float) -
         no_faster_below = limit.epsilon
         settling_margin = max(_SETTLING_MARGIN * by_loop / no_faster_below, 1.0)
     modules_lag_below = _module_limit(model, loops)
+    all_on_below = _limit_with_all_conducting(model, loops[0])
     wanted, reason = max(
         (
             _STABILITY_MARGIN * unstable_below,
@@ -61,6 +63,11 @@ def choose_epsilon(model: LinearModel, equilibria: np.ndarray, journey: float) -
             settling_margin * no_faster_below,
             f"Below {engineering(no_faster_below, 's')}, {culprit} stops the circuit from "
             "settling faster.",
+        ),
+        (
+            all_on_below,
+            f"Below {engineering(all_on_below, 's')}, a large step of the inputs can start an "
+            "oscillation that lasts.",
         ),
         (
             modules_lag_below,
@@ -97,6 +104,17 @@ def _fastest_settling(loops: Sequence[FeedbackLoop], least: float, journey: floa
     if not np.isfinite(times).any():
         return least
     return trials[times <= _EQUALLY_FAST * times.min()].max()
+
+
+def _limit_with_all_conducting(model: LinearModel, loop: FeedbackLoop) -> float:
+    """The stability limit if every one-sided integrator conducted at once; 0 if there is none.
+
+    Few do at an equilibrium. But a large swing turns them all on, and if that loop is unstable, it
+    keeps the swing going. No margin is needed, since each conducts for only a part of a cycle.
+    """
+    if not any(block.one_sided for block in model.blocks):
+        return 0.0
+    return FeedbackLoop(model, loop.point._replace(clamped=set())).stability_limit
 
 
 def _module_limit(model: LinearModel, loops: Sequence[FeedbackLoop]) -> float:
