@@ -27,7 +27,7 @@ _ROUNDING = 1e-12
 """What is left of a coefficient after a cancellation, as a share of the terms that cancelled."""
 
 
-class StandardForm(NamedTuple):
+class MatrixForm(NamedTuple):
     M: np.ndarray
     R: np.ndarray
     is_equality: np.ndarray
@@ -39,7 +39,7 @@ class StandardForm(NamedTuple):
 class ReducedForm:
     """A standard form without the variables that could be eliminated. Make one with `of`."""
 
-    form: StandardForm
+    form: MatrixForm
     kept: list[int]
     """The columns of z that are left, which are the reduced problem's variables."""
     pivots: dict[int, int]
@@ -50,9 +50,7 @@ class ReducedForm:
     """R in the same terms."""
 
     @classmethod
-    def of(
-        cls, form: StandardForm, first: Sequence[int], auxiliary: Sequence[int]
-    ) -> "ReducedForm":
+    def of(cls, form: MatrixForm, first: Sequence[int], auxiliary: Sequence[int]) -> "ReducedForm":
         """Keep the columns `first`, in that order, and eliminate as many `auxiliary` as can be."""
         rows = form.R.copy()
         substitution = np.eye(len(form.M))

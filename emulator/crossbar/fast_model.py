@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from circuits.technologies.crossbar.blocks import Feed, StateCell, Summer
+from circuits.technologies.crossbar.blocks import ArrayFeed, StateCell, Summer
 from circuits.technologies.crossbar.circuit import CrossbarCircuit
 from circuits.technologies.crossbar.netlist import HOLD_STIFFNESS
 from circuits.technologies.crossbar.realisation import Realisation
@@ -95,8 +95,8 @@ class _CrossbarEquations:
         pull = [(start, HOLD_STIFFNESS), (own, -HOLD_STIFFNESS)]
         return self.writer.add(kernel.SUM, [(rate, 1.0), *pull])
 
-    def _terms(self, feed: Feed) -> Terms:
+    def _terms(self, feed: ArrayFeed) -> Terms:
         return [(self._index[node], gain) for node, gain in feed.gains.items()]
 
-    def _sum(self, feed: Feed) -> int:
+    def _sum(self, feed: ArrayFeed) -> int:
         return self.writer.add(kernel.SUM, self._terms(feed), feed.offset)

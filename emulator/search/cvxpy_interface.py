@@ -18,7 +18,7 @@ from circuits.common.text import AnyPath
 from circuits.hardware.description import Hardware
 from circuits.problems.problem import Problem
 from circuits.problems.readers.cvxpy_models import standard_form
-from circuits.problems.standard_form import ReducedForm, StandardForm
+from circuits.problems.standard_form import MatrixForm, ReducedForm
 from emulator.search.supervisor import minimize
 
 _ON_BOUND = {True: 1e-3, False: 2e-2}
@@ -97,7 +97,7 @@ class CircuitSolver(ConicSolver):
             details,
         )
 
-    def _solve(self, form: StandardForm, keywords: dict[str, Any]) -> _Answer:
+    def _solve(self, form: MatrixForm, keywords: dict[str, Any]) -> _Answer:
         auxiliary = _defined_variables(form)
         first = [column for column in range(form.variables) if column not in auxiliary]
         reduced = ReducedForm.of(form, first, auxiliary)
@@ -119,7 +119,7 @@ class CircuitSolver(ConicSolver):
         return circuit if self._sample is None else circuit.drawn(self._sample)
 
 
-def _defined_variables(form: StandardForm) -> list[int]:
+def _defined_variables(form: MatrixForm) -> list[int]:
     """The variables that one equality defines, as t = Ax - b does for a sum of squares.
 
     A solver is not told which are the user's. These are in no other row, have a square of their own
@@ -136,7 +136,7 @@ def _defined_variables(form: StandardForm) -> list[int]:
     return defined
 
 
-def _status_without_optimum(form: StandardForm) -> str:
+def _status_without_optimum(form: MatrixForm) -> str:
     """CVXPY's status if the problem is infeasible or unbounded, which no reading could prove."""
     is_finite = np.isfinite(form.R[:, -1])
     equalities = form.R[form.is_equality]

@@ -1,1 +1,1 @@
-"""Runs networks to rest, and judges where they end."""
+"""Runs networks until they settle, and judges where they end."""

@@ -12,7 +12,7 @@ from scipy.optimize import lsq_linear
 from circuits.common.quantities import percent
 from circuits.common.text import listed
 from circuits.networks.classification import Classification
-from circuits.networks.dual.program import Optimum, RowProgram, ScaledProgram
+from circuits.networks.dual.program import DualProgram, PrimalDual, RowProgram
 from circuits.networks.dual.sizing import OperatingPoints
 from circuits.networks.dynamics import RAILED, Dynamics
 
@@ -56,7 +56,7 @@ class DualDynamics(Dynamics):
     """Each row's dual variable for one unit of its state. It is negative for a negative state."""
     points: OperatingPoints
     """What the signals were sized for."""
-    whole: ScaledProgram
+    whole: DualProgram
     """The user's own program, with every row and the inputs' whole range."""
     limit_inputs: list[int]
     """The inputs that only move limits. Clipping one is harmless while its limits are inactive."""
@@ -187,7 +187,7 @@ class DualDynamics(Dynamics):
             return ""
         return self._sizing_fault(f"x would be off by {percent(shift)} of full scale", optimum)
 
-    def _sizing_fault(self, effect: str, optimum: Optimum) -> str:
+    def _sizing_fault(self, effect: str, optimum: PrimalDual) -> str:
         values = self.problem.inputs.values
         built = {row.name for row in self.program.rows}
         active = [row for row, dual in zip(self.whole.program.rows, optimum.duals) if dual]

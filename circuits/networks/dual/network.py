@@ -17,7 +17,7 @@ from circuits.common.text import Detail
 from circuits.graph.core import Builder, Graph, Value, apply, weighted
 from circuits.networks.dual import sizing
 from circuits.networks.dual.dynamics import DualDynamics, DualWeights
-from circuits.networks.dual.program import RowProgram, ScaledProgram, stated_bounds
+from circuits.networks.dual.program import DualProgram, RowProgram, stated_bounds
 from circuits.networks.dual.table import DistantLimits, limit_inputs, projected_onto_table
 from circuits.networks.network import Network
 from circuits.networks.options import NetworkOptions
@@ -48,7 +48,7 @@ class DualNetwork(Network):
 
     def dynamics(self, compiled: CompiledProblem, options: NetworkOptions) -> DualDynamics:
         gain = _one_gain(options, compiled.reduced.n)
-        whole = ScaledProgram.of(compiled.problem)
+        whole = DualProgram.of(compiled.problem)
         program = _all_rows(compiled)
         from_table = options.scale_to is not None
         notes: list[str] = []

@@ -37,7 +37,7 @@ _MOST_WEIGHTS = 500_000
 _OTHER_FORMS = "Use the form flow or 4."
 
 
-class LimitRow(NamedTuple):
+class ProgramRow(NamedTuple):
     """What one row of G x <= b stands for."""
 
     name: str
@@ -48,7 +48,7 @@ class LimitRow(NamedTuple):
     is_equality: bool = False
 
 
-class Optimum(NamedTuple):
+class PrimalDual(NamedTuple):
     x: np.ndarray
     duals: np.ndarray
     """One for each row. Only an equality's can be negative."""
@@ -64,7 +64,7 @@ class RowProgram:
     """-P^-1 q, the optimum while no row is active."""
     G: np.ndarray
     b_by_inputs: np.ndarray
-    rows: tuple[LimitRow, ...]
+    rows: tuple[ProgramRow, ...]
 
     @classmethod
     def of(cls, problem: Problem, has_lower: np.ndarray, has_upper: np.ndarray) -> RowProgram:
@@ -105,7 +105,7 @@ class RowProgram:
         """Each row's normal in z, as a column."""
         return solve_triangular(self.factor, self.G.T, lower=True)
 
-    def solve(self, inputs: np.ndarray) -> Optimum | None:
+    def solve(self, inputs: np.ndarray) -> PrimalDual | None:
         """The optimum at these inputs, or None if they leave no feasible point."""
         extended = np.append(inputs, 1.0)
         unconstrained = self.x_by_inputs @ extended
@@ -119,7 +119,7 @@ class RowProgram:
         excess -= _ROUNDING * np.append(terms, terms[equalities])
         size = excess.max(initial=0.0)
         if size == 0:
-            return Optimum(unconstrained, np.zeros(len(self.rows)))
+            return PrimalDual(unconstrained, np.zeros(len(self.rows)))
 
         system = np.vstack([normals, excess / size])
         lengths = np.linalg.norm(system, axis=0)
@@ -130,24 +130,24 @@ class RowProgram:
         one_sided = size * fit / lengths / residual**2
         duals = one_sided[: len(self.rows)]
         duals[equalities] -= one_sided[len(self.rows) :]
-        return Optimum(unconstrained + self.x_by_duals @ duals, duals)
+        return PrimalDual(unconstrained + self.x_by_duals @ duals, duals)
 
 
-class ScaledProgram(NamedTuple):
+class DualProgram(NamedTuple):
     """A problem's rows on the unit box, and the scaling that took it there."""
 
     program: RowProgram
     frame: Frame
 
     @classmethod
-    def of(cls, problem: Problem) -> ScaledProgram:
+    def of(cls, problem: Problem) -> DualProgram:
         """`problem` is in the user's units, on the range that the circuit is built for."""
         required_program(problem)  # so that a refusal speaks in the user's own terms
         scaled, frame, _ = Scaling().apply(problem)
         assert isinstance(frame, Frame)
         return cls(RowProgram.of(scaled, *stated_bounds(problem)), frame)
 
-    def solve(self, inputs: np.ndarray) -> Optimum | None:
+    def solve(self, inputs: np.ndarray) -> PrimalDual | None:
         """`RowProgram.solve`, for inputs in the user's units."""
         return self.program.solve(self.frame.inputs_to_reduced(inputs))
 
@@ -208,7 +208,7 @@ def _cholesky(hessian: np.ndarray, problem: Problem) -> np.ndarray:
     )
 
 
-_Limit = tuple[np.ndarray, np.ndarray, LimitRow]
+_Limit = tuple[np.ndarray, np.ndarray, ProgramRow]
 """A row of G, a row of b by inputs, and their meaning."""
 
 
@@ -222,10 +222,10 @@ def _constraint_rows(problem: Problem, program: QuadraticProgram) -> list[_Limit
             continue
         is_equality = bool(problem.lower_limits[k] == 0)
         upper = np.append(slopes[k], program.upper.offset[k])
-        limits.append((normals[k], upper, LimitRow(name, k, 1.0, is_equality)))
+        limits.append((normals[k], upper, ProgramRow(name, k, 1.0, is_equality)))
         if not is_equality and np.isfinite(problem.lower_limits[k]):
             lower = np.append(slopes[k], program.lower.offset[k])
-            limits.append((-normals[k], -lower, LimitRow(name, k, -1.0)))
+            limits.append((-normals[k], -lower, ProgramRow(name, k, -1.0)))
     return limits
 
 
@@ -234,7 +234,7 @@ def _bound_rows(problem: Problem, has_lower: np.ndarray, has_upper: np.ndarray) 
     limits = []
     for i, (name, axis) in enumerate(zip(problem.names, np.eye(problem.n))):
         if has_upper[i]:
-            limits.append((axis, one, LimitRow(f"the upper bound of {name}", None, 1.0)))
+            limits.append((axis, one, ProgramRow(f"the upper bound of {name}", None, 1.0)))
         if has_lower[i]:
-            limits.append((-axis, one, LimitRow(f"the lower bound of {name}", None, 1.0)))
+            limits.append((-axis, one, ProgramRow(f"the lower bound of {name}", None, 1.0)))
     return limits

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from circuits.common.text import Detail
-from circuits.networks.dual.program import RowProgram, ScaledProgram, required_program
+from circuits.networks.dual.program import DualProgram, RowProgram, required_program
 from circuits.problems.problem import Problem
 from circuits.reductions.reduction import Reduced
 
@@ -37,7 +37,7 @@ class DistantLimits:
 
     def apply(self, problem: Problem) -> Reduced:
         assert self.table is not None
-        scaled = ScaledProgram.of(problem)
+        scaled = DualProgram.of(problem)
         solved = [(row, scaled.solve(row)) for row in self.table]
         feasible = [(row, optimum.x) for row, optimum in solved if optimum is not None]
         if not feasible:

@@ -23,6 +23,7 @@ from circuits.graph.smoothing import guard
 from circuits.networks.dynamics import Dynamics
 from circuits.networks.forms.projection import NETWORK as PROJECTION
 from circuits.networks.gradient.duals import DualVariables
+from circuits.networks.gradient.dynamics import require_gradient
 from circuits.networks.network import Network, project
 from circuits.networks.options import NetworkOptions
 from circuits.problems.problem import Problem
@@ -79,7 +80,7 @@ class ProximalNetwork(Network):
 
         # The gains and the dual variables must suit the whole objective, so they are those of (4).
         whole = replace(compiled, reduced=_with_rounded_terms(reduced, terms), notes=())
-        sized = PROJECTION.dynamics(whole, options)
+        sized = require_gradient(PROJECTION.dynamics(whole, options), "The proximal form")
         duals = replace(sized.duals, jacobian=Jacobian(reduced.graph, reduced.n))
         targets = _targets(reduced, terms, duals, sized.gain / compiled.frame.half_width**2)
         reach = np.append(sized.state_range, np.ones(len(reduced.inputs)))

@@ -20,7 +20,7 @@ from circuits.networks.network import project
 from circuits.networks.states import NetworkState
 from circuits.networks.time_ramp import TimeRamp
 from circuits.networks.user.definition import TIME, NetworkDefinition
-from circuits.networks.user.formulas import Scope
+from circuits.networks.user.formulas import FormulaScope
 from circuits.networks.user.scales import StateVector
 from circuits.networks.user.slopes import Slopes
 from circuits.reductions.chain import CompiledProblem
@@ -51,7 +51,7 @@ class EquationWriter:
     definition: NetworkDefinition
     compiled: CompiledProblem
     slopes: Slopes
-    constants: Scope
+    constants: FormulaScope
     ramp: TimeRamp | None
     smoothing: float
 
@@ -91,7 +91,7 @@ class EquationWriter:
         readout, readout_notes = self._for_a_circuit(exact.readout, exact.box)
         return Equation(states, target_graph, readout, list(dict.fromkeys(notes + readout_notes)))
 
-    def _scope(self, duals: list[Value], inputs: list[Value]) -> Scope:
+    def _scope(self, duals: list[Value], inputs: list[Value]) -> FormulaScope:
         frame = self.compiled.frame
 
         def with_fixed(of_free: list[Value]) -> list[Value]:
@@ -112,7 +112,7 @@ class EquationWriter:
 
         functions = {"grad": slopes_at, "smooth_grad": slopes_at, "project": projected}
         l1 = np.array(with_fixed(self.slopes.l1_weights(inputs)), dtype=object)
-        return Scope(self.constants.n, self.constants.names | {"l1": l1}, functions)
+        return FormulaScope(self.constants.n, self.constants.names | {"l1": l1}, functions)
 
     def _scaled(self, point: list[Value]) -> list[Value]:
         """The free entries of a vector of all the variables, scaled as the variables are."""
@@ -124,7 +124,7 @@ class EquationWriter:
             )
         ]
 
-    def _targets(self, scope: Scope, vector: StateVector, nodes: list[Value]) -> list[Value]:
+    def _targets(self, scope: FormulaScope, vector: StateVector, nodes: list[Value]) -> list[Value]:
         rates = scope.vector(self.definition.rates[vector.name], len(vector.held))
         return [
             node + rates[index] / unit

@@ -18,7 +18,7 @@ _MOST_CALLS = 64
 """Of grad or project in one formula. Each call copies a whole circuit."""
 
 
-class Scope:
+class FormulaScope:
     """The names that formulas may use, and the functions of a vector of all n variables."""
 
     def __init__(
@@ -43,7 +43,7 @@ class Scope:
 class _NetworkEvaluator(Evaluator):
     """The evaluator of a problem's formulas, with grad, project and soft as well."""
 
-    def __init__(self, text: str, scope: Scope) -> None:
+    def __init__(self, text: str, scope: FormulaScope) -> None:
         super().__init__(text, scope.names)
         self.scope = scope
         self.calls = 0

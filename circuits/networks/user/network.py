@@ -24,7 +24,7 @@ from circuits.networks.states import NetworkState
 from circuits.networks.time_ramp import TimeRamp
 from circuits.networks.user.definition import TIME, NetworkDefinition, errors_at
 from circuits.networks.user.equation import Equation, EquationWriter
-from circuits.networks.user.formulas import Scope
+from circuits.networks.user.formulas import FormulaScope
 from circuits.networks.user.scales import StateVector, declared_vectors, note_on_ranges
 from circuits.networks.user.slopes import Slopes
 from circuits.networks.user.trials import RUNAWAY, furthest_states
@@ -125,10 +125,10 @@ class UserNetwork(Network):
             )
         return proximal.NETWORK.dynamics(compiled, options)
 
-    def _constants(self, compiled: CompiledProblem) -> Scope:
+    def _constants(self, compiled: CompiledProblem) -> FormulaScope:
         problem = compiled.problem
         bounds = {"lower": problem.lower.astype(object), "upper": problem.upper.astype(object)}
-        return Scope(problem.n, self.definition.parameters | bounds, {})
+        return FormulaScope(problem.n, self.definition.parameters | bounds, {})
 
     def _ramp(self, options: NetworkOptions) -> tuple[TimeRamp | None, list[str]]:
         if not self.definition.uses(TIME):

@@ -15,7 +15,7 @@ from circuits.common.errors import InputError
 from circuits.common.text import Detail, listed
 from circuits.networks.states import NetworkState, StateLimits
 from circuits.networks.user.definition import VARIABLES, Formula, NetworkDefinition, errors_at
-from circuits.networks.user.formulas import Scope
+from circuits.networks.user.formulas import FormulaScope
 from circuits.reductions.scaling import Frame
 
 _MARGIN = 1.3
@@ -92,7 +92,7 @@ class StateVector:
 
 
 def declared_vectors(
-    definition: NetworkDefinition, frame: Frame, names: list[str], constants: Scope
+    definition: NetworkDefinition, frame: Frame, names: list[str], constants: FormulaScope
 ) -> list[StateVector]:
     """x, whose free entries have these `names`, and then each further state."""
     vectors = []
@@ -132,7 +132,9 @@ def note_on_ranges(vectors: list[StateVector]) -> str:
     return Detail(f"Runs of the ideal equation give these ranges, with a margin: {shown}.")
 
 
-def _numbers(constants: Scope, formula: Formula | None, size: int, default: float) -> np.ndarray:
+def _numbers(
+    constants: FormulaScope, formula: Formula | None, size: int, default: float
+) -> np.ndarray:
     if formula is None:
         return np.full(size, default)
     return np.array(constants.vector(formula, size), float)

@@ -19,7 +19,7 @@ from circuits.common.quantities import count
 from circuits.common.regions import Box
 from circuits.problems.draft import Draft
 from circuits.problems.expressions.tokens import canonical
-from circuits.problems.standard_form import ReducedForm, StandardForm
+from circuits.problems.standard_form import MatrixForm, ReducedForm
 from circuits.problems.variables import Sizes, Variables, read_bounds, read_inputs
 
 _CONES = {
@@ -68,7 +68,7 @@ def read_cvxpy(problem: object, inputs: Mapping[str, Any] | None) -> tuple[Draft
     return replace(draft, name="cvxpy", outputs=outputs), values
 
 
-def standard_form(data: Mapping[str, Any], offset: float) -> StandardForm:
+def standard_form(data: Mapping[str, Any], offset: float) -> MatrixForm:
     """From CVXPY's data for a conic solver: x'Px/2 + c'x + offset, and b - Ax in the cones."""
     for key, description in _CONES.items():
         if getattr(data["dims"], key, None):
@@ -85,7 +85,7 @@ def standard_form(data: Mapping[str, Any], offset: float) -> StandardForm:
     M[n, :n] = data["c"]
     M[n, n] = 2 * offset
     R = np.column_stack([data["A"].toarray(), -data["b"]])
-    return StandardForm(M, R, np.arange(rows) < data["dims"].zero, n)
+    return MatrixForm(M, R, np.arange(rows) < data["dims"].zero, n)
 
 
 def _check_kind(problem: object) -> None:
@@ -170,7 +170,7 @@ def _restoring(parameters: list[Any]) -> Iterator[None]:
 
 def _parametric_form(
     problem: cvxpy.Problem, copy: cvxpy.Variable, parameters: list[Any], live: Variables | None
-) -> tuple[StandardForm, int]:
+) -> tuple[MatrixForm, int]:
     """The standard form with a column for each live input, and the first column of `copy`."""
     ranges = live.region if live else Box(np.zeros(0), np.zeros(0))
     data, base = _canonical(problem, parameters, ranges.lower)
@@ -208,7 +208,7 @@ def _parametric_form(
     return _with_inputs(base, slopes, ranges.lower), start
 
 
-def _with_inputs(base: StandardForm, slopes: np.ndarray, inputs: np.ndarray) -> StandardForm:
+def _with_inputs(base: MatrixForm, slopes: np.ndarray, inputs: np.ndarray) -> MatrixForm:
     """`base` holds at `inputs`, and `slopes` say how the last columns of its M and R move."""
     n = base.variables
     cost_slopes, offset_slopes, row_slopes = np.vsplit(slopes, [n, n + 1])
@@ -219,12 +219,12 @@ def _with_inputs(base: StandardForm, slopes: np.ndarray, inputs: np.ndarray) -> 
     M[:n, :n] = base.M[:n, :n]
     M[-1, -1] = base.M[n, n] - offset_slopes[0] @ inputs
     R = np.column_stack([base.R[:, :n], row_slopes, base.R[:, n] - row_slopes @ inputs])
-    return StandardForm(M, R, base.is_equality, n)
+    return MatrixForm(M, R, base.is_equality, n)
 
 
 def _canonical(
     problem: cvxpy.Problem, parameters: list[Any], values: np.ndarray
-) -> tuple[dict[str, Any], StandardForm]:
+) -> tuple[dict[str, Any], MatrixForm]:
     """CVXPY's data, and their standard form, with the live parameters at these values."""
     start = 0
     for each in parameters:

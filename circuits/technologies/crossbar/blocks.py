@@ -8,7 +8,7 @@ import numpy as np
 from circuits.circuit.capabilities import BlockLabel
 
 
-class Feed(NamedTuple):
+class ArrayFeed(NamedTuple):
     """What a block's fixed resistors and its bias add up: the sum of gain * v(node), and offset."""
 
     gains: dict[str, float]
@@ -19,9 +19,9 @@ class Feed(NamedTuple):
         """How much its amplifier magnifies its own offset, and so loses of its bandwidth."""
         return 1 + sum(map(abs, self.gains.values()))
 
-    def scaled(self, factor: float) -> "Feed":
+    def scaled(self, factor: float) -> "ArrayFeed":
         gains = {node: factor * gain for node, gain in self.gains.items()}
-        return Feed(gains, factor * self.offset)
+        return ArrayFeed(gains, factor * self.offset)
 
 
 class Summer(NamedTuple):
@@ -29,10 +29,10 @@ class Summer(NamedTuple):
 
     label: BlockLabel
     """Its name is that of its output's node."""
-    feed: Feed
+    feed: ArrayFeed
     low: float = -math.inf
     high: float = math.inf
-    schedule: Feed | None = None
+    schedule: ArrayFeed | None = None
     """For a multiplier, the factor on the feed. It has no unit."""
     lag: float = 0.0
     """The time constant of its one pole, in seconds. The layout's ideal blocks have none."""
@@ -51,7 +51,7 @@ class StateCell(NamedTuple):
     """A transconductor and a capacitor: eps dv/dt is the feed, which includes the -v of the RC."""
 
     node: str
-    feed: Feed
+    feed: ArrayFeed
     low: float = -math.inf
     high: float = math.inf
     hardness: float = 0.0

@@ -8,7 +8,7 @@ symmetric part then says whether the network still descends in every direction.
 import numpy as np
 
 from circuits.networks.dynamics import Dynamics
-from circuits.technologies.crossbar.blocks import Feed, Summer, WeightArray
+from circuits.technologies.crossbar.blocks import ArrayFeed, Summer, WeightArray
 from circuits.technologies.crossbar.layout import CrossbarLayout
 from circuits.technologies.crossbar.linear import unlimited_jacobian
 from circuits.technologies.crossbar.realisation import Realisation
@@ -47,7 +47,7 @@ def ideal_summers(layout: CrossbarLayout, matrices: list[np.ndarray]) -> list[Su
             continue
         rows = [row.name for row in stage.rows]
         for label, weights in zip(stage.columns, next(remaining)):
-            summers.append(Summer(label, Feed(dict(zip(rows, (-weights).tolist())))))
+            summers.append(Summer(label, ArrayFeed(dict(zip(rows, (-weights).tolist())))))
     return summers
 
 

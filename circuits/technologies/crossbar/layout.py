@@ -22,7 +22,7 @@ import numpy as np
 from circuits.circuit.capabilities import BlockLabel
 from circuits.networks.dynamics import Dynamics
 from circuits.networks.piecewise_linear import LimitedSum, PiecewiseLinear, WeightedSum
-from circuits.technologies.crossbar.blocks import Feed, StateCell, Summer, WeightArray
+from circuits.technologies.crossbar.blocks import ArrayFeed, StateCell, Summer, WeightArray
 from circuits.technologies.crossbar.cells import signal_cells, signal_ranges, sum_range, sums_of
 from circuits.technologies.crossbar.spec import CrossbarHardware
 
@@ -177,7 +177,7 @@ class _LayoutWriter:
         """The buffer of a state or a live input."""
         size = self._dynamics.size
         source = f"s{signal}" if signal < size else f"p{signal - size}"
-        return Summer(self._label(signal, "driver"), Feed({source: 1.0}))
+        return Summer(self._label(signal, "driver"), ArrayFeed({source: 1.0}))
 
     def _element(self, index: int) -> Summer:
         signal = self._equation.sources + index
@@ -239,7 +239,9 @@ class _LayoutWriter:
 
     # The arrays
 
-    def _feed(self, total: WeightedSum, cell: int | None, kind: SignalKind, reader: str) -> Feed:
+    def _feed(
+        self, total: WeightedSum, cell: int | None, kind: SignalKind, reader: str
+    ) -> ArrayFeed:
         """The feed that gives one volt for one unit of the sum. It adds any new columns."""
         gains = {}
         by_array: dict[tuple[int, SignalKind, SignalKind], dict[int, float]] = defaultdict(dict)
@@ -257,7 +259,7 @@ class _LayoutWriter:
             reach += abs(gains[column]) * self._most_volts
         if cell is not None and kind != SignalKind.READOUT:
             self._trim_range[cell] = max(self._trim_range[cell], _TRIM_SHARE * reach)
-        return Feed(gains, total.constant)
+        return ArrayFeed(gains, total.constant)
 
     def _column(
         self, draft: _ArrayDraft, weights: dict[int, float], first: float, reader: str

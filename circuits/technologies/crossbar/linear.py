@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuits.technologies.crossbar.blocks import Feed, StateCell, Summer
+from circuits.technologies.crossbar.blocks import ArrayFeed, StateCell, Summer
 
 
 class SettledRates(NamedTuple):
@@ -77,7 +77,7 @@ def _source_values(
     return values
 
 
-def _fed(feed: Feed, values: Mapping[str, _NodeValue]) -> _NodeValue:
+def _fed(feed: ArrayFeed, values: Mapping[str, _NodeValue]) -> _NodeValue:
     """A node that has no value is at a constant 0 V."""
     nodes = [node for node in feed.gains if node in values]
     gains = np.array([feed.gains[node] for node in nodes])

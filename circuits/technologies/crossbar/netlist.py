@@ -12,7 +12,7 @@ import numpy as np
 from circuits.common.text import comment
 from circuits.graph.operations import literal
 from circuits.graph.special import limit_in_spice
-from circuits.technologies.crossbar.blocks import Feed, StateCell, Summer
+from circuits.technologies.crossbar.blocks import ArrayFeed, StateCell, Summer
 from circuits.technologies.crossbar.programming import tiles
 from circuits.technologies.crossbar.realisation import RealArray, Realisation
 from circuits.technologies.crossbar.spec import ArrayDesign, PeripheralAmplifier
@@ -52,7 +52,7 @@ def _amplifier_model(amplifier: PeripheralAmplifier) -> list[str]:
     ]
 
 
-def _formula(feed: Feed) -> str:
+def _formula(feed: ArrayFeed) -> str:
     terms = [f"{gain:+.12g}*v({node})" for node, gain in feed.gains.items()]
     return f"({literal(feed.offset)}{''.join(terms)})"
 

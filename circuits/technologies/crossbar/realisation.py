@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits.technologies.crossbar import devices
-from circuits.technologies.crossbar.blocks import Feed, StateCell, Summer, WeightArray
+from circuits.technologies.crossbar.blocks import ArrayFeed, StateCell, Summer, WeightArray
 from circuits.technologies.crossbar.layout import CrossbarLayout
 from circuits.technologies.crossbar.programming import ArrayProgram, array_ports
 from circuits.technologies.crossbar.spec import CrossbarHardware, PeripheralAmplifier
@@ -61,7 +61,7 @@ class RealArray(NamedTuple):
         for label, weights, noise_gain, offset in zip(
             self.ideal.columns, self.weights, noise_gains.tolist(), self.offsets.tolist()
         ):
-            feed = Feed(dict(zip(rows, (-weights).tolist())), noise_gain * offset)
+            feed = ArrayFeed(dict(zip(rows, (-weights).tolist())), noise_gain * offset)
             summers.append(_closed_loop(Summer(label, feed), noise_gain, amplifier))
         return summers
 
@@ -160,11 +160,11 @@ class _Maker:
         drawn = ideal._replace(feed=self.feed(ideal.feed))
         return _closed_loop(drawn, ideal.feed.noise_gain, self._hardware.amplifier)
 
-    def feed(self, ideal: Feed) -> Feed:
+    def feed(self, ideal: ArrayFeed) -> ArrayFeed:
         *ratios, bias_ratio = self._resistor_ratios(len(ideal.gains) + 1).tolist()
         gains = {node: gain * ratio for (node, gain), ratio in zip(ideal.gains.items(), ratios)}
         (offset,) = self._offsets(1).tolist()
-        return Feed(gains, ideal.offset * bias_ratio + ideal.noise_gain * offset)
+        return ArrayFeed(gains, ideal.offset * bias_ratio + ideal.noise_gain * offset)
 
     def _resistor_ratios(self, count: int) -> np.ndarray:
         """Log-normal, so that no mismatch makes a resistor negative."""

@@ -11,7 +11,7 @@ from circuits.common.quantities import engineering, percent
 from emulator.checks.comparison.ideal_ode import IdealOde
 from emulator.checks.comparison.pairs import Pair, released
 from emulator.checks.recorded.check import MeasuredRecording, RecordingFacts
-from emulator.checks.recorded.fitting import Fit, fit_epsilon
+from emulator.checks.recorded.fitting import EpsilonFit, fit_epsilon
 from emulator.checks.recorded.settling import MeasuredRun, smoothing_window
 from emulator.transients.simulator import Simulator
 from emulator.transients.trajectory import Verdict
@@ -46,7 +46,7 @@ def pair_with_ode(recording: MeasuredRecording) -> RecordedPairs:
     return RecordedPairs(circuit, pairs, facts, sentence)
 
 
-def _on_epsilon(circuit: Circuit, fit: Fit) -> str:
+def _on_epsilon(circuit: Circuit, fit: EpsilonFit) -> str:
     """Only the product of the gain and 1/ε may show in a waveform, so the gain is named."""
     given = f"ε = {engineering(circuit.epsilon, 's')}"
     if fit.epsilon is None:
@@ -96,8 +96,8 @@ def with_simulation(
     t = run.record.t
     try:
         (simulated,) = simulator.run([design], design.problem.region.project(start)[None], t[-1])
-    except InputError as error:
-        raise InputError(f"{subject} cannot be made. {error}") from None
+    except InputError as refusal:
+        raise InputError(f"{subject} cannot be made. {refusal}") from None
     if simulated.verdict == Verdict.FAILED:
         return facts, f"{subject} failed: {simulated.message}"
     at_samples = np.column_stack([np.interp(t, simulated.t, column) for column in simulated.x.T])

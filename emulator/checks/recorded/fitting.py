@@ -21,7 +21,7 @@ _MOST_ITERATIONS = 12
 _DIFFERENCE = 1e-6  # of the parameters, for their derivatives
 
 
-class Fit(NamedTuple):
+class EpsilonFit(NamedTuple):
     epsilon: float | None
     """In seconds. None if the record does not show enough of a transient."""
     start: np.ndarray
@@ -29,7 +29,7 @@ class Fit(NamedTuple):
     """The standard error of ε, as a share of it."""
 
 
-def fit_epsilon(ode: IdealOde, run: MeasuredRun) -> Fit:
+def fit_epsilon(ode: IdealOde, run: MeasuredRun) -> EpsilonFit:
     """The ε and the start with which the ideal equation is nearest to the record."""
     circuit = ode.circuit
     problem = circuit.problem
@@ -37,7 +37,7 @@ def fit_epsilon(ode: IdealOde, run: MeasuredRun) -> Fit:
     first = problem.region.project(x[0])
     count = int(t.searchsorted(_FITTED_STRETCH * (run.settling_time or t[-1]), "right"))
     if not run.has_transient or count < _FEWEST_SAMPLES:
-        return Fit(None, first)
+        return EpsilonFit(None, first)
     chosen = np.unique(np.linspace(0, count - 1, _MOST_SAMPLES).astype(int))
     length = t[chosen[-1]]
     position = t[chosen] / length
@@ -75,9 +75,9 @@ def fit_epsilon(ode: IdealOde, run: MeasuredRun) -> Fit:
     )
     start, span = unpacked(found.x)
     if rough in (_SPANS[0], _SPANS[-1]):
-        return Fit(None, start)
+        return EpsilonFit(None, start)
     # Where samples were passed over, those that are left are less alike.
     correlation = max(noise.correlation for noise in run.noise) * len(chosen) / count
     variance = np.mean(found.fun**2) * max(correlation, 1.0)
     covariance = variance * np.linalg.pinv(found.jac.T @ found.jac)
-    return Fit(float(length / span), start, float(np.sqrt(covariance[0, 0])))
+    return EpsilonFit(float(length / span), start, float(np.sqrt(covariance[0, 0])))

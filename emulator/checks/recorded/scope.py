@@ -115,7 +115,7 @@ def _numbers(rows: Sequence[TextRow], columns: Sequence[int], source: str) -> np
     table[np.abs(table) > _OVERRANGE] = np.nan
     has_time = np.isfinite(table[:, 0])
     is_broken = ~has_time & np.isfinite(table).any(axis=1)
-    for k in np.flatnonzero(is_broken[: np.flatnonzero(has_time).max(initial=0)]):
+    for k in np.flatnonzero(is_broken[: np.flatnonzero(has_time).max(initial=0)]).tolist():
         cell = _cell(rows[k].cells, columns[0])
         raise InputError(f"{source}, line {rows[k].line}: {cell!r:.40} is no number. Mend it.")
     return table[has_time]

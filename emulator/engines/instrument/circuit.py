@@ -12,7 +12,7 @@ from circuits.circuit.capabilities import Capability
 from circuits.circuit.external import ObservedCircuit
 from circuits.circuit.trimmable import TrimmableCircuit
 from circuits.common.errors import InputError
-from emulator.engines.instrument.connection import Connection
+from emulator.engines.instrument.connection import InstrumentConnection
 
 _USUAL_TRIM_RANGE = 0.05
 """Of full scale, where neither the instrument nor the hardware gives one."""
@@ -29,7 +29,7 @@ class ClosedSwitches(NamedTuple):
 class InstrumentCircuit(ObservedCircuit, TrimmableCircuit):
     """Only its variables have trims. Whether the instrument can set them is the engine's check."""
 
-    connection: Connection
+    connection: InstrumentConnection
     asked_trim: tuple[float, ...] = ()
     switches: ClosedSwitches | None = None
     """For a measurement of calibration. None releases the circuit as usual."""

@@ -14,7 +14,7 @@ class InstrumentFault(Exception):
     """The instrument has failed, and `Connection.fault` says how."""
 
 
-class Connection:
+class InstrumentConnection:
     """After a fault, it does not touch the instrument again."""
 
     def __init__(self, instrument: object) -> None:

@@ -6,7 +6,7 @@ from circuits.circuit.interface import Circuit
 from circuits.common.errors import InputError
 from circuits.common.text import listed
 from emulator.engines.instrument.circuit import InstrumentCircuit
-from emulator.engines.instrument.connection import Connection
+from emulator.engines.instrument.connection import InstrumentConnection
 from emulator.engines.instrument.transient import InstrumentTransient
 from emulator.engines.protocol import Engine, Launch, OpenTransient, Plan, Waveform
 
@@ -22,7 +22,7 @@ class InstrumentEngine(Engine):
     side_by_side = False
 
     def __init__(self, instrument: object) -> None:
-        self._connection = Connection(instrument)
+        self._connection = InstrumentConnection(instrument)
         self.name = self._connection.name
 
     @property

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from circuits.common.errors import InputError
-from circuits.technologies.cmos.kit.library import Card, Scope, read_library
+from circuits.technologies.cmos.kit.library import Card, LibraryScope, read_library
 from circuits.technologies.cmos.kit.parameters import Parameters
 from circuits.technologies.cmos.kit.processes import Process
 
@@ -82,7 +82,7 @@ class Kit:
             )
         return lines
 
-    def find(self, names: tuple[str, ...], top: Scope) -> Scope:
+    def find(self, names: tuple[str, ...], top: LibraryScope) -> LibraryScope:
         """The subcircuit that has one of these names."""
         for name in names:
             if name in top.subcircuits:
@@ -92,7 +92,7 @@ class Kit:
             "needs. Check that process.library belongs to process.name."
         )
 
-    def global_parameters(self, top: Scope) -> dict[str, str]:
+    def global_parameters(self, top: LibraryScope) -> dict[str, str]:
         switch = {self.process.mismatch_switch: "1" if self.mismatch else "0"}
         # An element that reads the temperature would become a slow behavioural source.
         temperature = {"temper": repr(self.temperature)}
@@ -111,7 +111,9 @@ class Kit:
         wrapper = [f".subckt {name} {pins} w=1 l=1", f"{call} {length}={{l*{scale:g}}}", ".ends"]
         return wrapper + self._copied(device, top, callers=())
 
-    def _copied(self, device: Scope, top: Scope, callers: tuple[str, ...]) -> list[str]:
+    def _copied(
+        self, device: LibraryScope, top: LibraryScope, callers: tuple[str, ...]
+    ) -> list[str]:
         """A subcircuit and those that it calls, with the library's global parameters filled in."""
         assert device.header is not None
         name = device.header.words[1]

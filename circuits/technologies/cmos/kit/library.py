@@ -41,7 +41,7 @@ class Card(NamedTuple):
 
 
 @dataclass
-class Scope:
+class LibraryScope:
     """The top level of a library, or the inside of a subcircuit."""
 
     header: Card | None = None
@@ -50,24 +50,24 @@ class Scope:
     models: dict[str, list[str]] = field(default_factory=dict)
     """The text of each bin of a model, which is parsed only if it is needed."""
     elements: list[str] = field(default_factory=list)
-    subcircuits: dict[str, Scope] = field(default_factory=dict)
+    subcircuits: dict[str, LibraryScope] = field(default_factory=dict)
 
 
-def read_library(path: Path, sections: Sequence[str]) -> Scope:
+def read_library(path: Path, sections: Sequence[str]) -> LibraryScope:
     """What these sections of the file define, with all that they include."""
     return _read_library(path, tuple(sections), path.stat().st_mtime_ns)
 
 
 @lru_cache(maxsize=16)
-def _read_library(path: Path, sections: tuple[str, ...], _modified: int) -> Scope:
-    top = Scope()
+def _read_library(path: Path, sections: tuple[str, ...], _modified: int) -> LibraryScope:
+    top = LibraryScope()
     nesting = [top]
     for statement in (each for name in sections for each in _expanded(path, name, depth=0)):
         keyword, *rest = statement.split(None, 2)
         scope = nesting[-1]
         match keyword.lower():
             case ".subckt" if rest:
-                nesting.append(Scope(Card.of(statement)))
+                nesting.append(LibraryScope(Card.of(statement)))
                 top.subcircuits[rest[0].lower()] = nesting[-1]
             case ".ends" if scope is not top:
                 nesting.pop()

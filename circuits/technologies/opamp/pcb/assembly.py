@@ -47,7 +47,7 @@ _LOGIC_SUPPLY = 5.0
 """Volts, for a switch IC that needs a logic supply of its own."""
 
 
-class Feed(NamedTuple):
+class SupplyFeed(NamedTuple):
     """What the power connector must bring for one rail."""
 
     net: str
@@ -64,7 +64,7 @@ class Assembly:
     ports: tuple[Port, ...]
     supplies: dict[str, float]
     """The volts on each rail, and on ground."""
-    feeds: dict[str, Feed]
+    feeds: dict[str, SupplyFeed]
     """For each rail."""
     captions: dict[str, str]
     """What each stage does that is no block of the circuit, such as a reference buffer."""
@@ -138,10 +138,10 @@ def assemble(circuit: OpAmpCircuit) -> Assembly:
     )
 
 
-def _feed(rail: str, volts: float, draw: SupplyDraw) -> Feed:
+def _feed(rail: str, volts: float, draw: SupplyDraw) -> SupplyFeed:
     """Its volts are rounded to what a bench supply can be set to."""
     magnitude = round(abs(volts) + supply_diode().drop(draw.idle), 2)
-    return Feed(feed_net(rail), math.copysign(magnitude, volts), draw)
+    return SupplyFeed(feed_net(rail), math.copysign(magnitude, volts), draw)
 
 
 def _with_support(circuit: OpAmpCircuit) -> _Supported:
