@@ -42,7 +42,7 @@ def side_by_side(options: SuiteOptions) -> Iterator[TableRow]:
             print(f"Not run: {refusal}")
             continue
         error, seconds = _error_and_time(circuit, Simulator())
-        samples = [circuit.drawn(seed) for seed in range(options.seeds or 10)]
+        samples = [circuit.drawn(seed) for seed in range(options.seeds or 9)]
         raw = [_error_and_time(sample, rough)[0] for sample in samples]
         trimmed = [_error_and_time(calibrate(each, rough).circuit, rough)[0] for each in samples]
         assert circuit.power is not None
