@@ -95,7 +95,9 @@ def sign_offs(options: SuiteOptions) -> Iterator[TableRow]:
 
 def multipliers(options: SuiteOptions) -> Iterator[TableRow]:
     """Whole PCBs with our macromodel of a multiplier, and with its maker's model in its place."""
-    folder = options.folder("multipliers", "AD633.lib and AD734.lib, mended as docs/models.md says")
+    folder = options.folder(
+        "multipliers", "AD633.lib and AD734.lib, mended as docs/reference/models.md says"
+    )
     if folder is None:
         return
     cases = [("himmelblau", "flow"), ("camel", "flow"), ("himmelblau", 4)][: options.seeds]

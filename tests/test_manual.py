@@ -1,53 +1,61 @@
 """Runs what the README, the manual and the notebooks show."""
 
 import re
-import runpy
-import shlex
 import subprocess
+import sys
 
 import nbformat
 import pytest
 from support import OPAMP_MODEL, ROOT
 
+from docs import refresh as manual
 from notebooks import refresh
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+WITH_EXAMPLES = [page for page in manual.PAGES if manual.BLOCK.search(page.read_text())]
+QUICK = ("README.md", "tutorial.md")
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[+-]?\d+)?")
 
 
-def blocks(page):
-    return re.findall(
-        r"^```(toml|python|sh)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL
-    )
+def named(page):
+    marks = [] if page.name in QUICK else [pytest.mark.slow]
+    return pytest.param(page, id=str(page.relative_to(ROOT)), marks=marks)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
-)
-def test_examples(page, cli, file, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.parametrize("page", [named(page) for page in WITH_EXAMPLES])
+def test_examples(page, file, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setenv("COLUMNS", str(manual.COLUMNS))
     file("opamp.lib", OPAMP_MODEL)
-    for language, text in blocks(page):
-        if language == "toml":
-            file(text.split()[1], text)
-        elif language == "python":
-            runpy.run_path(file("example.py", text))
-        else:
-            for program, *words in (shlex.split(line, comments=True) for line in text.splitlines()):
-                assert program == "./run"
-                assert words == ["test"] or cli(*words)[0] == 0, words
+    outputs = manual.run_page(page, tmp_path)
+    for was, now in zip(manual.stored_outputs(page), outputs, strict=True):
+        assert is_current(was, now), f"Run docs/refresh.py.\nStored: {was}\nNow: {now}"
+    for made in manual.pictures_of(page).values():
+        assert (tmp_path / made).exists()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links(page):
     for path, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / (path or page.name)
         assert target.exists()
-        assert not anchor or re.search(
-            rf"^#+ {anchor.replace('-', '.')}$", target.read_text(), re.I | re.M
-        )
+        if anchor:
+            headings = re.findall(r"^#+ (.*)$", target.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+@pytest.mark.slow
+def test_the_site_builds_with_no_warning(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "The seed of the starts" in (tmp_path / "reference/api.html").read_text()
+
+
+def test_an_example_that_goes_wrong_is_found(file, tmp_path):
+    page = file("page.md", "```sh\n./run doctor --no-such-option\n```\n")
+    with pytest.raises(ValueError, match="exit status was 2"):
+        manual.run_page(page, tmp_path)
 
 
 def words_and_numbers(text):

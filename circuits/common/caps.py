@@ -1,6 +1,6 @@
 """Limits on the size of input, so that a mistake is refused before it exhausts the memory.
 
-Each lies well above real use. docs/problems.md lists them.
+Each lies well above real use. docs/reference/problems.md lists them.
 """
 
 # Files, in bytes once they are unpacked.

@@ -27,7 +27,7 @@ class Network(ABC):
     """A family of differential equations whose equilibria solve a problem.
 
     Make one of your own with `load` or `from_function`, and give it to `build` as its `form`. It
-    suits a problem of any size. docs/networks.md describes the formulas.
+    suits a problem of any size. docs/reference/networks.md describes the formulas.
 
     Examples
     --------

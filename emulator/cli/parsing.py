@@ -172,7 +172,10 @@ def _parser() -> _ArgumentParser:
 
 
 def _overview() -> str:
-    lines = ["Compile an optimisation problem to an analog circuit, and run it in ngspice."]
+    lines = [
+        "Compile an optimisation problem to an analog circuit, and run it in ngspice.\n"
+        "The method is that of Yan, Wang and Li, Neural Networks 55 (2014), pages 20 to 29."
+    ]
     for group in Group:
         lines += ["", f"{group}:"]
         for command in COMMANDS.values():

@@ -105,7 +105,7 @@ class Scenario:
 def read_scenario(
     problem: Problem, initial: ArrayLike | None, steps: int | None, inputs: object
 ) -> Scenario:
-    """Check the user's arguments. docs/control.md describes them."""
+    """Check the user's arguments. docs/reference/control.md describes them."""
     plant = problem.plant
     if plant is None:
         raise InputError(

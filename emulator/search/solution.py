@@ -51,7 +51,7 @@ class Status(IntEnum):
 
 @stored_as("Solution")
 class Solution(OptimizeResult):
-    """The result of `minimize`: SciPy's, with further fields. docs/api.md lists them all.
+    """The result of `minimize`: SciPy's, with further fields. docs/reference/python.md lists them.
 
     Attributes
     ----------

@@ -3,7 +3,7 @@
 A binary variable's state is a spin s, from -1 to 1. Each gain makes that spin's usual gradient
 step the same, so one ramp suits them all, whatever the problem's units and weights.
 
-docs/benchmarks.md gives the hit rates of these rules on graphs and on constrained problems.
+docs/reference/benchmarks.md gives the hit rates of these rules.
 """
 
 from typing import NamedTuple

@@ -1,6 +1,6 @@
 """A network as the user wrote it, checked as far as that can be done without a problem.
 
-docs/networks.md describes the format. Formulas are parsed as those of a problem are, and nothing
+docs/reference/networks.md describes the format. Formulas are parsed as a problem's are, and nothing
 in them is ever run as code.
 """
 

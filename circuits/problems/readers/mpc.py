@@ -1,6 +1,6 @@
 """Reads a predictive controller, from `Problem.mpc` or from the [mpc] table of a problem file.
 
-docs/control.md describes the keys, and condensing.py the mathematics.
+docs/reference/control.md describes the keys, and condensing.py the mathematics.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Reads our own problem files. docs/problems.md describes them."""
+"""Reads our own problem files. docs/reference/problems.md describes them."""
 
 import os
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Every parameter of an op-amp circuit's parts, validated. docs/hardware.md explains each key."""
+"""The parameters of an op-amp circuit's parts. docs/reference/hardware.md explains each key."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The sections of the op-amps' hardware. docs/hardware.md explains each key."""
+"""The sections of the op-amps' hardware. docs/reference/hardware.md explains each key."""
 
 from typing import Annotated
 
