@@ -39,7 +39,7 @@ _MOST_STATES = 64
 _LONGEST_NAME = 60
 
 
-class Formula(NamedTuple):
+class NetworkFormula(NamedTuple):
     text: str
     place: str
     """Where it stands in the file, for an error."""
@@ -48,9 +48,9 @@ class Formula(NamedTuple):
 class StateDeclaration(NamedTuple):
     """One vector of states. A side of its range that is None is found from trial runs."""
 
-    lower: Formula | None = None
-    upper: Formula | None = None
-    start: Formula | None = None
+    lower: NetworkFormula | None = None
+    upper: NetworkFormula | None = None
+    start: NetworkFormula | None = None
     size: int | None = None
     """None gives it an entry for each variable."""
 
@@ -65,10 +65,10 @@ class NetworkDefinition:
     parameters: dict[str, Operand]
     states: dict[str, StateDeclaration]
     """x comes first."""
-    definitions: dict[str, Formula]
+    definitions: dict[str, NetworkFormula]
     """Named terms. Each may use those before it."""
-    rates: dict[str, Formula]
-    answer: Formula | None
+    rates: dict[str, NetworkFormula]
+    answer: NetworkFormula | None
     ramp_length: float | None
     """How long t must stay exact, in eps, if the user said."""
 
@@ -180,13 +180,13 @@ def _take(name: str, taken: set[str]) -> None:
     taken.add(name)
 
 
-def _formula(given: object, place: str) -> Formula:
+def _formula(given: object, place: str) -> NetworkFormula:
     """A formula whose syntax is right. A number stands for itself."""
     is_number = isinstance(given, int | float | np.number) and not isinstance(given, bool)
     text: Any = str(given) if is_number else given
     with errors_at(place):
         parse(text)
-    return Formula(text, place)
+    return NetworkFormula(text, place)
 
 
 def _state(name: str, given: object) -> StateDeclaration:
@@ -207,7 +207,7 @@ def _state(name: str, given: object) -> StateDeclaration:
     return StateDeclaration(**formulas, size=size)
 
 
-def _constant(given: object, place: str) -> Formula | None:
+def _constant(given: object, place: str) -> NetworkFormula | None:
     """A number, a formula or a list of those. An infinite side of a range is left open."""
     if isinstance(given, list | tuple | np.ndarray):
         entries = [_formula(entry, place).text for entry in given]
@@ -230,7 +230,7 @@ def _ramp_length(given: object) -> float | None:
     return length
 
 
-def _rates(section: Mapping[str, Any], states: list[str]) -> dict[str, Formula]:
+def _rates(section: Mapping[str, Any], states: list[str]) -> dict[str, NetworkFormula]:
     for name in section:
         if name not in states:
             raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 from circuits.common.errors import unknown
 from circuits.graph.core import Value
 from circuits.graph.elementary import STEPS, soft_threshold
-from circuits.networks.user.definition import FUNCTIONS, Formula, errors_at
+from circuits.networks.user.definition import FUNCTIONS, NetworkFormula, errors_at
 from circuits.problems.expressions.evaluator import Evaluator
 from circuits.problems.expressions.functions import FUNCTION_NAMES, Operand, flat, shape_of
 from circuits.problems.expressions.syntax import Form, Tree
@@ -28,12 +28,12 @@ class FormulaScope:
         self.names = dict(names)
         self.functions = functions
 
-    def define(self, name: str, formula: Formula) -> None:
+    def define(self, name: str, formula: NetworkFormula) -> None:
         with errors_at(formula.place):
             evaluator = _NetworkEvaluator(formula.text, self)
             self.names[name] = evaluator.value(evaluator.tree)
 
-    def vector(self, formula: Formula, size: int) -> list[Value]:
+    def vector(self, formula: NetworkFormula, size: int) -> list[Value]:
         """The formula's `size` values. A single value serves for all of them."""
         with errors_at(formula.place):
             evaluator = _NetworkEvaluator(formula.text, self)

@@ -14,7 +14,12 @@ import numpy as np
 from circuits.common.errors import InputError
 from circuits.common.text import Detail, listed
 from circuits.networks.states import NetworkState, StateLimits
-from circuits.networks.user.definition import VARIABLES, Formula, NetworkDefinition, errors_at
+from circuits.networks.user.definition import (
+    VARIABLES,
+    NetworkDefinition,
+    NetworkFormula,
+    errors_at,
+)
 from circuits.networks.user.formulas import FormulaScope
 from circuits.reductions.scaling import Frame
 
@@ -133,7 +138,7 @@ def note_on_ranges(vectors: list[StateVector]) -> str:
 
 
 def _numbers(
-    constants: FormulaScope, formula: Formula | None, size: int, default: float
+    constants: FormulaScope, formula: NetworkFormula | None, size: int, default: float
 ) -> np.ndarray:
     if formula is None:
         return np.full(size, default)
