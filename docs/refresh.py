@@ -28,7 +28,7 @@ from emulator.cli import main as neurospice
 MANUAL = Path(__file__).resolve().parent
 PAGES = [MANUAL.parent / "README.md", *sorted(MANUAL.rglob("*.md"))]
 BLOCK = re.compile(r"^```(toml|spice|python|sh|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PICTURE = re.compile(r"pictures/([\w-]+?)--([\w.-]+)")
+PICTURE = re.compile(r"\]\((?:\.\./)?pictures/([\w-]+?)--([\w.-]+)\)")
 COLUMNS = 100
 
 
