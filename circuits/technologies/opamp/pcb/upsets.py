@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from circuits.spice.decks import pwl
 from circuits.technologies.opamp import cycle
+from circuits.technologies.opamp.blocks import Block
 from circuits.technologies.opamp.parts.part import PartKind
 from circuits.technologies.opamp.pcb.circuit import AssembledBoard
 from circuits.technologies.opamp.pcb.clamps import worst_current
@@ -25,7 +26,9 @@ _RAIL_SIEMENS = 1e3
 """With which an output is held within its supplies."""
 _REFERENCE_DROPOUT = 0.2
 """Volts."""
-_OVERLOAD_EPSILONS = 3
+_SURPLUS = 0.25
+_OVERLOAD_CROSSINGS = 3
+"""The overload lasts this many times what the slowest integrator needs to cross its range."""
 _OVERLOAD_LAGS = 20
 _EDGES_IN_AN_OVERLOAD = 100
 
@@ -103,7 +106,21 @@ class Overloaded(_Upset):
 
     @property
     def length(self) -> float:
-        return _OVERLOAD_EPSILONS * self.epsilon + _OVERLOAD_LAGS * self.loop_lag
+        """No longer than it needs: a stiff corner may ring all the while, at great cost to run."""
+        crossings = [
+            self._crossing_in_epsilon(block) / self._surplus(block)
+            for block in self.model.integrators
+        ]
+        return _OVERLOAD_CROSSINGS * max(crossings) * self.epsilon + _OVERLOAD_LAGS * self.loop_lag
+
+    def _crossing_in_epsilon(self, integrator: Block) -> float:
+        """The amperes that take it across its whole range in one eps."""
+        return 2 * self.level / self.model.ohms(integrator)
+
+    def _surplus(self, integrator: Block) -> float:
+        """The amperes by which the overload exceeds all that its inputs can oppose."""
+        opposed = worst_current(self, integrator.name)
+        return _SURPLUS * opposed + self._crossing_in_epsilon(integrator)
 
     def _bench(self) -> list[str]:
         start = self.usual_reset
@@ -113,8 +130,8 @@ class Overloaded(_Upset):
         lines = [pwl("Voverload overload 0", corners), *supply_lines(self.assembly)]
         lines += converter_lines(self.assembly.ports, f"{2 * self.level!r}*v(overload)")
         for index, block in enumerate(self.model.integrators):
-            # More than its inputs can oppose. The signs alternate, to avoid a line of symmetry.
-            amperes = worst_current(self, block.name) + 2 * self.level / self.model.ohms(block)
+            # The signs alternate, to avoid a line of symmetry.
+            amperes = worst_current(self, block.name) + self._surplus(block)
             signed = (-1) ** index * amperes
             lines.append(f"G{block.name}_overload {block.name}_n 0 overload 0 {signed:.6g}")
         return lines
