@@ -186,7 +186,11 @@ def minimize(
         first = finished(search_state, reseeds=False)
         if first.solution.success or first.was_stopped or first.needs_more_range:
             return first
-        second = finished(SearchState(search_state.copies, simulator, t_stop), reseeds=True)
+        try:
+            second = finished(SearchState(search_state.copies, simulator, t_stop), reseeds=True)
+        except KeyboardInterrupt:  # before the search had a point of its own
+            first.solution.interrupted = True
+            return first._replace(was_stopped=True)
         add_costs(second.solution, first.solution)
         second.solution.message += " The problem is convex, but one run alone did not solve it."
         return second

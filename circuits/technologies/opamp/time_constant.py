@@ -23,6 +23,9 @@ from circuits.technologies.opamp.linear.stability import FeedbackLoop, LinearMod
 
 _STABILITY_MARGIN = 2.5
 """Over the stability limit. The lags may then double before the loop oscillates."""
+_LEAST_MARGIN = 1.3
+"""At inputs that the design was not sized for. With less, they set the time constant."""
+_OTHER_INPUTS = 6
 _SETTLING_MARGIN = 1.7
 """Over the eps that settles fastest, where the loop rings and small errors in the lags matter."""
 _EQUALLY_FAST = 1.05
@@ -75,6 +78,10 @@ def choose_epsilon(model: LinearModel, equilibria: np.ndarray, journey: float) -
             "the state.",
         ),
     )
+    elsewhere = _stability_limit_at_other_inputs(model, len(equilibria))
+    if _LEAST_MARGIN * elsewhere > _round_up(wanted):
+        wanted = _STABILITY_MARGIN * elsewhere
+        reason = f"Below {engineering(elsewhere, 's')}, it oscillates at some values of its inputs."
     epsilon = _round_up(wanted)
     note = f"Time constant ε = {engineering(epsilon, 's')} (automatic). {reason}"
     return epsilon, Detail(f"{note} Set epsilon to override it.")
@@ -91,6 +98,21 @@ def realisable_epsilon(model: LinearModel, requested: float) -> tuple[float, lis
         "the stray capacitance. To go faster, choose an op-amp that drives a lower resistance."
     )
     return least, [warning]
+
+
+def _stability_limit_at_other_inputs(model: LinearModel, used: int) -> float:
+    """The highest at the presolve's other optima, in seconds.
+
+    A design is sized at the optima with the lowest f. With live inputs, those that press on a
+    constraint come last, and they have the stiffest loops.
+    """
+    dynamics = model.dynamics
+    optima = len(dynamics.compiled.presolved.optima)
+    has_duals_and_inputs = len(dynamics.inputs) and len(dynamics.dual_states)
+    if not has_duals_and_inputs or not dynamics.has_direct_readout or optima <= used:
+        return 0.0
+    last = dynamics.likely_equilibria(optima)[-_OTHER_INPUTS:]
+    return max(model.loop(*model.split(point)).stability_limit for point in last)
 
 
 def _fastest_settling(loops: Sequence[FeedbackLoop], least: float, journey: float) -> float:

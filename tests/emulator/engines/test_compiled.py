@@ -90,7 +90,8 @@ def test_ctrl_c_ends_a_search_on_the_ode_engine(name):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         start = lambda now: timer.start() if now.nit == 1 else None
-        result = minimize(circuit, 0, engine="ode", target=-1, max_iter=2000, callback=start)
+        search = {"networks": 12, "target": -1, "max_iter": 2000}
+        result = minimize(circuit, 0, engine="ode", callback=start, **search)
     finally:
         timer.cancel()
         signal.signal(signal.SIGINT, before)
