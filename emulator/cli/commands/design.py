@@ -37,7 +37,7 @@ COMMAND = Command(
     name="design",
     group=Group.CHOOSE,
     purpose="find the smallest circuit that meets a specification",
-    example="himmelblau --accuracy 0.5% --settle-within 4us --out design",
+    example="himmelblau --accuracy 0.5% --settle-within 6us --out design",
     run=run,
     shared=(
         "hardware",

@@ -68,7 +68,7 @@ def test_a_loaded_solution_is_usable(tmp_path):
     result = emulator.minimize(build(problem), 0, max_iter=2)
     again = load(save(result, tmp_path / "r.json"))
     assert np.array_equal(again.run.x, result.run.x) and np.array_equal(
-        again.history[1].starts, result.history[1].starts
+        again.history[-1].starts, result.history[-1].starts
     )
     assert (
         emulator.minimize(build(again.design.problem), 0, max_iter=2).x.tolist()
