@@ -506,7 +506,7 @@ class Problem(DropsCaches):
             field, notes = check_domain(field, variables.region, variables.names, inputs, ())
 
         penalty = None if draft.penalty is None else positive(draft.penalty, "", "The penalty")
-        networks = _default_networks(len(variables.names))
+        networks = default_networks(len(variables.names))
         if draft.networks is not None:
             networks = count(draft.networks, "The number of networks", caps.NETWORKS)
         return cls(
@@ -800,6 +800,6 @@ class _DefaultCount(int):
     """A number that the user left open. It is stored as any other."""
 
 
-def _default_networks(variables: int) -> int:
+def default_networks(variables: int) -> int:
     """More variables need more starts, but each network is more hardware."""
     return _DefaultCount(min(max(10 + variables, 12), 30))

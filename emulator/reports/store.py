@@ -20,7 +20,7 @@ from circuits.common.text import AnyPath, check_format, read_text
 from circuits.graph.core import Graph, Node
 from circuits.graph.operations import OPERATIONS
 from circuits.problems.inputs import NO_INPUTS
-from circuits.problems.problem import Problem
+from circuits.problems.problem import Problem, default_networks
 from emulator.records.encoding import FORMAT, encode
 from emulator.records.files import write
 from emulator.records.rows import Row
@@ -166,6 +166,9 @@ def _decode_problem(fields: dict[str, Any]) -> Problem:
     for key, value in fields.items():
         if isinstance(value, list):
             fields[key] = tuple(value)
+    usual_networks = default_networks(len(fields["names"]))
+    if fields["networks"] == usual_networks:  # a file does not say whether it was left open
+        fields["networks"] = usual_networks
     return Problem(**fields)
 
 

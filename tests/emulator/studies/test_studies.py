@@ -239,20 +239,14 @@ def test_the_budgets_sensitivities_are_the_closed_form():
 def test_time_and_energy_count_every_phase():
     circuit = build(BOWL, parts(controller__latency="7us"), "10us")
     result = cost(circuit, repeats=2, networks=3, max_iter=1, x0=[[-1]] * 3)
-    parallel, shared, annealing, ipopt, _ = result.rows
+    parallel, shared, annealing, ipopt, *_ = result.rows
     cycle = circuit.reset_time + transient(circuit, [-1]).settling_time() + 100e-9
     assert parallel["time_per_run"] == pytest.approx(cycle + 7e-6, rel=0.05)
     assert shared["time_per_run"] == pytest.approx(3 * (parallel["time_per_run"] - 7e-6) + 7e-6)
     assert parallel["energy_to_solution"] == pytest.approx(
         parallel["time_to_solution"] * 3 * supply_power(circuit)["total"]
     )
-    assert [row["basis"] for row in result.rows] == [
-        "simulated",
-        "simulated",
-        "measured",
-        "measured",
-        "measured",
-    ]
+    assert [row["basis"] for row in result.rows] == 2 * ["simulated"] + 4 * ["measured"]
     assert annealing["successes"] == 2
     assert ipopt["successes"] == 20
     assert ipopt["energy_to_solution"] is None
