@@ -105,3 +105,8 @@ def test_every_record_that_a_result_can_hold_has_a_tag():
 def test_loading_runs_no_code(file, text, message):
     with refused(message):
         load(file("r.json", text))
+
+
+@pytest.mark.parametrize("technology", ["crossbar", "cmos"])
+def test_a_stored_hardware_file_of_format_3_opens(technology):
+    assert Hardware.load(STORED / f"format-3/{technology}.toml").technology == technology
