@@ -22,11 +22,6 @@ _NARROWEST_FRAME = 960
 _LONGEST_TITLE = 74
 
 
-def lay_sheets(title: str, first: Canvas, stages: Sequence[DrawnStage]) -> list[Canvas]:
-    """`first` has a sheet to itself, and the stages follow."""
-    return framed(title, [first, *stage_pages(stages)])
-
-
 def stage_pages(stages: Sequence[DrawnStage]) -> list[Canvas]:
     """The stages in rows. Each row goes on the first page that has room, or starts a new one."""
     shared = _shared_nets(stages)

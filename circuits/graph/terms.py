@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from circuits.graph.core import Builder, Expr, Node, Value, remake, weighted
@@ -51,13 +51,19 @@ def terms(value: Value, keep: int | None = None) -> tuple[Terms, float]:
     """The weights and the constant, once every sum but the node `keep` is multiplied out."""
     if not isinstance(value, Expr):
         return {}, value
-    weights = {value.node: value.scale}
-    constant = value.offset
+    return expand_sums(value.builder.nodes, {value.node: value.scale}, value.offset, keep)
+
+
+def expand_sums(
+    nodes: Sequence[Node], weights: Terms, constant: float = 0.0, keep: int | None = None
+) -> tuple[Terms, float]:
+    """The same for a weighted sum of these nodes, and a constant."""
+    weights = dict(weights)
     # A heap of negated indices gives readers before their arguments, so each sum is opened once.
-    pending = [-value.node]
+    pending = sorted(-index for index in weights)
     while pending:
         index = -heapq.heappop(pending)
-        node = value.builder.nodes[index]
+        node = nodes[index]
         if node.op != "sum" or index == keep:
             continue
         factor = weights.pop(index)

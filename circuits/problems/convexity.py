@@ -8,9 +8,7 @@ Ranges come from the user's own bounds. Live inputs count as constants of any va
 
 from __future__ import annotations
 
-import heapq
 import math
-from collections import defaultdict
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,7 +19,7 @@ from scipy.sparse.csgraph import connected_components
 from circuits.graph.core import Node
 from circuits.graph.intervals import HUGE
 from circuits.graph.ranges import Range, ranges
-from circuits.graph.terms import ROUNDING, Terms
+from circuits.graph.terms import ROUNDING, Terms, expand_sums
 from circuits.problems.quadratic import Row, affine_rows, hessian_of, polynomial_degrees
 
 if TYPE_CHECKING:
@@ -166,27 +164,10 @@ class _Prover:
             return args[0]
         return math.inf
 
-    def _terms(self, weights: Terms) -> tuple[Terms, float]:
-        """The same sum with every inner sum multiplied out, and its constant."""
-        terms: Terms = defaultdict(float, weights)
-        constant = 0.0
-        pending = sorted(-index for index in terms)  # a heap that gives readers first
-        while pending:
-            index = -heapq.heappop(pending)
-            node = self.nodes[index]
-            if node.op != "sum":
-                continue
-            factor = terms.pop(index)
-            constant += factor * node.params[-1]
-            for arg, weight in zip(node.args, node.params):
-                if arg not in terms:
-                    heapq.heappush(pending, -arg)
-                terms[arg] += factor * weight
-        return {index: weight for index, weight in terms.items() if weight}, constant
-
     def _nonlinear_terms(self, weights: Terms) -> Terms:
         curved = {k: weight for k, weight in weights.items() if not self.is_affine(k)}
-        return {k: weight for k, weight in self._terms(curved)[0].items() if not self.is_affine(k)}
+        terms, _ = expand_sums(self.nodes, curved)
+        return {k: weight for k, weight in terms.items() if not self.is_affine(k)}
 
     def _without_logsumexp(self, terms: Terms) -> Terms:
         """Take out each b + softplus(a - b) of convex a and b, which is log(e^a + e^b)."""
@@ -264,7 +245,7 @@ class _Prover:
             form = sparse.csr_array(hessian_of(self.graph, self.rows, {arg: 1.0}))
             if is_positive_semidefinite(form):
                 return True
-        terms, constant = self._terms({arg: 1.0})
+        terms, constant = expand_sums(self.nodes, {arg: 1.0})
         if constant < 0 or not terms or min(terms.values()) < 0:
             return False
         powers = [self.nodes[index] for index in terms]

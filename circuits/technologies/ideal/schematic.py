@@ -4,7 +4,7 @@ from circuits.circuit.interface import Circuit
 from circuits.common.quantities import engineering
 from circuits.drawing import symbols
 from circuits.drawing.canvas import NET, Canvas
-from circuits.drawing.sheets import lay_sheets
+from circuits.drawing.sheets import framed
 from circuits.drawing.symbols import GROUND, Symbol
 from circuits.technologies.ideal.netlist import RESISTANCE
 
@@ -24,7 +24,7 @@ def sheets(circuit: Circuit) -> list[Canvas]:
     _draw_source(canvas)
     _draw_to_ground(canvas, "resistor", engineering(RESISTANCE, "ohm"), row=1)
     _draw_to_ground(canvas, "capacitor", engineering(circuit.epsilon / RESISTANCE, "F"), row=2)
-    return lay_sheets(f"{circuit.problem.name}, behavioural", canvas, [])
+    return framed(f"{circuit.problem.name}, behavioural", [canvas])
 
 
 def _draw_source(canvas: Canvas) -> None:
